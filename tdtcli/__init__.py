@@ -1,0 +1,37 @@
+"""Remove the error of finite-difference time stepping from wave simulations.
+
+Give the solver ``forward(wavelet)`` and pass what it records through ``inverse``. The method is
+that of Wittsten, Koene, Andersson and Robertsson, "Removing numerical dispersion from linear
+evolution equations".
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tdtcli.errors import TdtError
+
+if TYPE_CHECKING:
+    from tdtcli.api import forward, inverse
+    from tdtcli.transforms.nonmatching import nonmatching_kernel
+    from tdtcli.transforms.transform import Transform
+
+__version__ = "0.1.0"
+__all__ = ["TdtError", "Transform", "forward", "inverse", "nonmatching_kernel"]
+
+# Loaded on first use, so that `tdt --help` does not wait for NumPy.
+_HOMES = {
+    "forward": "tdtcli.api",
+    "inverse": "tdtcli.api",
+    "Transform": "tdtcli.transforms.transform",
+    "nonmatching_kernel": "tdtcli.transforms.nonmatching",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tdtcli' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

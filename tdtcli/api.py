@@ -1,0 +1,119 @@
+"""The one-call functions of the Python interface."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from tdtcli.transforms.transform import Transform, as_traces
+
+
+def forward(
+    data: Any,
+    *,
+    dt: float | None = None,
+    t0: float | None = None,
+    sim_dt: float | None = None,
+    every: float | None = None,
+    scheme: str = "leapfrog",
+    stencil: str | Mapping[float, float] | None = None,
+    quality: float | None = None,
+    lag: float = 0.0,
+    taper: float | None = None,
+    fmax: float | None = None,
+    out_dt: float | None = None,
+    out_samples: int | None = None,
+    method: str = "fast",
+    axis: int = -1,
+    jobs: int | None = None,
+) -> Any:
+    """The forward time dispersion transform (FTDT): the wavelet to give the solver.
+
+        out[k] = 1/(2N) Σ_m ( Σ_n data[n] e^{−i n q(θ_m)} ) e^{i k θ_m},   θ_m = πm/N
+
+    The keywords are those of `inverse`; here `lag` describes the output.
+
+    >>> import numpy as np
+    >>> wavelet = np.exp(-(((np.arange(200) - 50) / 8) ** 2))
+    >>> np.allclose(inverse(forward(wavelet)), wavelet, rtol=0, atol=1e-12)
+    True
+    """
+    return _transform("forward", **locals())
+
+
+def inverse(
+    data: Any,
+    *,
+    dt: float | None = None,
+    t0: float | None = None,
+    sim_dt: float | None = None,
+    every: float | None = None,
+    scheme: str = "leapfrog",
+    stencil: str | Mapping[float, float] | None = None,
+    quality: float | None = None,
+    lag: float = 0.0,
+    averaged: bool = False,
+    taper: float | None = None,
+    fmax: float | None = None,
+    out_dt: float | None = None,
+    out_samples: int | None = None,
+    method: str = "fast",
+    form: str = "wittsten",
+    axis: int = -1,
+    jobs: int | None = None,
+) -> Any:
+    """The inverse time dispersion transform (ITDT): recorded traces without the stepping error.
+
+        out[k] = 1/(2N) Σ_m ( Σ_n data[n] e^{−i n θ_m} ) e^{i k q(θ_m)} q′(θ_m),   θ_m = πm/N
+
+    Parameters
+    ----------
+    data
+        A real or complex array of any shape, or an ObsPy Trace or Stream. It is not modified,
+        and the result is of the same kind and precision (integers give float64).
+    dt, t0
+        The sample interval (1, or a Trace's own) and the first sample's time, in seconds from
+        the start of the simulation.
+    sim_dt, every
+        The solver's step in seconds, or its steps per sample. By default one step per sample.
+    scheme, stencil
+        The solver's scheme by name, or the positive half of its first-derivative stencil, as
+        ``"1/2:9/8,3/2:-1/24"`` or ``{0.5: 9 / 8, 1.5: -1 / 24}``.
+    quality
+        The medium's constant Q, for leapfrog with memory variables averaged over the step.
+    lag
+        The solver's samples really lie this many steps after their stated times.
+    averaged
+        Divide out cos(θ/2), the gain of averaging two neighbouring half steps.
+    taper
+        The length in seconds of a cosine taper over the record's end. Without it a decimated or
+        averaged record is continued smoothly past its end; 0 pads with zeros. The inverse for
+        backward-euler always continues the record instead.
+    fmax
+        Keep everything up to this frequency in Hz, and nothing above 1.25 times it.
+    out_dt, out_samples
+        Resample in the same pass.
+    method
+        "fast", or "direct" for the sums term by term in float64.
+    form
+        "wittsten", or "koene" to sample evenly in q, as Koene et al. (2018) do.
+    axis
+        The time axis.
+    jobs
+        Threads to use; by default one for each usable core.
+
+    >>> import numpy as np
+    >>> gather = np.zeros((48, 500), np.float32)
+    >>> inverse(gather, dt=4e-3, sim_dt=5e-4, lag=0.5).dtype
+    dtype('float32')
+    """
+    return _transform("inverse", **locals())
+
+
+def _transform(direction: str, data: Any, axis: int, **options: Any) -> Any:
+    obspy = sys.modules.get("obspy")  # whoever has a Trace has imported it already
+    if obspy and isinstance(data, obspy.Trace | obspy.Stream):
+        from tdtcli.workflow.obspy_objects import transform_obspy
+
+        return transform_obspy(direction, data, options)
+    array = as_traces(data, axis)
+    return Transform(direction, array.shape[axis], options)(array, axis)

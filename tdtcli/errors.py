@@ -1,0 +1,35 @@
+"""The errors that a user can cause. Each message names the cause and the remedy."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class TdtError(ValueError):
+    """Bad data or a failed write."""
+
+    status = 1
+
+
+class UsageError(TdtError):
+    """Options that make no sense, alone or for this input."""
+
+    status = 2
+
+
+class LimitError(UsageError):
+    """A time axis far beyond real use."""
+
+
+class NotFiniteError(TdtError):
+    """A NaN or an infinity among the samples."""
+
+
+@contextmanager
+def naming_keywords() -> Iterator[None]:
+    """Make errors speak of the keyword ``sim_dt`` instead of the option ``--sim-dt``."""
+    try:
+        yield
+    except TdtError as error:
+        error.args = (re.sub(r"--([a-z][a-z0-9-]*)", lambda m: m[1].replace("-", "_"), str(error)),)
+        raise

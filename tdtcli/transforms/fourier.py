@@ -1,0 +1,52 @@
+"""FFTs of a block of traces, and the lengths at which they are quick.
+
+Traces are rows, but spectra are columns: one frequency of every trace lies together, which is
+what gridding needs, and the FFT transposes for free.
+"""
+
+from bisect import bisect_left
+from functools import cache
+
+import numpy as np
+
+from tdtcli.transforms.schemes import Array
+
+
+def analyse(traces: Array, spectra: Array) -> None:
+    """The real FFT, divided by its length."""
+    # Without a scale factor NumPy works out float32 input in float64, several times slower.
+    np.fft.rfft(traces, norm="forward", out=spectra.T)
+
+
+def synthesise(spectra: Array, traces: Array) -> None:
+    """The inverse real FFT, divided by its length."""
+    np.fft.irfft(spectra.T, traces.shape[1], out=traces)
+
+
+def fast_length(samples: int) -> int:
+    """The length itself if it has no prime factor above 11, else the next with none above 5.
+
+    >>> fast_length(3846), fast_length(770)
+    (3888, 770)
+    """
+    rest = samples
+    for prime in (2, 3, 5, 7, 11):
+        while rest % prime == 0:
+            rest //= prime
+    return samples if rest == 1 else fastest_length(samples)
+
+
+def fastest_length(samples: float) -> int:
+    """The next length with no prime factor above 5."""
+    lengths = _smooth_numbers()
+    return lengths[bisect_left(lengths, samples)]
+
+
+@cache
+def _smooth_numbers() -> list[int]:
+    numbers = [1]
+    for prime in (2, 3, 5):
+        for number in numbers:  # grows as it goes, and so takes in the prime's powers
+            if number * prime <= 2**30:
+                numbers.append(number * prime)
+    return sorted(numbers)

@@ -1,0 +1,82 @@
+"""Transforming traces whose time axes differ, without a new plan for each.
+
+A late or short record is the same as a longer one with zeros round it. So all records that share
+their FFT length and their sample grid can go through one operator, in one batch.
+"""
+
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from tdtcli.transforms.ending import Ending
+from tdtcli.transforms.operators import Operator, result_type
+from tdtcli.transforms.sampling import Sampling, Times
+from tdtcli.transforms.schemes import Array
+
+Record = tuple[Sampling, Ending, Array]
+
+_lock = threading.Lock()
+_short_operators = lru_cache(maxsize=64)(Operator)
+_long_operators = lru_cache(maxsize=2)(Operator)
+
+
+def shared_operator(sampling: Sampling, method: str) -> Operator:
+    """The one operator that all chunks, threads and files with this sampling use."""
+    is_long = max(sampling.length, 2 * sampling.target.samples) > 40_000
+    with _lock:
+        return (_long_operators if is_long else _short_operators)(sampling, method)
+
+
+def transform_all(records: Sequence[Record], method: str) -> list[Array]:
+    """The transform of each record's rows, on that record's own time axis."""
+    if len(records) == 1 or records[0][0].scheme.is_complex:
+        return [shared_operator(s, method).apply(traces, end) for s, end, traces in records]
+
+    is_uniform = all(record[:2] == records[0][:2] for record in records)
+    members = defaultdict(list)
+    for index, (sampling, _, traces) in enumerate(records):
+        common = sampling if is_uniform else _widened(sampling)
+        members[common, result_type(traces.dtype)].append(index)
+
+    results = {}
+    for (common, dtype), indices in members.items():
+        stops = np.cumsum([len(records[index][2]) for index in indices])
+        stack = np.zeros((stops[-1], common.source.samples), dtype)
+        places = {}
+        for index, stop in zip(indices, stops, strict=True):
+            sampling, ending, traces = records[index]
+            rows = slice(stop - len(traces), stop)
+            room = stack[rows, _within(common.source, sampling.source)]
+            room[:, : traces.shape[1]] = traces
+            with np.errstate(invalid="ignore", over="ignore"):  # the operator reports these
+                ending.apply(room)
+            places[index] = rows, _within(common.target, sampling.target)
+        out = shared_operator(common, method).apply(stack, Ending(stack.shape[1]))
+        results.update({index: out[place] for index, place in places.items()})
+    return [results[index] for index in range(len(records))]
+
+
+@lru_cache(maxsize=4096)
+def _widened(sampling: Sampling) -> Sampling:
+    end = sampling.length / sampling.scheme.padding * sampling.even.spacing
+
+    def widen(times: Times) -> Times:
+        first = times.start / times.spacing
+        start = round(first - max(math.floor(first + 1e-9), 0), 11) * times.spacing
+        # A little more, for a lag and a continuation; never beyond the period.
+        room = min(end + 32 * times.spacing, 1.5 * end)
+        samples = math.ceil(max(room, times.end - start) / times.spacing - 1e-9)
+        return Times(samples, start, times.spacing)
+
+    wide = replace(sampling, source=widen(sampling.source), target=widen(sampling.target), step=1)
+    return wide if wide.even.samples <= sampling.length else sampling
+
+
+def _within(wide: Times, times: Times) -> slice:
+    first = round((times.start - wide.start) / times.spacing)
+    return slice(first, first + times.samples)

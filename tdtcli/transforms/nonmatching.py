@@ -1,0 +1,64 @@
+"""The kernel G, for an auxiliary equation that is stepped with another scheme than the main one."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from tdtcli.errors import UsageError, naming_keywords
+from tdtcli.transforms import stencils
+from tdtcli.transforms.passband import ROLL_OFF, roll_off
+from tdtcli.transforms.schemes import SCHEMES, Array, Scheme, from_stencil
+from tdtcli.transforms.settings import Settings, count
+
+
+def nonmatching_kernel(
+    n_samples: int,
+    *,
+    auxiliary: str | Mapping[float, float],
+    scheme: str | Mapping[float, float] = "leapfrog",
+    dt: float = 1.0,
+    decay: float | None = None,
+    fmax: float | None = None,
+) -> Array:
+    """The convolution that lets the transforms correct a system with two time derivatives.
+
+    Let the main equation be stepped with `scheme` (q) and an auxiliary one,
+    u₂′ = L₂₁u₁ − C u₂, with `auxiliary` (q̃). Each is a scheme's name or a stencil.
+
+    - With ``decay=C``, G has the spectrum (iq̃ + C)/(iq + C). Step D̃v₂ = G * L₂₁v₁ − C v₂.
+    - Without, it has the spectrum q̃/q, and C may be any operator. Step D̃v₂ = G * (L₂₁v₁ − C v₂).
+
+    Returns the 2·n_samples − 1 weights at lags from −(n_samples − 1) to n_samples − 1 steps, so
+    ``np.convolve(v, G, "valid")`` is G * v for a record of n_samples. G is not causal; `fmax`
+    rounds off the edge of its band and so shortens it.
+
+    >>> nonmatching_kernel(2, auxiliary="leapfrog").round(12) + 0
+    array([0., 1., 0.])
+    """
+    with naming_keywords():
+        samples = count(n_samples, "The number of samples")
+        Settings("forward", dt=dt, fmax=fmax)
+    if decay is not None and not 0 <= decay < np.inf:
+        raise UsageError(f"decay is the rate C in 1/s, 0 or more, not {decay}.")
+    main, other = _named(scheme), _named(auxiliary)
+    passband = 2 * np.pi * fmax * dt if fmax else np.inf
+
+    length = 4 * samples
+    theta = 2 * np.pi * np.arange(1, length // 2 + 1) / length
+    theta = theta[theta <= main.band * (1 + 1e-12)]
+    theta = theta[main.q(theta).real < ROLL_OFF * passband]
+    q, rate = main.q(theta), (decay or 0.0) * dt
+    with np.errstate(invalid="ignore"):
+        ratio = (1j * other.q(theta) + rate) / (1j * q + rate) * roll_off(q.real, passband)
+    if not np.all(np.abs(ratio) < 1e8):
+        raise UsageError("The auxiliary scheme breaks down inside the main one's band. Pass fmax.")
+    kernel = np.fft.irfft(np.concatenate([[1], ratio]), length)
+    return kernel[np.arange(1 - samples, samples)]
+
+
+def _named(scheme: str | Mapping[float, float]) -> Scheme:
+    if isinstance(scheme, Mapping) or ":" in scheme:
+        return from_stencil(stencils.parse(stencils.as_text(scheme)))
+    if scheme not in SCHEMES:
+        raise UsageError(f"Unknown scheme {scheme!r}. Give a stencil or one of {list(SCHEMES)}.")
+    return SCHEMES[scheme]

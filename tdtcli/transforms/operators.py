@@ -1,0 +1,65 @@
+"""One sampling's operator, with the best kernel for each type of sample made on first use."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from tdtcli.transforms import blocks, growth, sums
+from tdtcli.transforms.direct import Direct
+from tdtcli.transforms.ending import Ending
+from tdtcli.transforms.fast import fast_kernel
+from tdtcli.transforms.kernel import Kernel
+from tdtcli.transforms.narrowband import narrowband_kernel
+from tdtcli.transforms.sampling import Sampling
+from tdtcli.transforms.schemes import Array
+
+
+def result_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Single precision stays single; everything else becomes double."""
+    if dtype.kind == "c":
+        return np.dtype(np.complex64 if dtype.itemsize == 8 else np.complex128)
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+
+
+class Operator:
+    def __init__(self, sampling: Sampling, method: str) -> None:
+        self.sampling = sampling
+        # A complex q has no FFT, but its band is so narrow that the direct sums are quick.
+        self._direct = method == "direct" or sampling.scheme.is_complex
+        self._kernels: dict[tuple[np.dtype[Any], bool], Kernel] = {}
+        self._lock = threading.Lock()
+
+    def apply(self, traces: Array, ending: Ending, jobs: int = 1) -> Array:
+        """Transform the rows of a two-dimensional array."""
+        return self._run(traces, ending, jobs, adjoint=False)
+
+    def apply_adjoint(self, traces: Array, ending: Ending, jobs: int = 1) -> Array:
+        return ending.apply_adjoint(self._run(traces, Ending(traces.shape[1]), jobs, adjoint=True))
+
+    def _run(self, traces: Array, ending: Ending, jobs: int, adjoint: bool) -> Array:
+        dtype = result_type(traces.dtype)
+        if self.sampling.scheme.is_complex:
+            growth.check(self.sampling, traces, np.finfo(dtype), adjoint)
+        kernel = self._kernel(np.finfo(dtype).dtype, adjoint)
+        out = np.empty((len(traces), kernel.samples_out), dtype)
+        jobs = 1 if self._direct else jobs  # there BLAS uses the cores
+        blocks.run(kernel, ending, traces.real, out.real, jobs)
+        if dtype.kind == "c":
+            blocks.run(kernel, ending, traces.imag, out.imag, jobs)
+        return out
+
+    def _kernel(self, dtype: np.dtype[Any], adjoint: bool) -> Kernel:
+        with self._lock:
+            if (dtype, adjoint) not in self._kernels:
+                self._kernels[dtype, adjoint] = self._new_kernel(dtype, adjoint)
+            return self._kernels[dtype, adjoint]
+
+    def _new_kernel(self, dtype: np.dtype[Any], adjoint: bool) -> Kernel:
+        may_shorten = dtype == np.float32 and not (self._direct or adjoint)
+        if may_shorten and (kernel := narrowband_kernel(self.sampling)):
+            return kernel
+        terms = sums.build(self.sampling)
+        if adjoint:
+            terms = terms.transposed()
+        return Direct(terms) if self._direct else fast_kernel(terms, dtype)

@@ -1,0 +1,159 @@
+"""When the samples on either side of a transform were really taken.
+
+Here time is counted in solver steps from the start of the simulation, and frequency in radians
+per step. Decimation, delay, lag and resampling are nothing but these times.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tdtcli.errors import LimitError, UsageError
+from tdtcli.transforms.continuation import AvoidGrowth, AvoidNyquist
+from tdtcli.transforms.ending import Ending
+from tdtcli.transforms.fourier import fast_length
+from tdtcli.transforms.passband import ROLL_OFF
+from tdtcli.transforms.schemes import Scheme
+from tdtcli.transforms.settings import Settings
+from tdtcli.units import seconds
+
+MAX_SPAN = 2**24  # samples from the start of the simulation to the end of a record
+MAX_DELAY = 2**20  # of those, samples before the record's first
+SUSPICIOUS_RATIO = 250  # this many steps per sample are more likely a slip of units
+
+
+class Times(NamedTuple):
+    samples: int
+    start: float
+    spacing: float
+
+    @property
+    def end(self) -> float:
+        return self.start + self.samples * self.spacing
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Everything that fixes the sums of one transform."""
+
+    is_inverse: bool
+    scheme: Scheme
+    source: Times  # includes the samples that the ending adds
+    target: Times
+    length: int  # of the FFT: the sums repeat after this many samples of the even side
+    passband: float  # in true frequency; infinite where everything is kept
+    averaged: bool
+    koene: bool
+    step: float  # in seconds, for messages only
+
+    @property
+    def even_inside(self) -> bool:
+        """Whether the input, not the output, is the side that takes a plain FFT."""
+        return self.is_inverse != self.koene
+
+    @property
+    def even(self) -> Times:
+        return self.source if self.even_inside else self.target
+
+
+def steps_per_sample(settings: Settings) -> float:
+    if settings.sim_dt is None:
+        return settings.every or 1.0
+    return _snap(_interval(settings, "--sim-dt") / settings.sim_dt)
+
+
+def sample(samples: int, settings: Settings) -> tuple[Sampling, Ending]:
+    """Lay out the transform of a record that has this many samples."""
+    for option in ("taper", "fmax", "out_dt"):
+        if getattr(settings, option):
+            _interval(settings, "--" + option.replace("_", "-"))
+    every = steps_per_sample(settings)
+    step = (settings.dt or 1.0) / every
+    # A record that starts before time zero starts with the simulation.
+    delay = max(settings.t0 or 0.0, 0.0)
+    start = _snap(delay / _interval(settings, "A start time after zero")) * every if delay else 0.0
+    source = Times(samples, start, every)
+    out_every = _snap(settings.out_dt / step) if settings.out_dt else every
+    out_samples = settings.out_samples or math.floor(_snap((samples - 1) * every / out_every)) + 1
+    target = Times(out_samples, start, out_every)
+
+    passband = 2 * math.pi * settings.fmax * step if settings.fmax else math.inf
+    if out_every > every * (1 + 1e-9):
+        passband = min(passband, _alias_free(math.pi / out_every, settings))
+    length = _length(source, target, settings)
+    ending = _ending(source, passband, settings)
+    source_lag, target_lag = (settings.lag, 0.0) if settings.is_inverse else (0.0, settings.lag)
+    sampling = Sampling(
+        settings.is_inverse,
+        settings.stepping,
+        Times(samples + ending.added, start + source_lag, every),
+        Times(out_samples, start + target_lag, out_every),
+        length,
+        passband,
+        bool(settings.averaged),
+        settings.form == "koene",
+        step,
+    )
+    return sampling, ending
+
+
+def _length(source: Times, target: Times, settings: Settings) -> int:
+    """The padded length, which must cover the delay and both records."""
+    even = source if settings.is_inverse != (settings.form == "koene") else target
+    end = max(source.end, target.end - max(target.spacing - source.spacing, 0))
+    if abs(settings.lag) > end / 2:
+        end += abs(settings.lag)
+    if (delay := source.start / min(source.spacing, even.spacing)) > MAX_DELAY:
+        raise LimitError(
+            f"The record starts {delay:.4g} samples after the simulation; the limit is "
+            f"{MAX_DELAY:,}. If its start time or interval is wrong, pass --t0 or --dt."
+        )
+    if (longest := max(end / even.spacing, source.samples, target.samples)) > MAX_SPAN:
+        raise LimitError(
+            f"From the start of the simulation to its end, the record spans {longest:.4g} "
+            f"samples; the limit is {MAX_SPAN:,}. Check the units of --t0, --dt, --out-dt "
+            "and --lag."
+        )
+    span = math.ceil(_snap(end / even.spacing))
+    return settings.stepping.padding * (fast_length(span) if settings.method == "fast" else span)
+
+
+def _alias_free(nyquist: float, settings: Settings) -> float:
+    """The passband that has faded out by the output's Nyquist frequency."""
+    if settings.is_inverse:
+        return nyquist / ROLL_OFF
+    scheme = settings.stepping
+    return float(scheme.q(nyquist).real) / ROLL_OFF if nyquist < scheme.band else math.inf
+
+
+def _ending(source: Times, passband: float, settings: Settings) -> Ending:
+    dt, scheme = settings.dt or 1.0, settings.stepping
+    duration = source.end / source.spacing * dt
+    if settings.taper and settings.taper > duration * (1 + 1e-9):
+        raise UsageError(
+            f"--taper is {seconds(settings.taper)}, longer than the record "
+            f"({seconds(duration)}). Check its unit."
+        )
+    if settings.is_inverse and scheme.q(0.1).imag < 0:  # it would amplify a taper's kinks too
+        continuation = AvoidGrowth(scheme, passband, source.end, source.spacing)
+        return Ending(source.samples, continuation=continuation)
+    if settings.taper is not None:
+        return Ending(source.samples, taper=settings.taper / dt)
+    # Otherwise q′ takes the sums smoothly to zero at the band's edge, and nothing rings.
+    stops_sharply = source.spacing > 1 or settings.averaged
+    if stops_sharply and source.end >= 2 * AvoidNyquist.added * source.spacing:
+        return Ending(source.samples, continuation=AvoidNyquist())
+    return Ending(source.samples)
+
+
+def _interval(settings: Settings, needed_by: str) -> float:
+    if settings.dt is None:
+        raise UsageError(f"{needed_by} needs the sample interval, which is unknown. Pass --dt.")
+    return settings.dt
+
+
+def _snap(value: float) -> float:
+    """Undo the rounding in a ratio that is meant to be whole, such as 0.3 / 0.1."""
+    if math.isfinite(value) and math.isclose(value, round(value), rel_tol=1e-13):
+        return float(round(value))
+    return value

@@ -1,0 +1,130 @@
+"""Time-stepping schemes, each described by what it does to a frequency.
+
+A solver puts the physics of frequency q(θ) at frequency θ, both in radians per step.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Curve = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Scheme:
+    q: Curve
+    slope: Curve  # q′
+    band: float  # q rises for θ up to this
+    gain: Curve = np.ones_like  # what the inverse must multiply by, besides q′
+    padding: int = 2  # period over record length; more where q′ > 1 would wrap energy round
+    is_complex: bool = False  # the scheme damps or amplifies, so q has an imaginary part
+
+    @property
+    def reach(self) -> float:
+        """The highest true frequency that the scheme can carry."""
+        return float(np.real(self.q(self.band)))
+
+    def theta(self, q: Any) -> Any:
+        """Where the solver puts the true frequency q."""
+        return _bisect(lambda theta: np.real(self.q(theta)) < q, 0.0, self.band)
+
+
+def _bisect(below: Curve, low: Any, high: Any) -> Any:
+    """The point of [low, high] at which `below` turns false."""
+    for _ in range(60):
+        middle = (low + high) / 2
+        under = below(middle)
+        low, high = np.where(under, middle, low), np.where(under, high, middle)
+    return low
+
+
+def _first_maximum(slope: Curve) -> float:
+    theta = np.linspace(0, math.pi, 4097)[:-1]
+    falling = np.flatnonzero(slope(theta) <= 0)
+    if not falling.size:
+        return math.pi
+    return float(_bisect(lambda t: slope(t) > 0, theta[falling[0] - 1], theta[falling[0]]))
+
+
+def _lax_wendroff_q(theta: Any) -> Any:
+    # The smaller root of q² − q⁴/12 = 4 sin²(θ/2), in a form that is exact near 0.
+    sine = np.sin(theta / 2)
+    return 2 * sine * np.sqrt(2 / (1 + np.sqrt(1 - 4 * sine**2 / 3)))
+
+
+def _lax_wendroff(corrects_source: bool) -> Scheme:
+    def gain(theta: Any) -> Any:
+        q = _lax_wendroff_q(theta)
+        source = 1 - (4 * np.sin(theta / 2) ** 2 + q**2) / 12 if corrects_source else 1
+        return (1 - q**2 / 6) / source
+
+    def slope(theta: Any) -> Any:
+        root = np.sqrt(1 - 4 * np.sin(theta / 2) ** 2 / 3)
+        return np.cos(theta / 2) * np.sqrt((1 + root) / 2) / root
+
+    # q′ is infinite at 2π/3 itself.
+    return Scheme(_lax_wendroff_q, slope, 2 * math.pi / 3 - 1e-6, gain, padding=4)
+
+
+def _euler(sign: int) -> Scheme:
+    return Scheme(
+        lambda theta: 2 * np.sin(theta / 2) * np.exp(0.5j * sign * theta),
+        lambda theta: np.exp(1j * sign * theta),
+        math.pi / 2,
+        is_complex=True,
+    )
+
+
+SCHEMES = {
+    "leapfrog": Scheme(lambda t: 2 * np.sin(t / 2), lambda t: np.cos(t / 2), math.pi),
+    "central": Scheme(np.sin, np.cos, math.pi / 2),
+    # Its band ends where q reaches π: sampled data hold nothing higher.
+    "crank-nicolson": Scheme(
+        lambda t: 2 * np.tan(t / 2),
+        lambda t: np.cos(t / 2) ** -2,
+        2 * math.atan(math.pi / 2),
+        padding=4,
+    ),
+    "lax-wendroff4": _lax_wendroff(corrects_source=False),
+    "lax-wendroff4-source": _lax_wendroff(corrects_source=True),
+    "euler": _euler(+1),
+    "backward-euler": _euler(-1),
+}
+
+
+@lru_cache(maxsize=16)
+def from_stencil(terms: tuple[tuple[float, float], ...]) -> Scheme:
+    """The scheme of an antisymmetric first derivative: q = 2 Σ c_n sin nθ over n > 0."""
+
+    def q(theta: Any) -> Any:
+        return sum(2 * weight * np.sin(offset * theta) for offset, weight in terms)
+
+    def slope(theta: Any) -> Any:
+        return sum(2 * weight * offset * np.cos(offset * theta) for offset, weight in terms)
+
+    band = _first_maximum(slope)
+    steepest = slope(np.linspace(0, band, 256)).max()
+    return Scheme(q, slope, band, padding=2 if steepest < 1.1 else 2 + math.ceil(steepest))
+
+
+@lru_cache(maxsize=16)
+def attenuating(quality: float) -> Scheme:
+    """Leapfrog with memory variables that are averaged over the step, in a medium of constant Q.
+
+    The averaging evaluates the modulus M ∝ (iω)^2γ, γ = arctan(1/Q)/π, at 2 tan(θ/2) while the
+    inertia sees 2 sin(θ/2). Only ω²/M matters, so the solver acts as at one real frequency,
+    q = 2 sin(θ/2) cos(θ/2)^p with p = γ/(1 − γ).
+    """
+    gamma = math.atan(1 / quality) / math.pi
+    p = gamma / (1 - gamma)
+    return Scheme(
+        lambda t: 2 * np.sin(t / 2) * np.cos(t / 2) ** p,
+        lambda t: np.cos(t / 2) ** (p + 1) * (1 - p * np.tan(t / 2) ** 2),
+        2 * math.atan(p**-0.5),
+    )

@@ -1,0 +1,46 @@
+"""Times, frequencies and counts as people write and read them."""
+
+import re
+
+TIME_UNITS = {"s": 0, "ms": -3, "us": -6, "µs": -6, "μs": -6, "ns": -9, "ps": -12}
+FREQUENCY_UNITS = {"Hz": 0, "hz": 0, "kHz": 3, "MHz": 6, "GHz": 9}
+
+
+def parse_quantity(text: str, units: dict[str, int]) -> float:
+    """Read a number with an optional unit, as the float nearest to what was written.
+
+    >>> parse_quantity("0.02ms", TIME_UNITS)
+    2e-05
+    """
+    match = re.fullmatch(r"\s*([+-]?(?:\d+\.?\d*|\.\d+))(?:[eE]([+-]?\d{1,3}))?\s*(\S*)\s*", text)
+    if not match or (match[3] and match[3] not in units):
+        raise ValueError(text)
+    return float(f"{match[1]}e{int(match[2] or 0) + units.get(match[3], 0)}")
+
+
+def seconds(value: float, digits: int = 6) -> str:
+    """
+    >>> seconds(0.0003125), seconds(2.5)
+    ('312.5 us', '2.5 s')
+    """
+    for unit in ("s", "ms", "us", "ns", "ps"):
+        scaled = value / 10.0 ** TIME_UNITS[unit]
+        if abs(scaled) >= 1 - 1e-9 or value == 0:
+            break
+    return f"{float(f'{scaled:.{digits}g}'):g} {unit}"
+
+
+def hertz(value: float) -> str:
+    for unit in ("GHz", "MHz", "kHz", "Hz"):
+        scaled = value / 10.0 ** FREQUENCY_UNITS[unit]
+        if abs(scaled) >= 1:
+            break
+    return f"{float(f'{scaled:.3g}'):g} {unit}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%"
