@@ -25,6 +25,10 @@ class NotFiniteError(TdtError):
     """A NaN or an infinity among the samples."""
 
 
+class ClosedPipe(Exception):
+    """Whoever read the output has stopped, which is no error of ours."""
+
+
 @contextmanager
 def naming_keywords() -> Iterator[None]:
     """Make errors speak of the keyword ``sim_dt`` instead of the option ``--sim-dt``."""

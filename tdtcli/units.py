@@ -1,4 +1,4 @@
-"""Times, frequencies and counts as people write and read them."""
+"""Times, frequencies, counts and names as people write and read them."""
 
 import re
 
@@ -40,6 +40,15 @@ def hertz(value: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    r"""Text from a file or its name, with nothing left that a terminal would obey.
+
+    >>> print(printable("red\x1b[31m"))
+    red\x1b[31m
+    """
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def percent(share: float) -> str:

@@ -1,0 +1,1 @@
+"""HDF5. Importing h5py is slow, so it waits until a file has turned out to need it."""

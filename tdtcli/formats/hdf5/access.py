@@ -1,0 +1,71 @@
+"""Opening HDF5 files and their datasets without disturbing them or any other file."""
+
+import errno
+import os
+from pathlib import Path
+from typing import Any
+
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import Notes
+
+# What h5py raises for a file that is damaged or cannot be written.
+ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
+
+
+def open_file(path: str | Path, writable: bool, locking: bool) -> Any:
+    from h5py import File, h5f, h5p
+
+    access = h5p.create(h5p.FILE_ACCESS)
+    access.set_file_locking(locking, True)
+    access.set_fclose_degree(h5f.CLOSE_STRONG)
+    # The sieve would move 64 kB for every short run of a slab whose time axis is not last.
+    access.set_sieve_buf_size(0)
+    mode = h5f.ACC_RDWR if writable else h5f.ACC_RDONLY
+    return File(h5f.open(os.fsencode(path), mode, fapl=access))
+
+
+def open_to_read(path: Path, name: str, notes: Notes) -> Any:
+    try:
+        return open_file(path, writable=False, locking=True)
+    except OSError as error:
+        file = open_file(path, writable=False, locking=False)  # some file systems have no locks
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            notes.add(
+                "locked",
+                f"{name} is locked by a program that is writing it, so it may be incomplete. If "
+                "that run has not finished, repeat this when it has.",
+            )
+        return file
+
+
+def numeric_datasets(file: Any) -> dict[str, Any]:
+    """Each array of numbers in the file itself, once; links are not followed."""
+    from h5py import Dataset
+
+    found = {}
+
+    def visit(name: str | bytes, item: Any) -> None:
+        if isinstance(item, Dataset) and item.dtype.kind in "iufc" and item.shape and item.size:
+            found["/" + os.fsdecode(name)] = item
+
+    file.visititems(visit)
+    return found
+
+
+def check_sources(dataset: Any, path: Path, name: str) -> None:
+    """HDF5 reads a virtual dataset whose source is missing as zeros, without a word."""
+    if not dataset.is_virtual:
+        return
+    for file_name, source in {(s.file_name, s.dset_name) for s in dataset.virtual_sources()}:
+        if "%b" in file_name:  # a pattern: the dataset is as long as the files that exist
+            continue
+        places = (path.parent / file_name, path.parent / Path(file_name).name, Path(file_name))
+        place = path if file_name == "." else next((p for p in places if p.is_file()), None)
+        if place is not None:
+            with open_file(place, writable=False, locking=True) as file:
+                if source in file:
+                    continue
+        raise TdtError(
+            f"{dataset.name} in {name} is virtual, and its source {source} in {file_name} is "
+            "missing. Put that file back beside it."
+        )

@@ -1,0 +1,105 @@
+"""miniSEED, through ObsPy. Its calendar times say nothing of the simulation, so t0 is 0."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tdtcli.errors import TdtError, UsageError
+from tdtcli.formats.base import (
+    Axis,
+    Gather,
+    Hints,
+    Match,
+    Notes,
+    Reader,
+    Result,
+    Writer,
+    as_floats,
+    real_samples,
+)
+from tdtcli.formats.source import Source
+
+_MAX_NEW_TRACES = 99_999  # each needs a station code of its own, or readers join them
+
+
+class MseedReader(Reader):
+    format = "mseed"
+
+    @classmethod
+    def match(cls, source: Source, hints: Hints) -> Match:
+        # A sequence number, a quality code, the channel's name, and the year's high byte.
+        fixed_header = rb"[\d \0]{6}[DRQM][ \0][ -~\0]{12}(?:[\x06-\x09]|.[\x06-\x09])"
+        return Match.SURE if re.match(fixed_header, source.peek(0, 48), re.DOTALL) else Match.NO
+
+    def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
+        super().__init__(source, hints, notes)
+        import obspy
+
+        content = source.on_disk().read_bytes()
+        try:
+            # ObsPy only warns of the records that it skips.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("error", ".*(skip|end of file|last record|integrity)")
+                self.stream = obspy.read(io.BytesIO(content), format="MSEED")
+        except Exception as error:  # ObsPy raises plain Exception too
+            raise TdtError(
+                f"{self.name} is damaged or truncated miniSEED ({error}). Copy it again."
+            ) from None
+        if len(content) % min(trace.stats.mseed.record_length for trace in self.stream):
+            raise TdtError(f"{self.name} ends inside a miniSEED record. Copy it again.")
+        for trace in self.stream:
+            self.check_samples(trace.stats.npts)
+            if trace.data.dtype.kind not in "if" or not trace.stats.sampling_rate > 0:
+                raise TdtError(f"{trace.id} in {self.name} is not a time series. Remove it first.")
+        if len({trace.id for trace in self.stream}) < len(self.stream):
+            notes.add(
+                "gaps",
+                f"{self.name} has gaps or repeats, and each piece is taken to start with the "
+                "simulation. If they are one record, merge them first.",
+            )
+        self.traces = len(self.stream)
+        self.byte_order = "little" if self.stream[0].stats.mseed.byteorder == "<" else "big"
+
+    def gathers(self) -> Iterator[Gather]:
+        for number, trace in enumerate(self.stream):
+            axis = Axis(trace.stats.npts, trace.stats.delta, 0.0, 2e-7 * trace.stats.delta)
+            yield Gather(axis, number, trace.data[None], as_floats)
+
+
+class MseedWriter(Writer):
+    def write(self, result: Result, encoded: Any) -> None:
+        import obspy
+
+        if result.axis.dt is None:
+            raise UsageError(
+                f"miniSEED needs the interval, which {self.reader.name} lacks. Pass --dt."
+            )
+        for number, samples in enumerate(real_samples(result, "miniSEED"), result.gather.first):
+            if isinstance(self.reader, MseedReader):
+                header = dict(self.reader.stream[number].stats.copy())
+                for stale in ("npts", "endtime", "delta"):
+                    del header[stale]
+                del header["mseed"]["encoding"]
+            elif number < _MAX_NEW_TRACES:
+                start = obspy.UTCDateTime(result.axis.t0 or 0.0)
+                header = {"station": f"{number + 1:05d}", "starttime": start}
+            else:
+                raise UsageError(f"miniSEED can name {_MAX_NEW_TRACES:,} traces. Write SU instead.")
+            trace = obspy.Trace(np.ascontiguousarray(samples), header)
+            if result.new_interval or "sampling_rate" not in header:
+                trace.stats.delta = result.axis.dt
+            records = io.BytesIO()  # ObsPy would not notice a failed write
+            trace.write(records, format="MSEED")
+            self._check_interval(records, trace.stats.delta)
+            self.file.write(records.getvalue())
+
+    def _check_interval(self, records: io.BytesIO, dt: float) -> None:
+        from obspy.io.mseed.util import get_record_information
+
+        records.seek(0)
+        if not abs(get_record_information(records)["samp_rate"] * dt - 1) < 1e-6:
+            raise TdtError(f"miniSEED cannot hold an interval of {dt:g} s. Write HDF5 instead.")

@@ -1,0 +1,52 @@
+"""The record that each transform leaves: its versions, its direction and its settings.
+
+Every carrier (text cards, header stamp, attribute, sidecar) gives back the same dictionary.
+A setting that is absent had its default.
+"""
+
+import json
+import math
+from typing import Any
+
+from tdtcli.formats.base import History, Record
+
+FORMAT_VERSION = 1
+DIRECTIONS = ("forward", "inverse")
+DEFAULTS = {"scheme": "leapfrog", "method": "fast", "lag": 0.0, "averaged": False}
+_HEAD = ("format_version", "tool_version", "direction")
+
+
+def new_record(version: int, tool: str, direction: str, settings: dict[str, Any]) -> Record:
+    given = {name: value for name, value in settings.items() if value is not None}
+    return {**dict(zip(_HEAD, (version, tool, direction), strict=True)), **DEFAULTS, **given}
+
+
+def settings_of(record: Record) -> dict[str, Any]:
+    return {name: value for name, value in record.items() if name not in _HEAD}
+
+
+def describe(record: Record) -> str:
+    """
+    >>> describe(new_record(1, "0.1.0", "inverse", {"lag": 0.5, "averaged": True}))
+    'inverse scheme=leapfrog method=fast lag=0.5 averaged=true'
+    """
+    words = (
+        f"{name}={value if isinstance(value, str) else json.dumps(value)}"
+        for name, value in settings_of(record).items()
+    )
+    return " ".join([record["direction"], *words])
+
+
+def from_json(value: Any) -> History:
+    """Check records that came from a file. Raises ValueError for anything else."""
+    if not isinstance(value, list) or not all(_is_record(record) for record in value):
+        raise ValueError("not a list of records")
+    return tuple(value)
+
+
+def _is_record(record: Any) -> bool:
+    return (
+        isinstance(record, dict)
+        and record.get("direction") in DIRECTIONS
+        and all(math.isfinite(value) for value in record.values() if isinstance(value, float))
+    )

@@ -1,0 +1,120 @@
+"""SAC: one trace. An input's header is copied as bytes, because ObsPy rewrites some words."""
+
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tdtcli.errors import TdtError, UsageError
+from tdtcli.formats.base import (
+    Axis,
+    Gather,
+    Hints,
+    Match,
+    Notes,
+    Reader,
+    Result,
+    Writer,
+    decimal,
+    single_precision,
+)
+from tdtcli.formats.source import Source
+
+_HEADER = 632
+_FOOTER = 176  # version 7 repeats 22 words as doubles, starting with DELTA, B and E
+_DELTA, _B, _E = 0, 20, 24  # byte offsets of floats
+_NVHDR, _NPTS, _IFTYPE, _LEVEN = 304, 316, 340, 420  # and of integers
+_UNDEFINED = -12345
+
+
+def _integer(header: bytes, order: str, offset: int) -> int:
+    return int(struct.unpack_from(order + "i", header, offset)[0])
+
+
+def _order(header: bytes) -> str | None:
+    if len(header) < _HEADER:
+        return None
+    return next((order for order in "<>" if _integer(header, order, _NVHDR) in (6, 7)), None)
+
+
+class SacReader(Reader):
+    format = "sac"
+    traces = 1
+
+    @classmethod
+    def match(cls, source: Source, hints: Hints) -> Match:
+        header = source.peek(0, _HEADER)
+        order = _order(header)
+        # Every SAC header has undefined words; nothing else has this many of that value.
+        is_sac = order and header.count(struct.pack(order + "f", _UNDEFINED)) >= 4
+        return Match.SURE if is_sac else Match.NO
+
+    def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
+        super().__init__(source, hints, notes)
+        self.header = source.take(_HEADER).tobytes()
+        order = _order(self.header)
+        if order is None:
+            raise TdtError(f"{self.name} has no whole SAC header. If it is not SAC, pass --format.")
+        self.order, self.byte_order = order, "little" if order == "<" else "big"
+        samples, kind, even = (_integer(self.header, order, at) for at in (_NPTS, _IFTYPE, _LEVEN))
+        if kind in (2, 3, 51) or even == 0:
+            raise TdtError(f"{self.name} is not an evenly sampled time series. Make it one first.")
+        self.check_samples(samples)
+        data = source.take(4 * samples)
+        self.footer = source.take(_FOOTER + 1).tobytes()
+        if data.size < 4 * samples or len(self.footer) not in (0, _FOOTER):
+            raise TdtError(
+                f"The size of {self.name} does not fit its header's {samples:,} samples. It is "
+                "truncated or damaged; copy it again."
+            )
+        self._samples = data.view(order + "f4")[None]
+        self.shape = (samples,)
+        words = np.frombuffer(self.header, order + "f4", 6)
+        dt, t0 = decimal(words[_DELTA // 4]), decimal(words[_B // 4])
+        if self.footer:
+            dt, t0 = struct.unpack_from(order + "2d", self.footer)
+        self._time = Axis(
+            samples,
+            dt if 0 < dt < np.inf else None,
+            t0 if t0 != _UNDEFINED and np.isfinite(t0) else None,
+            rounding=2e-7 * dt,
+        )
+
+    def gathers(self) -> Iterator[Gather]:
+        yield Gather(self._time, 0, self._samples)
+
+
+class SacWriter(Writer):
+    def write(self, result: Result, encoded: Any) -> None:
+        if result.gather.first + len(result.gather) > 1:
+            raise UsageError(
+                f"A SAC file holds one trace, and {self.reader.name} has more. Write SU, SEG-Y "
+                "or HDF5 instead."
+            )
+        samples, axis = single_precision(result, "SAC")[0], result.axis
+        if isinstance(self.reader, SacReader):
+            self._rewrite(self.reader, result, samples)
+            return
+        if axis.dt is None:
+            raise UsageError(f"SAC needs the interval, which {self.reader.name} lacks. Pass --dt.")
+        from obspy.io.sac import SACTrace
+
+        trace = SACTrace(delta=axis.dt, b=axis.t0 or 0.0, data=samples)
+        trace.write(self.file, byteorder=self.reader.hints.endian or "little")
+
+    def _rewrite(self, reader: SacReader, result: Result, samples: Any) -> None:
+        header, footer, axis = bytearray(reader.header), bytearray(reader.footer), result.axis
+        if result.resampled:
+            start = result.gather.axis.t0 or 0.0
+            dt = (axis.dt if result.new_interval else result.gather.axis.dt) or 0.0
+            end = start + (axis.samples - 1) * dt
+            for code, offset, value in (
+                ("i", _NPTS, axis.samples),
+                ("f", _DELTA, dt),
+                ("f", _E, end),
+            ):
+                struct.pack_into(reader.order + code, header, offset, value)
+            if footer:
+                struct.pack_into(reader.order + "3d", footer, 0, dt, start, end)
+        self.file.write(header + samples.astype(reader.order + "f4").tobytes() + footer)

@@ -1,0 +1,56 @@
+"""Writing a time axis into trace headers, never wrapping or rounding a value in silence."""
+
+import numpy as np
+
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import Array, Notes, Result
+from tdtcli.formats.seismic.headers import TIME_SCALARS, TRACE_HEADER, Trace
+from tdtcli.units import seconds
+
+LARGEST = 2**16 - 1
+
+
+def new_headers(result: Result, order: str) -> Array:
+    headers = np.zeros((len(result.samples), TRACE_HEADER), np.uint8)
+    for field in (Trace.IN_LINE, Trace.IN_FILE):
+        field.of(headers, order)[:] = result.gather.first + 1 + np.arange(len(headers))
+    Trace.KIND.of(headers, order)[:] = 1  # seismic data
+    return headers
+
+
+def microseconds(dt: float | None) -> tuple[int, bool]:
+    """The interval field, 0 if out of its range, and whether that is the interval exactly."""
+    if dt is None:
+        return 0, True
+    whole = round(dt * 1e6)
+    return (whole, abs(whole - dt * 1e6) < 2e-7 * whole) if whole <= LARGEST else (0, False)
+
+
+def set_delay(headers: Array, order: str, t0: float | None, notes: Notes, scaled: bool) -> None:
+    """With `scaled`, SEG-Y's time scalar may be used; it applies to other fields too."""
+    options = [(0, 1.0)]
+    if scaled:
+        options += [(-s, 1 / s) for s in TIME_SCALARS] + [(s, float(s)) for s in TIME_SCALARS]
+    milliseconds = (t0 or 0.0) * 1e3
+    options = [(scalar, unit) for scalar, unit in options if abs(milliseconds / unit) < 2**15 - 0.5]
+    if not options:
+        raise TdtError(
+            f"A start time of {seconds(t0 or 0.0)} does not fit the trace header's delay, at most "
+            "32,767 ms. Write HDF5 instead, or pass --t0."
+        )
+
+    def error(option: tuple[int, float]) -> float:
+        miss = abs(round(milliseconds / option[1]) * option[1] - milliseconds)
+        return miss if miss > 2e-7 * abs(milliseconds) else 0
+
+    scalar, unit = best = min(options, key=error)
+    Trace.DELAY.of(headers, order)[:] = round(milliseconds / unit)
+    if scalar:
+        Trace.TIME_SCALAR.of(headers, order)[:] = scalar
+    if error(best):
+        notes.add(
+            "delay",
+            f"The start time of {seconds(milliseconds / 1e3)} is written as "
+            f"{seconds(round(milliseconds / unit) * unit / 1e3)}, the nearest that the header "
+            "holds. Pass --t0 when you read the output, or write HDF5.",
+        )

@@ -1,0 +1,213 @@
+"""Reading SEG-Y, revisions 0 to 2.1."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import Array, Axis, Gather, Hints, History, Match, Notes
+from tdtcli.formats.seismic import encodings, segy_text
+from tdtcli.formats.seismic.headers import (
+    BYTE_ORDER_MARK,
+    FILE_HEADER,
+    MICROSECOND,
+    ORDERS,
+    TEXT_RECORD,
+    TIME_SCALARS,
+    TRACE_HEADER,
+    Binary,
+    Field,
+    Trace,
+    is_time_scalar,
+)
+from tdtcli.formats.seismic.layout import Layout, weigh
+from tdtcli.formats.seismic.stream import TraceReader
+from tdtcli.formats.source import Source
+
+MAX_TEXT_RECORDS = 10_000  # before the traces, and again after them
+MAX_MORE_HEADERS = 255
+
+
+def _byte_order(header: bytes, hints: Hints) -> str | None:
+    """Any valid format code is invalid with its bytes swapped, so it decides without the mark."""
+    orders = [ORDERS[hints.endian]] if hints.endian else [">", "<"]
+    return next((o for o in orders if Binary.FORMAT.read(header, o) in encodings.SIZES), None)
+
+
+class SegyReader(TraceReader):
+    format = "segy"
+
+    @classmethod
+    def match(cls, source: Source, hints: Hints) -> Match:
+        header = source.peek(0, FILE_HEADER)
+        if len(header) < FILE_HEADER:
+            return Match.NO
+        has_code = _byte_order(header, Hints()) is not None
+        has_text = segy_text.is_text(header[:TEXT_RECORD])
+        has_words = has_text and any(header[:TEXT_RECORD]) and header[TEXT_RECORD:].count(0) > 250
+        if has_code and has_text:
+            return Match.SURE
+        return Match.MAYBE if has_code or has_words else Match.NO
+
+    def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
+        super().__init__(source, hints, notes)
+        self._header = source.peek(0, FILE_HEADER)
+        if len(self._header) < FILE_HEADER:
+            raise TdtError(
+                f"{self.name} has {len(self._header):,} bytes, less than SEG-Y's 3,600 of headers. "
+                "It is truncated or not SEG-Y."
+            )
+        self.order = _byte_order(self._header, hints) or self._refuse_format()
+        self.code = self._field(Binary.FORMAT)
+        self.length_unit = {1: "m", 2: "ft"}.get(self._field(Binary.LENGTH_UNIT))
+        revision = (self._field(Binary.MAJOR), self._field(Binary.MINOR))
+        known = {(1, 0): 1.0, (2, 0): 2.0, (2, 1): 2.1}
+        self.revision = known.get(revision) or known.get(revision[::-1], 0.0)
+        self.history = self._embedded = segy_text.read_history(self._header[:TEXT_RECORD])
+
+        layout = self._layout()
+        first = source.peek(layout.start, TRACE_HEADER).ljust(TRACE_HEADER, b"\0")
+        self._choose_interval(Trace.INTERVAL.read(first, self.order))
+        self.prelude = source.take(layout.start).tobytes()
+        if len(self.prelude) < layout.start:
+            raise TdtError(f"{self.name} ends inside its extended text headers. Copy it again.")
+        self._begin(layout, settled=bool(hints.samples) or layout.samples >= 2**16)
+
+    def gathers(self) -> Iterator[Gather]:
+        yield from super().gathers()
+        claimed = self._field(Binary.TRACES) if self.revision >= 2 else 0
+        if claimed not in (0, self.traces):
+            self.notes.add(
+                "traces",
+                f"{self.name} holds {self.traces:,} traces, but its header claims {claimed:,}. "
+                "Check that it is whole.",
+            )
+        self.trailer = self.source.take(MAX_TEXT_RECORDS * TEXT_RECORD + 1).tobytes()
+        self._limit(math.ceil(len(self.trailer) / TEXT_RECORD), MAX_TEXT_RECORDS, "trailer records")
+
+    def _field(self, field: Field) -> Any:
+        return field.read(self._header, self.order)
+
+    def _refuse_format(self) -> str:
+        marked = "<" if Binary.BYTE_ORDER.read(self._header, "<") == BYTE_ORDER_MARK else ">"
+        code = Binary.FORMAT.read(self._header, ORDERS.get(self.hints.endian or "", marked))
+        if code == 4:
+            raise TdtError(f"{self.name} has the obsolete sample format 4. Convert it to floats.")
+        raise TdtError(
+            f"{self.name} has sample format code {code}, which SEG-Y does not define. It is "
+            "damaged or not SEG-Y; check --format and --endian."
+        )
+
+    def _limit(self, count: int, limit: int, what: str) -> int:
+        if not 0 <= count <= limit:
+            raise TdtError(
+                f"{self.name} claims {count:,} {what}; the limit is {limit:,}. Its header is "
+                "probably damaged."
+            )
+        return count
+
+    def _layout(self) -> Layout:
+        """The first reading of the headers that fits the file, or else the most literal one."""
+        stated = Layout(self.order, 0, encodings.SIZES[self.code])
+        if self.revision >= 2:
+            stated = self._with_revision_2(stated)
+        readings = [
+            replace(stated, start=start, samples=samples)
+            for start in self._starts()
+            for samples in self._counts(start)
+        ]
+        if not readings:
+            raise TdtError(f"{self.name} has no sample count in its headers. Pass --samples.")
+        self.check_samples(readings[0].samples)
+        if self.most_traces:
+            return readings[0]
+        for reading in readings:
+            varying = replace(reading, varies=not self.hints.samples)
+            if weigh(self.source, reading).fits or weigh(self.source, varying).is_convincing:
+                return reading
+        overflowed = () if self.hints.samples else readings[0].wrapped()
+        return next((r for r in overflowed if weigh(self.source, r).is_convincing), readings[0])
+
+    def _with_revision_2(self, layout: Layout) -> Layout:
+        more = self._field(Binary.MORE_HEADERS)
+        if self.revision > 2 or more >= 2**16:  # some 2.0 files use 2.1's shorter field
+            more = self._field(Binary.MORE_HEADERS_2_1)
+        more = self._limit(more, MAX_MORE_HEADERS, "additional trace headers")
+        trailers = self._field(Binary.TRAILERS)
+        if trailers == -1:  # unknown, so the trace count has to say where they start
+            self.most_traces, trailers = self._field(Binary.TRACES) or None, 0
+        trailers = self._limit(trailers, MAX_TEXT_RECORDS, "trailer records")
+        return replace(
+            layout, header_size=TRACE_HEADER * (1 + more), trailer=TEXT_RECORD * trailers
+        )
+
+    def _starts(self) -> list[int]:
+        """Where the first trace may be, the likeliest first."""
+        if self.revision >= 2 and (offset := self._field(Binary.FIRST_TRACE)) >= FILE_HEADER:
+            records = (offset - FILE_HEADER) // TEXT_RECORD
+            self._limit(records, MAX_TEXT_RECORDS, "records before its first trace")
+            return [offset]
+        count = self._field(Binary.TEXT_RECORDS)
+        # In revision 0 this field is unassigned: some files use it, and others have junk there.
+        following = self.source.peek(FILE_HEADER, TRACE_HEADER)
+        is_meant = self.revision or segy_text.starts_a_record(following)
+        if count == -1:
+            count = self._count_text_records() if is_meant else 0
+        if not count or not (self.revision or 0 < count <= MAX_TEXT_RECORDS):
+            return [FILE_HEADER]
+        self._limit(count, MAX_TEXT_RECORDS, "extended text headers")
+        starts = [FILE_HEADER + TEXT_RECORD * count, FILE_HEADER]
+        return starts if is_meant else starts[::-1]
+
+    def _count_text_records(self) -> int:
+        for count in range(MAX_TEXT_RECORDS):
+            record = self.source.peek(FILE_HEADER + count * TEXT_RECORD, TEXT_RECORD)
+            if segy_text.ends_text(record[:200]):
+                return count + 1
+            if len(record) < TEXT_RECORD:
+                break
+        if not self.revision:
+            return 0
+        raise TdtError(
+            f"{self.name} announces extended text up to ((SEG: EndText)), but has no such record "
+            f"(the limit is {MAX_TEXT_RECORDS:,} records). It is damaged or truncated."
+        )
+
+    def _counts(self, start: int) -> list[int]:
+        if self.hints.samples:
+            return [self.hints.samples]
+        first = self.source.peek(start, TRACE_HEADER).ljust(TRACE_HEADER, b"\0")
+        usual = self._field(Binary.SAMPLES) or Trace.SAMPLES.read(first, self.order)
+        long = self._field(Binary.LONG_SAMPLES)
+        counts = [long, usual] if self.revision >= 2 else [usual, long * (2**16 <= long < 2**24)]
+        return [count for count in counts if count > 0]
+
+    def _choose_interval(self, first: int) -> None:
+        """A trace's own interval counts, unless it is 0 or stands in for an exact one."""
+        stated, exact = self._field(Binary.INTERVAL), self._field(Binary.EXACT_INTERVAL)
+        self._usual, self._stand_ins, self._rounding = stated or first, {0}, MICROSECOND
+        if self.revision >= 2 and 1e-12 < exact < 1e12:
+            self._usual, self._stand_ins, self._rounding = exact, {0, stated, first}, 0.0
+        elif stated and first and stated != first:
+            self.notes.add(
+                "interval",
+                f"The binary header of {self.name} gives an interval of {stated} us and its first "
+                f"trace {first} us. Each trace's own is used; pass --dt if that is wrong.",
+            )
+
+    def _keys(self, headers: Array) -> Array:
+        fields = (Trace.DELAY, Trace.INTERVAL, Trace.TIME_SCALAR)
+        delays, intervals, scalars = (field.of(headers, self.order) for field in fields)
+        return np.column_stack([delays, intervals, scalars * is_time_scalar(scalars)])
+
+    def _describe(self, header: bytes, samples: int) -> tuple[Axis, History]:
+        interval = Trace.INTERVAL.read(header, self.order)
+        dt = (self._usual if interval in self._stand_ins else interval) / 1e6
+        delay, scalar = (f.read(header, self.order) for f in (Trace.DELAY, Trace.TIME_SCALAR))
+        t0 = delay / 1e3
+        if self.revision >= 1 and abs(scalar) in TIME_SCALARS:
+            t0 = delay * scalar / 1e3 if scalar > 0 else delay / (-scalar * 1e3)
+        return Axis(samples, dt or None, t0, self._rounding), self._embedded

@@ -1,0 +1,111 @@
+"""SEG-Y's text header: its encoding, and provenance on its blank cards.
+
+C 7 TDT/1 0.1.0 inverse scheme=leapfrog method=fast lag=0.5 averaged=true
+C 8 TDT+ sim_dt=0.0005
+"""
+
+import json
+import re
+import textwrap
+from typing import Any
+
+from tdtcli.formats import provenance
+from tdtcli.formats.base import History
+
+_CARD, _CARDS = 80, 40
+_ROOM = 74  # after the card's number, and before a line ending
+_EBCDIC = "cp037"
+_BLANK = re.compile(r"(?:[Cc] ?\d{0,2})?[\x00- \x7f-\xa0]*")
+_TEXT = re.compile(r"[ -~\s]")
+
+
+def encoding_of(text: bytes) -> str:
+    def letters(encoding: str) -> int:
+        return len(re.findall(r"[A-Za-z0-9 ]", text.decode(encoding)))
+
+    return max((_EBCDIC, "latin-1"), key=letters)
+
+
+def is_text(data: bytes) -> bool:
+    """Whether, NULs aside, this is writing in either encoding."""
+    written = data.replace(b"\0", b"")
+    return len(_TEXT.findall(written.decode(encoding_of(written)))) >= 0.9 * len(written)
+
+
+def starts_a_record(data: bytes) -> bool:
+    """Extended text, or a stanza, which may hold anything after its name."""
+    return is_text(data) or data.startswith(("((".encode(_EBCDIC), b"(("))
+
+
+def ends_text(record: bytes) -> bool:
+    end = re.compile(r"\s*\(\(\s*SEG\s*:\s*END\s*TEXT\s*\)\)", re.IGNORECASE)
+    return any(end.match(record.decode(encoding)) for encoding in (_EBCDIC, "latin-1"))
+
+
+def blank() -> bytes:
+    cards = {39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
+    lines = (f"C{n:2d} {cards.get(n, '')}".ljust(_CARD) for n in range(1, _CARDS + 1))
+    return "".join(lines).encode(_EBCDIC)
+
+
+def read_history(text: bytes) -> History:
+    entries: list[str] = []
+    for card in _cards(text):
+        body = card[4 : 4 + _ROOM].strip(" \0\r\n")
+        if body.startswith("TDT/"):
+            entries.append(body)
+        elif body.startswith("TDT+") and entries:
+            entries[-1] += body.removeprefix("TDT+")
+    records = []
+    for entry in entries:
+        if match := re.fullmatch(r"TDT/(\d{1,4}) (\S+) (forward|inverse)((?: \w+=\S+)*).*", entry):
+            words = (word.split("=", 1) for word in match[4].split())
+            settings = {name: _value(name, value) for name, value in words if name != "direction"}
+            records.append(provenance.new_record(int(match[1]), match[2], match[3], settings))
+    return tuple(records)
+
+
+def with_history(text: bytes, history: History) -> bytes:
+    """The header with the records that it lacks on blank cards; unchanged if there is no room."""
+    present = read_history(text)
+    missing = history[len(present) :] if history[: len(present)] == present else history[-1:]
+    lines = [
+        line
+        for record in missing
+        for line in textwrap.wrap(
+            f"TDT/{record.get('format_version')} {record.get('tool_version')} "
+            + provenance.describe(record),
+            _ROOM,
+            subsequent_indent="TDT+ ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    ]
+    cards = _cards(text)
+    after = max((n + 1 for n, card in enumerate(cards) if card[4:8] in ("TDT/", "TDT+")), default=0)
+    free = [n for n in range(after, _CARDS) if _BLANK.fullmatch(cards[n])]
+    if len(free) < len(lines) or any(len(line) > _ROOM or not line.isascii() for line in lines):
+        return text
+    # Together if possible, so that a record reads as one piece.
+    start = next(
+        (
+            i
+            for i in range(len(free) - len(lines) + 1)
+            if free[i + len(lines) - 1] - free[i] < len(lines)
+        ),
+        0,
+    )
+    for n, line in zip(free[start:], lines, strict=False):
+        label = re.sub(r"[^ -~]", "", cards[n][:4]).strip() or f"C{n + 1:2d}"
+        cards[n] = label.ljust(4) + line.ljust(_ROOM) + cards[n][4 + _ROOM :]
+    return "".join(cards).encode(encoding_of(text))
+
+
+def _cards(text: bytes) -> list[str]:
+    decoded = text.decode(encoding_of(text))
+    return [decoded[n * _CARD : (n + 1) * _CARD] for n in range(_CARDS)]
+
+
+def _value(name: str, text: str) -> Any:
+    is_literal = re.fullmatch(r"true|false|-?(0|[1-9]\d{0,20})(\.\d+)?(e[+-]?\d\d?)?", text)
+    return json.loads(text) if is_literal and name != "stencil" else text

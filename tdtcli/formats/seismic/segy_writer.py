@@ -1,0 +1,141 @@
+"""Writing SEG-Y: an input's own headers where it has them, else big-endian revision 1."""
+
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import Array, Axis, Reader, Result, Writer, real_samples, single_precision
+from tdtcli.formats.seismic import encodings, retiming, segy_text, su_stamp
+from tdtcli.formats.seismic.headers import (
+    BYTE_ORDER_MARK,
+    FILE_HEADER,
+    TEXT_RECORD,
+    Binary,
+    Trace,
+    is_time_scalar,
+    swapped,
+)
+from tdtcli.formats.seismic.segy_reader import SegyReader
+from tdtcli.units import seconds
+
+
+class SegyWriter(Writer):
+    def __init__(self, file: BinaryIO, reader: Reader) -> None:
+        super().__init__(file, reader)
+        self._original = reader if isinstance(reader, SegyReader) else None
+        self._order = self._original.order if self._original else ">"
+        self._code = encodings.output_code(self._original.code if self._original else 5)
+        self._first: Axis | None = None
+
+    def encode(self, result: Result) -> Array:
+        convert = real_samples if self._code == encodings.FLOAT64 else single_precision
+        samples, headers = convert(result, "SEG-Y"), self._headers(result)
+        size = encodings.SIZES[self._code] * samples.shape[1]
+        records = np.empty((len(samples), headers.shape[1] + size), np.uint8)
+        records[:, :-size] = headers
+        encodings.encode(samples, self._code, self._order, records[:, -size:])
+        return records
+
+    def write(self, result: Result, encoded: Any) -> None:
+        axis = result.axis
+        if self._first is None:
+            self._first = axis
+            self.file.write(self._file_header(result).data)
+        elif self._retimes(result):
+            self._check_variation(self._first, axis)
+        self.file.write(encoded.data)
+
+    def finish(self) -> None:
+        if self._original:
+            self.file.write(self._original.trailer)
+
+    def _retimes(self, result: Result) -> bool:
+        return not self._original or result.resampled
+
+    def _sets_interval(self, result: Result) -> bool:
+        return not self._original or result.new_interval
+
+    def _headers(self, result: Result) -> Array:
+        headers, order, axis = result.gather.headers, self._order, result.axis
+        if headers is None:
+            headers = retiming.new_headers(result, order)
+            retiming.set_delay(headers, order, axis.t0, self.notes, scaled=True)
+        elif not self._original:  # from SU
+            headers = (swapped(headers) if self.reader.byte_order == "little" else headers).copy()
+            su_stamp.erase(headers, order)
+            _clear_time_scalars(headers, order)
+            retiming.set_delay(headers, order, axis.t0, self.notes, scaled=False)
+        elif result.resampled:
+            headers = headers.copy()
+            if not self._original.revision and self._needs_revision_2(result):
+                _clear_time_scalars(headers, order)
+        if self._retimes(result):
+            Trace.SAMPLES.of(headers, order)[:] = _short(axis.samples)
+        if self._sets_interval(result):
+            Trace.INTERVAL.of(headers, order)[:] = retiming.microseconds(axis.dt)[0]
+        return headers
+
+    def _needs_revision_2(self, result: Result) -> bool:
+        inexact = self._sets_interval(result) and not retiming.microseconds(result.axis.dt)[1]
+        return inexact or not _short(result.axis.samples)
+
+    def _file_header(self, result: Result) -> Array:
+        blank = segy_text.blank().ljust(FILE_HEADER, b"\0")
+        prelude = self._original.prelude if self._original else blank
+        text = segy_text.with_history(prelude[:TEXT_RECORD], result.history)
+        self.holds_history = segy_text.read_history(text) == result.history
+        header = np.frombuffer(bytearray(text + prelude[TEXT_RECORD:]), np.uint8)
+        values: dict[Any, float] = {Binary.FORMAT: self._code}
+        if not self._original:
+            values[Binary.MAJOR] = 1
+        if self._retimes(result):
+            values |= self._time_fields(header, result)
+        for field, value in values.items():
+            field.of(header, self._order)[...] = value
+        return header
+
+    def _time_fields(self, header: Array, result: Result) -> dict[Any, float]:
+        axis = result.axis
+        interval, exact = retiming.microseconds(axis.dt)
+        values: dict[Any, float] = {Binary.SAMPLES: _short(axis.samples)}
+        if self._sets_interval(result):
+            values[Binary.INTERVAL] = interval
+        if not self._original or self._original.revision < 2:
+            if not self._needs_revision_2(result):
+                return values
+            # Unassigned until now, so whatever they hold would gain a meaning.
+            header[3260:3300] = header[3506:3532] = 0
+            if header.size == FILE_HEADER:
+                values[Binary.TEXT_RECORDS] = 0
+            values |= {Binary.MAJOR: 2, Binary.MINOR: 0, Binary.BYTE_ORDER: BYTE_ORDER_MARK}
+        values[Binary.LONG_SAMPLES] = axis.samples
+        if self._sets_interval(result) and axis.dt:
+            values[Binary.EXACT_INTERVAL] = 0 if exact else axis.dt * 1e6
+            if not exact:
+                self.notes.add(
+                    "exact interval",
+                    f"The interval of {seconds(axis.dt)} is written in SEG-Y revision 2's exact "
+                    f"field. Readers that do not know it will see {interval} us.",
+                )
+        return values
+
+    def _check_variation(self, first: Axis, axis: Axis) -> None:
+        """Revision 2's long fields hold one value for the whole file."""
+        too_long = not (_short(first.samples) and _short(axis.samples))
+        inexact = not (retiming.microseconds(first.dt)[1] and retiming.microseconds(axis.dt)[1])
+        if (too_long and first.samples != axis.samples) or (inexact and first.dt != axis.dt):
+            raise TdtError(
+                f"SEG-Y cannot hold traces of {first} beside traces of {axis}. Give them one "
+                "axis with --out-dt and --out-samples."
+            )
+
+
+def _short(samples: int) -> int:
+    return samples if samples <= retiming.LARGEST else 0
+
+
+def _clear_time_scalars(headers: Array, order: str) -> None:
+    """These bytes meant nothing in the input, and must not start to scale its delay."""
+    scalars = Trace.TIME_SCALAR.of(headers, order)
+    scalars[is_time_scalar(scalars)] = 0

@@ -1,0 +1,141 @@
+"""Streaming the trace records of SEG-Y and SU, whose lengths and time axes may vary."""
+
+import itertools
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import CHUNK_BYTES, Array, Axis, Gather, History, Reader
+from tdtcli.formats.seismic import encodings
+from tdtcli.formats.seismic.headers import ORDER_NAMES, TRACE_HEADER, Trace
+from tdtcli.formats.seismic.layout import Layout, weigh
+
+
+class TraceReader(Reader):
+    code = encodings.FLOAT32
+    most_traces: int | None = None  # where only a count tells the traces from what follows them
+
+    @abstractmethod
+    def _keys(self, headers: Array) -> Array:
+        """Rows that differ wherever two traces' time axes or histories do."""
+
+    @abstractmethod
+    def _describe(self, header: bytes, samples: int) -> tuple[Axis, History]: ...
+
+    def _begin(self, layout: Layout, settled: bool) -> None:
+        """Start at the source's position. If `settled`, trace headers have no say in the length."""
+        self.check_samples(layout.samples)
+        self.layout, self._settled = replace(layout, start=0), settled
+        self.order, self.byte_order = layout.order, ORDER_NAMES[layout.order]
+        self._start = self.source.position
+        if not self.source.can_seek:
+            return
+        size = (self.source.remaining or 0) - layout.trailer
+        if not self.most_traces and size > 0 and size % layout.record_size() == 0:
+            self.traces = size // layout.record_size()
+        else:  # find a truncated end now, and not after hours of work
+            for _ in self._runs():
+                pass
+            self.source.seek(self._start)
+
+    def gathers(self) -> Iterator[Gather]:
+        for first, records in self._runs():
+            yield from self._split(first, records)
+
+    def spread(self, traces: int) -> Iterator[Gather]:
+        size = self.layout.record_size()
+        if self.traces is None or self.layout.varies or self.traces * size < 4 * CHUNK_BYTES:
+            return self.gathers()
+        picks: list[Gather] = []
+        for number in np.unique(np.linspace(0, self.traces - 1, traces).astype(int)).tolist():
+            record = np.frombuffer(self.source.peek(number * size, size), np.uint8)[None]
+            if self._conflicts(record).any():
+                return self.gathers()
+            picks += self._split(number, record)
+        return iter(picks)
+
+    def _split(self, first: int, records: Array) -> Iterator[Gather]:
+        headers, stored = np.hsplit(records, [self.layout.header_size])
+        samples = stored.shape[1] // self.layout.sample_size
+        decode = partial(encodings.decode, code=self.code, order=self.order)
+        changes = []
+        if len(records) > 1:
+            keys = self._keys(headers)
+            changes = (np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1).tolist()
+        for start, stop in itertools.pairwise([0, *changes, len(records)]):
+            axis, history = self._describe(headers[start].tobytes(), samples)
+            rows = slice(start, stop)
+            yield Gather(axis, first + start, stored[rows], decode, history, headers[rows])
+
+    def _runs(self) -> Iterator[tuple[int, Array]]:
+        """Records of one length at a time, as rows of bytes, with the count of earlier ones."""
+        source, done = self.source, 0
+        while done != self.most_traces:
+            trailer = self.layout.trailer
+            header = source.window(TRACE_HEADER + trailer)[: TRACE_HEADER + trailer]
+            if header.size == trailer and done:
+                break
+            if header.size < TRACE_HEADER + trailer:
+                raise self._truncated(done, header.size - trailer, self.layout.samples)
+            samples = self._length(header[None, :TRACE_HEADER], done)
+            size = self.layout.record_size(samples)
+            rows = max(1, CHUNK_BYTES // size)
+            if rows > 32:
+                rows -= rows % 32  # whole blocks for the transform
+            if self.layout.varies and source.buffered >= size + trailer:
+                rows = min(rows, (source.buffered - trailer) // size)
+            if self.most_traces:
+                rows = min(rows, self.most_traces - done)
+            window = source.window(rows * size + trailer)
+            rows = (window.size - trailer) // size
+            if not rows:
+                raise self._truncated(done, window.size - trailer, samples)
+            others = self._conflicts(window[: rows * size].reshape(rows, size), samples)
+            rows = int(others.argmax()) if others.any() else rows
+            yield done, source.take(rows * size).reshape(rows, size)
+            done += rows
+        self.traces = done
+
+    def _conflicts(self, records: Array, samples: int | None = None) -> Array:
+        if self._settled and not self.layout.varies:
+            return np.zeros(len(records), bool)
+        counts = Trace.SAMPLES.of(records, self.order).astype(int)
+        differs: Array = np.where(counts, counts, self.layout.samples) != (
+            samples or self.layout.samples
+        )
+        return differs
+
+    def _length(self, header: Array, done: int) -> int:
+        """This trace's sample count. The first conflict decides whether headers are believed."""
+        stated, usual = int(Trace.SAMPLES.of(header, self.order)[0]), self.layout.samples
+        if not self._settled and stated not in (0, usual):
+            varying = replace(self.layout, varies=True)
+            if_true, if_wrong = weigh(self.source, varying), weigh(self.source, self.layout)
+            conflict = (
+                f"trace {done + 1:,} of {self.name} claims {stated:,} samples where "
+                f"{usual:,} were expected"
+            )
+            if if_true.rank > if_wrong.rank and (if_true.is_convincing or if_true.likeness):
+                self.layout, self.traces = varying, None
+            elif if_wrong.rank > if_true.rank and (if_wrong.is_convincing or if_wrong.likeness):
+                self.notes.add("count", f"The header of {conflict}. The file fits {usual:,}.")
+            else:
+                raise TdtError(
+                    f"The header of {conflict}, and the file's size does not settle it. It is "
+                    "truncated or damaged; if you know the true count, pass --samples."
+                )
+            self._settled = True
+        return stated if self.layout.varies and stated else usual
+
+    def _truncated(self, done: int, present: int, samples: int) -> TdtError:
+        if present <= 0:
+            return TdtError(f"{self.name} has headers but no traces. Check that the run finished.")
+        return TdtError(
+            f"{self.name} ends {present:,} bytes into trace {done + 1:,} (each is "
+            f"{self.layout.record_size(samples):,} bytes), so it looks truncated. If "
+            f"{samples:,} samples a trace is wrong, pass --samples."
+        )

@@ -1,0 +1,138 @@
+"""Reading Seismic Unix files, which have no signature and do not say their byte order."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import MAX_SAMPLES, Array, Axis, Hints, History, Match, Notes, decimal
+from tdtcli.formats.seismic import su_stamp
+from tdtcli.formats.seismic.headers import MICROSECOND, ORDERS, TRACE_HEADER, Trace, swapped
+from tdtcli.formats.seismic.layout import LOOK_AHEAD, Layout, weigh
+from tdtcli.formats.seismic.stream import TraceReader
+from tdtcli.formats.source import Source
+
+_SPECFEM_TOO_LONG = 2**16 - 9999  # SPECFEM writes -9999 for 32,768 samples or more
+
+
+class SuReader(TraceReader):
+    format = "su"
+
+    @classmethod
+    def match(cls, source: Source, hints: Hints) -> Match:
+        found = _layouts(source, hints)
+        if not found:
+            return Match.NO
+        return Match.SURE if weigh(source, found[0]).is_convincing else Match.MAYBE
+
+    def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
+        super().__init__(source, hints, notes)
+        found = _layouts(source, hints)
+        if not found:
+            raise TdtError(
+                f"{self.name} is not SU, or is truncated or damaged: no sample count in its first "
+                "header fits it. If you know them, pass --samples and --endian, or --format."
+            )
+        layout, header = found[0], source.peek(0, TRACE_HEADER)
+        stated = Trace.SAMPLES.read(header, layout.order)
+        if stated != layout.samples and not hints.samples:
+            notes.add(
+                "count",
+                f"The headers of {self.name} cannot hold its sample count. From the spacing of "
+                f"its traces it is {layout.samples:,}; if not, pass --samples.",
+            )
+        self._begin(replace(layout, varies=False), bool(hints.samples) or stated != layout.samples)
+        self.history = self._describe(header, layout.samples)[1]
+
+    def _keys(self, headers: Array) -> Array:
+        words = su_stamp.words_of(headers, self.order)
+        stamps = words * (words == su_stamp.MAGIC).any(axis=1, keepdims=True)
+        times = [field.of(headers, self.order) for field in (Trace.DELAY, Trace.INTERVAL)]
+        return np.column_stack([*times, stamps])
+
+    def _describe(self, header: bytes, samples: int) -> tuple[Axis, History]:
+        dt = Trace.INTERVAL.read(header, self.order) / 1e6 or None
+        # Solvers round the interval to whole µs, but some leave the true one in d1.
+        exact = Trace.D1.read(header, self.order)
+        if dt and 2e-7 * dt < abs(exact - dt) < 0.99 * min(MICROSECOND, dt / 2):
+            dt = decimal(np.float32(exact))
+        axis = Axis(samples, dt, Trace.DELAY.read(header, self.order) / 1e3, MICROSECOND)
+        words = su_stamp.words_of(np.frombuffer(header, np.uint8), self.order)
+        return axis, su_stamp.read(tuple(words.tolist()))[0]
+
+
+def _layouts(source: Source, hints: Hints) -> list[Layout]:
+    """The believable readings of the file, best first."""
+    header = source.peek(0, TRACE_HEADER)
+    if len(header) < TRACE_HEADER:
+        return []
+    orders = [ORDERS[hints.endian]] if hints.endian else ["<", ">"]
+    stated = [Layout(order, hints.samples or Trace.SAMPLES.read(header, order)) for order in orders]
+    if hints.samples:
+        return sorted(stated, key=lambda layout: _strangeness(source, layout))
+
+    plain = [*stated, *(replace(layout, varies=True) for layout in stated)]
+    unusual = (
+        other
+        for layout in stated
+        for other in (*_measured(source, layout, header), *layout.wrapped())
+    )
+    for layouts in (plain, unusual if _looks_like_a_header(header) else ()):
+        if found := [layout for layout in layouts if weigh(source, layout).is_convincing]:
+            break
+    else:
+        # Truncated, perhaps: the reader will say where.
+        found = [
+            layout
+            for layout in plain
+            if layout.samples and (weigh(source, layout).likeness or _looks_like_a_header(header))
+        ]
+    shortest = {layout.order: layout for layout in reversed(found)}
+    return sorted(shortest.values(), key=lambda layout: _strangeness(source, layout))
+
+
+def _looks_like_a_header(header: bytes) -> bool:
+    """Most of the 80-odd fields are always unused."""
+    return TRACE_HEADER // 3 < header.count(0) < TRACE_HEADER
+
+
+def _measured(source: Source, layout: Layout, header: bytes) -> list[Layout]:
+    """For SPECFEM's long traces: the distance to the next header, or to the end."""
+    if layout.samples != _SPECFEM_TOO_LONG:
+        return []
+    reach = LOOK_AHEAD
+    while reach <= 8 * MAX_SAMPLES:
+        ahead = source.window(reach)
+        words = ahead[114 : 114 + (ahead.size - 114) // 4 * 4].view(np.uint32)
+        counts = np.flatnonzero(words == words[0]) - TRACE_HEADER // 4
+        for samples in counts[counts >= 2**15][:64].tolist():
+            if weigh(source, replace(layout, samples=samples)).is_convincing:
+                return [replace(layout, samples=samples)]
+        if ahead.size < reach:
+            samples = (ahead.size - TRACE_HEADER) // 4
+            # One trace, unless it is the stump of a file with several.
+            alone = samples >= 2**15 and header[112:120] not in ahead[TRACE_HEADER:].tobytes()
+            return [replace(layout, samples=samples)] if alone else []
+        reach *= 2
+    return []
+
+
+def _strangeness(source: Source, layout: Layout) -> tuple[float, float]:
+    """How unlike data the file is in this byte order: first by its samples, then by its header."""
+    ahead, size = source.window(LOOK_AHEAD), layout.record_size()
+    records = (
+        ahead[: ahead.size // size * size].reshape(-1, size) if size <= ahead.size else ahead[None]
+    )
+    stored = records[:, TRACE_HEADER:]
+    words = stored[:, : stored.shape[1] // 4 * 4].view(layout.order + "u4")
+    exponents = (words[words << 1 != 0][:20_000] >> 23 & 0xFF).astype(int)
+    roughness = 0.0
+    if exponents.size > 8:
+        extreme = np.mean((exponents < 2) | (exponents == 255))
+        roughness = np.abs(np.diff(exponents)).mean() + 64 * extreme
+
+    header = ahead[None, :TRACE_HEADER]
+    big = (header if layout.order == ">" else swapped(header))[0]
+    numbers = np.concatenate([big[:28].view(">i4"), big[28:36].view(">i2")]).astype(float)
+    interval = int(Trace.INTERVAL.of(big, ">"))
+    return roughness // 24, np.log2(1 + np.abs(numbers)).sum() + 4 * (interval % 10 != 0)

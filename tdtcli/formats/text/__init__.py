@@ -1,0 +1,1 @@
+"""Columns of text, as solvers, people and spreadsheets save them."""
