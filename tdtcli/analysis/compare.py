@@ -1,0 +1,122 @@
+"""The error of one file against another, streamed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tdtcli.analysis.excerpt import require_finite
+from tdtcli.errors import TdtError, UsageError
+from tdtcli.formats.base import Array, Axis, Reader
+from tdtcli.units import seconds
+
+
+@dataclass
+class Misfit:
+    summed_rms: float = 0.0  # the paper's measure: each trace's RMS error, added up
+    max_abs: float = 0.0
+    error_norm: float = 0.0
+    reference_norm: float = 0.0
+
+    def add(self, traces: Array, reference: Array) -> None:
+        error = np.abs(traces - reference)
+        norms = _norms(error)
+        self.summed_rms += float(norms.sum()) / math.sqrt(error.shape[1])
+        self.max_abs = max(self.max_abs, float(error.max()))
+        self.error_norm = math.hypot(self.error_norm, *norms)
+        self.reference_norm = math.hypot(self.reference_norm, *_norms(np.abs(reference)))
+
+    @property
+    def relative_l2(self) -> float:
+        return ratio(self.error_norm, self.reference_norm) if self.error_norm else 0.0
+
+
+def ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator else math.inf if numerator else 1.0
+
+
+def _norms(sizes: Array) -> Array:
+    scale = sizes.max() or 1.0  # squares of tiny values would vanish
+    norms: Array = np.linalg.norm(sizes / scale, axis=1) * scale
+    return norms
+
+
+def compare(
+    readers: Sequence[Reader], reference: Reader, until: float | None, dt: float | None
+) -> list[Misfit]:
+    """The misfit of each reader's traces to the reference's, up to a time if one is given."""
+    misfits = [Misfit() for _ in readers]
+    for first, axes, blocks in _in_step([*readers, reference]):
+        stop = _window(axes, [r.name for r in (*readers, reference)], first, until, dt)
+        *others, truth = (b[:, :stop].astype(np.result_type(b, np.float64)) for b in blocks)
+        for misfit, traces in zip(misfits, others, strict=True):
+            misfit.add(traces, truth)
+    return misfits
+
+
+def same_times(axis: Axis, other: Axis) -> bool:
+    """Whether the samples that both have lie at the same times, as far as the files say."""
+    slack = 1e-6 * (axis.dt or other.dt or 0)
+    if axis.dt and other.dt:
+        # Where one file has rounded the interval, only the other can be the exact one.
+        coarser, finer = sorted((axis.rounding, other.rounding), reverse=True)
+        rounding = min(0.999 * coarser, 0.02 * axis.dt) if coarser > 10 * finer else 0.51 * finer
+        if abs(axis.dt - other.dt) > max(rounding, slack):
+            return False
+    if axis.t0 is None or other.t0 is None:
+        return True
+    return abs(axis.t0 - other.t0) <= 1e4 * slack
+
+
+def _window(
+    axes: list[Axis], names: list[str], first: int, until: float | None, dt: float | None
+) -> int:
+    stop = max(axis.samples for axis in axes)
+    if until is not None:
+        dt = dt or next((axis.dt for axis in axes if axis.dt), None)
+        if dt is None:
+            raise UsageError("--until needs the sample interval, which no file has. Pass --dt.")
+        t0 = next((axis.t0 for axis in axes if axis.t0 is not None), 0.0)
+        stop = math.floor(min(stop, max((until - t0) / dt + 1 + 1e-6, 0)))
+        if stop < 1:
+            raise UsageError(f"--until is before the first sample, at {seconds(t0)}. Raise it.")
+    for axis, name in zip(axes[:-1], names, strict=False):
+        if not same_times(axis, axes[-1]) or min(axis.samples, axes[-1].samples) < stop:
+            raise TdtError(
+                f"The time axes differ: trace {first + 1:,} has {axis} in {name}, but {axes[-1]} "
+                f"in {names[-1]}. Resample with --out-dt when you transform, or, if only the "
+                "lengths differ, pass --until."
+            )
+    return stop
+
+
+def _in_step(readers: list[Reader]) -> Iterator[tuple[int, list[Axis], list[Array]]]:
+    """The same traces from every reader, however each cuts its file into gathers."""
+    streams = [_decoded(reader) for reader in readers]
+    heads = [next(stream, None) for stream in streams]
+    done = 0
+    while any(heads):
+        present = [head for head in heads if head]
+        if len(present) < len(heads):
+            pairs = list(zip(readers, heads, strict=True))
+            shorter = next(reader for reader, head in pairs if not head)
+            longer = next(reader for reader, head in pairs if head)
+            raise TdtError(
+                f"{shorter.name} has {done:,} traces, but {longer.name} has "
+                f"{f'{longer.traces:,}' if longer.traces else 'more'}. Compare the same receivers."
+            )
+        count = min(len(traces) for _, traces in present)
+        yield done, [axis for axis, _ in present], [traces[:count] for _, traces in present]
+        done += count
+        heads = [
+            (axis, traces[count:]) if len(traces) > count else next(stream, None)
+            for (axis, traces), stream in zip(present, streams, strict=True)
+        ]
+
+
+def _decoded(reader: Reader) -> Iterator[tuple[Axis, Array]]:
+    for gather in reader.gathers():
+        samples = gather.samples()
+        require_finite(gather, samples, reader.name)
+        yield gather.axis, samples

@@ -1,0 +1,70 @@
+"""Joining what a file says of its time axis with what the user says."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from tdtcli.errors import LimitError, TdtError, UsageError
+from tdtcli.formats.base import Axis
+from tdtcli.transforms.ending import Ending
+from tdtcli.transforms.sampling import Sampling, sample
+from tdtcli.transforms.settings import Settings
+from tdtcli.units import seconds
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How traces on one axis are transformed."""
+
+    settings: Settings  # with the file's values filled in
+    sampling: Sampling
+    ending: Ending
+    axis: Axis  # of the result
+
+    @property
+    def every(self) -> float:
+        return self.sampling.source.spacing
+
+    def describe(self) -> str:
+        """What is assumed of the solver and the file."""
+        settings, every = self.settings, self.every
+        rate = "one step per sample" if every == 1 else f"{every:.6g} steps per sample"
+        step = f"{rate}, interval unknown"
+        if settings.dt:
+            step = f"step {seconds(settings.dt / every)}, interval {seconds(settings.dt)} ({rate})"
+        optional = {
+            "averaged": settings.averaged,
+            f"start {seconds(settings.t0 or 0)}": (settings.t0 or 0) > 0,
+            f"Q {settings.quality or 0:g}": settings.quality,
+            f"resampled to {self.axis}": settings.out_dt or settings.out_samples,
+        }
+        extras = (text for text, applies in optional.items() if applies)
+        return ", ".join([settings.scheme_name, step, f"lag {settings.lag:g}", *extras])
+
+
+def resolve(axis: Axis, settings: Settings) -> Settings:
+    dt, every = settings.dt or axis.dt, settings.every
+    if settings.sim_dt is None:
+        every = every or axis.every
+    elif settings.dt is None and dt is not None:
+        # A header holds 312.5 µs as 312 or 313, and that is still one step per sample.
+        whole = round(dt / settings.sim_dt) * settings.sim_dt
+        if whole and abs(whole - dt) < 0.999 * min(axis.rounding, settings.sim_dt / 4):
+            dt = whole
+    return replace(settings, dt=dt, every=every, t0=axis.t0 if settings.t0 is None else settings.t0)
+
+
+@lru_cache(maxsize=1024)
+def _timing(axis: Axis, asked: Settings) -> Timing:
+    settings = resolve(axis, asked)
+    sampling, ending = sample(axis.samples, settings)
+    result = Axis(sampling.target.samples, settings.out_dt or settings.dt, settings.t0)
+    return Timing(settings, sampling, ending, result)
+
+
+def timing_of(axis: Axis, settings: Settings, name: str) -> Timing:
+    try:
+        return _timing(axis, settings)
+    except UsageError as error:
+        options = (settings.dt, settings.t0, settings.lag, settings.out_dt, settings.out_samples)
+        is_the_files_fault = isinstance(error, LimitError) and not any(options)
+        raise (TdtError if is_the_files_fault else UsageError)(f"{name}: {error}") from None
