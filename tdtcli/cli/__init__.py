@@ -1,0 +1,101 @@
+"""The `tdt` command. Nothing here imports NumPy until a command needs it."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import click
+
+from tdtcli import __version__
+from tdtcli.cli import calibrate, compare, info, plot, transform
+from tdtcli.cli.console import say
+from tdtcli.errors import ClosedPipe, TdtError
+
+
+class _Stopped(BaseException):
+    """A signal, raised so that temporary files are removed on the way out."""
+
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # click would make it status 1
+            raise ClosedPipe from None
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="tdt")
+def tdt() -> None:
+    """Remove the error of time stepping from finite-difference wave simulations.
+
+    \b
+    Example:
+      tdt forward wavelet.su        # give the solver wavelet.ftdt.su
+      tdt inverse shotgather.segy   # writes shotgather.itdt.segy
+
+    \b
+    Shell completion, for ~/.bashrc (for zsh, use zsh_source):
+      eval "$(_TDT_COMPLETE=bash_source tdt)"
+    """
+
+
+for _command in (
+    transform.forward, transform.inverse, info.info, calibrate.calibrate, compare.compare, plot.plot
+):  # fmt: skip
+    tdt.add_command(_command)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line and give its exit status."""
+    try:
+        return int(tdt.main(arguments, prog_name="tdt", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "tdt"
+        say(f"error: {error.format_message()} See `{command} --help`.")
+        return 2
+    except TdtError as error:
+        say(f"error: {error}")
+        return error.status
+    except OSError as error:
+        say(f"error: {error.filename or 'Input or output failed'}: {error.strerror or error}.")
+        return 1
+    except MemoryError:
+        say("error: Out of memory. Use fewer --jobs, or check --out-samples and --out-dt.")
+        return 1
+    except ClosedPipe:
+        return 128 + signal.SIGPIPE
+
+
+def main() -> NoReturn:
+    # tdt runs its own threads, and starting BLAS's is a good part of a small job.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+    def stop(number: int, _: object) -> None:
+        for other in signals:  # a second one must not interrupt the clean-up
+            signal.signal(other, signal.SIG_IGN)
+        raise _Stopped(number)
+
+    try:
+        for number in signals:
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                signal.signal(number, stop)
+        status = run()
+    except _Stopped as stopped:
+        with suppress(OSError):
+            say("interrupted")
+        status = 128 + stopped.args[0]
+    if status:
+        os._exit(status)  # a thread may be stuck on a pipe, or HDF5 on a full disk
+    sys.exit(0)

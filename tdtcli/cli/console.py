@@ -1,0 +1,63 @@
+"""Everything that reaches the terminal: messages and progress on stderr, reports on stdout."""
+
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from tdtcli.units import printable
+
+_bars: list[Any] = []
+
+
+def say(text: str) -> None:
+    line = f"tdt: {printable(text)}"
+    if _bars:
+        _bars[-1].write(line, file=sys.stderr)
+    else:
+        click.echo(line, err=True)
+
+
+def warn(text: str) -> None:
+    say(f"warning: {text}")
+
+
+@contextmanager
+def progress(unit: str, quiet: bool) -> Iterator[Callable[[int, int | None], None]]:
+    """A bar for work that turns out long, on a terminal only."""
+    if quiet or sys.stderr is None or not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # no thread, since a survey forks
+    with tqdm(unit=f" {unit}", delay=0.25, leave=False, disable=None) as bar:
+
+        def advance(done: int, total: int | None) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        _bars.append(bar)
+        try:
+            yield advance
+        finally:
+            _bars.pop()
+
+
+def print_table(rows: Iterable[tuple[str, str]]) -> None:
+    for label, text in rows:
+        click.echo(f"{label:<15}{printable(text)}")
+
+
+def print_json(report: dict[str, Any]) -> None:
+    """JSON has no infinity, so a ratio to zero is null."""
+    import json
+
+    finite = {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in report.items()
+    }
+    click.echo(json.dumps(finite, indent=2))

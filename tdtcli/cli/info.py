@@ -1,0 +1,147 @@
+"""`tdt info`."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tdtcli.cli import console, options
+from tdtcli.units import counted, percent, seconds
+
+if TYPE_CHECKING:
+    from tdtcli.analysis.diagnose import Diagnosis, Drift
+    from tdtcli.analysis.excerpt import Excerpt
+
+_TRACES = 64  # looked at
+
+
+@click.command()
+@click.argument("file", type=options.PATH, default="-")
+@options.scheme
+@options.step
+@options.lag
+@options.averaged
+@options.taper
+@options.fmax
+@options.reading
+@options.as_json
+def info(file: str, as_json: bool, **given: Any) -> None:
+    """Describe a file, and say whether it needs correcting.
+
+    Shows its shape and provenance, its band, the timing error that the step causes by the end of
+    the record, and what the transforms would lose. Give it the timing options that you would give
+    `tdt inverse`. A large file is sampled, not read whole.
+
+    \b
+    Example:
+      tdt info shotgather.segy --sim-dt 0.5ms
+    """
+    from tdtcli.analysis.diagnose import diagnose
+    from tdtcli.analysis.excerpt import take_excerpt
+    from tdtcli.analysis.timing import resolve
+    from tdtcli.formats.base import Notes
+    from tdtcli.formats.detection import open_reader
+
+    settings, notes = options.settings_from("inverse", given), Notes()
+    with open_reader(options.input_path(file), options.hints_from(given), notes) as reader:
+        excerpt = take_excerpt(reader, reader.spread(_TRACES), _TRACES)
+    diagnosis = diagnose(excerpt, settings)
+    resolved = resolve(excerpt.axis, settings)
+    if as_json:
+        report = {
+            "format": reader.format,
+            "traces": reader.traces,
+            "samples": excerpt.axis.samples,
+            "dt": resolved.dt,
+            "t0": resolved.t0,
+            "byte_order": reader.byte_order,
+            "provenance": reader.history,
+            "warnings": list(notes),
+            "diagnosis": diagnosis and _figures(diagnosis),
+        }
+        console.print_json(report)
+        return
+    console.print_table(_description(excerpt, resolved.dt, resolved.t0))
+    if diagnosis:
+        console.print_table(_findings(diagnosis, excerpt))
+    for note in notes:
+        console.warn(note)
+
+
+def _figures(found: "Diagnosis") -> dict[str, Any]:
+    dt = found.timing.settings.dt
+    step = dt and dt / found.timing.every
+    band = (found.lowest, found.highest.frequency)
+    return {
+        "band": step and [frequency / (2 * math.pi * step) for frequency in band],
+        "centre_frequency": step and found.centre.frequency / (2 * math.pi * step),
+        "timing_error": step and found.centre.phase * step,
+        "timing_error_cycles": found.centre.cycles,
+        "envelope_error": step and found.centre.envelope * step,
+        "outside_band": found.outside_share,
+        "unreliable_end": None
+        if found.unreliable_samples is None
+        else dt and found.unreliable_samples * dt,
+    }
+
+
+def _description(
+    excerpt: "Excerpt", dt: float | None, t0: float | None
+) -> Iterator[tuple[str, str]]:
+    from tdtcli.formats import provenance
+    from tdtcli.formats.registry import FORMATS
+
+    reader = excerpt.reader
+    details = (
+        FORMATS[reader.format].label,
+        reader.byte_order and f"{reader.byte_order}-endian",
+        reader.solver and f"from {reader.solver}",
+    )
+    yield "file", reader.name
+    yield "format", ", ".join(detail for detail in details if detail)
+    yield "traces", f"{reader.traces}" + ", on several time axes; the first has:" * excerpt.varies
+    yield "samples", f"{excerpt.axis.samples}"
+    yield "interval", seconds(dt) if dt else "unknown"
+    yield "start", "unknown" if t0 is None else seconds(t0)
+    for record in reader.history:
+        yield "provenance", f"{provenance.describe(record)} (tdt {record.get('tool_version')})"
+    if not reader.history:
+        yield "provenance", "none: no transform is recorded"
+
+
+def _findings(found: "Diagnosis", excerpt: "Excerpt") -> Iterator[tuple[str, str]]:
+    from tdtcli.analysis.checks import band_limit, frequency_text
+    from tdtcli.analysis.diagnose import BAND_SHARE
+
+    timing = found.timing
+
+    def time(steps: float) -> str:
+        return (
+            seconds(steps * timing.sampling.step, 3) if timing.settings.dt else f"{steps:.3g} steps"
+        )
+
+    def drift(at: "Drift") -> str:
+        return (
+            f"{time(abs(at.phase))} {'early' if at.phase >= 0 else 'late'} ({abs(at.cycles):.2g} "
+            f"cycles) at {frequency_text(at.frequency, timing)}; envelope {time(abs(at.envelope))}"
+        )
+
+    low, high = (frequency_text(f, timing) for f in (found.lowest, found.highest.frequency))
+    corrected = any(record["direction"] == "inverse" for record in excerpt.reader.history)
+    yield "assuming", timing.describe()
+    yield "band", f"{low} to {high} holds {100 * BAND_SHARE:g}% of the energy"
+    yield (
+        "timing error",
+        "by the record's end, " + ("before it was corrected:" if corrected else "uncorrected:"),
+    )
+    yield "", drift(found.centre)
+    yield "", drift(found.highest)
+    role = "a wavelet for tdt forward" if found.is_wavelet else "traces for tdt inverse"
+    limit = frequency_text(band_limit(timing.sampling), timing)
+    share = percent(found.outside_share) if found.outside_share >= 1e-8 else "under 0.000001%"
+    yield "outside band", f"{share} of the energy is above {limit}, the limit for {role}"
+    if found.unreliable_samples is not None:
+        count = found.unreliable_samples
+        length = f" ({time(count * timing.every)})" if timing.settings.dt else ""
+        yield "unreliable end", f"the last {counted(count, 'sample')}{length}, if loud when it ends"

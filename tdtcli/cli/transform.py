@@ -1,0 +1,175 @@
+"""`tdt forward` and `tdt inverse`, which differ in little but their direction."""
+
+import os
+from collections.abc import Generator
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tdtcli.cli import console, options
+from tdtcli.errors import TdtError
+from tdtcli.units import counted
+
+if TYPE_CHECKING:
+    from tdtcli.workflow.job import Job, Outcome
+
+_EPILOG = """A TIME is seconds, or a number with s, ms, us or ns. With no INPUT, or -, data goes
+from standard input to standard output. The SEG-Y and SU header words read are the delay (byte
+109), samples (115), interval (117) and SEG-Y's time scalar (215)."""
+
+_destination = options.together(
+    click.argument("inputs", nargs=-1, type=options.PATH, metavar="[INPUT]..."),
+    click.option(
+        "-o",
+        "--output",
+        type=options.PATH,
+        help="Where to write; its suffix chooses the format, and - is standard output.",
+    ),
+    click.option(
+        "--out-dir", type=options.PATH, metavar="DIR", help="Write here, under each input's name."
+    ),
+    options.force,
+    click.option("--reapply", is_flag=True, help="Transform data that has had this transform."),
+    options.scheme,
+    options.step,
+    options.lag,
+)
+_processing = options.together(
+    options.taper,
+    options.fmax,
+    click.option("--out-dt", type=options.TIME, help="Resample to this interval."),
+    click.option(
+        "--out-samples", type=int, metavar="N", help="Samples to write.  [default: as long a time]"
+    ),
+    click.option(
+        "--method",
+        type=click.Choice(["fast", "direct"]),
+        help="direct sums term by term in float64, in O(N^2).  [default: fast]",
+    ),
+    options.reading,
+    click.option(
+        "--out-format", type=options.FORMAT, help="[default: by the suffix of -o, else the input's]"
+    ),
+    click.option(
+        "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Cores to use.  [default: all]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run each file on this Dask cluster."),
+    click.option("--resume", is_flag=True, help="Skip outputs that are finished and up to date."),
+    click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
+)
+
+
+@click.command(epilog=_EPILOG)
+@_destination
+@click.option("--averaged", is_flag=True, hidden=True)  # so that the refusal can say why
+@_processing
+def forward(**given: Any) -> int:
+    """Prepare a source wavelet for the solver.
+
+    Applies the forward time dispersion transform and writes NAME.ftdt.SUFFIX. Run the solver with
+    that wavelet, then pass its traces through `tdt inverse`.
+
+    \b
+    Examples:
+      tdt forward wavelet.su
+      tdt forward wavelet.su -o wavelet.txt
+    """
+    return _transform("forward", given)
+
+
+@click.command(epilog=_EPILOG)
+@_destination
+@options.averaged
+@_processing
+def inverse(**given: Any) -> int:
+    """Remove time dispersion from recorded traces.
+
+    Applies the inverse time dispersion transform and writes NAME.itdt.SUFFIX. Files do not say
+    how they were decimated, lagged or averaged: give --sim-dt, and let `tdt calibrate` find the
+    rest.
+
+    \b
+    Examples:
+      tdt inverse shotgather.segy
+      tdt inverse shot.su --sim-dt 0.5ms --lag 0.5 --averaged
+      tdt inverse shots/*.su --out-dir corrected/
+    """
+    return _transform("inverse", given)
+
+
+def _transform(direction: str, given: dict[str, Any]) -> int:
+    from tdtcli.transforms.blocks import usable_cores
+    from tdtcli.workflow.job import Job
+    from tdtcli.workflow.naming import plan_jobs
+
+    cores = given["jobs"] or (1 if given["scheduler"] else usable_cores())
+    template = Job(
+        None,
+        None,
+        options.settings_from(direction, given),
+        options.hints_from(given),
+        **{name: given[name] for name in ("out_format", "force", "reapply", "resume")},
+        threads=cores,
+        token=os.urandom(4).hex(),
+    )
+    inputs = list(given["inputs"]) or ["-"]
+    options.input_path(inputs[0])
+    jobs = plan_jobs(template, inputs, given["output"], given["out_dir"])
+    if given["scheduler"]:
+        from tdtcli.workflow.cluster import run_on_cluster
+
+        return _many(jobs, run_on_cluster(jobs, given["scheduler"]), given["quiet"])
+    if len(jobs) > 1:
+        from tdtcli.workflow.survey import run_locally
+
+        return _many(jobs, run_locally(jobs, cores), given["quiet"])
+    _one(jobs[0], given["quiet"])
+    return 0
+
+
+def _one(job: "Job", quiet: bool) -> None:
+    from tdtcli.formats.base import Notes
+    from tdtcli.workflow.one_file import transform_file
+    from tdtcli.workflow.output import is_stream
+
+    written = 0
+    with console.progress("traces", quiet) as advance:
+
+        def progress(done: int, total: int | None) -> None:
+            nonlocal written
+            written = done
+            advance(done, total)
+
+        try:
+            outcome = transform_file(job, Notes(console.warn), progress)
+        except TdtError as error:
+            is_partial = written and is_stream(job.output)
+            left = "The output is incomplete." if is_partial else "Nothing was written."
+            raise type(error)(f"{error} {left}") from None
+    if not quiet:
+        console.say(outcome.summary)
+
+
+def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: bool) -> int:
+    failed = skipped = 0
+    assumed: set[str] = set()
+    with closing(outcomes), console.progress("files", quiet) as advance:
+        for done, outcome in enumerate(outcomes, 1):
+            for warning in outcome.warnings:
+                console.warn(warning)
+            if outcome.error:
+                console.say(f"error: {outcome.error}")
+            failed += outcome.error is not None
+            skipped += outcome.skipped
+            assumed |= {outcome.assumed} - {""}
+            advance(done, len(jobs))
+    if failed or not quiet:
+        counts = f"{len(jobs) - failed - skipped:,} written, {skipped:,} skipped, {failed:,} failed"
+        others = f" (and {counted(len(assumed) - 1, 'other timing')})" if len(assumed) > 1 else ""
+        timing = f": {min(assumed)}{others}" if assumed else ""
+        folders = {str(job.output.parent) for job in jobs if job.output}
+        place = f"{folders.pop()}/" if len(folders) == 1 else "beside each input"
+        subject = f"{jobs[0].settings.direction} of {counted(len(jobs), 'file')}"
+        console.say(f"{subject} ({counts}){timing} -> {place}")
+    return 1 if failed else 0

@@ -1,0 +1,1 @@
+"""Files through a transform: chunks, threads, safe output, provenance, many files."""

@@ -1,0 +1,62 @@
+"""What provenance decides: the new record, whether to refuse, and whether to skip."""
+
+from dataclasses import fields, replace
+
+from tdtcli import __version__
+from tdtcli.analysis.timing import Timing
+from tdtcli.errors import TdtError
+from tdtcli.formats import provenance
+from tdtcli.formats.base import Hints, History, Notes, Reader, Record
+from tdtcli.formats.detection import open_reader
+from tdtcli.workflow.job import Job
+
+
+def new_record(job: Job, timing: Timing) -> Record:
+    """The user's settings, and those values of the input's that the output no longer shows."""
+    settings = job.settings
+    given = {
+        field.name: getattr(settings, field.name)
+        for field in fields(settings)
+        if field.name != "direction" and getattr(settings, field.name) != field.default
+    }
+    given["every"] = timing.settings.every
+    if settings.out_dt:
+        given["dt"] = timing.settings.dt
+    if settings.stencil:
+        given["scheme"] = "stencil"
+    given |= {"samples": job.hints.samples, "time_axis": job.hints.time_axis}
+    return provenance.new_record(provenance.FORMAT_VERSION, __version__, settings.direction, given)
+
+
+def refuse_repeat(history: History, job: Job, name: str, trace: int) -> None:
+    direction = job.settings.direction
+    if not job.reapply and any(record["direction"] == direction for record in history):
+        subject = f"Trace {trace + 1:,} of {name}" if trace else name
+        raise TdtError(
+            f"{subject} has already had the {direction} transform, and a second one would add "
+            "the error again with its sign reversed. Pass --reapply if you mean it."
+        )
+
+
+def earlier_output(job: Job, reader: Reader, record: Record, samples: int) -> bool | None:
+    """Whether the existing output is finished and current; None if it is not recognisably ours."""
+    assert job.input and job.output
+    hints = replace(job.hints, format=None, samples=job.hints.samples and samples)
+    if (job.out_format or reader.format) != reader.format:
+        hints = Hints(time_axis=None if reader.shape else -1)
+    try:
+        with open_reader(job.output, hints, Notes(), strict=False) as output:
+            first = next(output.gathers())
+            if not output.history or output.history[-1]["direction"] != record["direction"]:
+                return None
+            made = provenance.settings_of(output.history[-1])
+            selection = made.pop("datasets", ())
+            return (
+                made == provenance.settings_of(record)
+                and (output.format != reader.format or tuple(selection) == reader.chosen)
+                and output.format == (job.out_format or reader.format)
+                and (output.traces, first.axis.samples) == (reader.traces, samples)
+                and output.source.status.st_mtime_ns >= reader.source.status.st_mtime_ns
+            )
+    except TdtError:
+        return None

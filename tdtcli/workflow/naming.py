@@ -1,0 +1,87 @@
+"""Where each input's result goes, and in which format, settled before any work."""
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from tdtcli.errors import TdtError, UsageError
+from tdtcli.formats import sidecar
+from tdtcli.formats.registry import FORMATS, by_suffix
+from tdtcli.workflow.job import Job
+from tdtcli.workflow.output import is_stream
+
+_MARKS = {"forward": "ftdt", "inverse": "itdt"}
+
+
+def plan_jobs(
+    template: Job, inputs: list[str], output: str | None, folder: str | None
+) -> list[Job]:
+    """One job for each input. "-" is a standard stream."""
+    # A shell pattern picks up sidecars too.
+    sidecars = {name + sidecar.SUFFIX for name in inputs}
+    inputs = [name for name in inputs if name not in sidecars]
+    paths = [None if name == "-" else Path(name) for name in inputs or ["-"]]
+    if output is not None and folder is not None:
+        raise UsageError("-o and --out-dir both say where to write. Give one of them.")
+    if output is not None and len(paths) > 1:
+        raise UsageError(f"-o names one file, but there are {len(paths):,} inputs. Use --out-dir.")
+    if any(map(is_stream, paths)) and (folder is not None or template.resume or len(paths) > 1):
+        raise UsageError(
+            "A pipe has no name or date, so it cannot go with --out-dir, --resume or other "
+            "inputs. Give it alone, with -o."
+        )
+    if output is not None:
+        path = None if output == "-" else Path(output)
+        if output.endswith(os.sep):
+            raise UsageError(f"{output} names a folder. Name a file, or pass it as --out-dir.")
+        out_format = template.out_format or (by_suffix(path.suffix) if path else None)
+        return [replace(template, input=paths[0], output=path, out_format=out_format)]
+
+    jobs = [
+        replace(template, input=path, output=_default(template, path, folder)) for path in paths
+    ]
+    if len(jobs) > 1:
+        _refuse_clashes(jobs)
+    if folder is not None:
+        try:
+            os.makedirs(folder, exist_ok=True)
+        except OSError as error:
+            raise TdtError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+    return jobs
+
+
+def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
+    if path is None or is_stream(path):
+        return None
+    suffix = path.suffix
+    if job.out_format and by_suffix(suffix) != job.out_format:
+        suffix = FORMATS[job.out_format].suffixes[0]
+    if folder is not None:
+        return Path(folder, path.stem + suffix)
+    return path.parent / f"{path.stem}.{_MARKS[job.settings.direction]}{suffix}"
+
+
+def _refuse_clashes(jobs: list[Job]) -> None:
+    inputs = {_identity(job.input): job.input for job in jobs}
+    writers: dict[object, Job] = {}
+    for job in jobs:
+        identity = _identity(job.output)
+        if identity in inputs:
+            raise UsageError(
+                f"The output for {job.input} is the same file as the input {inputs[identity]}, "
+                "which is never replaced. Choose another --out-dir, or leave that input out. "
+                "Nothing was written."
+            )
+        if (other := writers.setdefault(os.path.realpath(job.output or ""), job)) is not job:
+            raise UsageError(
+                f"The output names clash: {other.input} and {job.input} would both be written to "
+                f"{job.output}. Run them into separate folders. Nothing was written."
+            )
+
+
+def _identity(path: Path | None) -> object:
+    with suppress(OSError):
+        status = os.stat(path or "")
+        return status.st_dev, status.st_ino
+    return os.path.realpath(path or "")

@@ -1,0 +1,184 @@
+"""An output that appears whole or not at all, and never at the cost of another file."""
+
+import os
+import re
+import stat
+from collections.abc import Iterable
+from contextlib import suppress
+from enum import Enum, auto
+from io import BufferedRandom, BufferedWriter, FileIO
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from tdtcli.errors import ClosedPipe, TdtError, UsageError
+from tdtcli.formats import sidecar
+from tdtcli.formats.base import History
+from tdtcli.formats.source import widen_pipe
+
+
+class Replace(Enum):
+    NEVER = auto()
+    IF_CONTAINED = auto()  # only what the new output starts with, so nothing is lost
+    ALWAYS = auto()
+
+
+def is_stream(path: Path | None) -> bool:
+    """Whether this is a pipe, a device or an open descriptor, which has no name to appear under."""
+    if path is None or re.fullmatch(r"/dev/std\w+|/(dev|proc/\w+)/fd/\d+", str(path)):
+        return True
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+
+
+def name_of(path: Path | None) -> str:
+    return "standard output" if path is None else str(path)
+
+
+def check_output(path: Path | None, replace: Replace, inputs: Iterable[os.stat_result]) -> None:
+    """Refuse, before any work, an output that cannot or must not be written."""
+    try:
+        existing = os.stat(1 if path is None else path)
+    except (FileNotFoundError, NotADirectoryError):
+        existing = None
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+    if (
+        existing
+        and stat.S_ISREG(existing.st_mode)
+        and any(os.path.samestat(existing, s) for s in inputs)
+    ):
+        raise UsageError(
+            f"The output, {name_of(path)}, is the same file as the input, which is never "
+            "replaced. Choose another name with -o or --out-dir."
+        )
+    if path is None or is_stream(path):
+        return
+    if existing and stat.S_ISDIR(existing.st_mode):
+        raise UsageError(f"{path} is a folder. Name a file in it, or pass it as --out-dir.")
+    if not (folder := Path(os.path.realpath(path)).parent).is_dir():
+        raise TdtError(f"The folder {folder} does not exist. Create it, or write somewhere else.")
+    if os.path.lexists(path) and replace is Replace.NEVER:
+        raise _exists(path)
+
+
+class Output:
+    """Write to `file`, then `publish`. Leaving the block any other way leaves nothing behind."""
+
+    def __init__(
+        self, path: Path | None, replace: Replace, token: str = "", needs_seek: bool = False
+    ) -> None:
+        self.path, self._replace, self._token = path, replace, token
+        self.is_stream = is_stream(path)
+        self._needs_seek = needs_seek
+        self._temporaries: list[Path] = []
+        self._files: list[BufferedWriter[FileIO] | BufferedRandom] = []
+
+    def __enter__(self) -> Self:
+        try:
+            self._open()
+        except BaseException as error:
+            self.__exit__(type(error), error, None)
+            raise
+        return self
+
+    def _open(self) -> None:
+        if self.path is not None and not self.is_stream:
+            self._target = Path(os.path.realpath(self.path))  # write through a link, not over it
+            self.file: BufferedWriter[FileIO] | BufferedRandom = self._temporary(
+                self._target.parent
+            )
+            return
+        raw = FileIO(1, "w", closefd=False) if self.path is None else FileIO(self.path, "a")
+        widen_pipe(raw.fileno())
+        self.file = self.stream = BufferedWriter(raw)
+        self._files.append(self.stream)
+        if self._needs_seek:
+            import tempfile
+
+            self.file = self._temporary(Path(tempfile.gettempdir()))
+
+    def _temporary(self, folder: Path) -> BufferedRandom:
+        # Unlike the output's name, so that not even SIGKILL leaves something to mistake for it.
+        self._temporaries.append(folder / f".tdt-{self._token}{os.urandom(6).hex()}.part")
+        file = BufferedRandom(FileIO(str(self._temporaries[-1]), "x+"))
+        self._files.append(file)
+        return file
+
+    def publish(self, history: History = ()) -> None:
+        """Give the output its name; with `history`, a sidecar too."""
+        self.file.flush()
+        if self.path is None or self.is_stream:
+            if self._needs_seek:
+                self.file.seek(0)
+                while chunk := self.file.read(1 << 20):
+                    self.stream.write(chunk)
+                self.stream.flush()
+            return
+        self.file.close()  # a network file system reports a full disk only now
+        data, beside = self._temporaries[0], sidecar.path_for(self._target)
+        if history:
+            with self._temporary(self._target.parent) as file:
+                file.write(sidecar.content(data, history))
+        try:
+            self._rename(data, self.path)
+        finally:
+            if not data.exists():  # once the data is in place, not even an interrupt parts them
+                if history:
+                    os.replace(self._temporaries[1], beside)
+                elif os.path.lexists(beside):
+                    beside.unlink()
+
+    def _rename(self, data: Path, path: Path) -> None:
+        with suppress(OSError):  # the name is taken, or this file system has no links
+            os.link(data, self._target)
+            data.unlink()
+            return
+        if self._target.exists():
+            contained = self._replace is Replace.IF_CONTAINED and _starts_with(data, self._target)
+            if not (contained or self._replace is Replace.ALWAYS):
+                raise _exists(path)
+            with suppress(OSError):
+                data.chmod(stat.S_IMODE(self._target.stat().st_mode))
+        os.replace(data, self._target)
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        for path in self._temporaries:
+            with suppress(OSError):
+                path.unlink()
+        for file in self._files:
+            with suppress(OSError):
+                file.raw.close()  # not the buffer: what it still holds is unwanted
+        if isinstance(error, BrokenPipeError):
+            raise ClosedPipe from None
+        if isinstance(error, OSError):
+            raise _cannot_write(self.path, error) from None
+
+
+def sweep(folders: Iterable[Path], token: str) -> None:
+    """Remove the temporary files of one run's workers, which may have been killed."""
+    for folder in set(folders):
+        for path in folder.glob(f".tdt-{token}*.part"):
+            with suppress(OSError):
+                path.unlink()
+
+
+def _starts_with(whole: Path, part: Path) -> bool:
+    with whole.open("rb") as first, part.open("rb") as second:
+        while chunk := second.read(1 << 20):
+            if chunk != first.read(len(chunk)):
+                return False
+    return True
+
+
+def _exists(path: Path) -> TdtError:
+    return TdtError(f"{path} already exists. Pass --force to replace it, or choose another name.")
+
+
+def _cannot_write(path: Path | None, error: OSError) -> TdtError:
+    reason = os.strerror(error.errno) if error.errno else str(error)
+    return TdtError(
+        f"Cannot write {name_of(path)}: {reason}. Check the space and permissions there, or "
+        "write somewhere else."
+    )

@@ -1,0 +1,71 @@
+"""Many files on this machine. A bad one is reported, and the rest go on."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Generator, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
+from pathlib import Path
+
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import Notes
+from tdtcli.workflow.job import Job, Outcome
+from tdtcli.workflow.one_file import transform_file
+from tdtcli.workflow.output import sweep
+
+
+def attempt(job: Job) -> Outcome:
+    """The same work wherever it runs: here, in another process, or on a cluster."""
+    notes = Notes()
+    try:
+        return transform_file(job, notes)
+    except (TdtError, OSError, MemoryError) as error:
+        message = str(error) or "Out of memory."
+        if str(job.input) not in message:
+            message = f"{job.input}: {message}"
+        return Outcome(warnings=tuple(notes), error=message)
+
+
+def output_folders(jobs: Iterable[Job]) -> set[Path]:
+    return {Path(os.path.realpath(job.output)).parent for job in jobs if job.output}
+
+
+def run_locally(jobs: list[Job], cores: int) -> Generator[Outcome, None, None]:
+    """A few files share the cores one after another. Of many, each process takes its own, since
+    small files spend their time in Python, where threads cannot help."""
+    if cores == 1 or len(jobs) < 4 * cores:
+        yield from (attempt(replace(job, threads=cores)) for job in jobs)
+        return
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
+    pool = ProcessPoolExecutor(cores, context, _start_worker)
+    try:
+        batch = min(8, len(jobs) // (64 * cores)) or 1
+        yield from pool.map(attempt, [replace(job, threads=1) for job in jobs], chunksize=batch)
+    except BrokenProcessPool:
+        raise TdtError(
+            "A worker process was killed, perhaps for lack of memory. Finished outputs are whole; "
+            "repeat the command with --resume, and fewer --jobs."
+        ) from None
+    finally:
+        for worker in multiprocessing.active_children():
+            worker.kill()
+            worker.join()
+        pool.shutdown(cancel_futures=True)
+        sweep(output_folders(jobs), jobs[0].token)
+
+
+def _start_worker() -> None:
+    """Leave signals to the parent, which sweeps up, and do not outlive it."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
