@@ -1,55 +1,72 @@
 """A banded matrix kept as small dense tiles, so that BLAS applies it to many traces at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tdtcli.transforms.kernel import scratch
 from tdtcli.transforms.schemes import Array
 
 TILE = 16  # rows; products this small also keep BLAS from starting threads of its own
-_COLUMNS_PER_GROUP = 4096  # what one group gathers should stay in cache
+_CALL_COST = 250  # one more NumPy call takes as long as this many more columns of a tile
 
 
 def whole_tiles(rows: int) -> int:
     return -(-rows // TILE) * TILE
 
 
+def windows(array: Array, start: int, hop: int, count: int, width: int, axis: int) -> Array:
+    """A view of `count` overlapping windows of a contiguous matrix, stacked on a new first axis."""
+    shape = (width, array.shape[1]) if axis == 0 else (array.shape[0], width)
+    stride = array.strides[axis]
+    return np.ndarray(
+        (count, *shape), array.dtype, array, start * stride, (hop * stride, *array.strides)
+    )
+
+
 class Banded:
-    """Row i is nonzero in columns first[i] to last[i]; both rise with i."""
+    """Row i is nonzero in columns first[i] to last[i]; both rise with i.
+
+    Where the band is nearly straight, a run of tiles reads evenly spaced windows of the other
+    matrix, which is one batched product and no copy.
+    """
 
     def __init__(
         self, first: Array, last: Array, entries: Callable[[Array, Array], Array], dtype: DTypeLike
     ) -> None:
         self.rows = whole_tiles(first.size)
         rows = np.minimum(np.arange(self.rows), first.size - 1).reshape(-1, TILE)
-        starts = first[rows[:, 0]]
-        widths = np.maximum(last[rows[:, -1]] - starts + 1, 1)
-        self.groups = []
-        for group in _groups(widths):
-            columns = starts[group, None] + np.arange(widths[group].max())
-            exists = columns <= last[-1]
-            columns = np.minimum(columns, last[-1])
-            tiles = entries(rows[group, :, None], columns[:, None, :]) * exists[:, None, :]
-            self.groups.append((group, columns, tiles.astype(dtype)))
+        starts = np.minimum(first[rows[:, 0]], last[-1])
+        stops = np.maximum(last[rows[:, -1]], starts) + 1
+        self.runs = []
+        for run, start, hop, width in _straight_runs(starts, stops):
+            columns = start + hop * np.arange(run.stop - run.start)[:, None] + np.arange(width)
+            tiles = entries(rows[run, :, None], columns[:, None, :])
+            self.runs.append((run, start, hop, tiles.astype(dtype)))
 
     def multiply(self, matrix: Array, out: Array) -> None:
         """Fill out[:self.rows]. The rows past the last true one repeat it."""
         tiled = out[: self.rows].reshape(-1, TILE, out.shape[1])
-        for group, columns, tiles in self.groups:
-            gathered = scratch("gathered", (*columns.shape, matrix.shape[1]), matrix.dtype)
-            matrix.take(columns, axis=0, out=gathered, mode="clip")
-            np.matmul(tiles, gathered, out=tiled[group])
+        for run, start, hop, tiles in self.runs:
+            count, _, width = tiles.shape
+            np.matmul(tiles, windows(matrix, start, hop, count, width, axis=0), out=tiled[run])
 
 
-def _groups(widths: Array) -> list[slice]:
-    """Runs of tiles of about one width, each of which is a single batched product."""
-    widest = np.maximum.accumulate(widths)
-    groups, start = [], 0
-    while start < widths.size:
-        similar = int(np.searchsorted(widest, 1.4 * widest[start], side="right"))
-        stop = min(similar, start + max(1, _COLUMNS_PER_GROUP // int(widest[start])))
-        groups.append(slice(start, stop))
-        start = stop
-    return groups
+def _straight_runs(starts: Array, stops: Array) -> Iterator[tuple[slice, int, int, int]]:
+    """Runs of tiles with their first column, hop and width, as long as each still pays."""
+    first = 0
+    while first < starts.size:
+        best, least = None, np.inf
+        for count in (1, 3, 8, 16, 32, 64):
+            run = slice(first, min(first + count, starts.size))
+            count = run.stop - first
+            hop = round(int(starts[run.stop - 1] - starts[first]) / max(count - 1, 1))
+            shifts = hop * np.arange(count)
+            start = int((starts[run] - shifts).min())
+            width = int((stops[run] - shifts).max()) - start
+            cost = (_CALL_COST + count * width) / (stops[run] - starts[run]).sum()
+            if start >= 0 and start + shifts[-1] + width <= stops[-1] and cost < least:
+                best, least = (run, start, hop, width), cost
+        assert best is not None  # one tile alone always fits
+        yield best
+        first = best[0].stop

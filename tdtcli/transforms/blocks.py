@@ -1,8 +1,8 @@
 """Running a kernel over many traces: in blocks, on several cores, at a safe amplitude."""
 
+import math
 import os
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
 
 import numpy as np
 
@@ -23,23 +23,35 @@ def usable_cores() -> int:
 def run(kernel: Kernel, ending: Ending, traces: Array, out: Array, jobs: int = 1) -> None:
     """Transform real rows into `out`. The blocks, and so the bytes, do not depend on `jobs`."""
 
-    def work(starts: Iterator[int]) -> None:
-        for start in starts:
-            rows = slice(start, start + kernel.block)
-            _run_block(kernel, ending, traces[rows], out[rows])
-        release_large_scratch()
+    starts = deque(range(0, len(traces), kernel.block))
 
-    starts = range(0, len(traces), kernel.block)
+    def work() -> None:
+        try:
+            while (start := _next(starts)) is not None:
+                rows = slice(start, start + kernel.block)
+                _run_block(kernel, ending, traces[rows], out[rows])
+        finally:
+            starts.clear()  # after an error or an interrupt, the other threads stop too
+            release_large_scratch()
+
     threads = min(jobs, len(starts), traces.size // _SAMPLES_PER_THREAD)
     if threads <= 1:
-        work(iter(starts))
+        work()
         return
-    shares = [iter(share.tolist()) for share in np.array_split(starts, threads)]
+    from concurrent.futures import ThreadPoolExecutor
+
     with ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(work, share) for share in shares[1:]]
-        work(shares[0])
+        others = [pool.submit(work) for _ in range(threads - 1)]
+        work()
         for other in others:
             other.result()
+
+
+def _next(starts: deque[int]) -> int | None:
+    try:
+        return starts.popleft()
+    except IndexError:
+        return None
 
 
 def _run_block(kernel: Kernel, ending: Ending, traces: Array, out: Array) -> None:
@@ -47,21 +59,20 @@ def _run_block(kernel: Kernel, ending: Ending, traces: Array, out: Array) -> Non
     loaded = entrance[:, : traces.shape[1]]
     loaded[...] = traces
     peak = np.maximum(loaded.max(axis=1), -loaded.min(axis=1))[:, None]
-    loudest = peak.max()
-    if not np.isfinite(loudest):
+    if not math.isfinite(peak.max()):
         raise NotFiniteError
-    exponent = None
-    if loudest > 1e15 or peak.min(initial=1, where=peak > 0) < 1e-12:
-        # Powers of two keep the FFT in range and change no digit.
-        peak, exponent = np.frexp(peak)
+    fraction, exponent = np.frexp(peak)
+    is_extreme = np.abs(exponent).max() > 48
+    if is_extreme:  # powers of two keep the FFT in range and change no digit
+        peak = fraction
         np.ldexp(loaded, -exponent, out=loaded)
     if loaded.dtype == np.float32:
         # Subnormal values, common ahead of the first arrival, stall many processors. This floor
         # is far below rounding, and zero for a dead trace.
-        loaded += peak * np.float32(2.0**-44)
+        loaded += peak * np.float32(2.0**-40)
     ending.apply(entrance)
     kernel.run(entrance, out)
-    if exponent is not None:
+    if is_extreme:
         with np.errstate(over="ignore"):
             np.ldexp(out, exponent, out=out)
         if not np.isfinite(out).all():

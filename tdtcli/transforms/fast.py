@@ -29,6 +29,10 @@ class _Fast:
         longest = max(self.length, self.grid.length)
         self.block = min(max(2**18 // longest // 8 * 8, 8), 256, max(1, 2**22 // longest))
 
+    def _for_each_trace(self, weights: Array) -> Array:
+        """Written out, because NumPy multiplies by a broadcast column at half the speed."""
+        return np.repeat(weights.astype(self.complex)[:, None], self.block, axis=1)
+
     def _traces(self, name: str, count: int, length: int) -> Array:
         return scratch(name, (count, length), self.real)
 
@@ -41,7 +45,7 @@ class EvenToWarped(_Fast):
         super().__init__(sums, dtype)
         self.spreading = self.grid.spreading()
         weights = sums.weights * self.grid.centring * (self.length * self.grid.length / 2)
-        self.weights = weights.astype(self.complex)[:, None]
+        self.weights = self._for_each_trace(weights)
 
     def entrance(self, traces: int) -> Array:
         return self._traces("a", traces, self.length)[:, : self.samples_in]
@@ -52,7 +56,7 @@ class EvenToWarped(_Fast):
         padded[:, self.samples_in :] = 0
         spectra = self._spectra("b", count, self.bins)
         analyse(padded, spectra[: self.bins])
-        spectra[: len(self.weights)] *= self.weights
+        spectra[: len(self.weights)] *= self.weights[:, :count]
 
         cells = self._spectra("a", count, grid.rows)
         self.spreading.multiply(spectra.view(self.real), cells.view(self.real))
@@ -69,7 +73,7 @@ class WarpedToEven(_Fast):
         self.interpolation = self.grid.interpolation()
         weights = sums.weights * self.grid.centring.conj() * (self.length * self.grid.length)
         weights[1 : (self.length + 1) // 2] /= 2  # the real FFT adds the negative frequencies
-        self.weights = weights.astype(self.complex)[:, None]
+        self.weights = self._for_each_trace(weights)
 
     def entrance(self, traces: int) -> Array:
         return self._traces("a", traces, self.grid.length)[:, self.grid.trace]
@@ -85,7 +89,7 @@ class WarpedToEven(_Fast):
 
         spectra = self._spectra("a", count, self.bins)
         self.interpolation.multiply(cells.view(self.real), spectra.view(self.real))
-        spectra[: len(self.weights)] *= self.weights
+        spectra[: len(self.weights)] *= self.weights[:, :count]
         spectra[len(self.weights) :] = 0
         padded = self._traces("b", count, self.length)
         synthesise(spectra[: self.bins], padded)

@@ -72,9 +72,11 @@ class Grid:
             side[self.margin : 2 * self.margin + 1] += side[self.margin :: -1].conj()
 
     def _window(self, row: Array, m: Array) -> Array:
-        z = (self._row[m] - row + self._fraction[m]) / self.margin
-        root = np.sqrt(np.maximum(1 - z * z, 0))
+        distance = self._row[m].astype(float) - row.astype(float) + self._fraction[m]
+        inside = np.abs(distance) < self.margin - 1e-12
+        root = np.sqrt(1 - (distance[inside] / self.margin) ** 2)
+        window = np.zeros_like(distance)
+        window[inside] = np.sinh(self._beta * root) / root
         # Alternating signs move the trace to the middle of the grid's period.
-        scale = np.where((row - self.margin) % 2, -1, 1) / np.sinh(self._beta)
-        window: Array = np.sinh(self._beta * root) / np.maximum(root, 1e-30) * scale
+        window *= np.where((row - self.margin) % 2, -1, 1) / np.sinh(self._beta)
         return window

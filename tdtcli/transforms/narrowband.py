@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from tdtcli.transforms import sums
-from tdtcli.transforms.banded import TILE, whole_tiles
+from tdtcli.transforms.banded import TILE, whole_tiles, windows
 from tdtcli.transforms.fast import fast_kernel
 from tdtcli.transforms.fourier import fastest_length
 from tdtcli.transforms.kernel import scratch
@@ -90,10 +90,9 @@ class Narrowband:
 def _filter(traces: Array, hop: int, matrix: Array, out: Array) -> None:
     """Multiply windows that lie `hop` apart by one matrix, and lay the results end to end."""
     window, tile = matrix.shape
-    tiles, size = out.shape[1] // tile, traces.itemsize
-    strides = (hop * size, traces.strides[0], size)
-    windows = np.ndarray((tiles, len(traces), window), traces.dtype, traces, strides=strides)
-    np.matmul(windows, matrix, out=out.reshape(len(out), tiles, tile).swapaxes(0, 1))
+    tiles = out.shape[1] // tile
+    tiled = out.reshape(len(out), tiles, tile).swapaxes(0, 1)
+    np.matmul(windows(traces, 0, hop, tiles, window, axis=1), matrix, out=tiled)
 
 
 def narrowband_kernel(sampling: Sampling) -> Narrowband | None:

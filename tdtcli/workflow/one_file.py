@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from tdtcli.analysis import checks
 from tdtcli.analysis.excerpt import require_finite
 from tdtcli.analysis.timing import Timing, timing_of
@@ -90,6 +92,9 @@ class _Run:
         self.energies: Counter[str] = Counter()
 
     def all(self, gathers: Iterator[Gather]) -> None:
+        # Once it has freed a block this large, glibc keeps smaller ones for reuse instead of
+        # handing each chunk's memory back, which would cost a page fault for every 4 kB.
+        np.empty(30 << 20, np.uint8)
         try:
             chunks = enumerate(self._chunks(gathers))
             pipeline.run_in_order(chunks, self._transform, self._write, self.job.threads)

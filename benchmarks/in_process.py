@@ -1,0 +1,99 @@
+"""The inverse transform of float32 arrays, against the paper's recipe, Deepwave and a bare FFT."""
+
+from functools import partial
+
+import numpy as np
+from common import STEP, noise, relative, report, side_by_side, simulated
+from scipy import fft
+
+import tdtcli
+
+try:
+    import torch
+    from deepwave.time_dispersion import correct_receivers
+except ImportError:
+    torch = None
+
+TRACES = 1359
+
+
+def papers_recipe(gather):
+    """Build the N × N matrix and apply it: only the columns that are used, on all cores, and in
+    single precision wherever that keeps the accuracy."""
+    n = gather.shape[1]
+    theta = np.pi * np.arange(n) / n
+    phase = np.outer(np.arange(n), -2 * np.sin(theta / 2))
+    rows = (np.exp(1j * phase) * np.cos(theta / 2)).astype(np.complex64)
+    return gather @ fft.irfft(rows, 2 * n, workers=-1)[:, :n].T
+
+
+def bare_fft_pair(gather):
+    """In blocks that stay in cache, which is the quickest way to call it."""
+    length = 2 * fft.next_fast_len(gather.shape[1], real=True)
+    for start in range(0, len(gather), 16):
+        fft.irfft(fft.rfft(gather[start : start + 16], length), length)
+
+
+def error(gather, **options):
+    """Of some traces against the direct sums, padded to the length that the fast path uses."""
+    some, n = gather[:: len(gather) // 8], gather.shape[1]
+    padded = np.pad(some, ((0, 0), (0, fft.next_fast_len(n, real=True) - n))).astype(float)
+    method = "direct" if n <= 10_000 else "fast"  # float64 is then the reference
+    truth = tdtcli.inverse(padded, method=method, **options)[:, :n]
+    return relative(tdtcli.inverse(some, **options), truth)
+
+
+def against_matrices(make, samples):
+    gather = make(TRACES, samples)
+    rivals = {"recipe": partial(papers_recipe, gather)}
+    if torch:
+        rivals["Deepwave"] = partial(correct_receivers, torch.from_numpy(gather), STEP)
+    # The pause lets BLAS's threads stop spinning.
+    times = side_by_side(5, pause=0.15, tdt=partial(tdtcli.inverse, gather), **rivals)
+    ratios = ", ".join(f"{times[name] / times['tdt']:.0f}x {name}" for name in rivals)
+    case = f"{TRACES} x {samples} {make.__name__}, with set-up"
+    report(case, ratios, f"{1e3 * times['tdt']:.0f} ms", error(gather))
+
+
+def against_fft(make, traces, samples):
+    gather = make(traces, samples)
+    plan = tdtcli.Transform.inverse(samples, jobs=1)
+    times = side_by_side(25, tdt=partial(plan, gather), bare=partial(bare_fft_pair, gather))
+    report(
+        f"{traces} x {samples} {make.__name__}, one core",
+        f"{times['tdt'] / times['bare']:.2f}x the FFT pair's time",
+        f"{1e9 * times['tdt'] / gather.size:.1f} ns a sample",
+        error(gather),
+    )
+
+
+def with_fmax(make, jobs):
+    gather = make(TRACES, 3846)
+    plans = {
+        name: partial(tdtcli.Transform.inverse(3846, dt=STEP, fmax=fmax, jobs=jobs), gather)
+        for name, fmax in (("whole", None), ("narrow", 60))
+    }
+    times = side_by_side(25, **plans)
+    report(
+        f"{TRACES} x 3846 {make.__name__}, fmax 60, {'one core' if jobs else 'all cores'}",
+        f"{times['whole'] / times['narrow']:.2f}x as fast as without",
+        f"{1e3 * times['narrow']:.0f} ms",
+        error(gather, dt=STEP, fmax=60),
+    )
+
+
+def main():
+    if not torch:
+        print("Deepwave is not installed, so it is left out.")
+    for make in (noise, simulated):
+        against_fft(make, TRACES, 3846)
+        against_fft(make, 136, 38460)
+        with_fmax(make, 1)
+        with_fmax(make, None)
+    for make in (noise, simulated):
+        for samples in (1000, 3846, 10_000):
+            against_matrices(make, samples)
+
+
+if __name__ == "__main__":
+    main()
