@@ -7,6 +7,7 @@ from common import STEP, noise, relative, report, side_by_side, simulated
 from scipy import fft
 
 import tdtcli
+from tdtcli.transforms.fourier import fast_length
 
 try:
     import torch
@@ -28,8 +29,8 @@ def papers_recipe(gather):
 
 
 def bare_fft_pair(gather):
-    """In blocks that stay in cache, which is the quickest way to call it."""
-    length = 2 * fft.next_fast_len(gather.shape[1], real=True)
+    """At tdt's own padded length, and in blocks that stay in cache."""
+    length = 2 * fast_length(gather.shape[1])
     for start in range(0, len(gather), 16):
         fft.irfft(fft.rfft(gather[start : start + 16], length), length)
 
@@ -37,7 +38,7 @@ def bare_fft_pair(gather):
 def error(gather, **options):
     """Of some traces against the direct sums, padded to the length that the fast path uses."""
     some, n = gather[:: len(gather) // 8], gather.shape[1]
-    padded = np.pad(some, ((0, 0), (0, fft.next_fast_len(n, real=True) - n))).astype(float)
+    padded = np.pad(some, ((0, 0), (0, fast_length(n) - n))).astype(float)
     method = "direct" if n <= 10_000 else "fast"  # float64 is then the reference
     truth = tdtcli.inverse(padded, method=method, **options)[:, :n]
     return relative(tdtcli.inverse(some, **options), truth)

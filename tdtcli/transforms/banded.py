@@ -7,12 +7,12 @@ from numpy.typing import DTypeLike
 
 from tdtcli.transforms.schemes import Array
 
-TILE = 16  # rows; products this small also keep BLAS from starting threads of its own
-_CALL_COST = 250  # one more NumPy call takes as long as this many more columns of a tile
+TILE = 8  # rows; products this small also keep BLAS from starting threads of its own
+_CALL_COST = 500  # one more NumPy call takes as long as this many more columns of a tile
 
 
-def whole_tiles(rows: int) -> int:
-    return -(-rows // TILE) * TILE
+def whole_tiles(rows: int, tile: int) -> int:
+    return -(-rows // tile) * tile
 
 
 def windows(array: Array, start: int, hop: int, count: int, width: int, axis: int) -> Array:
@@ -34,7 +34,7 @@ class Banded:
     def __init__(
         self, first: Array, last: Array, entries: Callable[[Array, Array], Array], dtype: DTypeLike
     ) -> None:
-        self.rows = whole_tiles(first.size)
+        self.rows = whole_tiles(first.size, TILE)
         rows = np.minimum(np.arange(self.rows), first.size - 1).reshape(-1, TILE)
         starts = np.minimum(first[rows[:, 0]], last[-1])
         stops = np.maximum(last[rows[:, -1]], starts) + 1
@@ -57,7 +57,7 @@ def _straight_runs(starts: Array, stops: Array) -> Iterator[tuple[slice, int, in
     first = 0
     while first < starts.size:
         best, least = None, np.inf
-        for count in (1, 3, 8, 16, 32, 64):
+        for count in (1, 4, 16, 32, 64, 128):
             run = slice(first, min(first + count, starts.size))
             count = run.stop - first
             hop = round(int(starts[run.stop - 1] - starts[first]) / max(count - 1, 1))

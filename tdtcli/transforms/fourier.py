@@ -24,10 +24,10 @@ def synthesise(spectra: Array, traces: Array) -> None:
 
 
 def fast_length(samples: int) -> int:
-    """The length itself if it has no prime factor above 11, else the next with none above 5.
+    """The length itself if it has no prime factor above 11, else a quick one a little longer.
 
     >>> fast_length(3846), fast_length(770)
-    (3888, 770)
+    (4000, 770)
     """
     rest = samples
     for prime in (2, 3, 5, 7, 11):
@@ -37,16 +37,18 @@ def fast_length(samples: int) -> int:
 
 
 def fastest_length(samples: float) -> int:
-    """The next length with no prime factor above 5."""
+    """Of the next few lengths with no prime factor above 5, the one with the quickest FFT."""
     lengths = _smooth_numbers()
-    return lengths[bisect_left(lengths, samples)]
+    first = bisect_left(lengths, (samples, 0))
+    return min(lengths[first : first + 8], key=lambda entry: entry[0] * (entry[1] + 2))[0]
 
 
 @cache
-def _smooth_numbers() -> list[int]:
-    numbers = [1]
-    for prime in (2, 3, 5):
-        for number in numbers:  # grows as it goes, and so takes in the prime's powers
+def _smooth_numbers() -> list[tuple[int, float]]:
+    """Each with its FFT's cost per sample, from measured costs of a pass in each radix."""
+    numbers = [(1, 0.0)]
+    for prime, cost in ((2, 1.0), (3, 1.75), (5, 2.15)):
+        for number, so_far in numbers:  # grows as it goes, and so takes in the prime's powers
             if number * prime <= 2**30:
-                numbers.append(number * prime)
+                numbers.append((number * prime, so_far + cost))
     return sorted(numbers)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from tdtcli.transforms import sums
-from tdtcli.transforms.banded import TILE, whole_tiles, windows
+from tdtcli.transforms.banded import whole_tiles, windows
 from tdtcli.transforms.fast import fast_kernel
 from tdtcli.transforms.fourier import fastest_length
 from tdtcli.transforms.kernel import scratch
@@ -17,6 +17,7 @@ from tdtcli.transforms.passband import ROLL_OFF, ringing
 from tdtcli.transforms.sampling import Sampling, Times
 from tdtcli.transforms.schemes import Array
 
+_TILE = 16  # samples at the low rate in one product
 _KAISER_SHAPE = 14.0  # aliases are down by 2e-7
 
 
@@ -36,7 +37,8 @@ class _Rate:
         self.taps *= np.kaiser(self.taps.size, _KAISER_SHAPE)
         self.taps /= self.taps.sum()
         self.overlap = math.ceil(2 * self.half / self.factor)
-        samples = whole_tiles(math.ceil(fine.samples / self.factor)) + whole_tiles(self.overlap)
+        samples = whole_tiles(math.ceil(fine.samples / self.factor), _TILE)
+        samples += whole_tiles(self.overlap, _TILE)
         start = fine.start - self.half * fine.spacing
         self.coarse = Times(samples, start, fine.spacing * self.factor)
 
@@ -61,10 +63,10 @@ class Narrowband:
         self.inner = fast_kernel(replace(short, weights=weights), np.dtype(np.float32))
         self.block = min(max(2**18 // self.samples_in // 8 * 8, 8), self.inner.block)
 
-        window = np.arange(-2 * down.half, (TILE - 1) * down.factor + 1)
-        self.decimation = down.matrix(window[:, None], np.arange(TILE))
-        window = np.arange(TILE + up.overlap)
-        self.interpolation = up.factor * up.matrix(np.arange(TILE * up.factor), window[:, None])
+        window = np.arange(-2 * down.half, (_TILE - 1) * down.factor + 1)
+        self.decimation = down.matrix(window[:, None], np.arange(_TILE))
+        window = np.arange(_TILE + up.overlap)
+        self.interpolation = up.factor * up.matrix(np.arange(_TILE * up.factor), window[:, None])
 
     def _padded(self, traces: int) -> Array:
         length = 2 * self.down.half + self.down.coarse.samples * self.down.factor
@@ -78,12 +80,12 @@ class Narrowband:
         padded = self._padded(count)
         padded[:, :lead] = padded[:, lead + self.samples_in :] = 0
         decimated = self.inner.entrance(count)
-        _filter(padded, TILE * self.down.factor, self.decimation, decimated)
+        _filter(padded, _TILE * self.down.factor, self.decimation, decimated)
         transformed = scratch("coarse", (count, self.inner.samples_out), np.float32)
         self.inner.run(decimated, transformed)
         tile = self.interpolation.shape[1]
-        fine = scratch("fine", (count, -(-self.samples_out // tile) * tile), np.float32)
-        _filter(transformed, TILE, self.interpolation, fine)
+        fine = scratch("fine", (count, whole_tiles(self.samples_out, tile)), np.float32)
+        _filter(transformed, _TILE, self.interpolation, fine)
         out[...] = fine[:, : self.samples_out]
 
 
