@@ -29,9 +29,8 @@ class TextReader(Reader):
         if encoding is None:
             raise TdtError(f"{self.name} is not text. If it is another format, pass --format.")
         self.encoding = encoding
-        self.table = table.parse(
-            decoding.split_lines(encoding.decode(self._content()), self.name), self.name
-        )
+        lines = decoding.split_lines(encoding.decode(self._content()), self.name)
+        self.table = table.parse(lines, self.name, notes)
         rows, columns = self.table.values.shape
         self.check_samples(rows)
         if rows == 1 and columns > 2:
@@ -43,6 +42,8 @@ class TextReader(Reader):
         self.time_unit: float | None = None  # in seconds, if the last of those columns is time
         self._time = self._announced_axis() or Axis(rows)
         self._find_times()
+        if self.time_unit is None and rows >= 8:
+            self._refuse_misplaced_times()
         self.traces = columns - self.leading
         self.shape = (rows,) if self.traces == 1 else None
         if any(line.startswith("# Author: SW4") for line in self.table.heading):
@@ -96,6 +97,16 @@ class TextReader(Reader):
                 dt, t0 = (float(f"{(x or 0) * unit:.15g}") for x in (axis.dt, axis.t0))
                 self._time = replace(axis, dt=dt, t0=t0, rounding=axis.rounding * unit)
                 return
+
+    def _refuse_misplaced_times(self) -> None:
+        values = self.table.values
+        ramps = (n for n in range(self.leading, values.shape[1]) if fit_times(values[:, n]))
+        if (column := next(ramps, None)) is None:
+            return
+        problem = f"Column {column + 1} of {self.name} rises evenly, like times and not samples."
+        if column > self.leading:
+            raise TdtError(f"{problem} If it is the time, move it to the first column.")
+        self.notes.add("ramp", f"{problem} Check that the column of values is not missing.")
 
     def _times_follow(self, column: int) -> bool:
         values = self.table.values

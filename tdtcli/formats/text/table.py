@@ -1,18 +1,20 @@
 """Finding the table of numbers in lines of text, with enough of its layout to write it back."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Array
+from tdtcli.formats.base import Array, Notes
 
 _COMMENT = re.compile(r"[#!%]|//")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
 _FILLER = " \t\r\n\f\v,;|\"'\x1a\ufeff\xa0\u200b"
 _NUMERALS = re.compile(r"[-+−\d.,;|\"'\seEdD]+")
-_DAMAGED_ROW = re.compile(r"[^\svV]?[-+]?\d*\.\d\S*( \S+)?")  # one or two cells, the first numeric
+_FRACTION = re.compile(r"[^\svV]?[-+]?\d*[.,]\d\S*")
+_MISSING = re.compile(r"n/?a|null|none|missing|[-–—?*]{1,2}|\*+", re.IGNORECASE)
 _PLAIN = str.maketrans({"D": "e", "d": "e", "−": "-", ",": ".", "_": "?"})
 _BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")  # Fortran drops the E beyond 99
 
@@ -33,7 +35,7 @@ class Table:
         return [pieces[2 * number + 1] for pieces in self.pieces]
 
 
-def parse(lines: list[str], name: str) -> Table:
+def parse(lines: list[str], name: str, notes: Notes) -> Table:
     bodies = {}
     for number, line in enumerate(lines):
         comment = _COMMENT.search(line)
@@ -50,6 +52,13 @@ def parse(lines: list[str], name: str) -> Table:
             f"{name} is text with no rows of numbers. Give one sample a line, or a time and "
             "values; if the file is in another format, pass --format."
         )
+    title = max((number for number in bodies if number < first), default=None)
+    if title is not None and re.fullmatch(r"[^=:]*\d[.,]\d{3}[-+\deEdD]*\s*", bodies[title]):
+        notes.add(
+            "title",
+            f"Line {title + 1:,} of {name}, {lines[title].strip()[:60]!r}, is taken to be a title. "
+            "If it is the first sample, correct it.",
+        )
     bodies = {number: body for number, body in bodies.items() if number >= first}
 
     decimal_comma = _has_decimal_commas(list(bodies.values()), name)
@@ -61,16 +70,25 @@ def parse(lines: list[str], name: str) -> Table:
     for number, row in zip(rows, pieces, strict=True):
         row[-1] += lines[number][len(bodies[number]) :]
     values = _values(pieces, rows, lines, name)
+    if values.shape[1] == 1:
+        _check_gaps(lines, rows, name, notes)
     return Table(lines, rows, pieces, values, decimal_comma)
 
 
 def _starts_the_table(body: str) -> bool:
     """A damaged first row must not pass for a title: every sample would move by one."""
-    cells = re.split(r"[\s;,|]+", body.strip(_FILLER).replace('"', ""))
-    if _NUMERALS.fullmatch(body):
-        return any(character.isdigit() for character in body)
-    is_number = [to_number(cell) is not None for cell in cells]
-    return all(is_number) or bool(_DAMAGED_ROW.fullmatch(" ".join(cells)))
+    body = unicodedata.normalize("NFKC", body).replace('"', "").strip(_FILLER)
+    if _NUMERALS.fullmatch(body) and any(character.isdigit() for character in body):
+        return True
+    cells = re.split(r"\s*[;,|\t]\s*", body)
+    words = re.split(r"[\s;,|]+", body)
+    if all(to_number(word) is not None or _MISSING.fullmatch(word) for word in words):
+        return any(character.isalnum() for character in body)  # or it is a rule under a title
+    if len(cells) > 1 and not re.match(r"t\b|time|.*[=:]", cells[0], re.IGNORECASE):
+        return bool(_FRACTION.fullmatch(cells[-1]) or _FRACTION.fullmatch(cells[0]))
+    return bool(_FRACTION.fullmatch(words[0])) and (
+        len(words) < 3 or to_number(words[1]) is not None
+    )
 
 
 def _has_decimal_commas(bodies: list[str], name: str) -> bool:
@@ -108,6 +126,8 @@ def to_number(cell: str) -> float | None:
     try:
         return float(plain)
     except ValueError:
+        if (narrow := unicodedata.normalize("NFKC", cell)) != cell:
+            return to_number(narrow)
         bare = _BARE_EXPONENT.fullmatch(plain)
         return float(f"{bare[1]}e{bare[2]}") if bare else None
 
@@ -128,6 +148,19 @@ def _values(pieces: list[list[str]], rows: list[int], lines: list[str], name: st
             raise _bad_line(name, number, lines[number], problem)
         values.append(numbers)
     return np.array(values, np.float64)
+
+
+def _check_gaps(lines: list[str], rows: list[int], name: str, notes: Notes) -> None:
+    """With no time column, an empty cell looks like a blank line, and moves every later sample."""
+    for number in sorted(set(range(rows[-1])) - set(rows)):
+        if lines[number].strip() == '""':
+            raise _bad_line(name, number, lines[number], "is an empty cell")
+        if number > rows[0] and not lines[number].strip() and rows[-1] - rows[0] < 1.5 * len(rows):
+            notes.add(
+                "blank",
+                f"Line {number + 1:,} of {name} is blank, and is passed over. If a sample is "
+                "missing there, fill it in.",
+            )
 
 
 def _bad_line(name: str, number: int, line: str, problem: str) -> TdtError:
