@@ -86,8 +86,9 @@ def inverse(
         Divide out cos(θ/2), the gain of averaging two neighbouring half steps.
     taper
         The length in seconds of a cosine taper over the record's end. Without it a decimated or
-        averaged record is continued smoothly past its end; 0 pads with zeros. The inverse for
-        backward-euler always continues the record instead.
+        averaged record is continued smoothly past its end; 0 pads with zeros. For crank-nicolson
+        and lax-wendroff4 the inverse always tapers, with a smoother curve; for backward-euler it
+        always continues the record instead.
     fmax
         Keep everything up to this frequency in Hz, and nothing above 1.25 times it.
     out_dt, out_samples

@@ -1,5 +1,6 @@
 """Joining what a file says of its time axis with what the user says."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -34,6 +35,7 @@ class Timing:
         optional = {
             "averaged": settings.averaged,
             f"start {seconds(settings.t0 or 0)}": (settings.t0 or 0) > 0,
+            f"last {math.ceil(self.ending.taper)} samples tapered": self.ending.taper,
             f"Q {settings.quality or 0:g}": settings.quality,
             f"resampled to {self.axis}": settings.out_dt or settings.out_samples,
         }

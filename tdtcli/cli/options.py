@@ -103,7 +103,7 @@ taper = click.option(
     "--taper",
     type=TIME,
     help="A cosine taper over the record's end; 0 pads with zeros.  "
-    "[default: none; a decimated or averaged record is continued smoothly]",
+    "[default: whatever keeps a loud end from ringing]",
 )
 fmax = click.option(
     "--fmax",

@@ -44,6 +44,13 @@ FORMATS = {
     ),
     "sac": Format("SAC", (".sac",), "sac:SacReader", "sac:SacWriter"),
     "mseed": Format("miniSEED", (".mseed", ".miniseed"), "mseed:MseedReader", "mseed:MseedWriter"),
+    "text": Format(
+        "text",
+        (".txt", ".csv", ".tsv", ".asc", ".ascii"),
+        "text.reader:TextReader",
+        "text.writer:TextWriter",
+        is_binary=False,
+    ),
     "segy": Format(
         "SEG-Y",
         (".segy", ".sgy"),
@@ -53,13 +60,6 @@ FORMATS = {
     ),
     "su": Format(
         "SU", (".su",), "seismic.su_reader:SuReader", "seismic.su_writer:SuWriter", ("samples",)
-    ),
-    "text": Format(
-        "text",
-        (".txt", ".csv", ".tsv", ".asc", ".ascii"),
-        "text.reader:TextReader",
-        "text.writer:TextWriter",
-        is_binary=False,
     ),
 }
 

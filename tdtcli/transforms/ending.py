@@ -1,4 +1,4 @@
-"""What happens at the end of a record: a cosine taper, a continuation, or nothing."""
+"""What happens at the end of a record: a taper, a continuation, or nothing."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,13 @@ from functools import reduce
 import numpy as np
 
 from tdtcli.transforms.continuation import AvoidGrowth, AvoidNyquist
+from tdtcli.transforms.passband import smooth_step
 from tdtcli.transforms.schemes import Array
+
+
+def _cosine_step(position: Array) -> Array:
+    step: Array = np.sin(np.pi / 2 * position) ** 2
+    return step
 
 
 @dataclass(frozen=True)
@@ -15,6 +21,7 @@ class Ending:
     samples: int
     taper: float = 0.0  # in samples
     continuation: AvoidNyquist | AvoidGrowth | None = None
+    is_smooth: bool = False  # the taper has no kinks, unlike a cosine
 
     @property
     def added(self) -> int:
@@ -28,7 +35,8 @@ class Ending:
         elif self.taper:
             count = min(self.samples, math.ceil(self.taper))
             before_end = np.arange(count)[::-1] / self.taper
-            traces[:, self.samples - count :] *= np.sin(np.pi / 2 * before_end) ** 2
+            shape = smooth_step if self.is_smooth else _cosine_step
+            traces[:, self.samples - count :] *= shape(before_end)
 
     def apply_adjoint(self, traces: Array) -> Array:
         if self.continuation:

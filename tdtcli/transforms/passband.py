@@ -17,7 +17,7 @@ def roll_off(frequency: Array, passband: float) -> Array:
     if math.isfinite(passband):
         above = frequency > passband
         position = np.minimum((frequency[above] / passband - 1) / (ROLL_OFF - 1), 1)
-        gain[above] = _smooth_step()(1 - 2 * position)
+        gain[above] = smooth_step(1 - position)
     return gain
 
 
@@ -26,9 +26,14 @@ def ringing(width: float) -> float:
     return 4 * _SHAPE / width
 
 
+def smooth_step(position: Array) -> Array:
+    """From 0 at 0 to 1 at 1: the integral of a Kaiser window, which rings the shortest."""
+    step: Array = _kaiser_integral()(2 * position - 1)
+    return step
+
+
 @cache
-def _smooth_step() -> "np.polynomial.Chebyshev":
-    """From 0 at −1 to 1 at 1: the integral of a Kaiser window, which rings the shortest."""
+def _kaiser_integral() -> "np.polynomial.Chebyshev":
     window = np.polynomial.Chebyshev.interpolate(
         lambda x: np.i0(_SHAPE * np.sqrt(1 - x**2)) - 1, 40
     )

@@ -137,8 +137,14 @@ def _ending(source: Times, passband: float, settings: Settings) -> Ending:
     if settings.is_inverse and scheme.q(0.1).imag < 0:  # it would amplify a taper's kinks too
         continuation = AvoidGrowth(scheme, passband, source.end, source.spacing)
         return Ending(source.samples, continuation=continuation)
+    # Whatever an end spreads to high frequencies would be moved back over the whole record.
+    must_fade = settings.is_inverse and scheme.is_slow
     if settings.taper is not None:
-        return Ending(source.samples, taper=settings.taper / dt)
+        return Ending(source.samples, settings.taper / dt, is_smooth=must_fade)
+    if must_fade:
+        # A longer fade spreads less, but takes more itself. This length spoils the least.
+        steps = max(8 * source.end ** (1 / 3), 16 * source.spacing)
+        return Ending(source.samples, min(steps, source.end / 4) / source.spacing, is_smooth=True)
     # Otherwise q′ takes the sums smoothly to zero at the band's edge, and nothing rings.
     stops_sharply = source.spacing > 1 or settings.averaged
     if stops_sharply and source.end >= 2 * AvoidNyquist.added * source.spacing:

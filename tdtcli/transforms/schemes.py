@@ -30,6 +30,11 @@ class Scheme:
         """The highest true frequency that the scheme can carry."""
         return float(np.real(self.q(self.band)))
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether q′ exceeds 1: its waves arrive late, so the inverse moves energy earlier."""
+        return self.padding > 2
+
     def theta(self, q: Any) -> Any:
         """Where the solver puts the true frequency q."""
         return _bisect(lambda theta: np.real(self.q(theta)) < q, 0.0, self.band)

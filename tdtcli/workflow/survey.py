@@ -31,7 +31,9 @@ def attempt(job: Job) -> Outcome:
 
 
 def output_folders(jobs: Iterable[Job]) -> set[Path]:
-    return {Path(os.path.realpath(job.output)).parent for job in jobs if job.output}
+    """As they are named, and where an output is a link, where its temporary file goes."""
+    outputs = [job.output.absolute() for job in jobs if job.output]
+    return {path.parent for path in (*outputs, *(p.resolve() for p in outputs if p.is_symlink()))}
 
 
 def run_locally(jobs: list[Job], cores: int) -> Generator[Outcome, None, None]:
@@ -43,8 +45,11 @@ def run_locally(jobs: list[Job], cores: int) -> Generator[Outcome, None, None]:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
     pool = ProcessPoolExecutor(cores, context, _start_worker)
     try:
-        batch = min(8, len(jobs) // (64 * cores)) or 1
-        yield from pool.map(attempt, [replace(job, threads=1) for job in jobs], chunksize=batch)
+        size = min(8, len(jobs) // (64 * cores)) or 1
+        # Not pool.map: it cancels what is left, which trips the pool once its workers are gone.
+        batches = (jobs[start : start + size] for start in range(0, len(jobs), size))
+        for future in [pool.submit(_attempt_each, batch) for batch in batches]:
+            yield from future.result()
     except BrokenProcessPool:
         raise TdtError(
             "A worker process was killed, perhaps for lack of memory. Finished outputs are whole; "
@@ -54,8 +59,12 @@ def run_locally(jobs: list[Job], cores: int) -> Generator[Outcome, None, None]:
         for worker in multiprocessing.active_children():
             worker.kill()
             worker.join()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown()
         sweep(output_folders(jobs), jobs[0].token)
+
+
+def _attempt_each(jobs: list[Job]) -> list[Outcome]:
+    return [attempt(replace(job, threads=1)) for job in jobs]
 
 
 def _start_worker() -> None:

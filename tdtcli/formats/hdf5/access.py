@@ -28,6 +28,11 @@ def open_to_read(path: Path, name: str, notes: Notes) -> Any:
     try:
         return open_file(path, writable=False, locking=True)
     except OSError as error:
+        if _is_unclosed(path):
+            raise TdtError(
+                f"{name} is locked by its writer, or was never closed, and HDF5 will not open it. "
+                "Wait for that run to finish; if it has crashed, mend the file with `h5clear -s`."
+            ) from None
         file = open_file(path, writable=False, locking=False)  # some file systems have no locks
         if error.errno in (errno.EAGAIN, errno.EACCES):
             notes.add(
@@ -36,6 +41,15 @@ def open_to_read(path: Path, name: str, notes: Notes) -> Any:
                 "that run has not finished, repeat this when it has.",
             )
         return file
+
+
+def _is_unclosed(path: Path) -> bool:
+    """Files in the newest layout are flagged while open for writing, and may be half-written."""
+    try:
+        open_file(path, writable=False, locking=False).close()
+    except OSError as error:
+        return "already open for write" in str(error)
+    return False
 
 
 def numeric_datasets(file: Any) -> dict[str, Any]:

@@ -1,7 +1,10 @@
 """Where the traces of a SEG-Y or SU file lie, and the evidence for it when headers conflict."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from tdtcli.formats.base import MAX_SAMPLES
 from tdtcli.formats.seismic.headers import TRACE_HEADER, Trace
@@ -32,7 +35,7 @@ class Layout:
 @dataclass(frozen=True)
 class Evidence:
     ends_well: bool | None  # whether the last trace ends with the file; None if out of sight
-    likeness: float | None  # of successive headers; None if there is only one
+    likeness: float | None  # of later headers to the first; None if there is only one
 
     @property
     def fits(self) -> bool:
@@ -42,20 +45,13 @@ class Evidence:
     def is_convincing(self) -> bool:
         return self.fits and (self.likeness is None or self.likeness >= 1)
 
-    @property
-    def rank(self) -> tuple[bool, float]:
-        return (
-            self.fits,
-            TRACE_HEADER if self.fits and self.likeness is None else self.likeness or 0,
-        )
-
 
 def weigh(source: Source, layout: Layout) -> Evidence:
     """Walk over the next few traces, counted from the source's position, as the layout has them."""
     if not 0 < layout.samples <= MAX_SAMPLES:
         return Evidence(False, 0)
     source.peek(LOOK_AHEAD, 1)
-    offset, previous, scores = layout.start, b"", []
+    offset, first, scores = layout.start, b"", []
     for step in range(_MAX_STEPS):
         if step > 1 and offset > layout.start + LOOK_AHEAD:
             break
@@ -63,25 +59,41 @@ def weigh(source: Source, layout: Layout) -> Evidence:
         if len(header) < TRACE_HEADER + layout.trailer:
             break
         header = header[:TRACE_HEADER]
-        if previous:
-            scores.append(_likeness(previous, header))
+        if first:
+            scores.append(_likeness(first, header))
         count = Trace.SAMPLES.read(header, layout.order) if layout.varies else None
-        offset, previous = offset + layout.record_size(count), header
-    likeness = sorted(scores)[(len(scores) - 1) // 2] if scores else None
-    if not previous:
+        offset, first = offset + layout.record_size(count), first or header
+    likeness = min(scores[0], sorted(scores)[len(scores) // 2]) if scores else None
+    if not first:
         return Evidence(False, 0)
     if source.remaining is None:
         return Evidence(None, likeness)
     left = source.remaining - layout.trailer - offset
     if layout.varies and left >= TRACE_HEADER:
         return Evidence(None, likeness)
+    if layout.varies:  # a chain of counts does not end on the last byte by chance
+        return Evidence(left == 0, likeness if left or likeness is None else max(likeness, 1))
     return Evidence(left >= 0 and left % layout.record_size() == 0, likeness)
 
 
+def settle(source: Source, layout: Layout, stated: int) -> Layout | None:
+    """Whether a header that states another count is right (traces vary) or wrong, if that shows."""
+    readings = sorted(
+        (layout, replace(layout, varies=True)), key=lambda r: stated if r.varies else r.samples
+    )
+    shorter, longer = (weigh(source, reading) for reading in readings)
+    if shorter.is_convincing and longer.is_convincing:
+        # Samples do not look like a header, but a longer trace can end where two short ones do.
+        return readings[(longer.likeness or 0) > 2 * (shorter.likeness or math.inf)]
+    ranks = [(found.is_convincing, found.likeness or 0) for found in (shorter, longer)]
+    return None if ranks[0] == ranks[1] else readings[ranks[1] > ranks[0]]
+
+
 def _likeness(header: bytes, other: bytes) -> int:
-    """Bytes that agree and are not zero, less what two runs of samples would share by chance."""
+    """Bytes that agree and are not zero, less what a header and samples would share by chance."""
+    first, second = np.frombuffer(header, np.uint8), np.frombuffer(other, np.uint8)
+    same = int(np.count_nonzero((first == second) & (first != 0)))
     if header[114:118] == other[114:118] and any(header[114:118]):
-        return 4 + sum(a == b != 0 for a, b in zip(header, other, strict=True))
-    same = sum(a == b != 0 for a, b in zip(header, other, strict=True))
-    different = sum((a == 0) != (b == 0) for a, b in zip(header, other, strict=True))
-    return max(0, same - different // 12)
+        return same + 4
+    chance = np.count_nonzero(second) // 24 + np.count_nonzero((first == 0) != (second == 0)) // 12
+    return max(0, same - int(chance))

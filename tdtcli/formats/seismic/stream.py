@@ -12,7 +12,7 @@ from tdtcli.errors import TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Array, Axis, Gather, History, Reader
 from tdtcli.formats.seismic import encodings
 from tdtcli.formats.seismic.headers import ORDER_NAMES, TRACE_HEADER, Trace
-from tdtcli.formats.seismic.layout import Layout, weigh
+from tdtcli.formats.seismic.layout import Layout, settle, weigh
 
 
 class TraceReader(Reader):
@@ -32,6 +32,7 @@ class TraceReader(Reader):
         self.layout, self._settled = replace(layout, start=0), settled
         self.order, self.byte_order = layout.order, ORDER_NAMES[layout.order]
         self._start = self.source.position
+        self._first_header = self.source.window(TRACE_HEADER).copy()
         if not self.source.can_seek:
             return
         size = (self.source.remaining or 0) - layout.trailer
@@ -62,14 +63,26 @@ class TraceReader(Reader):
         headers, stored = np.hsplit(records, [self.layout.header_size])
         samples = stored.shape[1] // self.layout.sample_size
         decode = partial(encodings.decode, code=self.code, order=self.order)
-        changes = []
+        believed, changes = self._believed(headers), []
         if len(records) > 1:
-            keys = self._keys(headers)
+            keys = self._keys(believed)
             changes = (np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1).tolist()
         for start, stop in itertools.pairwise([0, *changes, len(records)]):
-            axis, history = self._describe(headers[start].tobytes(), samples)
+            axis, history = self._describe(believed[start].tobytes(), samples)
             rows = slice(start, stop)
             yield Gather(axis, first + start, stored[rows], decode, history, headers[rows])
+
+    def _believed(self, headers: Array) -> Array:
+        """A header with a count of its own that is false is junk, and so are its other times."""
+        headers = headers[:, :TRACE_HEADER]
+        if self.layout.varies or not self._settled:
+            return headers
+        counts, usual = (Trace.SAMPLES.of(h, self.order) for h in (headers, self._first_header))
+        is_junk = (counts != usual) & (counts != 0) & (counts != self.layout.samples % 2**16)
+        if not is_junk.any():
+            return headers
+        self.notes.add("junk", f"Some headers of {self.name} are junk. They get the first's times.")
+        return np.where(is_junk[:, None], self._first_header, headers)
 
     def _runs(self) -> Iterator[tuple[int, Array]]:
         """Records of one length at a time, as rows of bytes, with the count of earlier ones."""
@@ -113,23 +126,27 @@ class TraceReader(Reader):
         """This trace's sample count. The first conflict decides whether headers are believed."""
         stated, usual = int(Trace.SAMPLES.of(header, self.order)[0]), self.layout.samples
         if not self._settled and stated not in (0, usual):
-            varying = replace(self.layout, varies=True)
-            if_true, if_wrong = weigh(self.source, varying), weigh(self.source, self.layout)
+            layout = settle(self.source, self.layout, stated)
             conflict = (
-                f"trace {done + 1:,} of {self.name} claims {stated:,} samples where "
+                f"The header of trace {done + 1:,} of {self.name} claims {stated:,} samples where "
                 f"{usual:,} were expected"
             )
-            if if_true.rank > if_wrong.rank and (if_true.is_convincing or if_true.likeness):
-                self.layout, self.traces = varying, None
-            elif if_wrong.rank > if_true.rank and (if_wrong.is_convincing or if_wrong.likeness):
-                self.notes.add("count", f"The header of {conflict}. The file fits {usual:,}.")
-            else:
+            if layout is None and self._fills_the_file():
+                layout = self.layout
+            if layout is None:
                 raise TdtError(
-                    f"The header of {conflict}, and the file's size does not settle it. It is "
-                    "truncated or damaged; if you know the true count, pass --samples."
+                    f"{conflict}, and the file's size does not settle it. It is truncated or "
+                    "damaged; if you know the true count, pass --samples."
                 )
+            if layout.varies:
+                self.layout, self.traces = layout, None
+            else:
+                self.notes.add("count", f"{conflict}. The file fits {usual:,}.")
             self._settled = True
         return stated if self.layout.varies and stated else usual
+
+    def _fills_the_file(self) -> bool:
+        return bool(weigh(self.source, self.layout).ends_well)
 
     def _truncated(self, done: int, present: int, samples: int) -> TdtError:
         if present <= 0:

@@ -21,7 +21,8 @@ class TextReader(Reader):
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
-        return Match.SURE if decoding.encoding_of(source.peek(0, 4096)) else Match.NO
+        is_text = decoding.encoding_of(source.peek(0, 4096)) is not None
+        return Match.SURE if is_text and re.search(rb"\d", source.peek(0, 2**16)) else Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)

@@ -12,6 +12,7 @@ from tdtcli.formats.base import Array, Notes
 _COMMENT = re.compile(r"[#!%]|//")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
 _FILLER = " \t\r\n\f\v,;|\"'\x1a\ufeff\xa0\u200b"
+_PART = r"[^\s,;|\"'\x1a\ufeff\u200b]+"  # of a cell
 _NUMERALS = re.compile(r"[-+−\d.,;|\"'\seEdD]+")
 _FRACTION = re.compile(r"[^\svV]?[-+]?\d*[.,]\d\S*")
 _MISSING = re.compile(r"n/?a|null|none|missing|[-–—?*]{1,2}|\*+", re.IGNORECASE)
@@ -62,7 +63,7 @@ def parse(lines: list[str], name: str, notes: Notes) -> Table:
     bodies = {number: body for number, body in bodies.items() if number >= first}
 
     decimal_comma = _has_decimal_commas(list(bodies.values()), name)
-    cell = re.compile(r"([^\s;|\"'\x1a\ufeff\u200b" + ("" if decimal_comma else ",") + "]+)")
+    cell = re.compile(f"({_PART}(?:,{_PART})*)" if decimal_comma else f"({_PART})")
     pieces = [cell.split(body) for body in bodies.values()]
     rows = list(bodies)
     if _announces_length(pieces):
