@@ -1,0 +1,76 @@
+import json
+import os
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tdtcli import cli
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def tdt(here, capsys):
+    """Run a command line in this process, in an empty folder, and check its status."""
+
+    def run(line, status=0):
+        capsys.readouterr()
+        ran = Ran(cli.run(shlex.split(line)), *capsys.readouterr())
+        assert status is None or ran.status == status, ran.err
+        return ran
+
+    return run
+
+
+@pytest.fixture
+def refused(tdt, here):
+    """Run a command that must fail with one message, and leave every file as it was."""
+
+    def contents():
+        return {path: path.is_file() and path.read_bytes() for path in here.rglob("*")}
+
+    def run(line, *phrases, status=1):
+        before = contents()
+        message = tdt(line, status).err
+        assert message.count("tdt: error:") == 1
+        assert all(phrase in message for phrase in phrases), message
+        assert contents() == before
+        return message
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("TDT_TEST_DATA")
+    if not folder:
+        pytest.skip("TDT_TEST_DATA does not name the folder of solver runs and real files")
+    return Path(folder)

@@ -1,0 +1,150 @@
+"""SAC, miniSEED, NumPy, ObsPy's objects, and conversion between all formats."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+import obspy
+import pytest
+import segyio
+from files import gather, segy, su, su_samples, write
+from hypothesis import given
+from hypothesis import strategies as st
+from obspy.io.sac import SACTrace
+from oracles import relative
+
+import tdtcli
+
+X = gather()
+SUFFIXES = ["su", "sgy", "h5", "npy", "txt", "sac", "mseed"]
+
+
+def save(suffix, x):
+    name = f"in.{suffix}"
+    if suffix in ("su", "sgy"):
+        write(name, su(x) if suffix == "su" else segy(x))
+    elif suffix == "h5":
+        with h5py.File(name, "w") as file:
+            file.create_dataset("traces", data=x).attrs["dt"] = 0.002
+    elif suffix == "npy":
+        np.save(name, x)
+    elif suffix == "txt":
+        np.savetxt(name, np.column_stack([0.002 * np.arange(x.shape[1]), x.T]))
+    else:
+        traces = [obspy.Trace(row, {"delta": 0.002, "station": f"S{n}"}) for n, row in enumerate(x)]
+        obspy.Stream(traces).write(name, format=suffix.upper())
+    return name
+
+
+def load(name, traces):
+    suffix = name.split(".")[-1]
+    if suffix == "su":
+        count = Path(name).read_bytes()[114:116]
+        is_big = 240 + 4 * int.from_bytes(count) == Path(name).stat().st_size // traces
+        return su_samples(name, traces, ">" if is_big else "<")
+    if suffix == "sgy":
+        with segyio.open(name, ignore_geometry=True) as file:
+            return file.trace.raw[:]
+    if suffix == "h5":
+        with h5py.File(name) as file:
+            return file["traces"][()]
+    if suffix == "txt":
+        return np.loadtxt(name, ndmin=2).T[-traces:]
+    return (
+        np.load(name) if suffix == "npy" else np.array([trace.data for trace in obspy.read(name)])
+    )
+
+
+@pytest.mark.parametrize("source", SUFFIXES)
+@pytest.mark.parametrize("target", SUFFIXES)
+def test_any_format_converts_to_any_other(tdt, refused, source, target):
+    x = X[:1] if "sac" in (source, target) else X
+    tdt(f"inverse {save(source, x)} --every 2 -o out.{target}" + " --dt 2ms" * (source == "npy"))
+    assert relative(load(f"out.{target}", len(x)), tdtcli.inverse(x, every=2)) < 1e-6
+    info = tdt(f"info out.{target} --json").json
+    assert (info["traces"], info["samples"]) == x.shape
+    assert info["dt"] == 0.002 or target == "npy" or (target == "txt" and len(x) == 1)
+    assert [record["every"] for record in info["provenance"]] == [2]
+    refused(f"inverse out.{target}", "already", "--reapply")
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@given(traces=st.integers(1, 5), samples=st.integers(5, 250), scale=st.integers(-25, 25))
+def test_write_then_read(tdt, suffix, traces, samples, scale):
+    shape = (1 if suffix == "sac" else traces, samples)
+    x = (np.random.default_rng(samples).standard_normal(shape) * 10.0**scale).astype(np.float32)
+    np.save("x.npy", x)
+    np.save("truth.npy", tdtcli.inverse(x))
+    tdt(f"inverse x.npy --dt 2ms -o out.{suffix} --force")
+    assert tdt(f"compare out.{suffix} truth.npy --json").json["relative_l2"] < 1e-8
+
+
+@pytest.mark.parametrize("order", ["little", "big"])
+def test_sac_keeps_its_header_bit_for_bit(tdt, order):
+    SACTrace(delta=4e-7, b=2e-5, kstnm="ABC", data=X[0]).write("a.sac", byteorder=order)
+    tdt("inverse a.sac")
+    assert Path("a.itdt.sac").read_bytes()[:632] == Path("a.sac").read_bytes()[:632]
+    assert tdt("info a.itdt.sac --json").json["dt"] == 4e-7
+    assert relative(SACTrace.read("a.itdt.sac").data, tdtcli.inverse(X[0], t0=50)) < 1e-6
+    tdt("inverse a.sac --out-dt 200ns -o b.sac")
+    resampled = SACTrace.read("b.sac")
+    assert (resampled.npts, resampled.delta) == (399, np.float32(2e-7))
+
+
+def test_integer_miniseed_becomes_float(tdt):
+    header = {"delta": 0.025, "station": "ABC", "starttime": obspy.UTCDateTime(2020, 5, 1)}
+    counts = np.round(1e4 * X[0]).astype(np.int32)
+    obspy.Trace(counts, header).write("a.mseed", encoding="STEIM2", reclen=512, byteorder="<")
+    tdt("inverse a.mseed")
+    (trace,) = obspy.read("a.itdt.mseed")
+    assert all(trace.stats[key] == value for key, value in header.items())
+    assert (trace.stats.mseed.record_length, trace.stats.mseed.byteorder) == (512, "<")
+    assert relative(trace.data, tdtcli.inverse(counts)) < 1e-6
+
+
+@pytest.mark.parametrize("suffix", ["sac", "mseed", "npy"])
+@pytest.mark.parametrize("cut", [4, 512, 3000])
+def test_truncation(refused, suffix, cut):
+    name = save(suffix, gather(1, 3000))
+    refused(f"inverse {write(name, Path(name).read_bytes()[:-cut])}", name)
+
+
+def test_what_a_format_cannot_hold(refused):
+    refused(f"inverse {save('su', X)} -o out.sac", "one trace", status=2)
+    refused(f"inverse {save('npy', X)} -o out.mseed", "--dt", status=2)
+    refused(f"inverse {save('npy', X * 1j)} -o out.su", "complex", status=2)
+    write("mixed.su", su(X) + su(X, delay=8))
+    for suffix in ("npy", "h5", "txt"):
+        refused(f"inverse mixed.su -o out.{suffix}", "one time axis", "trace 5")
+
+
+def test_npy_is_never_unpickled(refused):
+    class Trap:
+        def __reduce__(self):
+            return open, ("sprung", "w")
+
+    np.save("a.npy", np.array([Trap()]), allow_pickle=True)
+    refused("inverse a.npy", "array of numbers")
+
+
+def test_obspy_objects(here):
+    stream = obspy.Stream(
+        [obspy.Trace(X[0].copy(), {"delta": 0.004, "station": "A"}), obspy.Trace(X[1, :150])]
+    )
+    stream[1].stats.delta = 0.002
+    result = tdtcli.inverse(stream, sim_dt=0.001, out_dt=0.002)
+    assert isinstance(result, obspy.Stream)
+    assert np.array_equal(
+        result[0].data, tdtcli.inverse(X[0], dt=0.004, sim_dt=0.001, out_dt=0.002)
+    )
+    assert np.array_equal(result[1].data, tdtcli.inverse(X[1, :150], every=2))
+    assert (result[0].stats.station, result[0].stats.delta, result[0].stats.npts) == (
+        "A",
+        0.002,
+        399,
+    )
+    assert np.array_equal(stream[0].data, X[0])
+    assert "processing" not in stream[0].stats
+
+    late = obspy.read(write("a.su", su(X, delay=100)), format="SU")[0]
+    assert np.array_equal(tdtcli.forward(late).data, tdtcli.forward(X[0], dt=0.002, t0=0.1))

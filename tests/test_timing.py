@@ -1,0 +1,110 @@
+"""Decimation, start time, lag, averaging, the record's end, and resampling."""
+
+import numpy as np
+import pytest
+from files import su_samples
+from oracles import packet, relative
+from solvers import staggered_run
+
+import tdtcli
+
+N = np.arange(600)
+
+
+@pytest.mark.parametrize("lag", [-0.5, 0, 0.5, 1])
+@pytest.mark.parametrize("averaged", [False, True])
+@pytest.mark.parametrize("every", [1, 3])
+def test_lag_averaging_and_decimation_against_the_exact_solution(lag, averaged, every):
+    traces, truth = staggered_run(0.05, lag, averaged, every)
+    result = tdtcli.inverse(traces, every=every, lag=lag, averaged=averaged)
+    keep = int(0.85 * truth.shape[1])
+    assert relative(result[:, :keep], truth[:, :keep]) < 2e-5
+
+
+def test_steps_per_sample_need_not_be_whole():
+    whole = tdtcli.inverse(packet(np.arange(3000), 1500, 60, 0.4))
+    result = tdtcli.inverse(packet(np.arange(1200) * 2.5, 1500, 60, 0.4), dt=5e-3, sim_dt=2e-3)
+    assert relative(result[::2], whole[::5]) < 1e-11
+
+
+@pytest.mark.parametrize("transform", [tdtcli.forward, tdtcli.inverse])
+@pytest.mark.parametrize("options", [{}, {"every": 4, "lag": 0.5}, {"taper": 0.1}])
+@pytest.mark.parametrize("zeros", [1, 137, 5000])
+def test_a_late_start_is_its_leading_zeros(transform, options, zeros):
+    x = np.random.default_rng(0).standard_normal(211)
+    padded = transform(np.pad(x, (zeros, 0)), dt=0.004, **options)
+    assert relative(transform(x, dt=0.004, t0=zeros * 0.004, **options), padded[zeros:]) < 1e-10
+
+
+def test_a_record_that_starts_before_zero_starts_with_the_simulation():
+    x = packet(N, 300, 20, 1)
+    assert np.array_equal(tdtcli.inverse(x, dt=0.1, t0=-9.0), tdtcli.inverse(x))
+
+
+def test_a_loud_end_rings_only_with_plain_padding():
+    traces, truth = staggered_run(0.05, 0, False, every=4)
+
+    def error(**options):
+        return relative(tdtcli.inverse(traces, every=4, **options)[:, :-14], truth[:, :-14])
+
+    assert error() < 2e-5
+    assert error(taper=0) > 100 * error()
+
+
+def test_the_continuation_leaves_a_quiet_end_alone():
+    x = packet(N, 300, 20, 2.6)
+    assert relative(tdtcli.inverse(x, every=4), tdtcli.inverse(x, every=4, taper=0)) < 1e-14
+
+
+def test_taper_is_a_cosine_over_the_end():
+    x = np.random.default_rng(0).standard_normal(600)
+    window = np.where(N > 549, (1 + np.cos(np.pi * (N - 549) / 50)) / 2, 1)
+    assert relative(tdtcli.inverse(x, dt=0.002, taper=0.1), tdtcli.inverse(x * window)) < 1e-13
+
+
+@pytest.mark.parametrize("transform", [tdtcli.forward, tdtcli.inverse])
+def test_fmax_keeps_what_is_below_and_drops_what_is_well_above(transform):
+    low, high = packet(N, 300, 35, 0.3), packet(N, 300, 35, 0.9)
+    assert relative(transform(low + high, fmax=0.5 / (2 * np.pi)), transform(low)) < 1e-8
+
+
+@pytest.mark.parametrize("transform", [tdtcli.forward, tdtcli.inverse])
+def test_resampling(transform):
+    x = packet(N, 300, 25, 0.3)
+    plain = transform(x)
+    assert relative(transform(x, out_dt=3), plain[::3]) < 1e-11
+    assert relative(transform(x, out_dt=0.25)[::4], plain) < 1e-11
+    assert relative(transform(x, out_samples=2000), np.pad(plain, (0, 1400))) < 1e-11
+    assert (
+        relative(transform(x + packet(N, 250, 25, 1.5), out_dt=3), plain[::3]) < 1e-11
+    )  # no alias
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "until", "least"),
+    [
+        ("elastic_p", "--lag 0.5 --averaged", 2.3, 250),
+        ("elastic_p", "--lag 0.5 --averaged", 1.2, 10_000),
+        ("elastic_p_every2", "--every 2 --lag 1.5 --averaged --out-dt 2ms", 2.3, 250),
+        ("elastic_p_every2", "--every 2 --lag 1.5 --averaged --out-dt 2ms", 1.2, 10_000),
+        ("visco_p", "--lag 0.5 --averaged", 2.3, 160),
+    ],
+)
+def test_sofi2d(tdt, data, name, options, until, least):
+    assert "warning" not in tdt(f"inverse {data}/sofi2d/{name}.su {options} -o out.su").err
+    stem = f"{data}/sofi2d/{name.removesuffix('_every2')}"
+    line = f"compare out.su {stem}_reference.su --baseline {stem}_uncorrected.su --until {until} --json"
+    assert tdt(line).json["reduction"] >= least
+
+
+def test_sofi2d_cut_off_while_loud(data):
+    raw, truth = (
+        su_samples(data / f"sofi2d/elastic_p{kind}.su", 32) for kind in ("", "_reference")
+    )
+    result = tdtcli.inverse(raw[:, :600:4], every=4, lag=0.5, averaged=True)
+    assert relative(result[:, :138], truth[:, :550:4]) <= 5e-5
+
+
+def test_sofi2d_wavelet(tdt, data):
+    assert "warning" not in tdt(f"forward {data}/sofi2d/wavelet.txt -o out.txt").err
+    assert np.abs(np.loadtxt("out.txt") - np.loadtxt(data / "sofi2d/wavelet_ftdt.txt")).max() < 1e-6
