@@ -16,6 +16,7 @@ from tdtcli.units import seconds
 class Misfit:
     summed_rms: float = 0.0  # the paper's measure: each trace's RMS error, added up
     max_abs: float = 0.0
+    samples: int = 0  # the most that any trace had in the window
     error_norm: float = 0.0
     reference_norm: float = 0.0
 
@@ -23,6 +24,7 @@ class Misfit:
         error = np.abs(traces - reference)
         norms = _norms(error)
         self.summed_rms += float(norms.sum()) / math.sqrt(error.shape[1])
+        self.samples = max(self.samples, error.shape[1])
         self.max_abs = max(self.max_abs, float(error.max()))
         self.error_norm = math.hypot(self.error_norm, *norms)
         self.reference_norm = math.hypot(self.reference_norm, *_norms(np.abs(reference)))

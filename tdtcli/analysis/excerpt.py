@@ -1,7 +1,7 @@
 """A bounded number of traces from all over a file."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,10 @@ class Excerpt:
     numbers: Array  # of these traces in the file, from 0
     offsets: Array  # in the header's units; zeros where there is none
     traces: Array
+
+    def first(self, samples: int) -> "Excerpt":
+        traces = self.traces[:, :samples]
+        return replace(self, axis=replace(self.axis, samples=traces.shape[1]), traces=traces)
 
     def require_finite(self) -> None:
         if bad := first_not_finite(self.traces):

@@ -12,11 +12,8 @@ import click
 from tdtcli import __version__
 from tdtcli.cli import calibrate, compare, info, plot, transform
 from tdtcli.cli.console import say
+from tdtcli.cli.signals import Stopped, raise_on_signals
 from tdtcli.errors import ClosedPipe, TdtError
-
-
-class _Stopped(BaseException):
-    """A signal, raised so that temporary files are removed on the way out."""
 
 
 class _Group(click.Group):
@@ -80,22 +77,13 @@ def main() -> NoReturn:
     # tdt runs its own threads, and starting BLAS's is a good part of a small job.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
-    def stop(number: int, _: object) -> None:
-        for other in signals:  # a second one must not interrupt the clean-up
-            signal.signal(other, signal.SIG_IGN)
-        raise _Stopped(number)
-
     try:
-        for number in signals:
-            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-                signal.signal(number, stop)
+        raise_on_signals()
         status = run()
-    except _Stopped as stopped:
+    except Stopped as stopped:
         with suppress(OSError):
             say("interrupted")
-        status = 128 + stopped.args[0]
+        status = 128 + stopped.number
     if status:
         os._exit(status)  # a thread may be stuck on a pipe, or HDF5 on a full disk
     sys.exit(0)

@@ -61,7 +61,7 @@ def compare(
     if before:
         report["reduction"] = ratio(before[0].summed_rms, misfit.summed_rms)
     if picture is not None:
-        plot.write_picture(picture, names, given)
+        plot.write_picture(picture, names, given, misfit.samples)
     if as_json:
         console.print_json(report)
         return

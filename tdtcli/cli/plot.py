@@ -53,9 +53,11 @@ def check_picture(output: str, names: list[str], force: bool) -> None:
     check_output(Path(output), Replace.ALWAYS if force else Replace.NEVER, inputs)
 
 
-def write_picture(output: str, names: list[str], given: dict[str, Any]) -> None:
+def write_picture(
+    output: str, names: list[str], given: dict[str, Any], samples: int | None = None
+) -> None:
     from tdtcli.analysis.excerpt import read_excerpt
-    from tdtcli.analysis.plot import draw
+    from tdtcli.analysis.plot.figure import draw
     from tdtcli.formats.base import Notes
     from tdtcli.workflow.output import Output, Replace
 
@@ -64,6 +66,8 @@ def write_picture(output: str, names: list[str], given: dict[str, Any]) -> None:
         read_excerpt(options.input_path(name), hints, Notes(console.warn), _TRACES)
         for name in names
     ]
+    if samples is not None:
+        excerpts = [excerpt.first(samples) for excerpt in excerpts]
     path = Path(output)
     with Output(path, Replace.ALWAYS if given["force"] else Replace.NEVER) as picture:
         draw(excerpts, settings, picture.file, path.suffix[1:].lower(), given.get("trace"))

@@ -99,7 +99,7 @@ def inverse(**given: Any) -> int:
 
 
 def _transform(direction: str, given: dict[str, Any]) -> int:
-    from tdtcli.transforms.blocks import usable_cores
+    from tdtcli.cores import usable_cores
     from tdtcli.workflow.job import Job
     from tdtcli.workflow.naming import plan_jobs
 

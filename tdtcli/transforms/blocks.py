@@ -1,7 +1,6 @@
 """Running a kernel over many traces: in blocks, on several cores, at a safe amplitude."""
 
 import math
-import os
 from collections import deque
 
 import numpy as np
@@ -12,12 +11,6 @@ from tdtcli.transforms.kernel import Kernel, release_large_scratch
 from tdtcli.transforms.schemes import Array
 
 _SAMPLES_PER_THREAD = 200_000  # less is done before a thread has started
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def run(kernel: Kernel, ending: Ending, traces: Array, out: Array, jobs: int = 1) -> None:

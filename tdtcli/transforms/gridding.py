@@ -75,7 +75,7 @@ class Grid:
         distance = self._row[m].astype(float) - row.astype(float) + self._fraction[m]
         inside = np.abs(distance) < self.margin - 1e-12
         root = np.sqrt(1 - (distance[inside] / self.margin) ** 2)
-        window = np.zeros_like(distance)
+        window = np.zeros(distance.shape)
         window[inside] = np.sinh(self._beta * root) / root
         # Alternating signs move the trace to the middle of the grid's period.
         window *= np.where((row - self.margin) % 2, -1, 1) / np.sinh(self._beta)

@@ -20,16 +20,25 @@ from tdtcli.transforms.schemes import Array
 
 Record = tuple[Sampling, Ending, Array]
 
+_KEPT_SAMPLES = 300_000  # of all remembered operators together; each takes some 200 bytes
+_operators: dict[tuple[Sampling, str], Operator] = {}  # the least recently used first
 _lock = threading.Lock()
-_short_operators = lru_cache(maxsize=64)(Operator)
-_long_operators = lru_cache(maxsize=2)(Operator)
 
 
 def shared_operator(sampling: Sampling, method: str) -> Operator:
     """The one operator that all chunks, threads and files with this sampling use."""
-    is_long = max(sampling.length, 2 * sampling.target.samples) > 40_000
     with _lock:
-        return (_long_operators if is_long else _short_operators)(sampling, method)
+        operator = _operators.pop((sampling, method), None)
+        if operator is None:
+            operator = Operator(sampling, method)
+            while len(_operators) > 1 and sum(_size(s) for s, _ in _operators) > _KEPT_SAMPLES:
+                del _operators[next(iter(_operators))]
+        _operators[sampling, method] = operator
+        return operator
+
+
+def _size(sampling: Sampling) -> int:
+    return max(sampling.length // 2, sampling.target.samples, 2000)
 
 
 def transform_all(records: Sequence[Record], method: str) -> list[Array]:

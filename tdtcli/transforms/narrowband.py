@@ -61,7 +61,7 @@ class Narrowband:
         inside, outside = short.frequencies(down.coarse.spacing, up.coarse.spacing)
         weights = short.weights / down.response(inside) / up.response(outside)
         self.inner = fast_kernel(replace(short, weights=weights), np.dtype(np.float32))
-        self.block = min(max(2**18 // self.samples_in // 8 * 8, 8), self.inner.block)
+        self.block = min(max(2**18 // self.samples_in // 8 * 8, 8), self.inner.block, 64)
 
         window = np.arange(-2 * down.half, (_TILE - 1) * down.factor + 1)
         self.decimation = down.matrix(window[:, None], np.arange(_TILE))

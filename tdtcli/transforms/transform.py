@@ -7,6 +7,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tdtcli.cores import usable_cores
 from tdtcli.errors import NotFiniteError, TdtError, UsageError, naming_keywords
 from tdtcli.transforms import blocks, stencils
 from tdtcli.transforms.ending import Ending
@@ -54,7 +55,7 @@ class Transform:
         if "stencil" in options:
             options["stencil"] = stencils.as_text(options["stencil"])
         with naming_keywords():
-            self._jobs = count(options.pop("jobs", blocks.usable_cores()), "--jobs")
+            self._jobs = count(options.pop("jobs", usable_cores()), "--jobs")
             settings = Settings(_direction, **{"dt": 1.0, **options})
             sampling, self._ending = sample(count(_samples, "The number of samples"), settings)
         self._operator = Operator(sampling, settings.method)

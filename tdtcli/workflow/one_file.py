@@ -1,30 +1,20 @@
 """One file through a transform."""
 
 import os
-from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import chain
-from typing import Any
-
-import numpy as np
 
 from tdtcli.analysis import checks
-from tdtcli.analysis.excerpt import require_finite
-from tdtcli.analysis.timing import Timing, timing_of
-from tdtcli.errors import NotFiniteError, TdtError, UsageError
+from tdtcli.analysis.timing import timing_of
+from tdtcli.errors import UsageError
 from tdtcli.formats import provenance
-from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Notes, Reader, Record, Result, Writer
+from tdtcli.formats.base import Notes
 from tdtcli.formats.detection import open_reader
 from tdtcli.formats.registry import FORMATS
-from tdtcli.transforms.mixed import transform_all
 from tdtcli.units import counted
-from tdtcli.workflow import history, pipeline
+from tdtcli.workflow import history
+from tdtcli.workflow.chunks import Progress, Run
 from tdtcli.workflow.job import Job, Outcome
 from tdtcli.workflow.output import Output, Replace, check_output, is_stream, name_of
-
-Progress = Callable[[int, int | None], None]  # traces done, and how many there are
-_CHECKED_TRACES = 16  # of a chunk
 
 
 def transform_file(
@@ -55,7 +45,7 @@ def transform_file(
                     f"{entry.label} is binary, and the output is a terminal. Redirect it, or pass "
                     "-o FILE or --out-format text."
                 )
-            run = _Run(job, reader, entry.writer(output.file, reader), record, progress)
+            run = Run(job, reader, entry.writer(output.file, reader), record, progress)
             run.all(chain([first], gathers))
             left_over = () if run.writer.holds_history else run.history
             output.publish(left_over)
@@ -73,86 +63,3 @@ def transform_file(
             f"it: {provenance.describe(record)}",
         )
     return Outcome(summary, assumed, tuple(notes))
-
-
-@dataclass
-class _Chunk:
-    results: list[tuple[Result, Any]]  # each with its encoding
-    energies: Counter[str]
-
-
-class _Run:
-    def __init__(
-        self, job: Job, reader: Reader, writer: Writer, record: Record, progress: Progress
-    ) -> None:
-        self.job, self.reader, self.writer = job, reader, writer
-        self._record, self._progress = record, progress
-        self.traces, self.varies = 0, False
-        self.history: History = ()
-        self.energies: Counter[str] = Counter()
-
-    def all(self, gathers: Iterator[Gather]) -> None:
-        # Once it has freed a block this large, glibc keeps smaller ones for reuse instead of
-        # handing each chunk's memory back, which would cost a page fault for every 4 kB.
-        np.empty(30 << 20, np.uint8)
-        try:
-            chunks = enumerate(self._chunks(gathers))
-            pipeline.run_in_order(chunks, self._transform, self._write, self.job.threads)
-            self.writer.finish()
-        except BaseException:
-            self.writer.abandon()
-            raise
-
-    def _chunks(self, gathers: Iterator[Gather]) -> Iterator[list[tuple[Gather, Timing]]]:
-        """Small gathers are packed together, so that mixed time axes are batched too."""
-        chunk, size, first_axis = [], 0, None
-        for gather in gathers:
-            history.refuse_repeat(self._history(gather), self.job, self.reader.name, gather.first)
-            timing = timing_of(gather.axis, self.job.settings, self.reader.name)
-            first_axis = first_axis or gather.axis
-            self.varies |= gather.axis != first_axis
-            # A delay or a finer output can make a trace far longer than it is stored.
-            cost = 4 * max(timing.sampling.length // 4, timing.axis.samples, gather.axis.samples)
-            for part in gather.parts(max(1, 16 * CHUNK_BYTES // cost)):
-                chunk.append((part, timing))
-                size += len(part) * cost
-                if size >= CHUNK_BYTES // 2:
-                    yield chunk
-                    chunk, size = [], 0
-        if chunk:
-            yield chunk
-
-    def _history(self, gather: Gather) -> History:
-        own = gather.history
-        return self.reader.history if own is None or self.reader.has_sidecar else own
-
-    def _transform(self, numbered: tuple[int, list[tuple[Gather, Timing]]]) -> _Chunk:
-        number, chunk = numbered
-        records = [(timing.sampling, timing.ending, gather.samples()) for gather, timing in chunk]
-        try:
-            outputs = transform_all(records, self.job.settings.method)
-        except NotFiniteError:
-            for (gather, _), (_, _, samples) in zip(chunk, records, strict=True):
-                require_finite(gather, samples, self.reader.name)
-            raise TdtError(f"Samples in {self.reader.name} overflow. Scale them down.") from None
-
-        done = _Chunk([], Counter())
-        new_interval = self.job.settings.out_dt is not None
-        for (gather, timing), samples in zip(chunk, outputs, strict=True):
-            records_so_far = (*self._history(gather), self._record)
-            result = Result(gather, samples, timing.axis, records_so_far, new_interval)
-            done.results.append((result, self.writer.encode(result)))
-        if number & (number - 1) == 0 or number % 64 == 0:  # ever more sparsely, to stay cheap
-            picks = range(0, len(chunk), -(-len(chunk) // _CHECKED_TRACES))
-            for n in picks:
-                stride = -(-len(records[n][2]) * len(picks) // _CHECKED_TRACES)
-                done.energies.update(checks.energies(records[n][2][::stride], chunk[n][1]))
-        return done
-
-    def _write(self, chunk: _Chunk) -> None:
-        for result, encoded in chunk.results:
-            self.writer.write(result, encoded)
-            self.traces += len(result.samples)
-            self.history = self.history or result.history
-        self.energies.update(chunk.energies)
-        self._progress(self.traces, self.reader.traces)

@@ -1,5 +1,6 @@
 """Header fields by byte position, counted from 1 as in the SEG-Y standard."""
 
+import struct
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,16 @@ ORDERS = {"big": ">", "little": "<"}
 ORDER_NAMES = {symbol: name for name, symbol in ORDERS.items()}
 MICROSECOND = 1e-6
 TIME_SCALARS = (10, 100, 1000, 10000)  # with either sign; anything else in that field is junk
+_STRUCT_CODES = {
+    "u1": "B",
+    "i2": "h",
+    "u2": "H",
+    "i4": "i",
+    "u4": "I",
+    "u8": "Q",
+    "f4": "f",
+    "f8": "d",
+}
 
 
 class Field(NamedTuple):
@@ -25,7 +36,7 @@ class Field(NamedTuple):
         return headers[..., start : start + int(self.code[1:])].view(order + self.code)[..., 0]
 
     def read(self, header: bytes, order: str) -> Any:
-        return np.frombuffer(header, order + self.code, 1, self.position - 1).item()
+        return struct.unpack_from(order + _STRUCT_CODES[self.code], header, self.position - 1)[0]
 
 
 class Trace:

@@ -60,7 +60,8 @@ class TraceReader(Reader):
         return iter(picks)
 
     def _split(self, first: int, records: Array) -> Iterator[Gather]:
-        headers, stored = np.hsplit(records, [self.layout.header_size])
+        size = self.layout.header_size
+        headers, stored = records[:, :size], records[:, size:]
         samples = stored.shape[1] // self.layout.sample_size
         decode = partial(encodings.decode, code=self.code, order=self.order)
         believed, changes = self._believed(headers), []
@@ -94,7 +95,7 @@ class TraceReader(Reader):
                 break
             if header.size < TRACE_HEADER + trailer:
                 raise self._truncated(done, header.size - trailer, self.layout.samples)
-            samples = self._length(header[None, :TRACE_HEADER], done)
+            samples = self._length(header[:TRACE_HEADER].tobytes(), done)
             size = self.layout.record_size(samples)
             rows = max(1, CHUNK_BYTES // size)
             if rows > 32:
@@ -107,11 +108,19 @@ class TraceReader(Reader):
             rows = (window.size - trailer) // size
             if not rows:
                 raise self._truncated(done, window.size - trailer, samples)
-            others = self._conflicts(window[: rows * size].reshape(rows, size), samples)
-            rows = int(others.argmax()) if others.any() else rows
+            if rows > 1:
+                rows = self._run_length(window[: rows * size].reshape(rows, size), samples)
             yield done, source.take(rows * size).reshape(rows, size)
             done += rows
         self.traces = done
+
+    def _run_length(self, records: Array, samples: int) -> int:
+        # Where lengths vary they often differ at once, and one look is quicker than all.
+        second = Trace.SAMPLES.read(records[1, :TRACE_HEADER].tobytes(), self.order)
+        if self.layout.varies and second not in (0, samples):
+            return 1
+        others = self._conflicts(records, samples)
+        return int(others.argmax()) if others.any() else len(records)
 
     def _conflicts(self, records: Array, samples: int | None = None) -> Array:
         if self._settled and not self.layout.varies:
@@ -122,9 +131,9 @@ class TraceReader(Reader):
         )
         return differs
 
-    def _length(self, header: Array, done: int) -> int:
+    def _length(self, header: bytes, done: int) -> int:
         """This trace's sample count. The first conflict decides whether headers are believed."""
-        stated, usual = int(Trace.SAMPLES.of(header, self.order)[0]), self.layout.samples
+        stated, usual = Trace.SAMPLES.read(header, self.order), self.layout.samples
         if not self._settled and stated not in (0, usual):
             layout = settle(self.source, self.layout, stated)
             conflict = (

@@ -7,6 +7,7 @@ import numpy as np
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import Array, Axis, Reader, Result, Writer, real_samples
 from tdtcli.formats.text.reader import MAX_BYTES, TextReader
+from tdtcli.units import printable
 
 
 class TextWriter(Writer):
@@ -29,8 +30,12 @@ class TextWriter(Writer):
     def finish(self) -> None:
         rows = np.concatenate(self._traces).T
         if isinstance(self.reader, TextReader):
-            text = "".join(_rewritten(self.reader, rows, self._last))
-            self.file.write(self.reader.encoding.encode(text))
+            lines = _rewritten(self.reader, rows, self._last)
+            if self.file.isatty():  # a comment could hold control codes
+                shown = (printable(line.rstrip().expandtabs()) + "\n" for line in lines)
+                self.file.write("".join(shown).encode())
+            else:
+                self.file.write(self.reader.encoding.encode("".join(lines)))
             return
         axis, number = self._last.axis, f"%.{_digits(rows)}e"
         columns, formats = [rows], [number] * rows.shape[1]

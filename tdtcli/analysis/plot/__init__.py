@@ -1,0 +1,1 @@
+"""Pictures of wavelets and gathers, drawn without a screen."""

@@ -1,0 +1,35 @@
+"""Turning signals into an exception, so that temporary files are removed on the way out."""
+
+import signal
+import sys
+from typing import Any, NoReturn
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class Stopped(BaseException):
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+def raise_on_signals() -> None:
+    for number in _SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, _stop)
+    sys.unraisablehook = _raise_again
+
+
+def _stop(number: int, _: object = None) -> NoReturn:
+    for other in _SIGNALS:  # a second one must not interrupt the clean-up
+        signal.signal(other, signal.SIG_IGN)
+    raise Stopped(number)
+
+
+def _raise_again(lost: Any) -> None:
+    """Python drops an exception raised in a finaliser, and h5py runs many of those."""
+    if not isinstance(lost.exc_value, Stopped):
+        sys.__unraisablehook__(lost)
+        return
+    number = lost.exc_value.number
+    signal.signal(signal.SIGALRM, lambda *_: _stop(number))
+    signal.setitimer(signal.ITIMER_REAL, 0.01)
