@@ -78,7 +78,7 @@ def test_the_sample_data_is_healthy(tdt, line):
 
 @pytest.mark.parametrize("every", [1, 2])
 def test_the_predicted_timing_error_is_the_measured_one(tdt, every):
-    """A narrow-band pulse on a string, differentiated exactly in space, arriving as the record ends."""
+    """A narrow-band pulse on a string, differentiated exactly in space."""
     step, samples, theta = 0.002, 2400, 0.25
     k = 2 * np.pi * np.fft.rfftfreq(4096, 2.0)  # at a speed of 1, in steps
     distance, delay = 1900, 300
@@ -197,7 +197,9 @@ def test_compare_across_formats_and_chunks(tdt):
     truth, first, second = np.random.default_rng(0).standard_normal((3, 700, 1000), np.float32)
     close, far = truth + first / 100, truth + second
     np.save("far.npy", far)
-    line = f"compare {write('a.su', su(close))} {write('b.sgy', segy(truth))} --baseline far.npy --json"
+    write("a.su", su(close))
+    write("b.sgy", segy(truth))
+    line = "compare a.su b.sgy --baseline far.npy --json"
     for option, keep in (("", 1000), (" --until 0.5s", 251)):
         error = (close.astype(float) - truth)[:, :keep]
         assert tdt(line + option).json == pytest.approx(
@@ -237,6 +239,13 @@ def test_plots(tdt, refused, files):
     assert ("reference.segy: 38%" in drawn) == (" " in files)
     refused(f"plot {paths} -o p.png", "--force")
     refused(f"plot {paths} -o p.gif", ".svg", status=2)
+
+
+def test_the_picture_shows_the_window_that_was_compared(tdt):
+    files = f"{SAMPLE_DATA}/uncorrected.segy {SAMPLE_DATA}/reference.segy"
+    error = tdt(f"compare {files} --until 0.5 --plot p.svg --json").json["relative_l2"]
+    assert error < 0.3
+    assert f"reference.segy: {100 * error:.2g}%" in Path("p.svg").read_text()
 
 
 def test_awkward_plots(tdt):

@@ -113,6 +113,7 @@ def test_what_a_format_cannot_hold(refused):
     refused(f"inverse {save('su', X)} -o out.sac", "one trace", status=2)
     refused(f"inverse {save('npy', X)} -o out.mseed", "--dt", status=2)
     refused(f"inverse {save('npy', X * 1j)} -o out.su", "complex", status=2)
+    refused("inverse in.su --out-samples 1 -o out.txt", "single row")
     write("mixed.su", su(X) + su(X, delay=8))
     for suffix in ("npy", "h5", "txt"):
         refused(f"inverse mixed.su -o out.{suffix}", "one time axis", "trace 5")

@@ -9,7 +9,10 @@ from files import ROOT, cards, gather, process, records, segy, su, write
 from tdtcli.formats.seismic.headers import swapped
 
 X = gather()
-MANY = "--stencil 1/2:9/8,3/2:-1/24 --sim-dt 0.123456789ms --lag 1.5 --averaged --taper 10ms --fmax 80 --out-dt 1ms --out-samples 300 --t0 4ms --method direct"
+MANY = (
+    "--stencil 1/2:9/8,3/2:-1/24 --sim-dt 0.123456789ms --lag 1.5 --averaged --taper 10ms "
+    "--fmax 80 --out-dt 1ms --out-samples 300 --t0 4ms --method direct"
+)
 
 
 def history(tdt, name):
@@ -81,7 +84,7 @@ def test_corrected_traces_are_noticed_behind_raw_ones(tdt, refused):
     refused(f"inverse {write('c.su', su(X) + Path('b.su').read_bytes())}", "Trace 5", "already")
 
 
-FULL_SU = su(X, fields={n: ("H", 7) for n in range(213, 241, 2)})
+FULL_SU = su(X, fields=dict.fromkeys(range(213, 241, 2), ("H", 7)))
 
 
 @pytest.mark.parametrize(

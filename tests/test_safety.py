@@ -201,6 +201,29 @@ def test_binary_never_goes_to_a_terminal_and_a_keyboard_is_not_awaited(here):
     assert b"No input" in process("inverse", stdin=terminal, status=2).stderr
 
 
+def test_text_on_a_terminal_has_no_control_codes(here):
+    screen, terminal = pty.openpty()
+    process("forward", write("w.txt", b"# \x1b[2J\n1.0\n"), "-o", "-", stdout=terminal)
+    assert os.read(screen, 1000).startswith(b"# \\x1b[2J")
+
+
+def test_a_signal_that_lands_in_a_finaliser_is_not_lost():
+    script = """
+import signal, time
+from tdtcli.cli.signals import Stopped, raise_on_signals
+class Doomed:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+raise_on_signals()
+try:
+    Doomed()
+    time.sleep(20)
+except Stopped as stopped:
+    print(stopped.number)
+"""
+    assert subprocess.check_output([COMMAND[0], "-c", script]) == b"15\n"
+
+
 def test_a_progress_bar_on_a_terminal_only(here):
     screen, terminal = pty.openpty()
     subprocess.run(["stty", "rows", "24", "cols", "100"], stdin=terminal, check=True)

@@ -19,7 +19,14 @@ def errors(solve, truth, window, step=STEP, t=TIMES, **options):
     corrected = tdtcli.inverse(
         solve(tdtcli.forward(pulse(t), dt=step, **options)), dt=step, **options
     )
-    return [np.abs(result - truth)[..., window].max() for result in (solve(pulse(t)), corrected)]
+    before, after = (np.abs(u - truth)[..., window].max() for u in (solve(pulse(t)), corrected))
+    return shown(before, after, options)
+
+
+def shown(before, after, label):
+    """For `pytest -s`, where docs/accuracy.md takes its figures."""
+    print(f"\n{label or 'leapfrog'}: {before:.1e} to {after:.1e}")
+    return before, after
 
 
 @pytest.mark.parametrize(("step", "a"), [(0.02, 0), (0.02, 4), (0.01, 7.5)])
@@ -76,8 +83,8 @@ def test_lax_wendroff(corrects_source):
 )
 def test_stencils(stencil, weights):
     """These stencils are unstable to march, so all steps of Dv + v = g are solved at once."""
-    step = 0.1
-    t = np.arange(500) * step
+    step = 0.06
+    t = np.arange(700) * step
     # On a grid of half steps, so that whole and half offsets are alike.
     halves = 2 * t.size
     terms = [
@@ -92,10 +99,11 @@ def test_stencils(stencil, weights):
         return linalg.solve(derivative + np.eye(halves), source)[::2]
 
     plain = solve(lambda lag: pulse(t + lag * step))
-    solved = solve(lambda lag: tdtcli.forward(pulse(t), stencil=stencil, lag=lag, fmax=0.33))
+    solved = solve(lambda lag: tdtcli.forward(pulse(t), stencil=stencil, lag=lag))
     truth, window = response(t).real, t < 15
     after = np.abs(tdtcli.inverse(solved, stencil=stencil) - truth)[window].max()
-    assert np.abs(plain - truth)[window].max() / after > (30 if 1 in weights else 1e3)
+    before, after = shown(np.abs(plain - truth)[window].max(), after, stencil)
+    assert before / after >= 1e4
 
 
 def test_a_stencil_finds_its_band():
@@ -173,8 +181,9 @@ def test_nonmatching_schemes(variant):
         dt=step,
         decay=decay if variant == 1 else None,
     )
-    assert error(np.eye(2 * size - 1)[size - 1]) > 1e-3
-    assert error(kernel) < 1e-7
+    before, after = shown(error(np.eye(2 * size - 1)[size - 1]), error(kernel), f"G {variant}")
+    assert before > 1e-3
+    assert after < 1e-7
 
 
 def test_quality_with_the_models_own_q():
@@ -205,4 +214,5 @@ def test_quality_with_the_models_own_q():
             u, memory = u + STEP * v, new
         return relative(tdtcli.inverse(np.array(traces).T, **options)[:, :1100], truth[:, :1100])
 
-    assert error() / error(quality=quality) >= 3
+    before, after = shown(error(), error(quality=quality), "quality")
+    assert before / after >= 3

@@ -50,6 +50,13 @@ def test_specfem_with_no_count_and_no_interval(tdt, refused, traces, samples):
     refused("inverse a.su --fmax 10 -o b.su", "--dt", status=2)
 
 
+def test_a_false_count_that_happens_to_fit_the_size(tdt, refused):
+    x = gather(3, 460)  # each is as long as two records of 200
+    refused(f"inverse {write('a.su', su(x, fields={115: ('H', 200)}))}", "--samples")
+    tdt("inverse a.su --samples 460")
+    assert np.array_equal(su_samples("a.itdt.su", 3), tdtcli.inverse(x))
+
+
 def test_a_count_that_wrapped(tdt):
     assert tdt(f"info {write('a.su', su(gather(3, 70_000)))} --json").json["samples"] == 70_000
 
@@ -89,6 +96,23 @@ def test_su_becomes_big_endian_segy_with_its_geometry(tdt):
     with segyio.open("b.sgy", ignore_geometry=True) as file:
         assert file.attributes(segyio.su.offset)[:].tolist() == [100, 125, 150, 175]
         assert (file.header[2][segyio.su.sx], file.samples[0]) == (-5, 20)
+
+
+def test_no_reader_scales_the_delay_by_our_stamp(tdt):
+    options = "--every 2 --lag 1 --taper 9ms --fmax 99 --out-samples 190"
+    tdt(f"inverse {write('a.su', su(X, delay=20))} {options}")
+    with segyio.su.open("a.itdt.su", ignore_geometry=True, endian="little") as file:
+        assert file.samples[0] == 20
+
+
+@pytest.mark.parametrize("suffix", ["su", "segy"])
+def test_obspy_reads_new_files(tdt, suffix):
+    np.save("a.npy", X)
+    tdt(f"inverse a.npy --dt 0.5ms -o b.{suffix}")
+    stream = obspy.read(f"b.{suffix}")
+    assert np.array_equal([trace.data for trace in stream], tdtcli.inverse(X))
+    assert stream[0].stats.delta == 0.0005
+    assert "Pass --dt" in tdt(f"inverse a.npy -o c.{suffix}").err
 
 
 def test_truncation_names_the_place(refused):

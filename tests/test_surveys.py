@@ -14,6 +14,7 @@ from files import COMMAND, gather, process, su, su_samples, write
 from test_safety import LARGE, wait_for
 
 import tdtcli
+from tdtcli.cores import usable_cores
 from tdtcli.workflow import cluster
 
 X = gather()
@@ -176,3 +177,10 @@ def test_an_unreachable_scheduler(refused, monkeypatch):
 def test_a_missing_extra(refused, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     refused(f"inverse {shots(1)[0]} --scheduler 127.0.0.1:1", "tdtcli[cluster]", status=2)
+
+
+@pytest.mark.parametrize(("quota", "cores"), [("max 100000", 8), ("250000 100000", 3)])
+def test_only_the_allowed_cores_are_used(here, monkeypatch, quota, cores):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr("tdtcli.cores._QUOTA", Path(write("cpu.max", quota.encode())))
+    assert usable_cores() == cores

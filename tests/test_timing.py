@@ -93,8 +93,8 @@ def test_resampling(transform):
 def test_sofi2d(tdt, data, name, options, until, least):
     assert "warning" not in tdt(f"inverse {data}/sofi2d/{name}.su {options} -o out.su").err
     stem = f"{data}/sofi2d/{name.removesuffix('_every2')}"
-    line = f"compare out.su {stem}_reference.su --baseline {stem}_uncorrected.su --until {until} --json"
-    assert tdt(line).json["reduction"] >= least
+    line = f"compare out.su {stem}_reference.su --baseline {stem}_uncorrected.su"
+    assert tdt(f"{line} --until {until} --json").json["reduction"] >= least
 
 
 def test_sofi2d_cut_off_while_loud(data):
@@ -102,7 +102,8 @@ def test_sofi2d_cut_off_while_loud(data):
         su_samples(data / f"sofi2d/elastic_p{kind}.su", 32) for kind in ("", "_reference")
     )
     result = tdtcli.inverse(raw[:, :600:4], every=4, lag=0.5, averaged=True)
-    assert relative(result[:, :138], truth[:, :550:4]) <= 5e-5
+    print(f"\nrelative error {(error := relative(result[:, :138], truth[:, :550:4])):.1e}")
+    assert error <= 5e-5
 
 
 def test_sofi2d_wavelet(tdt, data):

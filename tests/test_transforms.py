@@ -183,6 +183,7 @@ def test_a_plan_gives_the_same_bytes_on_any_thread_or_process():
         ({"out_samples": 2.5}, "whole number"),
         ({"out_dt": 1e-9}, "limit"),
         ({"t0": 1e9}, "limit"),
+        ({"t0": -1e300}, "Check its unit"),
         ({"scheme": "euler"}, "Pass fmax"),
         ({"stencil": "1/2:1", "scheme": "central"}, "not both"),
         ({"stencil": "1/2:9/8"}, "inconsistent"),

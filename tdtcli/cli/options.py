@@ -49,7 +49,15 @@ class Names(click.Choice[str]):
         return tuple(resolve_name(self._table))
 
 
-FORMAT = Names("tdtcli.formats.registry:FORMATS")
+class _FormatNames(Names):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        """A suffix, such as sgy or h5, names its format too."""
+        from tdtcli.formats.registry import by_suffix
+
+        return super().convert(by_suffix(f".{value}") or value, param, ctx)
+
+
+FORMAT = _FormatNames("tdtcli.formats.registry:FORMATS")
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:

@@ -100,7 +100,7 @@ def _filter(traces: Array, hop: int, matrix: Array, out: Array) -> None:
 def narrowband_kernel(sampling: Sampling) -> Narrowband | None:
     """The kernel, where the passband is narrow and the record long enough for it to pay."""
     scheme, edge = sampling.scheme, sampling.passband
-    if sampling.koene or ROLL_OFF * edge > scheme.reach / 2:
+    if sampling.koene or not 1e-9 < ROLL_OFF * edge < scheme.reach / 2:
         return None
     true = (edge, ROLL_OFF * edge)
     solver = (float(scheme.theta(true[0])), float(scheme.theta(true[1])))

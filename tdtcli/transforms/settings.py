@@ -66,6 +66,8 @@ class Settings:
                 raise UsageError(f"--taper must be 0 or more, not {number:g}.")
             if name not in ("t0", "lag", "taper") and not 1e-30 < number < 1e30:
                 raise UsageError(f"{option} must be positive (1e-30 to 1e30), not {number:g}.")
+        if self.t0 is not None and self.t0 < -1e9:
+            raise UsageError(f"--t0 is {self.t0:g} s, which is no simulation's. Check its unit.")
         if self.quality is not None and self.quality < 1:
             raise UsageError(f"--quality is Q itself, 1 or more, not {self.quality:g}.")
         if self.out_samples is not None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tdtcli.formats.base import MAX_SAMPLES, Axis, decimal
+from tdtcli.formats.slabs import without
 from tdtcli.formats.timeline import fit_times
 
 Datasets = dict[str, Any]  # by absolute name; only those that hold numbers
@@ -163,15 +164,16 @@ def known_layout(file: Any, datasets: Datasets) -> Layout:
     return next((layout for layout in layouts if layout.traces), Layout())
 
 
-def candidates(datasets: Datasets) -> list[str]:
+def candidates(datasets: Datasets, time_axis: int | None) -> list[str]:
     """In a plain file: the arrays that are not plainly another array's coordinates."""
     largest = max(datasets.values(), key=lambda dataset: dataset.size, default=None)
 
     def describes_largest(name: str, dataset: Any) -> bool:
         if largest is None or dataset.size == largest.size:
             return posixpath.basename(name) in _TIME_NAMES and len(datasets) > 1
+        across = without(largest.shape, (-1 if time_axis is None else time_axis) % largest.ndim)
         is_vector = dataset.ndim == 1 or (dataset.ndim == 2 and min(dataset.shape) <= 3)
-        per_trace = is_vector and any(size in largest.shape[:-1] for size in dataset.shape)
+        per_trace = is_vector and any(size in across for size in dataset.shape)
         is_ramp = dataset.ndim == 1 and _timeline(dataset, largest.shape) is not None
         return dataset.size <= 3 or per_trace or is_ramp or bool(dataset.is_scale)
 

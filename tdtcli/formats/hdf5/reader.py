@@ -80,7 +80,7 @@ class Hdf5Reader(Reader):
         if self.hints.datasets:
             names = [n for pattern in self.hints.datasets for n in self._named(pattern, datasets)]
         else:
-            names = list(known) or layouts.candidates(datasets)
+            names = list(known) or layouts.candidates(datasets, self.hints.time_axis)
             if not names:
                 raise TdtError(
                     f"{self.name} holds no array that could be traces. If they are behind an "

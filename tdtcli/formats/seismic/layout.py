@@ -60,7 +60,7 @@ def weigh(source: Source, layout: Layout) -> Evidence:
             break
         header = header[:TRACE_HEADER]
         if first:
-            scores.append(_likeness(first, header))
+            scores.append(likeness_of(first, header))
         count = Trace.SAMPLES.read(header, layout.order) if layout.varies else None
         offset, first = offset + layout.record_size(count), first or header
     likeness = min(scores[0], sorted(scores)[len(scores) // 2]) if scores else None
@@ -89,7 +89,7 @@ def settle(source: Source, layout: Layout, stated: int) -> Layout | None:
     return None if ranks[0] == ranks[1] else readings[ranks[1] > ranks[0]]
 
 
-def _likeness(header: bytes, other: bytes) -> int:
+def likeness_of(header: bytes, other: bytes) -> int:
     """Bytes that agree and are not zero, less what a header and samples would share by chance."""
     first, second = np.frombuffer(header, np.uint8), np.frombuffer(other, np.uint8)
     same = int(np.count_nonzero((first == second) & (first != 0)))

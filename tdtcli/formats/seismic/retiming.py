@@ -4,18 +4,26 @@ import numpy as np
 
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import Array, Notes, Result
-from tdtcli.formats.seismic.headers import TIME_SCALARS, TRACE_HEADER, Trace
+from tdtcli.formats.seismic.headers import TIME_SCALARS, TRACE_HEADER, Trace, is_time_scalar
 from tdtcli.units import seconds
 
 LARGEST = 2**16 - 1
 
 
-def new_headers(result: Result, order: str) -> Array:
+def new_headers(result: Result, order: str, notes: Notes) -> Array:
+    if result.axis.dt is None:
+        notes.add("no interval", "The input gives no interval, so the headers say 0. Pass --dt.")
     headers = np.zeros((len(result.samples), TRACE_HEADER), np.uint8)
     for field in (Trace.IN_LINE, Trace.IN_FILE):
         field.of(headers, order)[:] = result.gather.first + 1 + np.arange(len(headers))
     Trace.KIND.of(headers, order)[:] = 1  # seismic data
     return headers
+
+
+def clear_time_scalars(headers: Array, order: str) -> None:
+    """For a delay that is in plain milliseconds, which no reader must scale."""
+    scalars = Trace.TIME_SCALAR.of(headers, order)
+    scalars[is_time_scalar(scalars)] = 0
 
 
 def microseconds(dt: float | None) -> tuple[int, bool]:

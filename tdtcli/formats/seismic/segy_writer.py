@@ -13,7 +13,6 @@ from tdtcli.formats.seismic.headers import (
     TEXT_RECORD,
     Binary,
     Trace,
-    is_time_scalar,
     swapped,
 )
 from tdtcli.formats.seismic.segy_reader import SegyReader
@@ -59,17 +58,17 @@ class SegyWriter(Writer):
     def _headers(self, result: Result) -> Array:
         headers, order, axis = result.gather.headers, self._order, result.axis
         if headers is None:
-            headers = retiming.new_headers(result, order)
+            headers = retiming.new_headers(result, order, self.notes)
             retiming.set_delay(headers, order, axis.t0, self.notes, scaled=True)
         elif not self._original:  # from SU
             headers = (swapped(headers) if self.reader.byte_order == "little" else headers).copy()
             su_stamp.erase(headers, order)
-            _clear_time_scalars(headers, order)
+            retiming.clear_time_scalars(headers, order)
             retiming.set_delay(headers, order, axis.t0, self.notes, scaled=False)
         elif result.resampled:
             headers = headers.copy()
             if not self._original.revision and self._needs_revision_2(result):
-                _clear_time_scalars(headers, order)
+                retiming.clear_time_scalars(headers, order)
         if self._retimes(result):
             Trace.SAMPLES.of(headers, order)[:] = _short(axis.samples)
         if self._sets_interval(result):
@@ -133,9 +132,3 @@ class SegyWriter(Writer):
 
 def _short(samples: int) -> int:
     return samples if samples <= retiming.LARGEST else 0
-
-
-def _clear_time_scalars(headers: Array, order: str) -> None:
-    """These bytes meant nothing in the input, and must not start to scale its delay."""
-    scalars = Trace.TIME_SCALAR.of(headers, order)
-    scalars[is_time_scalar(scalars)] = 0

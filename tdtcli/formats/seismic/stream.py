@@ -12,7 +12,7 @@ from tdtcli.errors import TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Array, Axis, Gather, History, Reader
 from tdtcli.formats.seismic import encodings
 from tdtcli.formats.seismic.headers import ORDER_NAMES, TRACE_HEADER, Trace
-from tdtcli.formats.seismic.layout import Layout, settle, weigh
+from tdtcli.formats.seismic.layout import Layout, likeness_of, settle, weigh
 
 
 class TraceReader(Reader):
@@ -126,9 +126,8 @@ class TraceReader(Reader):
         if self._settled and not self.layout.varies:
             return np.zeros(len(records), bool)
         counts = Trace.SAMPLES.of(records, self.order).astype(int)
-        differs: Array = np.where(counts, counts, self.layout.samples) != (
-            samples or self.layout.samples
-        )
+        counts[counts == 0] = self.layout.samples
+        differs: Array = counts != (samples or self.layout.samples)
         return differs
 
     def _length(self, header: bytes, done: int) -> int:
@@ -140,8 +139,10 @@ class TraceReader(Reader):
                 f"The header of trace {done + 1:,} of {self.name} claims {stated:,} samples where "
                 f"{usual:,} were expected"
             )
-            if layout is None and self._fills_the_file():
+            if layout is None and weigh(self.source, self.layout).ends_well:
                 layout = self.layout
+            if layout == self.layout and not self._can_pass_over(header):
+                layout = None
             if layout is None:
                 raise TdtError(
                     f"{conflict}, and the file's size does not settle it. It is truncated or "
@@ -154,8 +155,9 @@ class TraceReader(Reader):
             self._settled = True
         return stated if self.layout.varies and stated else usual
 
-    def _fills_the_file(self) -> bool:
-        return bool(weigh(self.source, self.layout).ends_well)
+    def _can_pass_over(self, header: bytes) -> bool:
+        """With no file header to vouch for the count, this must at least look like a header."""
+        return self._start > 0 or likeness_of(self._first_header.tobytes(), header) > 0
 
     def _truncated(self, done: int, present: int, samples: int) -> TdtError:
         if present <= 0:

@@ -87,8 +87,8 @@ def _layouts(source: Source, hints: Hints) -> list[Layout]:
             for layout in plain
             if layout.samples and (weigh(source, layout).likeness or _looks_like_a_header(header))
         ]
-    shortest = {layout.order: layout for layout in reversed(found)}
-    return sorted(shortest.values(), key=lambda layout: _strangeness(source, layout))
+    plainest = {layout.order: layout for layout in reversed(found)}
+    return sorted(plainest.values(), key=lambda layout: _strangeness(source, layout))
 
 
 def _looks_like_a_header(header: bytes) -> bool:

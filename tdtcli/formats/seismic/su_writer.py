@@ -29,7 +29,7 @@ class SuWriter(Writer):
         records = np.empty((len(samples), TRACE_HEADER + 4 * samples.shape[1]), np.uint8)
         headers = records[:, :TRACE_HEADER]
         if given is None:
-            given = retiming.new_headers(result, self._order)
+            given = retiming.new_headers(result, self._order, self.notes)
         elif given.shape[1] > TRACE_HEADER:
             self.notes.add("headers", "SU has no additional trace headers, so they are left out.")
         headers[:] = given[:, :TRACE_HEADER]
@@ -51,6 +51,7 @@ class SuWriter(Writer):
             )
         Trace.SAMPLES.of(headers, order)[:] = axis.samples
         if self._converting:
+            retiming.clear_time_scalars(headers, order)
             retiming.set_delay(headers, order, axis.t0, self.notes, scaled=False)
         if axis.dt is None or not (self._converting or result.new_interval):
             return
@@ -79,7 +80,9 @@ class SuWriter(Writer):
         """Stamp the longest run of words that are zero in all these headers."""
         su_stamp.erase(headers, self._order)
         words = su_stamp.words_of(headers, self._order)
-        key = json.dumps(history), words.any(axis=0).tobytes()
+        used = words.any(axis=0)
+        used[1] |= Trace.DELAY.of(headers, self._order).any()  # some readers scale it by this word
+        key = json.dumps(history), used.tobytes()
         if key not in self._stamps:
             free = max(
                 (run.span() for run in re.finditer(b"\0*", key[1])), key=lambda s: s[1] - s[0]

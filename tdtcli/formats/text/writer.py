@@ -29,6 +29,9 @@ class TextWriter(Writer):
 
     def finish(self) -> None:
         rows = np.concatenate(self._traces).T
+        has_times = isinstance(self.reader, TextReader) and self.reader.leading
+        if len(rows) == 1 and (rows.size > 1 or has_times):
+            raise TdtError("A single row of text could not be read back as traces. Write .npy.")
         if isinstance(self.reader, TextReader):
             lines = _rewritten(self.reader, rows, self._last)
             if self.file.isatty():  # a comment could hold control codes
@@ -40,7 +43,7 @@ class TextWriter(Writer):
         axis, number = self._last.axis, f"%.{_digits(rows)}e"
         columns, formats = [rows], [number] * rows.shape[1]
         # A lone wavelet is one bare column, which is what solvers read.
-        if axis.dt and (rows.shape[1] > 1 or axis.t0):
+        if axis.dt and len(rows) > 1 and (rows.shape[1] > 1 or axis.t0):
             columns, formats = [_times(axis), rows], ["%.12e", *formats]
         np.savetxt(self.file, np.column_stack(columns), formats)
 
