@@ -64,7 +64,8 @@ def loss_per_tau(frequencies):
 class Solver:
     """An explosion near the top of the model, and pressure receivers across it."""
 
-    def __init__(self, model, peak):
+    def __init__(self, model, peak, damping):
+        self.damping = damping  # 1/s, at the sponge's outer edge
         nx, nz = model.vp.shape
         shape = (nx + 2 * SPONGE, nz + 2 * SPONGE)
         extent, origin = [CELL * (n - 1) for n in shape], (-SPONGE * CELL,) * 2
@@ -96,7 +97,7 @@ class Solver:
             np.maximum(np.abs(np.arange(n) - (n - 1) / 2) - n / 2 + SPONGE, 0)
             for n in self.grid.shape
         ]
-        sponge = 40 * np.add.outer(depth[0] ** 3, depth[1] ** 3) / SPONGE**3
+        sponge = self.damping * np.add.outer(depth[0] ** 3, depth[1] ** 3) / SPONGE**3
 
         def step(field, rate):
             """field′ + d·field = rate, with the damping centred in time."""

@@ -61,9 +61,9 @@ def corrected_run(solver, step, folder, *options):
     return solving, transforming + time.perf_counter() - start
 
 
-def experiment(model, qualities, duration, refinement, folder):
+def experiment(model, qualities, damping, duration, refinement, folder):
     folder.mkdir(parents=True, exist_ok=True)
-    solver, step = Solver(model, PEAK), model.stable_step
+    solver, step = Solver(model, PEAK, damping), model.stable_step
     samples = round(duration / step)
     np.save(folder / "wavelet.npy", ricker(np.arange(samples) * step))
 
@@ -112,6 +112,7 @@ def main(arguments=None):
     parser.add_argument("--nx", type=int, default=500, help="that model's width in cells")
     parser.add_argument("--duration", type=float, help="in seconds; 4 for --model, else 1.6")
     parser.add_argument("--refinement", type=int, default=100, help="of the reference's step")
+    parser.add_argument("--damping", type=float, default=40, help="of the sponge, in 1/s")
     parser.add_argument("--small", action="store_true", help="a model for a quick trial")
     parser.add_argument("--out", type=Path, default=Path("out/devito"))
     given = parser.parse_args(arguments)
@@ -121,7 +122,7 @@ def main(arguments=None):
         model = Model.read(given.model, given.nx)
     qualities = attenuate(model, given.constant_q) if given.viscoelastic or given.constant_q else []
     duration = given.duration or (4.0 if given.model else 0.8 if given.small else 1.6)
-    return experiment(model, qualities, duration, given.refinement, given.out)
+    return experiment(model, qualities, given.damping, duration, given.refinement, given.out)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
     pip install atheris
     python tests/fuzz.py segy|su|text CORPUS_FOLDER -max_total_time=300
 
-Keep each input that it finds in tests/fuzz_finds, where test_damage.py replays it.
+Add each input that it finds to test_damage.py, through `survives`.
 """
 
 import sys

@@ -3,7 +3,7 @@
 import tracemalloc
 
 import pytest
-from files import ROOT, gather, segy, su, write
+from files import gather, segy, su, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -43,10 +43,3 @@ def test_damaged_headers(tdt, name, data):
     ).items():
         content[place] = byte
     survives(tdt, name, content[: data.draw(st.none() | st.integers(0, len(content)))])
-
-
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "tests" / "fuzz_finds").iterdir()), ids=lambda p: p.name
-)
-def test_what_the_fuzzer_found(tdt, path):
-    survives(tdt, path.name, path.read_bytes())

@@ -100,7 +100,7 @@ def test_an_interrupted_survey_leaves_only_whole_files(here, number):
 
 @pytest.fixture
 def scheduler(tmp_path_factory):
-    """A scheduler's address and its two worker processes."""
+    """A scheduler's address, its process and its two workers'."""
     pytest.importorskip("distributed")
     folder = tmp_path_factory.mktemp("dask")
     common = ["--scheduler-file", folder / "address.json", "--host", "127.0.0.1", "--no-dashboard"]
@@ -119,7 +119,7 @@ def scheduler(tmp_path_factory):
         address = json.loads((folder / "address.json").read_text())["address"]
         with sys.modules["distributed"].Client(address) as client:
             client.wait_for_workers(2, timeout=60)
-        yield address, started[1:]
+        yield address, started
     finally:
         for running in started:
             running.kill()
@@ -127,7 +127,7 @@ def scheduler(tmp_path_factory):
 
 
 def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_killed(here, scheduler):
-    address, workers = scheduler
+    address, (_, worker, _) = scheduler
     names = shots(12, LARGE)
     np.savetxt("shots/w.txt", X[0])
     names.append("shots/w.txt")
@@ -150,7 +150,7 @@ def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_killed(here, schedul
             return len([p for p in here.glob("remote/.tdt-*") if "probe" not in p.name]) == 2
 
         wait_for(both_are_writing)
-        workers[0].kill()
+        worker.kill()
         assert running.wait(100) == 0, running.stderr.read()
     assert contents("remote") == contents("local")
 
@@ -163,6 +163,18 @@ def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_killed(here, schedul
             b"workers cannot see"
             in process("inverse", *line, "--scheduler", address, status=1).stderr
         )
+
+
+def test_a_scheduler_that_dies(here, scheduler):
+    address, (head, *_) = scheduler
+    options = ["--out-dir", "out", "--method", "direct", "--scheduler", address]
+    command = [*COMMAND, "inverse", *shots(20, LARGE[:9]), *options]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as running:
+        wait_for(lambda: list(here.glob("out/*.su")))
+        head.kill()
+        assert running.wait(100) == 1
+        (message,) = running.stderr.read().splitlines()
+    assert b"--resume" in message
 
 
 def test_an_unreachable_scheduler(refused, monkeypatch):

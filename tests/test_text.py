@@ -104,8 +104,9 @@ def with_line(text, number, line):
         (ONE.replace("\n", " "), "one sample on each line"),
         ("Dear colleague,\nno numbers here.\n", "no rows of numbers"),
         ("1 " * 600_000, "limit"),
+        ("title 1" + " " * 900_000 + "x", "no rows of numbers"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_what_cannot_be_read_is_named(refused, text, phrase):
     refused(f"forward {write('w.txt', text.encode())}", phrase)

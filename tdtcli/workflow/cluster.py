@@ -29,7 +29,7 @@ def run_on_cluster(jobs: list[Job], address: str) -> Generator[Outcome, None, No
             "--scheduler needs Dask's `distributed`, which is not installed. Install the extra "
             "tdtcli[cluster]: in a clone, pip install '.[cluster]'."
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.disable(logging.CRITICAL)  # Dask logs a traceback for every fault reported below
 
     folders, token = output_folders(jobs), jobs[0].token
     try:

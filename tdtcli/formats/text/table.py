@@ -81,6 +81,7 @@ def _starts_the_table(body: str) -> bool:
     body = unicodedata.normalize("NFKC", body).replace('"', "").strip(_FILLER)
     if _NUMERALS.fullmatch(body) and any(character.isdigit() for character in body):
         return True
+    body = body[:1000]  # enough to judge by, and the patterns below slow down on more
     cells = re.split(r"\s*[;,|\t]\s*", body)
     words = re.split(r"[\s;,|]+", body)
     if all(to_number(word) is not None or _MISSING.fullmatch(word) for word in words):
