@@ -40,6 +40,11 @@ def timed(command, output=None):
     return elapsed
 
 
+def copy_time():
+    """The best of three: the first may wait for the system to find memory for its pages."""
+    return min(timed(["cp", "--reflink=never", "in.su", "out.su"], "out.su") for _ in range(3))
+
+
 def su_bytes(gather):
     headers = np.zeros((len(gather), 120), "<u2")
     headers[:, 57], headers[:, 58] = gather.shape[1], round(STEP * 1e6)
@@ -83,7 +88,7 @@ def large_file(make, gigabytes):
 
     times = side_by_side(
         5,
-        cp=partial(timed, ["cp", "--reflink=never", "in.su", "out.su"], "out.su"),
+        cp=copy_time,
         su=inverse("su"),
         fmax=inverse("su", "--fmax", "60"),
         serial=inverse("su", "--jobs", "1"),
@@ -110,7 +115,7 @@ def memory(sizes):
     for gigabytes in sizes:
         repeat("in.su", b"", body, round(gigabytes * 1e9 / len(body)))
         os.sync()
-        copy = timed(["cp", "--reflink=never", "in.su", "out.su"], "out.su")
+        copy = copy_time()
         for output in (os.devnull, "out.su"):
             command = [sys.executable, "-c", PEAK, TDT, "inverse", "-q", "in.su", "-o", output]
             start = time.perf_counter()

@@ -61,14 +61,14 @@ def test_the_whole_file_is_kept(tdt, dtype):
 
 
 @pytest.mark.parametrize("axis", [0, 1, 2])
-@pytest.mark.parametrize("suffix", ["h5", "npy"])
+@pytest.mark.parametrize(("suffix", "order"), [("h5", "C"), ("npy", "C"), ("npy", "F")])
 @pytest.mark.parametrize("budget", [1000, 5000])
-def test_time_on_any_axis_in_many_slabs(tdt, monkeypatch, axis, suffix, budget):
+def test_time_on_any_axis_in_many_slabs(tdt, monkeypatch, axis, suffix, order, budget):
     monkeypatch.setattr(slabs, "CHUNK_BYTES", budget)
     monkeypatch.setattr(slabs, "_WIDE_BYTES", budget)
     x = np.moveaxis(gather(35, 120).reshape(7, 5, 120), -1, axis)
     make("a.h5", {"p": x})
-    np.save("a.npy", np.asfortranarray(x))
+    np.save("a.npy", np.asarray(x, ">f4", order))
     for out, load in (
         ("h5", lambda n: read(n, "p" if suffix == "h5" else "traces")),
         ("npy", np.load),

@@ -1,8 +1,9 @@
 """NumPy's .npy: one array, no time axis of its own, and never unpickled."""
 
-import math
+import os
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.lib import format as npy
 from tdtcli.errors import TdtError
 from tdtcli.formats import slabs
 from tdtcli.formats.base import (
-    CHUNK_BYTES,
+    Array,
     Axis,
     Gather,
     Hints,
@@ -23,6 +24,42 @@ from tdtcli.formats.base import (
     as_floats,
 )
 from tdtcli.formats.source import Source
+
+
+@dataclass
+class _Stored:
+    """An array in a file. Not a memory map: that keeps every page it has touched resident, and
+    turns a full disk into a crash."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    is_fortran: bool = False
+    offset: int = 0
+
+    def read(self, file: BinaryIO, index: slabs.Index) -> Array:
+        shape = [len(range(size)[part]) for size, part in zip(self.shape, index, strict=True)]
+        slab = np.empty(shape, self.dtype, "F" if self.is_fortran else "C")
+        for position, run in self._runs(index, slab):
+            run[:] = np.frombuffer(os.pread(file.fileno(), run.size, position), np.uint8)
+        return slab
+
+    def write(self, file: BinaryIO, index: slabs.Index, slab: Array) -> None:
+        slab = np.asarray(slab, self.dtype, "F" if self.is_fortran else "C")
+        for position, run in self._runs(index, slab):
+            file.seek(position)
+            file.write(run.data)
+
+    def _runs(self, index: slabs.Index, slab: Array) -> Iterator[tuple[int, Array]]:
+        """The slab's bytes in the pieces that are contiguous in the file, with their positions."""
+        ranges = [range(size)[part] for size, part in zip(self.shape, index, strict=True)]
+        shape = self.shape
+        if self.is_fortran:
+            ranges, shape, slab = ranges[::-1], shape[::-1], slab.T
+        cut = max((n for n, part in enumerate(ranges) if len(part) < shape[n]), default=0)
+        firsts = np.ix_(*ranges[:cut], *(part[:1] for part in ranges[cut:]))
+        positions = self.offset + self.dtype.itemsize * np.ravel_multi_index(firsts, shape).ravel()
+        runs = slab.reshape(positions.size, -1).view(np.uint8)
+        return zip(positions.tolist(), runs, strict=True)
 
 
 class NpyReader(Reader):
@@ -38,7 +75,7 @@ class NpyReader(Reader):
         self._path = source.on_disk()
         try:
             with warnings.catch_warnings(action="ignore"):
-                array = self._map()
+                array = npy.open_memmap(self._path, "r")  # checks the header and the size
         except Exception as error:  # NumPy's header parser raises many kinds
             raise TdtError(
                 f"{self.name} is not a whole .npy array of numbers ({error}). Save it again with "
@@ -49,28 +86,23 @@ class NpyReader(Reader):
                 f"{self.name} holds {array.dtype} of shape {array.shape}, not traces. Save an "
                 "array of numbers."
             )
-        self.shape, self.dtype = array.shape, array.dtype
-        self.is_fortran = not array.flags.c_contiguous
+        self.shape = array.shape
+        self.array = _Stored(array.shape, array.dtype, not array.flags.c_contiguous, array.offset)
         self.time_axis = slabs.time_axis(self.shape, hints.time_axis, self.name, notes)
         self.check_samples(self.shape[self.time_axis])
         self.traces = array.size // self.shape[self.time_axis]
         self.byte_order = {"<": "little", ">": "big"}.get(array.dtype.str[0])
-
-    def _map(self) -> np.memmap[Any, Any]:
-        """Mapped anew for each slab, so that its pages do not pile up in memory."""
-        array: np.memmap[Any, Any] = npy.open_memmap(self._path, "r")
-        return array
 
     def gathers(self) -> Iterator[Gather]:
         return self.spread(None)
 
     def spread(self, traces: int | None) -> Iterator[Gather]:
         axis = Axis(self.shape[self.time_axis])
-        for first, index in slabs.cut(
-            self.shape, self.time_axis, self.dtype.itemsize, None, traces
-        ):
-            rows = slabs.to_rows(np.array(self._map()[index]), self.time_axis)
-            yield Gather(axis, first, rows, as_floats, index=index)
+        size = self.array.dtype.itemsize
+        with self._path.open("rb") as file:
+            for first, index in slabs.cut(self.shape, self.time_axis, size, about=traces):
+                rows = slabs.to_rows(self.array.read(file, index), self.time_axis)
+                yield Gather(axis, first, rows, as_floats, index=index)
 
 
 class NpyWriter(Writer):
@@ -78,44 +110,39 @@ class NpyWriter(Writer):
 
     def __init__(self, file: BinaryIO, reader: Reader) -> None:
         super().__init__(file, reader)
-        self._is_fortran = isinstance(reader, NpyReader) and reader.is_fortran
-        self._shape: tuple[int, ...] = ()
+        self._array: _Stored | None = None
 
     def write(self, result: Result, encoded: Any) -> None:
         self.require_one_axis(result, ".npy")
-        shape, axis = self.reader.shape, self.reader.time_axis
-        in_order = shape is None or (axis == len(shape) - 1 and not self._is_fortran)
-        if not self._shape:
-            self._dtype = result.samples.dtype
-            if isinstance(self.reader, NpyReader):
-                self._dtype = self._dtype.newbyteorder(self.reader.dtype.byteorder)
-            samples = result.axis.samples
-            self._shape = (0, samples) if shape is None else slabs.resized(shape, axis, samples)
-            self._write_header()
-            self._offset = self.file.tell()
-            if not in_order:
-                self._fill()
-        if in_order:
-            self.file.write(np.ascontiguousarray(result.samples, self._dtype).view(np.uint8).data)
+        if self._array is None:
+            self._array = self._begin(result)
+        if result.gather.index and self.reader.shape:
+            index, slab = slabs.from_rows(
+                result.samples, result.gather.index, self.reader.time_axis
+            )
+            self._array.write(self.file, index, slab)
         else:
-            order = "F" if self._is_fortran else "C"
-            array = np.memmap(self.file, self._dtype, "r+", self._offset, self._shape, order)  # type: ignore[call-overload]
-            index, slab = slabs.from_rows(result.samples, result.gather.index, axis)
-            array[index] = slab
-        if shape is None:
-            self._shape = (self._shape[0] + len(result.samples), self._shape[1])
+            self.file.write(np.ascontiguousarray(result.samples, self._array.dtype).tobytes())
+        if self.reader.shape is None:
+            self._array.shape = (result.gather.first + len(result.samples), result.axis.samples)
 
     def finish(self) -> None:
-        self._write_header()  # NumPy leaves room in it for the first dimension to grow
+        assert self._array
+        self._write_header(self._array)  # NumPy leaves room in it for the first dimension to grow
 
-    def _write_header(self) -> None:
+    def _begin(self, result: Result) -> _Stored:
+        reader, samples = self.reader, result.axis.samples
+        array = _Stored((0, samples), result.samples.dtype)
+        if reader.shape:
+            array.shape = slabs.resized(reader.shape, reader.time_axis, samples)
+        if isinstance(reader, NpyReader):
+            array.dtype = array.dtype.newbyteorder(reader.array.dtype.byteorder)
+            array.is_fortran = reader.array.is_fortran
+        self._write_header(array)
+        array.offset = self.file.tell()
+        return array
+
+    def _write_header(self, array: _Stored) -> None:
         self.file.seek(0)
-        header = {"descr": self._dtype.str, "fortran_order": self._is_fortran, "shape": self._shape}
+        header = {"descr": array.dtype.str, "fortran_order": array.is_fortran, "shape": array.shape}
         npy.write_array_header_1_0(self.file, header)
-
-    def _fill(self) -> None:
-        """Claim the space now: under a memory map, a full disk is a crash and not an error."""
-        size = math.prod(self._shape) * self._dtype.itemsize
-        for start in range(0, size, CHUNK_BYTES):
-            self.file.write(bytes(min(CHUNK_BYTES, size - start)))
-        self.file.flush()

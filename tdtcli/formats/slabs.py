@@ -9,7 +9,7 @@ from tdtcli.errors import UsageError
 from tdtcli.formats.base import CHUNK_BYTES, Array, Notes
 
 Index = tuple[slice, ...]
-_WIDE_BYTES = 16 << 20  # where a slab is scattered over the file, fewer and larger ones are quicker
+_WIDE_BYTES = 8 << 20  # where a slab is scattered over the file, fewer and larger ones are quicker
 
 
 def time_axis(shape: tuple[int, ...], given: int | None, name: str, notes: Notes) -> int:
