@@ -27,8 +27,8 @@ def simulated(traces, samples):
     return np.ascontiguousarray(gather.T)
 
 
-def side_by_side(rounds, pause=0.0, **contenders):
-    """Each one's median time in seconds. They take turns, so a busy machine slows all alike."""
+def side_by_side(rounds, pause=0.0, pick=np.median, **contenders):
+    """Each one's time in seconds. They take turns, so that a busy machine slows all alike."""
     times = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, run in contenders.items():
@@ -37,7 +37,7 @@ def side_by_side(rounds, pause=0.0, **contenders):
             own = run()
             elapsed = own if isinstance(own, float) else time.perf_counter() - start
             times[name].append(elapsed)
-    return {name: float(np.median(each)) for name, each in times.items()}
+    return {name: float(pick(each)) for name, each in times.items()}
 
 
 def relative(result, truth):

@@ -41,8 +41,8 @@ def timed(command, output=None):
 
 
 def copy_time():
-    """The best of three: the first may wait for the system to find memory for its pages."""
-    return min(timed(["cp", "--reflink=never", "in.su", "out.su"], "out.su") for _ in range(3))
+    """The better of two: the first may wait for the system to find memory for its pages."""
+    return min(timed(["cp", "--reflink=never", "in.su", "out.su"], "out.su") for _ in range(2))
 
 
 def su_bytes(gather):
@@ -88,6 +88,7 @@ def large_file(make, gigabytes):
 
     times = side_by_side(
         5,
+        pick=min,
         cp=copy_time,
         su=inverse("su"),
         fmax=inverse("su", "--fmax", "60"),

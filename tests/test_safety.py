@@ -20,7 +20,7 @@ import tdtcli
 from tdtcli.workflow.pipeline import run_in_order
 
 X = gather()
-LARGE = np.tile(gather(50, 2000), (24, 1))  # several chunks
+LARGE = np.tile(gather(50, 2000), (36, 1))  # several chunks
 
 
 def wait_for(condition):

@@ -19,7 +19,7 @@ Record = dict[str, Any]  # of one transform; see provenance.py
 History = tuple[Record, ...]  # oldest first
 
 MAX_SAMPLES = 2**24
-CHUNK_BYTES = 2 << 20
+CHUNK_BYTES = 4 << 20
 
 
 class Match(IntEnum):

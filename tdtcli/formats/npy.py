@@ -117,10 +117,8 @@ class NpyWriter(Writer):
         if self._array is None:
             self._array = self._begin(result)
         if result.gather.index and self.reader.shape:
-            index, slab = slabs.from_rows(
-                result.samples, result.gather.index, self.reader.time_axis
-            )
-            self._array.write(self.file, index, slab)
+            place = result.gather.index, self.reader.time_axis
+            self._array.write(self.file, *slabs.from_rows(result.samples, *place))
         else:
             self.file.write(np.ascontiguousarray(result.samples, self._array.dtype).tobytes())
         if self.reader.shape is None:

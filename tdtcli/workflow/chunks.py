@@ -58,7 +58,7 @@ class Run:
             self.varies |= gather.axis != first_axis
             # A delay or a finer output can make a trace far longer than it is stored.
             cost = 4 * max(timing.sampling.length // 4, timing.axis.samples, gather.axis.samples)
-            for part in gather.parts(max(1, 16 * CHUNK_BYTES // cost)):
+            for part in gather.parts(max(1, 8 * CHUNK_BYTES // cost)):
                 chunk.append((part, timing))
                 size += len(part) * cost
                 if size >= CHUNK_BYTES // 2:

@@ -9,18 +9,28 @@ from enum import Enum, auto
 from io import BufferedRandom, BufferedWriter, FileIO
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 from tdtcli.errors import ClosedPipe, TdtError, UsageError
 from tdtcli.formats import sidecar
 from tdtcli.formats.base import History
 from tdtcli.formats.source import widen_pipe
 
+_PIECE = 256 << 10
+
 
 class Replace(Enum):
     NEVER = auto()
     IF_CONTAINED = auto()  # only what the new output starts with, so nothing is lost
     ALWAYS = auto()
+
+
+class _File(FileIO):
+    """Writes in pieces. For a larger write Linux seeks huge pages to cache it in, and in a virtual
+    machine those are slow to come by."""
+
+    def write(self, data: Any, /) -> int:
+        return super().write(memoryview(data).cast("B")[:_PIECE])
 
 
 def is_stream(path: Path | None) -> bool:
@@ -100,7 +110,7 @@ class Output:
     def _temporary(self, folder: Path) -> BufferedRandom:
         # Unlike the output's name, so that not even SIGKILL leaves something to mistake for it.
         self._temporaries.append(folder / f".tdt-{self._token}{os.urandom(6).hex()}.part")
-        file = BufferedRandom(FileIO(str(self._temporaries[-1]), "x+"))
+        file = BufferedRandom(_File(str(self._temporaries[-1]), "x+"))
         self._files.append(file)
         return file
 

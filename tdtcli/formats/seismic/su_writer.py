@@ -80,7 +80,7 @@ class SuWriter(Writer):
         """Stamp the longest run of words that are zero in all these headers."""
         su_stamp.erase(headers, self._order)
         words = su_stamp.words_of(headers, self._order)
-        used = words.any(axis=0)
+        used = words.max(axis=0) > 0
         used[1] |= Trace.DELAY.of(headers, self._order).any()  # some readers scale it by this word
         key = json.dumps(history), used.tobytes()
         if key not in self._stamps:
