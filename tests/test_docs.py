@@ -1,0 +1,114 @@
+"""The docs' commands and examples work, and the installed package does its main job."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+from files import ROOT, SAMPLE_DATA
+
+from tdtcli import cli
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+COMMANDS = cli.tdt.commands
+OUTPUTS = shutil.ignore_patterns("*.?tdt.*")  # left by whoever has followed the README
+PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def having(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+def shell(line, **variables):
+    command = ["bash", "-o", "pipefail", "-c", line]
+    ran = subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | {"PATH": PATH} | variables
+    )
+    assert ran.returncode == 0, ran.stderr
+    assert "warning" not in ran.stderr
+    return ran.stdout + ran.stderr
+
+
+@having("console")
+def test_commands_run_and_print_what_is_shown(here, page):
+    shutil.copytree(SAMPLE_DATA, "sample_data", ignore=OUTPUTS)
+    for entry in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
+        line, _, shown = entry.replace("\\\n", "").partition("\n")
+        printed = shell(line)
+        assert all(shown_line in printed for shown_line in shown.splitlines()), printed
+
+
+@having("python")
+def test_python_examples_run(here, page):
+    shutil.copytree(SAMPLE_DATA, "sample_data", ignore=OUTPUTS)
+    subprocess.run([sys.executable, "-c", "\n".join(blocks(page, "python"))], check=True)
+
+
+def test_commands_for_other_peoples_files_are_well_formed():
+    texts = [block for page in PAGES for block in blocks(page, "sh")]
+    texts += [command.help for command in (cli.tdt, *COMMANDS.values())]
+    lines = re.findall(r"^\s*tdt (.*)", "\n".join(texts), re.MULTILINE)
+    assert len(lines) > 15
+    for line in lines:
+        name, *arguments = shlex.split(line, comments=True)
+        COMMANDS[name].make_context(name, arguments)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_option_is_documented(tdt, name):
+    reference = (ROOT / "docs" / "commands.md").read_text()
+    assert "Example" in tdt(f"{name} --help").out
+    for option in COMMANDS[name].params:
+        if isinstance(option, click.Option):
+            assert all(f"`{flag}" in reference for flag in option.opts), option.opts
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_shell_completion():
+    words = {
+        "_TDT_COMPLETE": "bash_complete",
+        "COMP_WORDS": "tdt inverse --scheme c",
+        "COMP_CWORD": "3",
+    }
+    assert shell("tdt", **words).split() == ["plain,central", "plain,crank-nicolson"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [(["--help"], {"numpy"}), (["forward", f"{SAMPLE_DATA}/wavelet.su", "-o", os.devnull], set())],
+)
+def test_heavy_libraries_load_only_where_they_are_used(arguments, unwanted):
+    script = (
+        f"import sys; from tdtcli import cli; assert not cli.run({arguments}); print(*sys.modules)"
+    )
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert not loaded & {"scipy", "h5py", "obspy", "matplotlib", "tqdm", *unwanted}
+
+
+def test_the_wheel_does_the_main_job(here):
+    pytest.importorskip("hatchling")
+    shell(f"python -m build --wheel --no-isolation --outdir . {ROOT}")
+    shell("python -m pip install --quiet --no-index --no-deps --target site *.whl")
+    site = {"PYTHONPATH": str(here / "site")}
+    assert str(here) in shell("python -c 'import tdtcli; print(tdtcli.__file__)'", **site)
+    shell(f"site/bin/tdt inverse {SAMPLE_DATA}/shotgather.segy -o a.segy", **site)
+    files = f"a.segy {SAMPLE_DATA}/reference.segy --baseline {SAMPLE_DATA}/uncorrected.segy"
+    assert (
+        int(re.search(r"reduction +(\d+)x", shell(f"site/bin/tdt compare {files}", **site))[1])
+        > 300
+    )
