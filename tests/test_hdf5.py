@@ -77,6 +77,16 @@ def test_time_on_any_axis_in_many_slabs(tdt, monkeypatch, axis, suffix, order, b
         assert relative(load(f"b.{out}"), tdtcli.inverse(x, axis=axis, out_samples=130)) < 1e-6
 
 
+@pytest.mark.parametrize("dtype", ["f4", "i2"])
+def test_what_lies_between_the_traces_is_kept(tdt, dtype):
+    names = ["before", "vx", "between", "vz", "after"]
+    content = {name: (100 * n * X).astype(dtype) for n, name in enumerate(names, 1)}
+    tdt(f"inverse {make('a.h5', content)} --dataset 'v?'")
+    for name, x in content.items():
+        truth = tdtcli.inverse(x) if name[0] == "v" else x.astype(float)
+        assert relative(read("a.itdt.h5", name), truth) < 1e-6
+
+
 def test_an_unlikely_time_axis_is_questioned(tdt, refused):
     refused(f"inverse {make('a.h5', {'p': X.T})}", "--time-axis 0", status=2)
     assert "--time-axis 0" in tdt(f"inverse {make('b.h5', {'p': gather(20).T})}").err

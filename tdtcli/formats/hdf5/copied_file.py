@@ -1,12 +1,13 @@
 """The content of an HDF5 file made from another: everything, with only the traces changed."""
 
-import shutil
-from typing import Any
+import os
+from collections.abc import Iterator
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from tdtcli.errors import UsageError
-from tdtcli.formats.base import Axis, History, Result
+from tdtcli.formats.base import CHUNK_BYTES, Axis, History, Result
 from tdtcli.formats.hdf5 import access, layouts
 from tdtcli.formats.hdf5.reader import Hdf5Reader
 from tdtcli.formats.hdf5.replacement import replace_dataset, scales_of
@@ -21,9 +22,25 @@ class CopiedFile:
         self._replaced: list[str] = []
         self._resampled: dict[str, tuple[Axis, bool]] = {}
 
-    def open(self, path: str) -> Any:
-        shutil.copyfile(self._reader.path, path)
-        return access.open_file(path, writable=True, locking=False)
+    def open(self, output: BinaryIO) -> Any:
+        """Copy all but the plainly stored traces, which are written anew and are most of it."""
+        with self._reader.path.open("rb") as source:
+            size, position = source.seek(0, os.SEEK_END), 0
+            for start, stop in [*sorted(self._plain_traces()), (size, size)]:
+                source.seek(position)
+                output.seek(position)
+                for piece in range(position, start, CHUNK_BYTES):
+                    output.write(source.read(min(CHUNK_BYTES, start - piece)))
+                position = max(position, stop)
+        output.truncate(size)
+        output.flush()
+        return access.open_file(output.name, writable=True, locking=False)
+
+    def _plain_traces(self) -> Iterator[tuple[int, int]]:
+        file = self._reader.file
+        for name, traces in self._reader.selected.items():
+            if not (traces.skip or file.userblock_size) and (start := file[name].id.get_offset()):
+                yield start, start + file[name].id.get_storage_size()
 
     def history(self, result: Result) -> History:
         record, reader = result.history[-1], self._reader

@@ -1,6 +1,6 @@
 """The content of an HDF5 file made from another format."""
 
-from typing import Any
+from typing import Any, BinaryIO
 
 from tdtcli.formats import slabs
 from tdtcli.formats.base import Axis, History, Result, Writer
@@ -13,10 +13,10 @@ class NewFile:
         self._writer, self._reader = writer, writer.reader
         self._dataset: Any = None
 
-    def open(self, path: str) -> Any:
+    def open(self, output: BinaryIO) -> Any:
         import h5py
 
-        return h5py.File(path, "w", locking=False, rdcc_nbytes=0)
+        return h5py.File(output.name, "w", locking=False, rdcc_nbytes=0)
 
     def history(self, result: Result) -> History:
         return result.history

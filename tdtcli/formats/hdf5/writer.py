@@ -31,7 +31,7 @@ class Hdf5Writer(Writer):
     def write(self, result: Result, encoded: Any) -> None:
         with _writing():
             if self._h5 is None:
-                self._h5 = self._content.open(self.file.name)
+                self._h5 = self._content.open(self.file)
                 self._h5.attrs[ATTRIBUTE] = json.dumps(self._content.history(result))
             self._content.write(self._h5, result, *encoded)
 

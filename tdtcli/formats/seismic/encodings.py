@@ -10,7 +10,7 @@ _TYPES = {
     9: "i8", 10: "u4", 11: "u2", 12: "u8", 15: "u3", 16: "u1",
 }  # fmt: skip
 SIZES = {code: int(name[1]) for code, name in _TYPES.items()}
-_WORDS_AT_A_TIME = 2**16  # so that the passes over them stay in cache
+_WORDS_AT_A_TIME = 2**18  # few enough to stay in cache, enough to seldom wait for another thread
 
 
 def output_code(code: int) -> int:
