@@ -4,7 +4,7 @@ from typing import Any
 
 import obspy
 
-from tdtcli.formats.seismic.headers import TIME_SCALARS
+from tdtcli.formats.seismic.headers import start_time
 from tdtcli.transforms.transform import Transform, as_traces
 
 
@@ -36,8 +36,5 @@ def _start_time(stats: Any) -> float:
     header = stats.get("su", stats.get("segy", {})).get("trace_header")
     if header is None:
         return 0.0
-    delay = float(getattr(header, "delay_recording_time", 0)) / 1e3
     scalar = getattr(header, "scalar_to_be_applied_to_times", 0) if "segy" in stats else 0
-    if abs(scalar) not in TIME_SCALARS:
-        return delay
-    return float(delay * scalar if scalar > 0 else delay / -scalar)
+    return start_time(int(getattr(header, "delay_recording_time", 0)), int(scalar))

@@ -28,12 +28,7 @@ def open_to_read(path: Path, name: str, notes: Notes) -> Any:
     try:
         return open_file(path, writable=False, locking=True)
     except OSError as error:
-        if _is_unclosed(path):
-            raise TdtError(
-                f"{name} is locked by its writer, or was never closed, and HDF5 will not open it. "
-                "Wait for that run to finish; if it has crashed, mend the file with `h5clear -s`."
-            ) from None
-        file = open_file(path, writable=False, locking=False)  # some file systems have no locks
+        file = _open_unlocked(path, name)  # some file systems have no locks
         if error.errno in (errno.EAGAIN, errno.EACCES):
             notes.add(
                 "locked",
@@ -43,13 +38,17 @@ def open_to_read(path: Path, name: str, notes: Notes) -> Any:
         return file
 
 
-def _is_unclosed(path: Path) -> bool:
-    """Files in the newest layout are flagged while open for writing, and may be half-written."""
+def _open_unlocked(path: Path, name: str) -> Any:
     try:
-        open_file(path, writable=False, locking=False).close()
+        return open_file(path, writable=False, locking=False)
     except OSError as error:
-        return "already open for write" in str(error)
-    return False
+        # Files in the newest layout are flagged while open for writing, and may be half-written.
+        if "already open for write" not in str(error):
+            raise
+        raise TdtError(
+            f"{name} is locked by its writer, or was never closed, and HDF5 will not open it. "
+            "Wait for that run to finish; if it has crashed, mend the file with `h5clear -s`."
+        ) from None
 
 
 def numeric_datasets(file: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Reading traces from HDF5, a slab at a time."""
 
 import json
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -69,8 +70,7 @@ class Hdf5Reader(Reader):
             axis = slabs.time_axis(dataset.shape, given, f"{name} in {self.name}", self.notes)
             self.check_samples(dataset.shape[axis])
             self.time_axes[name] = axis
-            shape = (dataset.shape[0] - traces.skip, *dataset.shape[1:])
-            self.traces += dataset.size // len(dataset) * shape[0] // shape[axis]
+            self.traces += _extent(dataset, traces, axis)[1]
         self.byte_order = {"<": "little", ">": "big"}.get(dataset.dtype.str[0])
         if len(self.selected) == 1 and not traces.skip:
             self.shape, self.time_axis = dataset.shape, axis
@@ -130,8 +130,7 @@ class Hdf5Reader(Reader):
         for name, found in self.selected.items():
             with self._reading():
                 dataset, axis = self.file[name], self.time_axes[name]
-            shape = (dataset.shape[0] - found.skip, *dataset.shape[1:])
-            count = dataset.size // len(dataset) * shape[0] // shape[axis]
+            shape, count = _extent(dataset, found, axis)
             about = None
             if traces is not None:
                 about = -(-(before + count) * traces // total) + (-before * traces // total)
@@ -151,6 +150,12 @@ class Hdf5Reader(Reader):
                     time, before + first, rows, as_floats, history, index=index, label=name
                 )
             before += count
+
+
+def _extent(dataset: Any, traces: layouts.Traces, axis: int) -> tuple[tuple[int, ...], int]:
+    """The shape of the part of a dataset that is traces, and how many there are."""
+    shape = (dataset.shape[0] - traces.skip, *dataset.shape[1:])
+    return shape, math.prod(slabs.without(shape, axis))
 
 
 def _covers(names: Any, name: str) -> bool:

@@ -86,3 +86,10 @@ def swapped(headers: Array) -> Array:
 
 def is_time_scalar(scalars: Array) -> Array:
     return np.isin(np.abs(scalars.astype(np.int32)), TIME_SCALARS)
+
+
+def start_time(delay: int, scalar: int) -> float:
+    """In seconds, from a delay in milliseconds and the time scalar beside it."""
+    if abs(scalar) not in TIME_SCALARS:
+        return delay / 1e3
+    return delay * scalar / 1e3 if scalar > 0 else delay / (-scalar * 1e3)

@@ -16,12 +16,12 @@ from tdtcli.formats.seismic.headers import (
     MICROSECOND,
     ORDERS,
     TEXT_RECORD,
-    TIME_SCALARS,
     TRACE_HEADER,
     Binary,
     Field,
     Trace,
     is_time_scalar,
+    start_time,
 )
 from tdtcli.formats.seismic.layout import Layout, weigh
 from tdtcli.formats.seismic.stream import TraceReader
@@ -207,7 +207,5 @@ class SegyReader(TraceReader):
         interval = Trace.INTERVAL.read(header, self.order)
         dt = (self._usual if interval in self._stand_ins else interval) / 1e6
         delay, scalar = (f.read(header, self.order) for f in (Trace.DELAY, Trace.TIME_SCALAR))
-        t0 = delay / 1e3
-        if self.revision >= 1 and abs(scalar) in TIME_SCALARS:
-            t0 = delay * scalar / 1e3 if scalar > 0 else delay / (-scalar * 1e3)
+        t0 = start_time(delay, scalar if self.revision >= 1 else 0)
         return Axis(samples, dt or None, t0, self._rounding), self._embedded
