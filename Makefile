@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+PYTEST := -m pytest -n auto --maxprocesses 4
 
-.PHONY: demo test lint examples bench clean
+test test-extras test-oldest: export OPENBLAS_NUM_THREADS = 1
+
+.PHONY: demo test test-extras test-oldest lint examples bench clean
 
 demo: $(VENV)/.installed
 	@mkdir -p out
@@ -12,14 +15,22 @@ demo: $(VENV)/.installed
 		--baseline sample_data/uncorrected.segy --plot out/demo.png --force
 
 test: $(VENV)/.developing
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python $(PYTEST) -m 'not extras'
+
+# The tests that need heavy optional packages.
+test-extras: $(VENV)/.extras
+	$(BIN)/python $(PYTEST) -m extras
+
+# The tests again, on the lowest version of each dependency that pyproject.toml allows.
+test-oldest: $(VENV)/oldest/.installed
+	$(abspath $(VENV))/oldest/bin/python $(PYTEST) -m 'not extras'
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-examples: $(VENV)/.developing
+examples: $(VENV)/.extras
 	$(BIN)/python examples/model_equation.py out
 	$(BIN)/python examples/inversion.py
 	$(BIN)/python examples/devito_waves.py --out out/elastic $(DEVITO)
@@ -44,3 +55,13 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.developing: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+$(VENV)/.extras: $(VENV)/.developing
+	$(BIN)/pip install --quiet --editable '.[dev,cluster,examples]'
+	@touch $@
+
+$(VENV)/oldest/.installed: pyproject.toml | $(BIN)/pip
+	$(PYTHON) -m venv $(@D)
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > $(@D)/lowest.txt
+	$(@D)/bin/pip install --quiet --requirement $(@D)/lowest.txt --editable '.[test]'
+	@touch $@

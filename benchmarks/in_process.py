@@ -1,5 +1,6 @@
 """The inverse transform of float32 arrays, against the paper's recipe, Deepwave and a bare FFT."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ from common import STEP, noise, relative, report, side_by_side, simulated
 from scipy import fft
 
 import tdtcli
-from tdtcli.transforms.fourier import fast_length
+from tdtcli.kernels.fourier import fast_length
 
 try:
     import torch
@@ -83,12 +84,29 @@ def with_fmax(make, jobs):
     )
 
 
+def guards(make):
+    """What looking for the time axis and judging the data add to one call."""
+    gather = make(TRACES, 3846)
+    times = side_by_side(
+        40,
+        guarded=partial(tdtcli.inverse, gather),
+        bare=lambda: tdtcli.Transform.inverse(3846)(gather),
+    )
+    report(
+        f"{TRACES} x 3846 {make.__name__}, one call",
+        f"{times['guarded'] / times['bare']:.2f}x a new plan's time",
+        f"{1e3 * times['guarded']:.0f} ms",
+    )
+
+
 def main():
+    warnings.simplefilter("ignore", tdtcli.TdtWarning)  # noise fills the band
     if not torch:
         print("Deepwave is not installed, so it is left out.")
     for make in (noise, simulated):
         against_fft(make, TRACES, 3846)
         against_fft(make, 136, 38460)
+        guards(make)
         with_fmax(make, 1)
         with_fmax(make, None)
     for make in (noise, simulated):

@@ -1,6 +1,7 @@
 """The paper's model equation, u′ + u = f, and a wave packet under the inverse transform."""
 
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -57,12 +58,16 @@ def four_cases(folder):
     for (step, a), (above, below) in zip(CASES, panels.T, strict=True):
         t = np.arange(round(20 / step)) * step
         u, f = exact(t, a), source(t, a)
-        errors = [np.abs(solve(f, step) - u) for solve in (euler, central, corrected)]
+        out_of_band = 2 * np.pi * a * step > 0.9
+        with warnings.catch_warnings():
+            if out_of_band:  # this case shows the method failing, which tdt would warn of
+                warnings.simplefilter("ignore", tdtcli.TdtWarning)
+            errors = [np.abs(solve(f, step) - u) for solve in (euler, central, corrected)]
         table[step, a] = [error[t <= 17].max() for error in errors]
         print(f"{step:>6}{a:>5}" + "".join(f"{error:>18.1e}" for error in table[step, a]))
 
         above.plot(t, u.real / np.abs(u).max(), color="black", linewidth=0.8)
-        above.set_title(f"step {step}, a = {a}" + ": out of band" * (2 * np.pi * a * step > 0.9))
+        above.set_title(f"step {step}, a = {a}" + ": out of band" * out_of_band)
         for name, error in zip(METHODS, errors, strict=True):
             below.semilogy(t, np.maximum(error, 1e-18), label=name, linewidth=0.8)
         below.set(xlabel="t", ylim=(1e-18, 1e4))

@@ -8,22 +8,22 @@ evolution equations".
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tdtcli.errors import TdtError
+from tdtcli.errors import TdtError, TdtWarning
 
 if TYPE_CHECKING:
-    from tdtcli.api import forward, inverse
-    from tdtcli.transforms.nonmatching import nonmatching_kernel
-    from tdtcli.transforms.transform import Transform
+    from tdtcli.api.functions import forward, inverse
+    from tdtcli.api.nonmatching import nonmatching_kernel
+    from tdtcli.api.plan import Transform
 
 __version__ = "0.1.0"
-__all__ = ["TdtError", "Transform", "forward", "inverse", "nonmatching_kernel"]
+__all__ = ["TdtError", "TdtWarning", "Transform", "forward", "inverse", "nonmatching_kernel"]
 
 # Loaded on first use, so that `tdt --help` does not wait for NumPy.
 _HOMES = {
-    "forward": "tdtcli.api",
-    "inverse": "tdtcli.api",
-    "Transform": "tdtcli.transforms.transform",
-    "nonmatching_kernel": "tdtcli.transforms.nonmatching",
+    "forward": "tdtcli.api.functions",
+    "inverse": "tdtcli.api.functions",
+    "Transform": "tdtcli.api.plan",
+    "nonmatching_kernel": "tdtcli.api.nonmatching",
 }
 
 

@@ -1,4 +1,4 @@
-"""The errors that a user can cause. Each message names the cause and the remedy."""
+"""The errors and warnings that a user can cause. Each message names the cause and the remedy."""
 
 import re
 from collections.abc import Iterator
@@ -29,11 +29,25 @@ class ClosedPipe(Exception):
     """Whoever read the output has stopped, which is no error of ours."""
 
 
+class TdtWarning(UserWarning):
+    """The result is probably wrong, although it may look right."""
+
+
+def in_keywords(message: str) -> str:
+    """The message for a Python caller, who knows keywords and not flags.
+
+    >>> in_keywords("Pass --sim-dt or --time-axis.")
+    'Pass sim_dt or axis.'
+    """
+    message = message.replace("--time-axis", "--axis")
+    return re.sub(r"--([a-z][a-z0-9-]*)", lambda flag: flag[1].replace("-", "_"), message)
+
+
 @contextmanager
 def naming_keywords() -> Iterator[None]:
     """Make errors speak of the keyword ``sim_dt`` instead of the option ``--sim-dt``."""
     try:
         yield
     except TdtError as error:
-        error.args = (re.sub(r"--([a-z][a-z0-9-]*)", lambda m: m[1].replace("-", "_"), str(error)),)
+        error.args = (in_keywords(str(error)),)
         raise

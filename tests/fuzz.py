@@ -35,9 +35,9 @@ def main():
 
     with atheris.instrument_imports(include=["tdtcli"]):
         from tdtcli.errors import TdtError
-        from tdtcli.formats.base import Notes
         from tdtcli.formats.registry import FORMATS
-        from tdtcli.transforms.settings import Settings
+        from tdtcli.notes import Notes
+        from tdtcli.options.settings import Settings
         from tdtcli.workflow.job import Job
         from tdtcli.workflow.one_file import transform_file
 

@@ -2,6 +2,8 @@ import inversion
 import model_equation
 import pytest
 
+pytestmark = pytest.mark.filterwarnings("error::tdtcli.TdtWarning")
+
 
 def test_model_equation(tmp_path):
     for (step, a), (euler, central, corrected) in model_equation.four_cases(tmp_path).items():
@@ -24,10 +26,12 @@ def devito(folder, *arguments):
     return devito_waves.main(["--small", "--out", str(folder), *arguments])
 
 
+@pytest.mark.extras
 def test_devito_elastic(tmp_path):
     assert devito(tmp_path)[None] > 1018
 
 
+@pytest.mark.extras
 def test_devito_viscoelastic(tmp_path):
     reductions = devito(tmp_path, "--constant-q", "50", "--refinement", "50")
     assert reductions[50] >= 3 * reductions[None] > 100

@@ -87,11 +87,6 @@ def test_what_lies_between_the_traces_is_kept(tdt, dtype):
         assert relative(read("a.itdt.h5", name), truth) < 1e-6
 
 
-def test_an_unlikely_time_axis_is_questioned(tdt, refused):
-    refused(f"inverse {make('a.h5', {'p': X.T})}", "--time-axis 0", status=2)
-    assert "--time-axis 0" in tdt(f"inverse {make('b.h5', {'p': gather(20).T})}").err
-
-
 def test_several_arrays_need_a_choice_and_each_has_its_own_history(tdt, refused):
     make("a.h5", {"vx": X, "vz": 2 * X, "density": np.ones((9, 9))})
     refused("inverse a.h5", "/vx (4, 200)", "/density", "--dataset", status=2)

@@ -1,12 +1,20 @@
 import json
 import os
+import pickle
+import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 from files import ROOT, cards, gather, process, records, segy, su, write
+from hypothesis import given
+from hypothesis import strategies as st
 
+import tdtcli
+from tdtcli.formats import provenance
+from tdtcli.formats.seismic import su_stamp
 from tdtcli.formats.seismic.headers import swapped
+from tdtcli.options.settings import SCHEME_NAMES
 
 X = gather()
 MANY = (
@@ -23,7 +31,7 @@ def history(tdt, name):
 def test_every_setting_is_recorded_in_order(tdt, suffix):
     tdt(f"forward {write('a.su', su(X))} --scheme central -o b.{suffix}")
     tdt(f"inverse b.{suffix} {MANY} --dt 2ms -o c.{suffix}")
-    common = {"format_version": 1, "tool_version": "0.1.0"}
+    common = {"format_version": 2, "tool_version": "0.1.0"}
     first = {
         "direction": "forward",
         "scheme": "central",
@@ -112,11 +120,12 @@ def test_a_sidecar_does_not_outlive_its_data(tdt):
 
 
 @pytest.mark.parametrize("name", ["wavelet.su", "wavelet.sgy", "wavelet.h5", "wavelet.txt"])
-def test_format_version_1_stays_readable(tdt, name):
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_version_stays_readable(tdt, version, name):
     """These files are never written again: they stand for what users have on their disks."""
-    assert history(tdt, ROOT / "tests" / "format_1" / name) == [
+    assert history(tdt, ROOT / "tests" / f"format_{version}" / name) == [
         {
-            "format_version": 1,
+            "format_version": version,
             "tool_version": "0.1.0",
             "direction": direction,
             "scheme": "central",
@@ -127,3 +136,49 @@ def test_format_version_1_stays_readable(tdt, name):
         }
         for direction in ("forward", "inverse")
     ]
+
+
+@pytest.mark.parametrize("name", ["wavelet.su", "wavelet.sgy", "wavelet.h5", "wavelet.txt"])
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_version_stops_a_second_application(tdt, refused, version, name):
+    path = ROOT / "tests" / f"format_{version}" / name
+    refused(f"inverse {path} -o {name}", "already had the inverse")
+    tdt(f"inverse {path} -o {name} --reapply")
+    assert history(tdt, name)[:2] == history(tdt, path)
+    assert [record["format_version"] for record in history(tdt, name)] == [version, version, 2]
+
+
+SETTINGS = st.fixed_dictionaries(
+    {},
+    optional={
+        "scheme": st.sampled_from(SCHEME_NAMES),
+        "averaged": st.booleans(),
+        "lag": st.sampled_from([-3.5, 0.3, 1e-3, 400.5]),
+        "sim_dt": st.sampled_from([5e-4, 9.43e-12, 2.0]),
+        "quality": st.sampled_from([50.0, 206.9]),
+        "out_samples": st.integers(1, 2**23),
+        "time_axis": st.integers(-3, 3),
+    },
+).filter(lambda settings: len(settings) <= 5)
+
+
+@given(settings=SETTINGS, version=st.sampled_from([1, 2]))
+def test_a_stamp_holds_any_five_settings(settings, version):
+    records = (provenance.new_record(version, "1.12.3", "inverse", settings),)
+    words, is_whole = su_stamp.stamp(records, 14)
+    assert is_whole
+    assert su_stamp.read(tuple(words))[0] == records
+
+
+def test_a_stamp_from_a_later_release_is_read_as_far_as_it_is_known():
+    """Inverse; option 63 as a float32; scheme 200; a lag of 50 hundredths."""
+    body = bytes.fromhex("1000 83 ff3f800000 41c8 870032 00")
+    words = (0x7D72, 7 << 12 | zlib.crc32(body) & 0xFFF, *np.frombuffer(body, ">u2").tolist())
+    ((record,), _) = su_stamp.read(words)
+    assert (record["direction"], record["scheme"], record["lag"]) == ("inverse", "other", 0.5)
+    assert record["partial"]
+
+
+def test_a_plan_pickled_by_the_first_release_loads():
+    pickled = (ROOT / "tests" / "format_1" / "plan.pickle").read_bytes()
+    assert np.array_equal(pickle.loads(pickled)(X), tdtcli.inverse(X, every=2, lag=0.5))

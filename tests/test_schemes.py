@@ -216,3 +216,17 @@ def test_quality_with_the_models_own_q():
 
     before, after = shown(error(), error(quality=quality), "quality")
     assert before / after >= 3
+
+
+def test_a_steep_stencil_does_not_wrap_round():
+    """Its q′ is 3 here, so this packet belongs at 2,700: beyond twice the record."""
+    late = packet(np.arange(1000), 900, 12, 2.6)
+    options = {"stencil": "1/2:2.875,3/2:-0.625", "taper": 0}
+    assert np.abs(tdtcli.forward(late, **options)).max() < 1e-6
+    assert np.abs(tdtcli.forward(late, out_samples=4000, **options)[2000:]).max() > 0.1
+
+
+@pytest.mark.parametrize("options", [{"quality": 3}, {"stencil": "1:2/3,2:-1/12"}], ids=str)
+def test_the_inverse_undoes_the_forward_transform(options):
+    x = packet(np.arange(600), 300, 20, 0.7)
+    assert relative(tdtcli.inverse(tdtcli.forward(x, **options), **options), x) < 1e-11

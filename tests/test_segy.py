@@ -47,7 +47,7 @@ def test_everything_else_comes_out_byte_for_byte(tdt, encoding):
     before = segy(X, text=cards(encoding), binary=junk, fields=unassigned)
     tdt(f"inverse {write('a.sgy', before)} --lag 0.5")
     after = Path("a.itdt.sgy").read_bytes()
-    assert after[160:240].decode(encoding).startswith("C 3 TDT/1 0.1.0 inverse scheme=leapfrog")
+    assert after[160:240].decode(encoding).startswith("C 3 TDT/2 0.1.0 inverse scheme=leapfrog")
     assert (after[:160], after[240:3600]) == (before[:160], before[240:3600])
     assert np.array_equal(records("a.itdt.sgy", 4, 3600)[0], records("a.sgy", 4, 3600)[0])
     stream = obspy.read("a.itdt.sgy", format="SEGY")

@@ -126,6 +126,7 @@ def scheduler(tmp_path_factory):
             running.wait()
 
 
+@pytest.mark.extras
 def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_killed(here, scheduler):
     address, (_, worker, _) = scheduler
     names = shots(12, LARGE)
@@ -165,6 +166,7 @@ def test_a_cluster_gives_the_same_bytes_even_if_a_worker_is_killed(here, schedul
         )
 
 
+@pytest.mark.extras
 def test_a_scheduler_that_dies(here, scheduler):
     address, (head, *_) = scheduler
     options = ["--out-dir", "out", "--method", "direct", "--scheduler", address]
@@ -177,6 +179,7 @@ def test_a_scheduler_that_dies(here, scheduler):
     assert b"--resume" in message
 
 
+@pytest.mark.extras
 def test_an_unreachable_scheduler(refused, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)

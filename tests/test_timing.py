@@ -109,3 +109,11 @@ def test_sofi2d_cut_off_while_loud(data):
 def test_sofi2d_wavelet(tdt, data):
     assert "warning" not in tdt(f"forward {data}/sofi2d/wavelet.txt -o out.txt").err
     assert np.abs(np.loadtxt("out.txt") - np.loadtxt(data / "sofi2d/wavelet_ftdt.txt")).max() < 1e-6
+
+
+def test_forward_resampling_filters_what_would_alias():
+    """The band ends smoothly before the Nyquist frequency, so nothing near it is left to ring."""
+    low, near_nyquist = packet(N, 300, 25, 0.3), packet(N, 300, 25, 1.03)
+    assert np.abs(tdtcli.forward(near_nyquist, out_dt=3)).max() < 0.2
+    result = tdtcli.forward(low + near_nyquist, out_dt=3)
+    assert np.abs(result[:30]).max() < 1e-3 * np.abs(result).max()

@@ -11,7 +11,7 @@ from oracles import packet, plain_sums, relative
 
 import tdtcli
 from tdtcli import TdtError, Transform
-from tdtcli.transforms.narrowband import Narrowband
+from tdtcli.kernels.narrowband import Narrowband
 
 BOTH = pytest.mark.parametrize("direction", ["forward", "inverse"])
 TOLERANCE = {"float32": 2e-6, "complex64": 2e-6, "float64": 1e-12, "complex128": 1e-12}
@@ -210,8 +210,3 @@ def test_bad_data_is_refused():
         tdtcli.inverse(np.ma.masked_invalid(x))
     with pytest.raises(TypeError, match="simdt"):
         Transform.inverse(4, simdt=1)
-
-
-def test_a_step_without_its_interval_is_pointed_out():
-    with pytest.warns(UserWarning, match="Pass the sample interval"):
-        tdtcli.inverse(np.zeros(100), sim_dt=5e-4)

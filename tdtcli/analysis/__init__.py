@@ -1,1 +1,1 @@
-"""Looking at data: what the transforms will do to it, and how well they did."""
+"""Questions about files: diagnosis, comparison, calibration and pictures."""

@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tdtcli.analysis.excerpt import Excerpt
-from tdtcli.analysis.spectrum import real_rows
-from tdtcli.analysis.timing import resolve
+from tdtcli.arrays import Array
 from tdtcli.errors import TdtError, UsageError
-from tdtcli.formats.base import Array
+from tdtcli.options.settings import Settings
 from tdtcli.transforms.operators import Operator
 from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.sampling import Times, sample, steps_per_sample
-from tdtcli.transforms.settings import Settings
+from tdtcli.transforms.schemes import scheme_of
+from tdtcli.transforms.spectrum import real_rows
+from tdtcli.transforms.timing import resolve
 from tdtcli.units import percent, seconds
 
 _LAGS = np.arange(-6, 7) / 2
@@ -72,7 +73,7 @@ class _Pair:
         self.samples = math.floor(0.9 * (min(coarse.end, finer.end) - self.start) / self.dt)
         if self.samples < 4 * _WINDOWS:
             raise TdtError("The two runs share too short a time to be compared. Record for longer.")
-        reach = coarse.settings.stepping.reach / max(coarse.step, finer.step)
+        reach = scheme_of(coarse.settings).reach / max(coarse.step, finer.step)
         self.fmax = min(math.pi / self.dt, reach) / (2 * math.pi * ROLL_OFF)
 
         peaks = [np.abs(run.traces).max() for run in self.runs]

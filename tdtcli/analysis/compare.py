@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdtcli.analysis.excerpt import require_finite
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
-from tdtcli.formats.base import Array, Axis, Reader
+from tdtcli.formats.base import Reader
 from tdtcli.units import seconds
 
 

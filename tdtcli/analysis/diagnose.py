@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tdtcli.analysis import checks
 from tdtcli.analysis.excerpt import Excerpt
-from tdtcli.analysis.spectrum import Spectrum, faded
-from tdtcli.analysis.timing import Timing, timing_of
 from tdtcli.errors import NotFiniteError, UsageError
-from tdtcli.transforms.fourier import fastest_length
+from tdtcli.kernels.fourier import fastest_length
+from tdtcli.options.settings import Settings
+from tdtcli.transforms import checks
 from tdtcli.transforms.operators import Operator
 from tdtcli.transforms.sampling import MAX_SPAN, sample
-from tdtcli.transforms.settings import Settings
+from tdtcli.transforms.spectrum import Spectrum, faded
+from tdtcli.transforms.timing import Timing, timing_of
 
 BAND_SHARE = 0.999
 END_TOLERANCE = 1e-4

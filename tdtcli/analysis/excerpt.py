@@ -6,11 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from tdtcli.arrays import Array, first_not_finite
+from tdtcli.axis import Axis
 from tdtcli.errors import NotFiniteError
-from tdtcli.formats.base import Array, Axis, Gather, Hints, Notes, Reader
+from tdtcli.formats.base import Gather, Reader
 from tdtcli.formats.detection import open_reader
 from tdtcli.formats.seismic.headers import ORDERS, Trace
-from tdtcli.transforms.blocks import first_not_finite
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 
 _MAX_SAMPLES = 8_000_000
 

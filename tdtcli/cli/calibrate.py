@@ -5,6 +5,8 @@ from typing import Any
 import click
 
 from tdtcli.cli import console, options
+from tdtcli.options.declaration import declared, flag
+from tdtcli.options.settings import Settings
 
 _TRACES = 48  # looked at
 
@@ -12,13 +14,10 @@ _TRACES = 48  # looked at
 @click.command()
 @click.argument("coarse", type=options.PATH)
 @click.argument("finer", type=options.PATH)
-@options.scheme
-@options.step
+@options.declared_for("calibrate")
 @click.option("--finer-sim-dt", type=options.TIME, help="As --sim-dt, but for FINER.")
 @click.option("--finer-every", type=float, metavar="K", help="As --every, but for FINER.")
 @click.option("--finer-dt", type=options.TIME, help="As --dt, but for FINER.")
-@options.fmax
-@options.reading
 @options.as_json
 def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
     """Find a solver's --lag and --averaged from two cheap runs.
@@ -33,7 +32,7 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
     """
     from tdtcli.analysis.calibrate import calibrate
     from tdtcli.analysis.excerpt import read_excerpt
-    from tdtcli.formats.base import Notes
+    from tdtcli.notes import Notes
 
     own = {name: given[f"finer_{name}"] for name in ("sim_dt", "every", "dt")}
     settings = [options.settings_from("inverse", values) for values in (given, given | own)]
@@ -58,9 +57,9 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
         console.print_json(report)
         return
     repeated = [
-        f"--{name.replace('_', '-')} {given[name]}".removesuffix(".0")
-        for name in ("scheme", "stencil", "quality", "sim_dt", "every", "dt", "t0", "fmax")
-        if given[name] is not None
+        f"{flag(name)} {given[name]}".removesuffix(".0")
+        for name in declared(Settings)
+        if given.get(name) is not None
     ]
     console.print_table(
         [

@@ -16,10 +16,9 @@ _MEASURES = {"relative_l2": "relative L2", "summed_rms": "summed RMS", "max_abs"
 @click.argument("reference", type=options.PATH)
 @click.option("--baseline", type=options.PATH, help="An uncorrected run, to give the reduction.")
 @click.option("--until", type=options.TIME, help="Compare up to this time.  [default: the end]")
-@options.dt
 @click.option("--plot", "picture", type=options.PATH, help="Also draw to this PNG, SVG or PDF.")
 @options.force
-@options.reading
+@options.declared_for("compare")
 @options.as_json
 def compare(
     file: str,
@@ -39,8 +38,8 @@ def compare(
       tdt compare shotgather.itdt.segy reference.segy --baseline uncorrected.segy
     """
     from tdtcli.analysis.compare import compare, ratio
-    from tdtcli.formats.base import Notes
     from tdtcli.formats.detection import open_reader
+    from tdtcli.notes import Notes
     from tdtcli.workflow.output import is_stream
 
     names = [name for name in (baseline, file, reference) if name is not None]

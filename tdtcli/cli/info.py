@@ -18,13 +18,7 @@ _TRACES = 64  # looked at
 
 @click.command()
 @click.argument("file", type=options.PATH, default="-")
-@options.scheme
-@options.step
-@options.lag
-@options.averaged
-@options.taper
-@options.fmax
-@options.reading
+@options.declared_for("info")
 @options.as_json
 def info(file: str, as_json: bool, **given: Any) -> None:
     """Describe a file, and say whether it needs correcting.
@@ -39,9 +33,9 @@ def info(file: str, as_json: bool, **given: Any) -> None:
     """
     from tdtcli.analysis.diagnose import diagnose
     from tdtcli.analysis.excerpt import take_excerpt
-    from tdtcli.analysis.timing import resolve
-    from tdtcli.formats.base import Notes
     from tdtcli.formats.detection import open_reader
+    from tdtcli.notes import Notes
+    from tdtcli.transforms.timing import resolve
 
     settings, notes = options.settings_from("inverse", given), Notes()
     with open_reader(options.input_path(file), options.hints_from(given), notes) as reader:
@@ -101,7 +95,7 @@ def _description(
     yield "file", reader.name
     yield "format", ", ".join(detail for detail in details if detail)
     yield "traces", f"{reader.traces}" + ", on several time axes; the first has:" * excerpt.varies
-    yield "samples", f"{excerpt.axis.samples}"
+    yield "samples", ", ".join(filter(None, (f"{excerpt.axis.samples}", reader.orientation)))
     yield "interval", seconds(dt) if dt else "unknown"
     yield "start", "unknown" if t0 is None else seconds(t0)
     for record in reader.history:
@@ -111,8 +105,8 @@ def _description(
 
 
 def _findings(found: "Diagnosis", excerpt: "Excerpt") -> Iterator[tuple[str, str]]:
-    from tdtcli.analysis.checks import band_limit, frequency_text
     from tdtcli.analysis.diagnose import BAND_SHARE
+    from tdtcli.transforms.checks import band_limit, frequency_text
 
     timing = found.timing
 

@@ -1,19 +1,17 @@
-"""The options that several commands share."""
+"""From the declared options to click's, and back."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
 from tdtcli import units
 from tdtcli.errors import UsageError
-
-if TYPE_CHECKING:
-    from tdtcli.formats.base import Hints
-    from tdtcli.transforms.settings import Settings
+from tdtcli.options import kinds
+from tdtcli.options.declaration import declared, flag
+from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(readable=False, allow_dash=True)  # only for completion: readers explain better
@@ -36,28 +34,27 @@ TIME = _Quantity("TIME", units.TIME_UNITS, "seconds, or a number with s, ms, us 
 FREQUENCY = _Quantity("HZ", units.FREQUENCY_UNITS, "hertz, or a number with kHz, MHz or GHz")
 
 
-class Names(click.Choice[str]):
-    """A choice among the keys of a table that is imported only when it is needed."""
+class _FormatNames(click.Choice[str]):
+    """The table of formats, imported only when it is needed. A suffix names its format too."""
 
     case_sensitive = False
 
-    def __init__(self, table: str) -> None:
-        self._table = table
+    def __init__(self) -> None:
+        pass
 
     @property
     def choices(self) -> tuple[str, ...]:  # type: ignore[override]
-        return tuple(resolve_name(self._table))
+        from tdtcli.formats.registry import FORMATS
 
+        return tuple(FORMATS)
 
-class _FormatNames(Names):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
-        """A suffix, such as sgy or h5, names its format too."""
         from tdtcli.formats.registry import by_suffix
 
         return super().convert(by_suffix(f".{value}") or value, param, ctx)
 
 
-FORMAT = _FormatNames("tdtcli.formats.registry:FORMATS")
+FORMAT = _FormatNames()
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -69,101 +66,52 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return decorate
 
 
-scheme = together(
-    click.option(
-        "--scheme",
-        type=Names("tdtcli.transforms.schemes:SCHEMES"),
-        help="The solver's time stepping.  [default: leapfrog]",
-    ),
-    click.option(
-        "--stencil",
-        metavar="OFFSET:WEIGHT,...",
-        help="Or the positive half of its first derivative, as in 1/2:9/8,3/2:-1/24.",
-    ),
-    click.option(
-        "--quality",
-        type=float,
-        metavar="Q",
-        help="The medium's Q, for leapfrog with memory variables.  [default: elastic]",
-    ),
-)
-dt = click.option("--dt", type=TIME, help="The sample interval.  [default: the file's]")
-step = together(
-    click.option("--sim-dt", type=TIME, help="The solver's step.  [default: the sample interval]"),
-    click.option("--every", type=float, metavar="K", help="Or its steps per sample.  [default: 1]"),
-    dt,
-    click.option(
-        "--t0",
-        type=TIME,
-        help="The first sample's time after the simulation starts.  [default: the file's]",
-    ),
-)
-lag = click.option(
-    "--lag",
-    type=float,
-    metavar="STEPS",
-    help="The solver's samples really lie this many steps after their stated times.  [default: 0]",
-)
-averaged = click.option(
-    "--averaged", is_flag=True, help="The solver averages two half steps: divide out that gain."
-)
-taper = click.option(
-    "--taper",
-    type=TIME,
-    help="A cosine taper over the record's end; 0 pads with zeros.  "
-    "[default: whatever keeps a loud end from ringing]",
-)
-fmax = click.option(
-    "--fmax",
-    type=FREQUENCY,
-    help="Keep everything up to this frequency, and nothing above 1.25 times it.  [default: all]",
-)
-reading = together(
-    click.option("--format", type=FORMAT, help="The input's format.  [default: by content]"),
-    click.option(
-        "--endian",
-        type=click.Choice(["big", "little"]),
-        help="The byte order of SU or SEG-Y input, or of new SU or SAC.  [default: by content]",
-    ),
-    click.option(
-        "--samples",
-        type=click.IntRange(1, 2**24),
-        metavar="N",
-        help="Samples a trace, where SU or SEG-Y headers are wrong.",
-    ),
-    click.option(
-        "--dataset",
-        "datasets",
-        multiple=True,
-        metavar="GLOB",
-        help="The HDF5 datasets that hold traces; may be repeated.  [default: by layout]",
-    ),
-    click.option(
-        "--time-axis", type=int, metavar="AXIS", help="Of an HDF5 or .npy array.  [default: last]"
-    ),
-)
+def declared_for(command: str) -> Callable[[Command], Command]:
+    """Give a command every declared option that names it."""
+    return together(
+        *(
+            click.option(
+                flag(option.flag_name or name),
+                name,
+                help=option.help
+                + f"  [default: {option.default_text}]" * bool(option.default_text),
+                # Still accepted, so that the refusal can say why.
+                hidden=option.inverse_only and command == "forward",
+                **({"type": FORMAT} if name == "format" else _parsing(option.kind)),
+            )
+            for name, option in (declared(Settings) | declared(Hints)).items()
+            if command in option.commands
+        )
+    )
+
+
+def _parsing(kind: kinds.Kind) -> dict[str, Any]:
+    match kind:
+        case kinds.Number(metavar, unit):
+            return {"type": {"s": TIME, "Hz": FREQUENCY, None: float}[unit], "metavar": metavar}
+        case kinds.Whole(metavar):
+            return {"type": int, "metavar": metavar}
+        case kinds.Switch():
+            return {"is_flag": True}
+        case kinds.Choice(names):
+            return {"type": click.Choice(names, case_sensitive=False)}
+    return {"metavar": kind.metavar, "multiple": isinstance(kind, kinds.Text) and kind.repeats}
+
+
 force = click.option("--force", is_flag=True, help="Replace an existing output (never an input).")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
-def _among(kind: Any, options: dict[str, Any]) -> dict[str, Any]:
-    return {f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None}
+def _among(group: type, options: dict[str, Any]) -> dict[str, Any]:
+    return {name: options[name] for name in declared(group) if options.get(name) is not None}
 
 
-def settings_from(direction: str, options: dict[str, Any]) -> "Settings":
-    from tdtcli.transforms import stencils
-    from tdtcli.transforms.settings import Settings
-
-    given = _among(Settings, options)
-    if "stencil" in given:
-        given["stencil"] = stencils.as_text(given["stencil"])
-    return Settings(direction, **given)
+def settings_from(direction: str, options: dict[str, Any]) -> Settings:
+    return Settings(direction, **_among(Settings, options))
 
 
-def hints_from(options: dict[str, Any]) -> "Hints":
-    from tdtcli.formats.base import Hints
-
-    return Hints(**_among(Hints, options))
+def hints_from(options: dict[str, Any]) -> Hints:
+    return Hints(**_among(Hints, options), starts_late=(options.get("t0") or 0) > 0)
 
 
 def input_path(name: str) -> Path | None:

@@ -19,10 +19,7 @@ _FILES = 6
 @click.option("-o", "--output", type=options.PATH, help="A PNG, SVG or PDF.  [default: NAME.png]")
 @click.option("--trace", type=int, metavar="N", help="The trace to overlay.  [default: a late one]")
 @options.force
-@options.scheme
-@options.step
-@options.fmax
-@options.reading
+@options.declared_for("plot")
 def plot(files: tuple[str, ...], output: str | None, **given: Any) -> None:
     """Draw wavelets or gathers to a file.
 
@@ -58,7 +55,7 @@ def write_picture(
 ) -> None:
     from tdtcli.analysis.excerpt import read_excerpt
     from tdtcli.analysis.plot.figure import draw
-    from tdtcli.formats.base import Notes
+    from tdtcli.notes import Notes
     from tdtcli.workflow.output import Output, Replace
 
     settings, hints = options.settings_from("forward", given), options.hints_from(given)

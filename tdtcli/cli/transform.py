@@ -31,23 +31,8 @@ _destination = options.together(
     ),
     options.force,
     click.option("--reapply", is_flag=True, help="Transform data that has had this transform."),
-    options.scheme,
-    options.step,
-    options.lag,
 )
-_processing = options.together(
-    options.taper,
-    options.fmax,
-    click.option("--out-dt", type=options.TIME, help="Resample to this interval."),
-    click.option(
-        "--out-samples", type=int, metavar="N", help="Samples to write.  [default: as long a time]"
-    ),
-    click.option(
-        "--method",
-        type=click.Choice(["fast", "direct"]),
-        help="direct sums term by term in float64, in O(N^2).  [default: fast]",
-    ),
-    options.reading,
+_running = options.together(
     click.option(
         "--out-format", type=options.FORMAT, help="[default: by the suffix of -o, else the input's]"
     ),
@@ -62,8 +47,8 @@ _processing = options.together(
 
 @click.command(epilog=_EPILOG)
 @_destination
-@click.option("--averaged", is_flag=True, hidden=True)  # so that the refusal can say why
-@_processing
+@options.declared_for("forward")
+@_running
 def forward(**given: Any) -> int:
     """Prepare a source wavelet for the solver.
 
@@ -80,8 +65,8 @@ def forward(**given: Any) -> int:
 
 @click.command(epilog=_EPILOG)
 @_destination
-@options.averaged
-@_processing
+@options.declared_for("inverse")
+@_running
 def inverse(**given: Any) -> int:
     """Remove time dispersion from recorded traces.
 
@@ -129,7 +114,7 @@ def _transform(direction: str, given: dict[str, Any]) -> int:
 
 
 def _one(job: "Job", quiet: bool) -> None:
-    from tdtcli.formats.base import Notes
+    from tdtcli.notes import Notes
     from tdtcli.workflow.one_file import transform_file
     from tdtcli.workflow.output import is_stream
 

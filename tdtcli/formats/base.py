@@ -1,6 +1,5 @@
 """The interface that every format implements."""
 
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -8,13 +7,14 @@ from enum import IntEnum
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.source import Source
-from tdtcli.units import seconds
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 
-Array = NDArray[Any]
 Record = dict[str, Any]  # of one transform; see provenance.py
 History = tuple[Record, ...]  # oldest first
 
@@ -28,33 +28,6 @@ class Match(IntEnum):
     NO = 0
     MAYBE = 1
     SURE = 2
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the user says of the input, where detection cannot tell."""
-
-    format: str | None = None
-    endian: str | None = None
-    samples: int | None = None
-    datasets: tuple[str, ...] = ()
-    time_axis: int | None = None
-
-
-@dataclass(frozen=True)
-class Axis:
-    """A time axis in seconds; None where the file does not say."""
-
-    samples: int
-    dt: float | None = None
-    t0: float | None = None
-    rounding: float = 0.0  # how far the true interval may lie from dt
-    every: int | None = None  # solver steps per sample
-
-    def __str__(self) -> str:
-        interval = f" at {seconds(self.dt)}" if self.dt else ""
-        start = f" from {seconds(self.t0)}" if self.t0 else ""
-        return f"{self.samples:,} samples{interval}{start}"
 
 
 @dataclass
@@ -102,24 +75,6 @@ class Result:
         return self.new_interval or self.axis.samples != self.gather.axis.samples
 
 
-class Notes:
-    """Warnings about one file: each kind once."""
-
-    def __init__(self, show: Callable[[str], None] = lambda text: None) -> None:
-        self._texts: dict[str, str] = {}
-        self._show = show
-        self._lock = threading.Lock()
-
-    def add(self, kind: str, text: str) -> None:
-        with self._lock:
-            if kind not in self._texts:
-                self._texts[kind] = text
-                self._show(text)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._texts.values())
-
-
 class Reader(ABC):
     format: str
     byte_order: str | None = None  # "big" or "little"
@@ -131,6 +86,8 @@ class Reader(ABC):
     length_unit: str | None = None  # of the offsets in trace headers
     shape: tuple[int, ...] | None = None  # where all the traces are one array
     time_axis: int = 0  # of that array
+    found_axis: int | None = None  # where only the data showed that time is not last
+    orientation = ""  # of the first array with several axes, in words
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         self.source, self.hints, self.notes = source, hints, notes

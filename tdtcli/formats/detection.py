@@ -6,9 +6,11 @@ from pathlib import Path
 
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats import sidecar
-from tdtcli.formats.base import Hints, Match, Notes, Reader
+from tdtcli.formats.base import Match, Reader
 from tdtcli.formats.registry import FORMATS, by_suffix
 from tdtcli.formats.source import Source
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 
 _PACKED = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip (as .npz and .xlsx are)", b"\xfd7zXZ": "xz"}
 _OPTIONS = {"samples": "--samples", "datasets": "--dataset", "time_axis": "--time-axis"}

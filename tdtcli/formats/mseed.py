@@ -8,20 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
-from tdtcli.formats.base import (
-    Axis,
-    Gather,
-    Hints,
-    Match,
-    Notes,
-    Reader,
-    Result,
-    Writer,
-    as_floats,
-    real_samples,
-)
+from tdtcli.formats.base import Gather, Match, Reader, Result, Writer, as_floats, real_samples
 from tdtcli.formats.source import Source
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 
 _MAX_NEW_TRACES = 99_999  # each needs a station code of its own, or readers join them
 

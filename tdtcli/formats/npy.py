@@ -4,26 +4,22 @@ import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
 from tdtcli.formats import slabs
-from tdtcli.formats.base import (
-    Array,
-    Axis,
-    Gather,
-    Hints,
-    Match,
-    Notes,
-    Reader,
-    Result,
-    Writer,
-    as_floats,
-)
+from tdtcli.formats.base import CHUNK_BYTES, Gather, Match, Reader, Result, Writer, as_floats
 from tdtcli.formats.source import Source
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
+
+_PAGE = 4096  # bytes; reading fewer saves nothing
 
 
 @dataclass
@@ -42,6 +38,20 @@ class _Stored:
         for position, run in self._runs(index, slab):
             run[:] = np.frombuffer(os.pread(file.fileno(), run.size, position), np.uint8)
         return slab
+
+    def read_sparse(self, file: BinaryIO, index: slabs.Index) -> Array:
+        """A strided part, with one read for each group of values that lie close together."""
+        ranges = [np.arange(*part.indices(n)) for n, part in zip(self.shape, index, strict=True)]
+        order: Any = "F" if self.is_fortran else "C"
+        places = np.ravel_multi_index(np.ix_(*ranges), self.shape, order=order)
+        wanted, size = places.ravel(order), self.dtype.itemsize
+        is_apart = (np.diff(wanted) * size > _PAGE) | (np.diff(wanted * size // CHUNK_BYTES) > 0)
+        values = []
+        for group in np.split(wanted, np.flatnonzero(is_apart) + 1):
+            first, count = int(group[0]), int(group[-1] - group[0]) + 1
+            content = os.pread(file.fileno(), count * size, self.offset + first * size)
+            values.append(np.frombuffer(content, self.dtype)[group - first])
+        return np.concatenate(values).reshape(places.shape, order=order)
 
     def write(self, file: BinaryIO, index: slabs.Index, slab: Array) -> None:
         slab = np.asarray(slab, self.dtype, "F" if self.is_fortran else "C")
@@ -88,7 +98,9 @@ class NpyReader(Reader):
             )
         self.shape = array.shape
         self.array = _Stored(array.shape, array.dtype, not array.flags.c_contiguous, array.offset)
-        self.time_axis = slabs.time_axis(self.shape, hints.time_axis, self.name, notes)
+        with self._path.open("rb") as file:
+            read = partial(self.array.read_sparse, file)
+            self.time_axis = slabs.time_axis(self.shape, read, hints.time_axis, self.name, self)
         self.check_samples(self.shape[self.time_axis])
         self.traces = array.size // self.shape[self.time_axis]
         self.byte_order = {"<": "little", ">": "big"}.get(array.dtype.str[0])

@@ -10,7 +10,7 @@ from typing import Any
 
 from tdtcli.formats.base import History, Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DIRECTIONS = ("forward", "inverse")
 DEFAULTS = {"scheme": "leapfrog", "method": "fast", "lag": 0.0, "averaged": False}
 _HEAD = ("format_version", "tool_version", "direction")
@@ -19,6 +19,10 @@ _HEAD = ("format_version", "tool_version", "direction")
 def new_record(version: int, tool: str, direction: str, settings: dict[str, Any]) -> Record:
     given = {name: value for name, value in settings.items() if value is not None}
     return {**dict(zip(_HEAD, (version, tool, direction), strict=True)), **DEFAULTS, **given}
+
+
+def head_of(record: Record) -> Record:
+    return {name: value for name, value in record.items() if name in _HEAD}
 
 
 def settings_of(record: Record) -> dict[str, Any]:

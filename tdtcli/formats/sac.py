@@ -6,20 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
-from tdtcli.formats.base import (
-    Axis,
-    Gather,
-    Hints,
-    Match,
-    Notes,
-    Reader,
-    Result,
-    Writer,
-    decimal,
-    single_precision,
-)
+from tdtcli.formats.base import Gather, Match, Reader, Result, Writer, decimal, single_precision
 from tdtcli.formats.source import Source
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 
 _HEADER = 632
 _FOOTER = 176  # version 7 repeats 22 words as doubles, starting with DELTA, B and E

@@ -6,7 +6,8 @@ import zlib
 from pathlib import Path
 
 from tdtcli.formats import provenance
-from tdtcli.formats.base import History, Notes
+from tdtcli.formats.base import History
+from tdtcli.notes import Notes
 
 SUFFIX = ".tdt.json"
 _MAX_BYTES = 1 << 20

@@ -5,27 +5,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tdtcli import orientation
+from tdtcli.arrays import Array
 from tdtcli.errors import UsageError
-from tdtcli.formats.base import CHUNK_BYTES, Array, Notes
+from tdtcli.formats.base import CHUNK_BYTES, Reader
 
 Index = tuple[slice, ...]
 _WIDE_BYTES = 8 << 20  # where a slab is scattered over the file, fewer and larger ones are quicker
 
 
-def time_axis(shape: tuple[int, ...], given: int | None, name: str, notes: Notes) -> int:
-    """The axis that was asked for, or else the last, if that is believable."""
+def time_axis(
+    shape: tuple[int, ...], read: orientation.Read, given: int | None, name: str, reader: Reader
+) -> int:
+    """The axis that the user or the file names, or else the one that the data shows."""
     if given is not None:
         if not -len(shape) <= given < len(shape):
             raise UsageError(f"{name} has shape {shape}, so --time-axis {given} does not exist.")
-        return given % len(shape)
-    longest = shape.index(max(shape))
-    doubt = f"{name} has shape {shape}, and only {shape[-1]} samples a trace if time is last."
-    remedy = f"Pass --time-axis {longest} if time runs along that axis, or --time-axis -1."
-    if shape[-1] <= 4 and max(shape) >= 100:
-        raise UsageError(f"{doubt} {remedy}")
-    if shape[-1] < 100 and max(shape) > 4 * shape[-1]:
-        notes.add("time axis", f"{doubt} {remedy}")
-    return len(shape) - 1
+        axis = given % len(shape)
+    else:
+        axis, rival = orientation.guess_time_axis(shape, read, reader.hints.starts_late)
+        if rival is not None and shape[-1] <= 4 and max(shape) >= 100:
+            raise UsageError(orientation.doubt(name, shape, rival))
+        if rival is not None:
+            reader.notes.add("time axis", orientation.doubt(name, shape, rival))
+        if axis != len(shape) - 1:
+            reader.found_axis = axis
+    if len(shape) > 1 and not reader.orientation:
+        reader.orientation = f"time along axis {axis} of {shape}"
+    return axis
 
 
 def cut(

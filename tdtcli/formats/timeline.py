@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from tdtcli.formats.base import Array, Axis, decimal
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
+from tdtcli.formats.base import decimal
 
 
 def fit_times(times: Array, last_digit: float = 0.0) -> Axis | None:

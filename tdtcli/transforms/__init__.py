@@ -1,1 +1,1 @@
-"""The mathematics: arrays in, arrays out."""
+"""What to compute: from the settings to sample times, a record's end and the terms of the sums."""

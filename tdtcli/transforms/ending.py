@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
+from tdtcli.arrays import Array
 from tdtcli.transforms.continuation import AvoidGrowth, AvoidNyquist
 from tdtcli.transforms.passband import smooth_step
-from tdtcli.transforms.schemes import Array
 
 
 def _cosine_step(position: Array) -> Array:

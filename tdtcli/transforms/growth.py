@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli.arrays import Array
 from tdtcli.errors import UsageError
 from tdtcli.transforms.passband import ROLL_OFF, roll_off
 from tdtcli.transforms.sampling import Sampling
-from tdtcli.transforms.schemes import Array
 
 _TOLERATED = 1e-4  # of the input's peak
 
 
-def check(sampling: Sampling, traces: Array, precision: np.finfo[Any], adjoint: bool) -> None:
+def check(sampling: Sampling, traces: Array, dtype: np.dtype[Any], adjoint: bool) -> None:
     """Refuse a band in which amplified rounding would swamp the result, and name a safe one."""
+    precision = np.finfo(dtype)
     scheme, eps = sampling.scheme, float(precision.eps)
     sign = -1 if sampling.is_inverse else 1
     warped = sampling.target if sampling.is_inverse else sampling.source

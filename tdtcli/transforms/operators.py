@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.transforms import blocks, growth, sums
-from tdtcli.transforms.direct import Direct
+from tdtcli.arrays import Array
+from tdtcli.kernels import blocks
+from tdtcli.kernels.direct import Direct
+from tdtcli.kernels.kernel import Kernel
+from tdtcli.kernels.nufft import fast_kernel
+from tdtcli.transforms import growth
 from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.fast import fast_kernel
-from tdtcli.transforms.kernel import Kernel
-from tdtcli.transforms.narrowband import narrowband_kernel
+from tdtcli.transforms.narrow import narrowband_kernel
 from tdtcli.transforms.sampling import Sampling
-from tdtcli.transforms.schemes import Array
+from tdtcli.transforms.terms import sums_of
 
 
 def result_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -40,13 +42,13 @@ class Operator:
     def _run(self, traces: Array, ending: Ending, jobs: int, adjoint: bool) -> Array:
         dtype = result_type(traces.dtype)
         if self.sampling.scheme.is_complex:
-            growth.check(self.sampling, traces, np.finfo(dtype), adjoint)
+            growth.check(self.sampling, traces, dtype, adjoint)
         kernel = self._kernel(np.finfo(dtype).dtype, adjoint)
         out = np.empty((len(traces), kernel.samples_out), dtype)
         jobs = 1 if self._direct else jobs  # there BLAS uses the cores
-        blocks.run(kernel, ending, traces.real, out.real, jobs)
+        blocks.run(kernel, ending.apply, traces.real, out.real, jobs)
         if dtype.kind == "c":
-            blocks.run(kernel, ending, traces.imag, out.imag, jobs)
+            blocks.run(kernel, ending.apply, traces.imag, out.imag, jobs)
         return out
 
     def _kernel(self, dtype: np.dtype[Any], adjoint: bool) -> Kernel:
@@ -59,7 +61,7 @@ class Operator:
         may_shorten = dtype == np.float32 and not (self._direct or adjoint)
         if may_shorten and (kernel := narrowband_kernel(self.sampling)):
             return kernel
-        terms = sums.build(self.sampling)
+        terms = sums_of(self.sampling)
         if adjoint:
             terms = terms.transposed()
         return Direct(terms) if self._direct else fast_kernel(terms, dtype)

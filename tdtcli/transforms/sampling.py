@@ -9,17 +9,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tdtcli.errors import LimitError, UsageError
+from tdtcli.kernels.fourier import fast_length
+from tdtcli.options.settings import Settings
 from tdtcli.transforms.continuation import AvoidGrowth, AvoidNyquist
 from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.fourier import fast_length
 from tdtcli.transforms.passband import ROLL_OFF
-from tdtcli.transforms.schemes import Scheme
-from tdtcli.transforms.settings import Settings
+from tdtcli.transforms.schemes import Scheme, Waves, scheme_of
 from tdtcli.units import seconds
 
 MAX_SPAN = 2**24  # samples from the start of the simulation to the end of a record
 MAX_DELAY = 2**20  # of those, samples before the record's first
-SUSPICIOUS_RATIO = 250  # this many steps per sample are more likely a slip of units
 
 
 class Times(NamedTuple):
@@ -40,20 +39,20 @@ class Sampling:
     scheme: Scheme
     source: Times  # includes the samples that the ending adds
     target: Times
-    length: int  # of the FFT: the sums repeat after this many samples of the even side
+    length: int  # of the FFT: the sums repeat after this many samples of the FFT's side
     passband: float  # in true frequency; infinite where everything is kept
     averaged: bool
     koene: bool
     step: float  # in seconds, for messages only
 
     @property
-    def even_inside(self) -> bool:
+    def fft_on_input(self) -> bool:
         """Whether the input, not the output, is the side that takes a plain FFT."""
         return self.is_inverse != self.koene
 
     @property
-    def even(self) -> Times:
-        return self.source if self.even_inside else self.target
+    def fft_side(self) -> Times:
+        return self.source if self.fft_on_input else self.target
 
 
 def steps_per_sample(settings: Settings) -> float:
@@ -64,14 +63,13 @@ def steps_per_sample(settings: Settings) -> float:
 
 def sample(samples: int, settings: Settings) -> tuple[Sampling, Ending]:
     """Lay out the transform of a record that has this many samples."""
-    for option in ("taper", "fmax", "out_dt"):
-        if getattr(settings, option):
-            _interval(settings, "--" + option.replace("_", "-"))
+    for needed_by in settings.needing_interval():
+        _interval(settings, "A start time after zero" if needed_by == "--t0" else needed_by)
     every = steps_per_sample(settings)
     step = (settings.dt or 1.0) / every
     # A record that starts before time zero starts with the simulation.
     delay = max(settings.t0 or 0.0, 0.0)
-    start = _snap(delay / _interval(settings, "A start time after zero")) * every if delay else 0.0
+    start = _snap(delay / (settings.dt or 1.0)) * every
     source = Times(samples, start, every)
     out_every = _snap(settings.out_dt / step) if settings.out_dt else every
     out_samples = settings.out_samples or math.floor(_snap((samples - 1) * every / out_every)) + 1
@@ -85,7 +83,7 @@ def sample(samples: int, settings: Settings) -> tuple[Sampling, Ending]:
     source_lag, target_lag = (settings.lag, 0.0) if settings.is_inverse else (0.0, settings.lag)
     sampling = Sampling(
         settings.is_inverse,
-        settings.stepping,
+        scheme_of(settings),
         Times(samples + ending.added, start + source_lag, every),
         Times(out_samples, start + target_lag, out_every),
         length,
@@ -115,30 +113,30 @@ def _length(source: Times, target: Times, settings: Settings) -> int:
             "and --lag."
         )
     span = math.ceil(_snap(end / even.spacing))
-    return settings.stepping.padding * (fast_length(span) if settings.method == "fast" else span)
+    return scheme_of(settings).padding * (fast_length(span) if settings.method == "fast" else span)
 
 
 def _alias_free(nyquist: float, settings: Settings) -> float:
     """The passband that has faded out by the output's Nyquist frequency."""
     if settings.is_inverse:
         return nyquist / ROLL_OFF
-    scheme = settings.stepping
+    scheme = scheme_of(settings)
     return float(scheme.q(nyquist).real) / ROLL_OFF if nyquist < scheme.band else math.inf
 
 
 def _ending(source: Times, passband: float, settings: Settings) -> Ending:
-    dt, scheme = settings.dt or 1.0, settings.stepping
+    dt, scheme = settings.dt or 1.0, scheme_of(settings)
     duration = source.end / source.spacing * dt
     if settings.taper and settings.taper > duration * (1 + 1e-9):
         raise UsageError(
             f"--taper is {seconds(settings.taper)}, longer than the record "
             f"({seconds(duration)}). Check its unit."
         )
-    if settings.is_inverse and scheme.q(0.1).imag < 0:  # it would amplify a taper's kinks too
+    if settings.is_inverse and scheme.waves is Waves.DAMPED:  # it would amplify a taper's kinks too
         continuation = AvoidGrowth(scheme, passband, source.end, source.spacing)
         return Ending(source.samples, continuation=continuation)
     # Whatever an end spreads to high frequencies would be moved back over the whole record.
-    must_fade = settings.is_inverse and scheme.is_slow
+    must_fade = settings.is_inverse and scheme.waves is Waves.LATE
     if settings.taper is not None:
         return Ending(source.samples, settings.taper / dt, is_smooth=must_fade)
     if must_fade:

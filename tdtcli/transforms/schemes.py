@@ -6,14 +6,26 @@ A solver puts the physics of frequency q(θ) at frequency θ, both in radians pe
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from tdtcli.errors import UsageError
+from tdtcli.options.settings import Settings
+from tdtcli.transforms import stencils
+
 Curve = Callable[[Any], Any]
+
+
+class Waves(Enum):
+    """What stepping does to a wave, which decides how the inverse must treat a record's end."""
+
+    EARLY = auto()  # q′ ≤ 1: the inverse moves a sudden end later, and so off the record
+    LATE = auto()  # q′ > 1: it moves the end earlier, over the whole record
+    AMPLIFIED = auto()  # q is complex, and the inverse damps
+    DAMPED = auto()  # q is complex, and the inverse amplifies, a sudden end included
 
 
 @dataclass(frozen=True)
@@ -21,9 +33,9 @@ class Scheme:
     q: Curve
     slope: Curve  # q′
     band: float  # q rises for θ up to this
+    waves: Waves = Waves.EARLY
     gain: Curve = np.ones_like  # what the inverse must multiply by, besides q′
     padding: int = 2  # period over record length; more where q′ > 1 would wrap energy round
-    is_complex: bool = False  # the scheme damps or amplifies, so q has an imaginary part
 
     @property
     def reach(self) -> float:
@@ -31,9 +43,8 @@ class Scheme:
         return float(np.real(self.q(self.band)))
 
     @property
-    def is_slow(self) -> bool:
-        """Whether q′ exceeds 1: its waves arrive late, so the inverse moves energy earlier."""
-        return self.padding > 2
+    def is_complex(self) -> bool:
+        return self.waves in (Waves.AMPLIFIED, Waves.DAMPED)
 
     def theta(self, q: Any) -> Any:
         """Where the solver puts the true frequency q."""
@@ -74,15 +85,15 @@ def _lax_wendroff(corrects_source: bool) -> Scheme:
         return np.cos(theta / 2) * np.sqrt((1 + root) / 2) / root
 
     # q′ is infinite at 2π/3 itself.
-    return Scheme(_lax_wendroff_q, slope, 2 * math.pi / 3 - 1e-6, gain, padding=4)
+    return Scheme(_lax_wendroff_q, slope, 2 * math.pi / 3 - 1e-6, Waves.LATE, gain, padding=4)
 
 
-def _euler(sign: int) -> Scheme:
+def _euler(sign: int, waves: Waves) -> Scheme:
     return Scheme(
         lambda theta: 2 * np.sin(theta / 2) * np.exp(0.5j * sign * theta),
         lambda theta: np.exp(1j * sign * theta),
         math.pi / 2,
-        is_complex=True,
+        waves,
     )
 
 
@@ -94,12 +105,13 @@ SCHEMES = {
         lambda t: 2 * np.tan(t / 2),
         lambda t: np.cos(t / 2) ** -2,
         2 * math.atan(math.pi / 2),
+        Waves.LATE,
         padding=4,
     ),
     "lax-wendroff4": _lax_wendroff(corrects_source=False),
     "lax-wendroff4-source": _lax_wendroff(corrects_source=True),
-    "euler": _euler(+1),
-    "backward-euler": _euler(-1),
+    "euler": _euler(+1, Waves.AMPLIFIED),
+    "backward-euler": _euler(-1, Waves.DAMPED),
 }
 
 
@@ -115,7 +127,9 @@ def from_stencil(terms: tuple[tuple[float, float], ...]) -> Scheme:
 
     band = _first_maximum(slope)
     steepest = slope(np.linspace(0, band, 256)).max()
-    return Scheme(q, slope, band, padding=2 if steepest < 1.1 else 2 + math.ceil(steepest))
+    if steepest < 1.1:  # optimised stencils overshoot 1 a little, which moves nothing far
+        return Scheme(q, slope, band)
+    return Scheme(q, slope, band, Waves.LATE, padding=2 + math.ceil(steepest))
 
 
 @lru_cache(maxsize=16)
@@ -133,3 +147,19 @@ def attenuating(quality: float) -> Scheme:
         lambda t: np.cos(t / 2) ** (p + 1) * (1 - p * np.tan(t / 2) ** 2),
         2 * math.atan(p**-0.5),
     )
+
+
+def scheme_of(settings: Settings) -> Scheme:
+    if settings.stencil is not None:
+        return from_stencil(stencils.parse(settings.stencil))
+    if settings.quality is not None:
+        return attenuating(settings.quality)
+    scheme = SCHEMES[settings.scheme]
+    if scheme.is_complex and settings.form == "koene":
+        raise UsageError(f"The koene form needs a real q, which {settings.scheme} lacks.")
+    if scheme.is_complex and settings.fmax is None:
+        raise UsageError(
+            f"The {settings.scheme} scheme can be corrected in a narrow band only. Pass --fmax "
+            "with the highest frequency in the data."
+        )
+    return scheme

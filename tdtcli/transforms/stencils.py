@@ -1,18 +1,11 @@
 """Reading and checking a user's first-derivative stencil."""
 
-from collections.abc import Mapping
 from fractions import Fraction
 
 from tdtcli.errors import UsageError
 
 Terms = tuple[tuple[float, float], ...]
 EXAMPLE = "--stencil 1/2:9/8,3/2:-1/24"
-
-
-def as_text(stencil: str | Mapping[float, float]) -> str:
-    if isinstance(stencil, Mapping):
-        return ",".join(f"{offset}:{weight}" for offset, weight in stencil.items())
-    return "".join(str(stencil).split())
 
 
 def parse(text: str) -> Terms:

@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.analysis import checks
 from tdtcli.analysis.excerpt import require_finite
-from tdtcli.analysis.timing import Timing, timing_of
 from tdtcli.errors import NotFiniteError, TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Record, Result, Writer
-from tdtcli.transforms.mixed import transform_all
+from tdtcli.transforms import checks
+from tdtcli.transforms.batches import transform_all
+from tdtcli.transforms.timing import Timing, timing_of
 from tdtcli.workflow import history, pipeline
 from tdtcli.workflow.job import Job
 
 Progress = Callable[[int, int | None], None]  # traces done, and how many there are
-_CHECKED_TRACES = 16  # of a chunk
 
 
 @dataclass
@@ -73,11 +72,11 @@ class Run:
 
     def _transform(self, numbered: tuple[int, list[tuple[Gather, Timing]]]) -> _Chunk:
         number, chunk = numbered
-        records = [(timing.sampling, timing.ending, gather.samples()) for gather, timing in chunk]
+        batches = [(timing.sampling, timing.ending, gather.samples()) for gather, timing in chunk]
         try:
-            outputs = transform_all(records, self.job.settings.method)
+            outputs = transform_all(batches, self.job.settings.method)
         except NotFiniteError:
-            for (gather, _), (_, _, samples) in zip(chunk, records, strict=True):
+            for (gather, _), (_, _, samples) in zip(chunk, batches, strict=True):
                 require_finite(gather, samples, self.reader.name)
             raise TdtError(f"Samples in {self.reader.name} overflow. Scale them down.") from None
 
@@ -88,10 +87,10 @@ class Run:
             result = Result(gather, samples, timing.axis, records_so_far, new_interval)
             done.results.append((result, self.writer.encode(result)))
         if number & (number - 1) == 0 or number % 64 == 0:  # ever more sparsely, to stay cheap
-            picks = range(0, len(chunk), -(-len(chunk) // _CHECKED_TRACES))
+            picks = range(0, len(chunk), -(-len(chunk) // checks.CHECKED_TRACES))
             for n in picks:
-                stride = -(-len(records[n][2]) * len(picks) // _CHECKED_TRACES)
-                done.energies.update(checks.energies(records[n][2][::stride], chunk[n][1]))
+                traces = checks.spread(batches[n][2], checks.CHECKED_TRACES // len(picks))
+                done.energies.update(checks.energies(traces, chunk[n][1]))
         return done
 
     def _write(self, chunk: _Chunk) -> None:

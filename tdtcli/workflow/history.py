@@ -1,30 +1,30 @@
 """What provenance decides: the new record, whether to refuse, and whether to skip."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from tdtcli import __version__
-from tdtcli.analysis.timing import Timing
 from tdtcli.errors import TdtError
 from tdtcli.formats import provenance
-from tdtcli.formats.base import Hints, History, Notes, Reader, Record
+from tdtcli.formats.base import History, Reader, Record
 from tdtcli.formats.detection import open_reader
+from tdtcli.notes import Notes
+from tdtcli.options import declaration
+from tdtcli.options.hints import Hints
+from tdtcli.transforms.timing import Timing
 from tdtcli.workflow.job import Job
 
 
-def new_record(job: Job, timing: Timing) -> Record:
+def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
     """The user's settings, and those values of the input's that the output no longer shows."""
     settings = job.settings
-    given = {
-        field.name: getattr(settings, field.name)
-        for field in fields(settings)
-        if field.name != "direction" and getattr(settings, field.name) != field.default
-    }
+    given = declaration.given(settings)
     given["every"] = timing.settings.every
     if settings.out_dt:
         given["dt"] = timing.settings.dt
     if settings.stencil:
         given["scheme"] = "stencil"
-    given |= {"samples": job.hints.samples, "time_axis": job.hints.time_axis}
+    given["samples"] = job.hints.samples
+    given["time_axis"] = reader.found_axis if job.hints.time_axis is None else job.hints.time_axis
     return provenance.new_record(provenance.FORMAT_VERSION, __version__, settings.direction, given)
 
 
@@ -43,7 +43,9 @@ def earlier_output(job: Job, reader: Reader, record: Record, samples: int) -> bo
     assert job.input and job.output
     hints = replace(job.hints, format=None, samples=job.hints.samples and samples)
     if (job.out_format or reader.format) != reader.format:
-        hints = Hints(time_axis=None if reader.shape else -1)
+        hints = Hints(time_axis=-1)
+    if reader.shape:
+        hints = replace(hints, time_axis=reader.time_axis)
     try:
         with open_reader(job.output, hints, Notes(), strict=False) as output:
             first = next(output.gathers())

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tdtcli.formats.base import Hints
-from tdtcli.transforms.settings import Settings
+from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 import os
 from itertools import chain
 
-from tdtcli.analysis import checks
-from tdtcli.analysis.timing import timing_of
 from tdtcli.errors import UsageError
 from tdtcli.formats import provenance
-from tdtcli.formats.base import Notes
 from tdtcli.formats.detection import open_reader
 from tdtcli.formats.registry import FORMATS
+from tdtcli.notes import Notes
+from tdtcli.transforms import checks
+from tdtcli.transforms.timing import timing_of
 from tdtcli.units import counted
 from tdtcli.workflow import history
 from tdtcli.workflow.chunks import Progress, Run
@@ -24,7 +24,7 @@ def transform_file(
         gathers = reader.gathers()
         first = next(gathers)
         timing = timing_of(first.axis, job.settings, reader.name)
-        record = history.new_record(job, timing)
+        record = history.new_record(job, timing, reader)
 
         replace = Replace.ALWAYS if job.force else Replace.NEVER
         if (job.resume or job.may_be_repeated) and not job.force:
@@ -51,7 +51,8 @@ def transform_file(
             output.publish(left_over)
         checks.check_energies(run.energies, timing, reader.name, notes)
 
-    assumed = timing.describe() + ", other traces on their own time axes" * run.varies
+    others = "other traces on their own time axes" * run.varies
+    assumed = ", ".join(filter(None, (timing.describe(), reader.orientation, others)))
     summary = (
         f"{job.settings.direction} of {reader.name} ({counted(run.traces, 'trace')} of "
         f"{counted(first.axis.samples, 'sample')}): {assumed} -> {name_of(job.output)}"

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Notes
+from tdtcli.notes import Notes
 from tdtcli.workflow.job import Job, Outcome
 from tdtcli.workflow.one_file import transform_file
 from tdtcli.workflow.output import sweep

@@ -10,8 +10,8 @@ from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.analysis.plot.gathers import draw_gathers
 from tdtcli.analysis.plot.parts import Shown
 from tdtcli.analysis.plot.wavelets import draw_wavelets
-from tdtcli.analysis.timing import timing_of
-from tdtcli.transforms.settings import Settings
+from tdtcli.options.settings import Settings
+from tdtcli.transforms.timing import timing_of
 from tdtcli.units import printable
 
 _STYLE: Any = {

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from tdtcli.analysis.compare import same_times
 from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.analysis.plot.parts import COLOURS, Shown, Units, busy_span, edges
+from tdtcli.arrays import Array
 from tdtcli.errors import UsageError
-from tdtcli.formats.base import Array
 from tdtcli.units import percent
 
 

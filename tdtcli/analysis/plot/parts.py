@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.formats.base import Array, Axis
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
 from tdtcli.units import FREQUENCY_UNITS, TIME_UNITS
 
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00")  # safe for colour blindness

@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.analysis.plot.parts import COLOURS, Shown, Units, busy_span
-from tdtcli.analysis.spectrum import Spectrum, faded
-from tdtcli.analysis.timing import timing_of
+from tdtcli.options.settings import Settings
 from tdtcli.transforms.operators import Operator
-from tdtcli.transforms.settings import Settings
+from tdtcli.transforms.spectrum import Spectrum, faded
+from tdtcli.transforms.timing import timing_of
 
 
 def draw_wavelets(shown: list[Shown], first: Excerpt, settings: Settings) -> Figure:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Notes
+from tdtcli.notes import Notes
 
 # What h5py raises for a file that is damaged or cannot be written.
 ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)

@@ -6,8 +6,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from tdtcli.axis import Axis
 from tdtcli.errors import UsageError
-from tdtcli.formats.base import CHUNK_BYTES, Axis, History, Result
+from tdtcli.formats.base import CHUNK_BYTES, History, Result
 from tdtcli.formats.hdf5 import access, layouts
 from tdtcli.formats.hdf5.reader import Hdf5Reader
 from tdtcli.formats.hdf5.replacement import replace_dataset, scales_of

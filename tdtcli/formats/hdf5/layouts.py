@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.formats.base import MAX_SAMPLES, Axis, decimal
+from tdtcli.axis import Axis
+from tdtcli.formats.base import MAX_SAMPLES, decimal
 from tdtcli.formats.slabs import without
 from tdtcli.formats.timeline import fit_times
 

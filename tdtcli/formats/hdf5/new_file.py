@@ -2,8 +2,9 @@
 
 from typing import Any, BinaryIO
 
+from tdtcli.axis import Axis
 from tdtcli.formats import slabs
-from tdtcli.formats.base import Axis, History, Result, Writer
+from tdtcli.formats.base import History, Result, Writer
 
 
 class NewFile:

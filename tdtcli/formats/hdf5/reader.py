@@ -5,14 +5,18 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Any
 
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats import provenance, slabs
-from tdtcli.formats.base import Axis, Gather, Hints, History, Match, Notes, Reader, as_floats
+from tdtcli.formats.base import Gather, History, Match, Reader, as_floats
 from tdtcli.formats.hdf5 import access, layouts
 from tdtcli.formats.source import Source
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 
 ATTRIBUTE = "tdt_provenance"  # on the root group: a JSON list of records
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -67,7 +71,10 @@ class Hdf5Reader(Reader):
             dataset = datasets[name]
             access.check_sources(dataset, self.path, self.name)
             given = traces.time_axis if self.hints.time_axis is None else self.hints.time_axis
-            axis = slabs.time_axis(dataset.shape, given, f"{name} in {self.name}", self.notes)
+            if given is None and (traces.t0 or 0) > 0:
+                self.hints = replace(self.hints, starts_late=True)
+            label = f"{name} in {self.name}"
+            axis = slabs.time_axis(dataset.shape, dataset.__getitem__, given, label, self)
             self.check_samples(dataset.shape[axis])
             self.time_axes[name] = axis
             self.traces += _extent(dataset, traces, axis)[1]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tdtcli.formats.base import Array, as_floats
+from tdtcli.arrays import Array
+from tdtcli.formats.base import as_floats
 
 IBM, FLOAT32, FLOAT64 = 1, 5, 6
 _TYPES = {

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdtcli.formats.base import Array
+from tdtcli.arrays import Array
 
 TRACE_HEADER = 240
 TEXT_RECORD = 3200

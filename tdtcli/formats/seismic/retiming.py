@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from tdtcli.arrays import Array
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Array, Notes, Result
+from tdtcli.formats.base import Result
 from tdtcli.formats.seismic.headers import TIME_SCALARS, TRACE_HEADER, Trace, is_time_scalar
+from tdtcli.notes import Notes
 from tdtcli.units import seconds
 
 LARGEST = 2**16 - 1

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Array, Axis, Gather, Hints, History, Match, Notes
+from tdtcli.formats.base import Gather, History, Match
 from tdtcli.formats.seismic import encodings, segy_text
 from tdtcli.formats.seismic.headers import (
     BYTE_ORDER_MARK,
@@ -26,6 +28,8 @@ from tdtcli.formats.seismic.headers import (
 from tdtcli.formats.seismic.layout import Layout, weigh
 from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.formats.source import Source
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 
 MAX_TEXT_RECORDS = 10_000  # before the traces, and again after them
 MAX_MORE_HEADERS = 255

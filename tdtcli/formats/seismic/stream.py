@@ -8,8 +8,10 @@ from functools import partial
 
 import numpy as np
 
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import CHUNK_BYTES, Array, Axis, Gather, History, Reader
+from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader
 from tdtcli.formats.seismic import encodings
 from tdtcli.formats.seismic.headers import ORDER_NAMES, TRACE_HEADER, Trace
 from tdtcli.formats.seismic.layout import Layout, likeness_of, settle, weigh

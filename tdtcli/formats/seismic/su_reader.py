@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import MAX_SAMPLES, Array, Axis, Hints, History, Match, Notes, decimal
+from tdtcli.formats.base import MAX_SAMPLES, History, Match, decimal
 from tdtcli.formats.seismic import su_stamp
 from tdtcli.formats.seismic.headers import MICROSECOND, ORDERS, TRACE_HEADER, Trace, swapped
 from tdtcli.formats.seismic.layout import LOOK_AHEAD, Layout, weigh
 from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.formats.source import Source
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 
 _SPECFEM_TOO_LONG = 2**16 - 9999  # SPECFEM writes -9999 for 32,768 samples or more
 
@@ -46,7 +50,7 @@ class SuReader(TraceReader):
 
     def _keys(self, headers: Array) -> Array:
         words = su_stamp.words_of(headers, self.order)
-        stamps = words * (words == su_stamp.MAGIC).any(axis=1, keepdims=True)
+        stamps = words * su_stamp.is_stamped(words)[:, None]
         times = [field.of(headers, self.order) for field in (Trace.DELAY, Trace.INTERVAL)]
         return np.column_stack([*times, stamps])
 

@@ -6,11 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Axis, Gather, Hints, Match, Notes, Reader
+from tdtcli.formats.base import Gather, Match, Reader
 from tdtcli.formats.source import Source
 from tdtcli.formats.text import decoding, table
 from tdtcli.formats.timeline import fit_times
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 from tdtcli.units import TIME_UNITS
 
 MAX_BYTES = 2**28  # every line holds a sample of every trace, so text cannot be streamed

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tdtcli.arrays import Array
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Array, Notes
+from tdtcli.notes import Notes
 
 _COMMENT = re.compile(r"[#!%]|//")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")

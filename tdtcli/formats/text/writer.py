@@ -4,8 +4,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Array, Axis, Reader, Result, Writer, real_samples
+from tdtcli.formats.base import Reader, Result, Writer, real_samples
 from tdtcli.formats.text.reader import MAX_BYTES, TextReader
 from tdtcli.units import printable
 

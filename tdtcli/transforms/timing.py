@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from tdtcli.axis import Axis
 from tdtcli.errors import LimitError, TdtError, UsageError
-from tdtcli.formats.base import Axis
+from tdtcli.options.settings import Settings
 from tdtcli.transforms.ending import Ending
 from tdtcli.transforms.sampling import Sampling, sample
-from tdtcli.transforms.settings import Settings
 from tdtcli.units import seconds
 
 
@@ -56,7 +56,7 @@ def resolve(axis: Axis, settings: Settings) -> Settings:
 
 
 @lru_cache(maxsize=1024)
-def _timing(axis: Axis, asked: Settings) -> Timing:
+def time_transform(axis: Axis, asked: Settings) -> Timing:
     settings = resolve(axis, asked)
     sampling, ending = sample(axis.samples, settings)
     result = Axis(sampling.target.samples, settings.out_dt or settings.dt, settings.t0)
@@ -64,8 +64,9 @@ def _timing(axis: Axis, asked: Settings) -> Timing:
 
 
 def timing_of(axis: Axis, settings: Settings, name: str) -> Timing:
+    """For a file, which errors then name."""
     try:
-        return _timing(axis, settings)
+        return time_transform(axis, settings)
     except UsageError as error:
         options = (settings.dt, settings.t0, settings.lag, settings.out_dt, settings.out_samples)
         is_the_files_fault = isinstance(error, LimitError) and not any(options)

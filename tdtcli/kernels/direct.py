@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tdtcli.transforms.schemes import Array
-from tdtcli.transforms.sums import Sums, phasors
+from tdtcli.arrays import Array
+from tdtcli.kernels.sums import Sums, phasors
 
 _TERMS_AT_A_TIME = 2**19
 
@@ -14,7 +14,7 @@ class Direct:
         self.samples_in, self.samples_out = sums.samples_in, sums.samples_out
         self.block = max(1, 2**22 // max(sums.samples_in, sums.samples_out))
 
-    def entrance(self, traces: int) -> Array:
+    def input_buffer(self, traces: int) -> Array:
         return np.empty((traces, self.samples_in))
 
     def run(self, traces: Array, out: Array) -> None:
@@ -24,8 +24,8 @@ class Direct:
         step = max(1, _TERMS_AT_A_TIME // max(n.size, k.size))
         for first in range(0, sums.weights.size, step):
             m = np.arange(first, min(first + step, sums.weights.size))
-            inner = self._waves(m, -n, even=sums.even_inside)
-            outer = self._waves(m, k, even=not sums.even_inside)
+            inner = self._waves(m, -n, even=sums.fft_on_input)
+            outer = self._waves(m, k, even=not sums.fft_on_input)
             total += ((traces @ inner.T * sums.weights[m]) @ outer).real
         out[...] = total
 

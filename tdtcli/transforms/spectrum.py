@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tdtcli.formats.base import Array
-from tdtcli.transforms.fourier import fastest_length
+from tdtcli.arrays import Array
+from tdtcli.kernels.fourier import fastest_length
+
+_AT_A_TIME = 2**14  # samples; larger arrays are fresh memory, which costs more than the FFT
 
 
 def real_rows(traces: Array) -> Array:
@@ -22,8 +24,9 @@ def faded(traces: Array, at_start: bool = False) -> Array:
     window[window.size - count :] = ramp[::-1]
     if at_start:
         window[:count] = ramp
-    result: Array = real_rows(traces) * window
-    return result
+    rows = real_rows(traces)
+    rows *= window
+    return rows
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,11 @@ class Spectrum:
     @classmethod
     def of(cls, traces: Array, least: int = 256) -> "Spectrum":
         length = 2 * fastest_length(max(traces.shape[1], least) / 2)
-        spectra = np.fft.rfft(traces, length)
-        energy = (spectra.real**2 + spectra.imag**2).sum(axis=0) * (2 / length)
+        energy = np.zeros(length // 2 + 1)
+        rows = max(1, _AT_A_TIME // length)
+        for first in range(0, len(traces), rows):
+            spectra = np.fft.rfft(traces[first : first + rows], length)
+            energy += (spectra.real**2 + spectra.imag**2).sum(axis=0) * (2 / length)
         energy[[0, -1]] /= 2
         return cls(np.linspace(0, np.pi, energy.size), energy)
 

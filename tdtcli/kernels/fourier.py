@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from tdtcli.transforms.schemes import Array
+from tdtcli.arrays import Array
 
 
 def analyse(traces: Array, spectra: Array) -> None:

@@ -1,7 +1,7 @@
 """Transforming traces whose time axes differ, without a new plan for each.
 
 A late or short record is the same as a longer one with zeros round it. So all records that share
-their FFT length and their sample grid can go through one operator, in one batch.
+their FFT length and their sample grid can go through one operator, together.
 """
 
 import math
@@ -13,12 +13,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from tdtcli.arrays import Array
 from tdtcli.transforms.ending import Ending
 from tdtcli.transforms.operators import Operator, result_type
 from tdtcli.transforms.sampling import Sampling, Times
-from tdtcli.transforms.schemes import Array
 
-Record = tuple[Sampling, Ending, Array]
+Batch = tuple[Sampling, Ending, Array]  # traces that share a time axis
 
 _KEPT_SAMPLES = 300_000  # of all remembered operators together; each takes some 200 bytes
 _operators: dict[tuple[Sampling, str], Operator] = {}  # the least recently used first
@@ -41,24 +41,24 @@ def _size(sampling: Sampling) -> int:
     return max(sampling.length // 2, sampling.target.samples, 2000)
 
 
-def transform_all(records: Sequence[Record], method: str) -> list[Array]:
-    """The transform of each record's rows, on that record's own time axis."""
-    if len(records) == 1 or records[0][0].scheme.is_complex:
-        return [shared_operator(s, method).apply(traces, end) for s, end, traces in records]
+def transform_all(batches: Sequence[Batch], method: str) -> list[Array]:
+    """The transform of each batch, on that batch's own time axis."""
+    if len(batches) == 1 or batches[0][0].scheme.is_complex:
+        return [shared_operator(s, method).apply(traces, end) for s, end, traces in batches]
 
-    is_uniform = all(record[:2] == records[0][:2] for record in records)
+    is_uniform = all(batch[:2] == batches[0][:2] for batch in batches)
     members = defaultdict(list)
-    for index, (sampling, _, traces) in enumerate(records):
+    for index, (sampling, _, traces) in enumerate(batches):
         common = sampling if is_uniform else _widened(sampling)
         members[common, result_type(traces.dtype)].append(index)
 
     results = {}
     for (common, dtype), indices in members.items():
-        stops = np.cumsum([len(records[index][2]) for index in indices])
+        stops = np.cumsum([len(batches[index][2]) for index in indices])
         stack = np.zeros((stops[-1], common.source.samples), dtype)
         places = {}
         for index, stop in zip(indices, stops, strict=True):
-            sampling, ending, traces = records[index]
+            sampling, ending, traces = batches[index]
             rows = slice(stop - len(traces), stop)
             room = stack[rows, _within(common.source, sampling.source)]
             room[:, : traces.shape[1]] = traces
@@ -67,12 +67,12 @@ def transform_all(records: Sequence[Record], method: str) -> list[Array]:
             places[index] = rows, _within(common.target, sampling.target)
         out = shared_operator(common, method).apply(stack, Ending(stack.shape[1]))
         results.update({index: out[place] for index, place in places.items()})
-    return [results[index] for index in range(len(records))]
+    return [results[index] for index in range(len(batches))]
 
 
 @lru_cache(maxsize=4096)
 def _widened(sampling: Sampling) -> Sampling:
-    end = sampling.length / sampling.scheme.padding * sampling.even.spacing
+    end = sampling.length / sampling.scheme.padding * sampling.fft_side.spacing
 
     def widen(times: Times) -> Times:
         first = times.start / times.spacing
@@ -83,7 +83,7 @@ def _widened(sampling: Sampling) -> Sampling:
         return Times(samples, start, times.spacing)
 
     wide = replace(sampling, source=widen(sampling.source), target=widen(sampling.target), step=1)
-    return wide if wide.even.samples <= sampling.length else sampling
+    return wide if wide.fft_side.samples <= sampling.length else sampling
 
 
 def _within(wide: Times, times: Times) -> slice:

@@ -2,27 +2,29 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
+from tdtcli.arrays import Array
 from tdtcli.errors import NotFiniteError, TdtError
-from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.kernel import Kernel, release_large_scratch
-from tdtcli.transforms.schemes import Array
+from tdtcli.kernels.kernel import Kernel, release_large_scratch
+
+# Changes a block in place, and fills the samples that the kernel takes beyond the traces' own.
+Complete = Callable[[Array], None]
 
 _SAMPLES_PER_THREAD = 200_000  # less is done before a thread has started
 
 
-def run(kernel: Kernel, ending: Ending, traces: Array, out: Array, jobs: int = 1) -> None:
+def run(kernel: Kernel, complete: Complete, traces: Array, out: Array, jobs: int = 1) -> None:
     """Transform real rows into `out`. The blocks, and so the bytes, do not depend on `jobs`."""
-
     starts = deque(range(0, len(traces), kernel.block))
 
     def work() -> None:
         try:
             while (start := _next(starts)) is not None:
                 rows = slice(start, start + kernel.block)
-                _run_block(kernel, ending, traces[rows], out[rows])
+                _run_block(kernel, complete, traces[rows], out[rows])
         finally:
             starts.clear()  # after an error or an interrupt, the other threads stop too
             release_large_scratch()
@@ -47,9 +49,9 @@ def _next(starts: deque[int]) -> int | None:
         return None
 
 
-def _run_block(kernel: Kernel, ending: Ending, traces: Array, out: Array) -> None:
-    entrance = kernel.entrance(len(traces))
-    loaded = entrance[:, : traces.shape[1]]
+def _run_block(kernel: Kernel, complete: Complete, traces: Array, out: Array) -> None:
+    block = kernel.input_buffer(len(traces))
+    loaded = block[:, : traces.shape[1]]
     loaded[...] = traces
     peak = np.maximum(loaded.max(axis=1), -loaded.min(axis=1))[:, None]
     if not math.isfinite(peak.max()):
@@ -63,17 +65,10 @@ def _run_block(kernel: Kernel, ending: Ending, traces: Array, out: Array) -> Non
         # Subnormal values, common ahead of the first arrival, stall many processors. This floor
         # is far below rounding, and zero for a dead trace.
         loaded += peak * np.float32(2.0**-40)
-    ending.apply(entrance)
-    kernel.run(entrance, out)
+    complete(block)
+    kernel.run(block, out)
     if is_extreme:
         with np.errstate(over="ignore"):
             np.ldexp(out, exponent, out=out)
         if not np.isfinite(out).all():
             raise TdtError(f"The result is too large for {out.dtype}. Scale the input down.")
-
-
-def first_not_finite(traces: Array) -> tuple[int, ...] | None:
-    bad = ~np.isfinite(traces)
-    if not bad.any():
-        return None
-    return tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))

@@ -7,17 +7,17 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tdtcli.transforms.schemes import Array
+from tdtcli.arrays import Array
 
 
 class Kernel(Protocol):
-    """Works on one block of real traces at a time: fill `entrance`, then `run` it."""
+    """Works on one block of real traces at a time: fill `input_buffer`, then `run` it."""
 
     block: int  # the most traces at a time
     samples_in: int
     samples_out: int
 
-    def entrance(self, traces: int) -> Array: ...
+    def input_buffer(self, traces: int) -> Array: ...
 
     def run(self, traces: Array, out: Array) -> None: ...
 

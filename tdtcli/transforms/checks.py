@@ -6,16 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from tdtcli.analysis.spectrum import Spectrum, faded
-from tdtcli.analysis.timing import Timing
-from tdtcli.formats.base import Array, Notes
+from tdtcli.arrays import Array
+from tdtcli.notes import Notes
+from tdtcli.transforms.batches import shared_operator
 from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.mixed import shared_operator
-from tdtcli.transforms.sampling import SUSPICIOUS_RATIO, Sampling, Times
+from tdtcli.transforms.sampling import Sampling, Times
+from tdtcli.transforms.spectrum import Spectrum, faded
+from tdtcli.transforms.timing import Timing
 from tdtcli.units import hertz, percent, seconds
 
 # Shares of the energy. The error is about their square root.
 _LIMITS = {"band": 1e-5, "aliased": 1e-5, "resampled": 1e-5, "onset": 1e-7, "fmax": 0.9}
+CHECKED_TRACES = 16  # of a few megabytes
+SUSPICIOUS_RATIO = 250  # this many steps per sample are more likely a slip of units
 _EDGE = 0.9  # data that is loud this close to a limit goes on beyond it
 _SOLVER_SCHEMES = {"SW4": "lax-wendroff4-source", "gprMax": "leapfrog", "SPECFEM3D": "leapfrog"}
 
@@ -45,6 +48,11 @@ def check_settings(timing: Timing, solver: str | None, name: str, notes: Notes) 
             f"{name} comes from {solver}, which does not use the {settings.scheme_name} scheme, so "
             f"this would add error. Its time stepping is --scheme {usual}.",
         )
+
+
+def spread(traces: Array, most: int = CHECKED_TRACES) -> Array:
+    """So many rows at the most, from all over."""
+    return traces[:: max(1, -(-len(traces) // most))]
 
 
 def band_limit(sampling: Sampling) -> float:
@@ -89,6 +97,8 @@ def _before_first_sample(traces: Array, sampling: Sampling) -> float:
 
 def check_energies(found: Counter[str], timing: Timing, name: str, notes: Notes) -> None:
     for kind, limit in _LIMITS.items():
+        if kind == "band" and (notes.has("step") or notes.has("time axis")):
+            continue  # that is the cause, and this only its effect
         if found[kind] > limit * found["total"] > 0:
             share = f"{percent(found[kind] / found['total'])} of the energy in {name}"
             notes.add(kind, _warning(kind, share, timing))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tdtcli.transforms.schemes import Array
+from tdtcli.arrays import Array
 
 TILE = 8  # rows; products this small also keep BLAS from starting threads of its own
 _CALL_COST = 500  # one more NumPy call takes as long as this many more columns of a tile

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.transforms.banded import Banded
-from tdtcli.transforms.fourier import fastest_length
-from tdtcli.transforms.schemes import Array
-from tdtcli.transforms.sums import phasors, split
+from tdtcli.arrays import Array
+from tdtcli.kernels.banded import Banded
+from tdtcli.kernels.fourier import fastest_length
+from tdtcli.kernels.sums import phasors, split
 
 
 def _design(dtype: np.dtype[Any], is_output: bool) -> tuple[float, int]:

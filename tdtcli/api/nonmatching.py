@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tdtcli.arrays import Array
 from tdtcli.errors import UsageError, naming_keywords
-from tdtcli.transforms import stencils
+from tdtcli.options.kinds import Whole, plain
+from tdtcli.options.settings import Settings
 from tdtcli.transforms.passband import ROLL_OFF, roll_off
-from tdtcli.transforms.schemes import SCHEMES, Array, Scheme, from_stencil
-from tdtcli.transforms.settings import Settings, count
+from tdtcli.transforms.schemes import SCHEMES, Scheme, scheme_of
 
 
 def nonmatching_kernel(
@@ -36,8 +37,9 @@ def nonmatching_kernel(
     array([0., 1., 0.])
     """
     with naming_keywords():
-        samples = count(n_samples, "The number of samples")
-        Settings("forward", dt=dt, fmax=fmax)
+        samples = Whole().check(n_samples, "The number of samples")
+        settings = Settings("forward", dt=dt, fmax=fmax)
+    dt, fmax, decay = settings.dt or 1.0, settings.fmax, plain(decay)
     if decay is not None and not 0 <= decay < np.inf:
         raise UsageError(f"decay is the rate C in 1/s, 0 or more, not {decay}.")
     main, other = _named(scheme), _named(auxiliary)
@@ -58,7 +60,7 @@ def nonmatching_kernel(
 
 def _named(scheme: str | Mapping[float, float]) -> Scheme:
     if isinstance(scheme, Mapping) or ":" in scheme:
-        return from_stencil(stencils.parse(stencils.as_text(scheme)))
+        return scheme_of(Settings("forward", stencil=scheme))  # type: ignore[arg-type]
     if scheme not in SCHEMES:
         raise UsageError(f"Unknown scheme {scheme!r}. Give a stencil or one of {list(SCHEMES)}.")
     return SCHEMES[scheme]

@@ -4,7 +4,10 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from tdtcli.transforms.transform import Transform, as_traces
+from tdtcli.api import guards
+from tdtcli.api.plan import Transform, as_traces, checked_axis
+from tdtcli.errors import naming_keywords
+from tdtcli.options.settings import Settings
 
 
 def forward(
@@ -23,7 +26,7 @@ def forward(
     out_dt: float | None = None,
     out_samples: int | None = None,
     method: str = "fast",
-    axis: int = -1,
+    axis: int | None = None,
     jobs: int | None = None,
 ) -> Any:
     """The forward time dispersion transform (FTDT): the wavelet to give the solver.
@@ -58,7 +61,7 @@ def inverse(
     out_samples: int | None = None,
     method: str = "fast",
     form: str = "wittsten",
-    axis: int = -1,
+    axis: int | None = None,
     jobs: int | None = None,
 ) -> Any:
     """The inverse time dispersion transform (ITDT): recorded traces without the stepping error.
@@ -98,9 +101,20 @@ def inverse(
     form
         "wittsten", or "koene" to sample evenly in q, as Koene et al. (2018) do.
     axis
-        The time axis.
+        The time axis. By default the last, unless the traces start at rest along another one
+        only; that one is then taken, with a warning.
     jobs
         Threads to use; by default one for each usable core.
+
+    Raises
+    ------
+    TdtError
+        For settings or data that cannot be transformed.
+
+    Warns
+    -----
+    TdtWarning
+        Wherever the result is likely to be wrong and look right.
 
     >>> import numpy as np
     >>> gather = np.zeros((48, 500), np.float32)
@@ -110,11 +124,20 @@ def inverse(
     return _transform("inverse", **locals())
 
 
-def _transform(direction: str, data: Any, axis: int, **options: Any) -> Any:
+def _transform(direction: str, data: Any, axis: int | None, **options: Any) -> Any:
+    notes = guards.raised_notes()
     obspy = sys.modules.get("obspy")  # whoever has a Trace has imported it already
     if obspy and isinstance(data, obspy.Trace | obspy.Stream):
-        from tdtcli.workflow.obspy_objects import transform_obspy
+        from tdtcli.api.obspy_objects import transform_obspy
 
-        return transform_obspy(direction, data, options)
-    array = as_traces(data, axis)
-    return Transform(direction, array.shape[axis], options)(array, axis)
+        return transform_obspy(direction, data, options, notes)
+    array = as_traces(data)
+    if axis is None:
+        with naming_keywords():
+            t0 = Settings(direction, t0=options["t0"]).t0
+        axis = guards.time_axis(array, (t0 or 0) > 0, notes)
+    axis = checked_axis(array, axis)
+    plan = Transform(direction, array.shape[axis], options, notes)
+    result = plan(array, axis)
+    guards.check_data(array, axis, plan._timing, notes)
+    return result

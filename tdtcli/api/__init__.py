@@ -1,0 +1,1 @@
+"""The Python interface. `tdtcli` itself holds the public names."""

@@ -1,0 +1,59 @@
+"""The command's warnings, for a Python caller."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from tdtcli import orientation
+from tdtcli.arrays import Array
+from tdtcli.errors import TdtWarning, in_keywords
+from tdtcli.notes import Notes
+from tdtcli.transforms import checks
+from tdtcli.transforms.timing import Timing
+
+NAME = "the data"
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+_SAMPLES_FOR_A_TRACE = 2**17  # a larger array has more of its traces checked,
+_MOST_TRACES = 32  # up to this many
+
+
+def raised_notes() -> Notes:
+    """Notes that become warnings at the line of the caller's own code."""
+    return Notes(_warn)
+
+
+def _warn(text: str) -> None:
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(in_keywords(text[0].upper() + text[1:]), TdtWarning, stacklevel=level)
+
+
+def time_axis(array: Array, starts_late: bool, notes: Notes) -> int:
+    axis, rival = orientation.guess_time_axis(array.shape, array.__getitem__, starts_late)
+    if rival is not None:
+        notes.add("time axis", orientation.doubt(NAME, array.shape, rival))
+    if axis != array.ndim - 1:
+        notes.add(
+            "axis taken",
+            f"Time is taken to run along axis {axis} of {NAME}, whose shape is {array.shape}: its "
+            f"last axis is not a record that starts at rest. Pass --time-axis {axis} to confirm "
+            "it, or --time-axis -1.",
+        )
+    return axis
+
+
+def checked_traces(array: Array, axis: int) -> Array:
+    """Some traces from all over the array, as rows, without copying the rest."""
+    traces = np.moveaxis(array, axis, -1)[None]
+    count = min(max(checks.CHECKED_TRACES, array.size // _SAMPLES_FOR_A_TRACE), _MOST_TRACES)
+    numbers = checks.spread(np.arange(array.size // traces.shape[-1]), count)
+    rows: Array = traces[np.unravel_index(numbers, traces.shape[:-1])] if numbers.size else traces
+    return rows.reshape(-1, traces.shape[-1])
+
+
+def check_data(array: Array, axis: int, timing: Timing, notes: Notes) -> None:
+    checks.check_energies(checks.energies(checked_traces(array, axis), timing), timing, NAME, notes)

@@ -1,0 +1,57 @@
+"""ObsPy's Trace and Stream through a transform."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import obspy
+
+from tdtcli.api import guards
+from tdtcli.api.plan import Transform, as_traces
+from tdtcli.formats.seismic.headers import start_time
+from tdtcli.notes import Notes
+from tdtcli.transforms import checks
+
+
+def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: Notes) -> Any:
+    given = {name: value for name, value in options.items() if value is not None}
+    traces = [data] if isinstance(data, obspy.Trace) else list(data)
+    keys = [(trace.stats.npts, trace.stats.delta, _start_time(trace.stats)) for trace in traces]
+    plans = {
+        (samples, dt, t0): Transform(direction, samples, {"dt": dt, "t0": t0, **given}, notes)
+        for samples, dt, t0 in dict.fromkeys(keys)
+    }
+
+    def transformed(trace: Any, key: tuple[int, float, float]) -> Any:
+        if f"tdtcli: Transform.{direction}(" in " ".join(trace.stats.get("processing", [])):
+            notes.add(
+                "repeat",
+                f"Trace {trace.id} has already had the {direction} transform, and a second one "
+                "adds the error again with its sign reversed. Pass the solver's own output.",
+            )
+        result = trace.copy()
+        result.data = plans[key](as_traces(trace.data))
+        if "out_dt" in given or "dt" in given:
+            result.stats.delta = plans[key].out_dt
+        result.stats.get("mseed", {}).pop("encoding", None)  # it may be one for integers
+        result.stats.setdefault("processing", []).append(f"tdtcli: {plans[key]!r}")
+        return result
+
+    results = list(map(transformed, traces, keys))
+    energies: Counter[str] = Counter()
+    for n in checks.spread(np.arange(len(traces))):
+        energies.update(checks.energies(np.asarray(traces[n].data)[None], plans[keys[n]]._timing))
+    if traces:
+        checks.check_energies(energies, plans[keys[0]]._timing, guards.NAME, notes)
+    return results[0] if isinstance(data, obspy.Trace) else obspy.Stream(results)
+
+
+def _start_time(stats: Any) -> float:
+    """The delay in the header that the trace was read with; a calendar time counts as 0."""
+    if "sac" in stats:
+        return float(str(stats.sac.get("b", 0.0)))
+    header = stats.get("su", stats.get("segy", {})).get("trace_header")
+    if header is None:
+        return 0.0
+    scalar = getattr(header, "scalar_to_be_applied_to_times", 0) if "segy" in stats else 0
+    return start_time(int(getattr(header, "delay_recording_time", 0)), int(scalar))

@@ -1,0 +1,21 @@
+"""A record's time axis, as its file or its owner states it."""
+
+from dataclasses import dataclass
+
+from tdtcli.units import seconds
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A time axis in seconds; None where the file does not say."""
+
+    samples: int
+    dt: float | None = None
+    t0: float | None = None
+    rounding: float = 0.0  # how far the true interval may lie from dt
+    every: int | None = None  # solver steps per sample
+
+    def __str__(self) -> str:
+        interval = f" at {seconds(self.dt)}" if self.dt else ""
+        start = f" from {seconds(self.t0)}" if self.t0 else ""
+        return f"{self.samples:,} samples{interval}{start}"

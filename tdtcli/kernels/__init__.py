@@ -1,0 +1,1 @@
+"""How to compute a given `Sums` quickly. Nothing here knows of solvers, schemes or seconds."""

@@ -1,0 +1,205 @@
+"""What the user asks of a transform, checked once and independent of any one trace."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+from tdtcli.errors import UsageError
+from tdtcli.options.declaration import TRANSFORMS, Option, check_values, declared, flag, given
+from tdtcli.options.kinds import DURATION, FREQUENCY, Choice, Number, Pairs, Switch, Whole
+
+SCHEME_NAMES = (
+    "leapfrog", "central", "crank-nicolson", "lax-wendroff4", "lax-wendroff4-source",
+    "euler", "backward-euler",
+)  # fmt: skip
+
+_JUDGING = (*TRANSFORMS, "info")
+_TIMING = (*_JUDGING, "calibrate", "plot")
+
+
+@dataclass(frozen=True)
+class Settings:
+    direction: str
+    scheme: Annotated[
+        str,
+        Option(
+            Choice(SCHEME_NAMES),
+            "The solver's time stepping.",
+            _TIMING,
+            stamp_code=1,
+            default_text="leapfrog",
+        ),
+    ] = "leapfrog"
+    stencil: Annotated[
+        str | None,
+        Option(
+            Pairs("OFFSET:WEIGHT,..."),
+            "The positive half of the solver's first derivative in time, as in 1/2:9/8,3/2:-1/24, "
+            "in place of --scheme.",
+            _TIMING,
+        ),
+    ] = None
+    quality: Annotated[
+        float | None,
+        Option(
+            Number("Q", least=1),
+            "The medium's Q, for leapfrog with memory variables.",
+            _TIMING,
+            stamp_code=2,
+            default_text="elastic",
+        ),
+    ] = None
+    sim_dt: Annotated[
+        float | None,
+        Option(
+            DURATION,
+            "The solver's time step.",
+            _TIMING,
+            stamp_code=3,
+            default_text="the sample interval",
+            needs_interval=True,
+        ),
+    ] = None
+    every: Annotated[
+        float | None,
+        Option(
+            Number("K"),
+            "The solver's steps per sample, in place of --sim-dt.",
+            _TIMING,
+            stamp_code=4,
+            default_text="1",
+        ),
+    ] = None
+    dt: Annotated[
+        float | None,
+        Option(
+            DURATION,
+            "The sample interval.",
+            (*_TIMING, "compare"),
+            stamp_code=5,
+            default_text="the file's",
+        ),
+    ] = None
+    t0: Annotated[
+        float | None,
+        Option(
+            Number("TIME", "s", least=-1e9),
+            "The first sample's time after the simulation starts.",
+            _TIMING,
+            stamp_code=6,
+            default_text="the file's",
+            needs_interval=True,
+        ),
+    ] = None
+    lag: Annotated[
+        float,
+        Option(
+            Number("STEPS", least=-math.inf),
+            "The solver's samples really lie this many steps after their stated times.",
+            _JUDGING,
+            stamp_code=7,
+            default_text="0",
+        ),
+    ] = 0.0
+    averaged: Annotated[
+        bool,
+        Option(
+            Switch(),
+            "The solver averages two half steps: divide out that gain.",
+            _JUDGING,
+            stamp_code=8,
+            inverse_only=True,
+        ),
+    ] = False
+    taper: Annotated[
+        float | None,
+        Option(
+            Number("TIME", "s", least=0),
+            "A cosine taper over the record's end; 0 pads with zeros.",
+            _JUDGING,
+            stamp_code=9,
+            default_text="whatever keeps a sudden end from ringing",
+            needs_interval=True,
+        ),
+    ] = None
+    fmax: Annotated[
+        float | None,
+        Option(
+            FREQUENCY,
+            "Keep everything up to this frequency, and nothing above 1.25 times it.",
+            _TIMING,
+            stamp_code=10,
+            default_text="all",
+            needs_interval=True,
+        ),
+    ] = None
+    out_dt: Annotated[
+        float | None,
+        Option(
+            DURATION, "Resample to this interval.", TRANSFORMS, stamp_code=11, needs_interval=True
+        ),
+    ] = None
+    out_samples: Annotated[
+        int | None,
+        Option(
+            Whole(),
+            "The number of samples to write.",
+            TRANSFORMS,
+            stamp_code=12,
+            default_text="up to the input's last time",
+        ),
+    ] = None
+    method: Annotated[
+        str,
+        Option(
+            Choice(("fast", "direct")),
+            "direct sums term by term in float64, in O(N^2).",
+            TRANSFORMS,
+            stamp_code=13,
+            default_text="fast",
+        ),
+    ] = "fast"
+    form: Annotated[
+        str,
+        Option(
+            Choice(("wittsten", "koene")),
+            "koene samples the inverse evenly in true frequency.",
+            commands=(),
+            stamp_code=14,
+            inverse_only=True,
+        ),
+    ] = "wittsten"
+
+    def __post_init__(self) -> None:
+        Choice(TRANSFORMS).check(self.direction, "direction")
+        check_values(self)
+        self._check_combinations()
+
+    @property
+    def is_inverse(self) -> bool:
+        return self.direction == "inverse"
+
+    @property
+    def scheme_name(self) -> str:
+        return f"stencil {self.stencil}" if self.stencil else self.scheme
+
+    def needing_interval(self) -> list[str]:
+        """The flags whose values mean nothing without the sample interval."""
+        return [
+            flag(name)
+            for name, value in given(self).items()
+            if declared(Settings)[name].needs_interval and value > 0
+        ]
+
+    def _check_combinations(self) -> None:
+        if self.sim_dt is not None and self.every is not None:
+            raise UsageError("--sim-dt and --every say the same thing. Give one of them.")
+        if self.stencil is not None and self.scheme != "leapfrog":
+            raise UsageError("--stencil defines the scheme. Give --scheme or --stencil, not both.")
+        if self.quality is not None and self.scheme_name != "leapfrog":
+            raise UsageError("--quality is worked out for the leapfrog scheme only. Leave it out.")
+        for name in () if self.is_inverse else given(self):
+            if declared(Settings)[name].inverse_only:
+                raise UsageError(
+                    f"{flag(name)} belongs to the inverse transform. Leave it out here."
+                )

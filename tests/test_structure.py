@@ -1,0 +1,122 @@
+"""Imports run one way, and every option is where its declaration says."""
+
+import ast
+import inspect
+import typing
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from files import ROOT
+
+import tdtcli
+from tdtcli import cli
+from tdtcli.api.plan import Options
+from tdtcli.options.declaration import declared, flag
+from tdtcli.options.hints import Hints
+from tdtcli.options.settings import SCHEME_NAMES, Settings
+from tdtcli.transforms import schemes
+
+PACKAGE = ROOT / "tdtcli"
+BASICS = ["errors", "units", "cores", "arrays", "notes", "axis", "orientation", "options"]
+LAYERS = {
+    **{name: set(BASICS[:n]) for n, name in enumerate(BASICS)},
+    "kernels": {"errors", "arrays"},
+    "transforms": {*BASICS, "kernels"},
+    "formats": set(BASICS),
+    "analysis": {*BASICS, "kernels", "transforms", "formats"},
+    "workflow": {*BASICS, "transforms", "formats", "analysis"},
+    "api": {*BASICS, "transforms", "formats"},
+    "cli": {*BASICS, "transforms", "formats", "analysis", "workflow"},
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+# The public names, the command's entry, and the name that old pickles ask for.
+FRONT_DOORS = {"tdtcli", "tdtcli.__main__", "tdtcli.transforms.transform"}
+
+
+def imports_of(module):
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            for alias in node.names if node.module in MODULES else ():
+                name = f"{node.module}.{alias.name}"
+                if alias.name != "__version__":
+                    yield name if name in MODULES else node.module
+
+
+def test_imports_run_one_way():
+    for module in MODULES.keys() - FRONT_DOORS:
+        layer = module.split(".")[1]
+        for imported in imports_of(module):
+            assert imported not in FRONT_DOORS, (module, imported)
+            assert imported.split(".")[1] in {layer, *LAYERS[layer]}, (module, imported)
+
+
+def test_no_module_imports_itself_through_others():
+    from graphlib import TopologicalSorter
+
+    graph = {module: set(imports_of(module)) for module in MODULES.keys() - FRONT_DOORS}
+    assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+@pytest.mark.parametrize("direction", ["forward", "inverse"])
+def test_the_signatures_are_the_declaration(direction):
+    expected = {
+        field.name: field.default
+        for field in fields(Settings)[1:]
+        if direction == "inverse" or not declared(Settings)[field.name].inverse_only
+    }
+    _, *keywords = inspect.signature(getattr(tdtcli, direction)).parameters.values()
+    assert {p.name: p.default for p in keywords} == expected | {"axis": None, "jobs": None}
+    for parameter in keywords:
+        assert parameter.kind is parameter.KEYWORD_ONLY
+        assert parameter.name in tdtcli.inverse.__doc__
+        if parameter.name != "axis":
+            assert parameter.annotation == typing.get_type_hints(Options)[parameter.name]
+
+
+def test_a_plan_takes_every_declared_option():
+    assert Options.__optional_keys__ == {*declared(Settings), "jobs"}
+
+
+def test_every_option_has_its_flags_and_a_code_of_its_own():
+    options = declared(Settings) | declared(Hints)
+    for name, option in options.items():
+        for command in cli.tdt.commands.values():
+            flags = {text for parameter in command.params for text in parameter.opts}
+            assert (flag(option.flag_name or name) in flags) == (command.name in option.commands)
+    codes = [option.stamp_code for option in options.values() if option.stamp_code is not None]
+    assert len(set(codes)) == len(codes)
+    assert max(codes) < 64
+
+
+def test_every_scheme_has_a_name():
+    assert tuple(schemes.SCHEMES) == SCHEME_NAMES
+
+
+EVERY_SCHEME = {
+    **schemes.SCHEMES,
+    "Q 5": schemes.attenuating(5),
+    "Q 200": schemes.attenuating(200),
+    "staggered": schemes.from_stencil(((0.5, 9 / 8), (1.5, -1 / 24))),
+    "centred": schemes.from_stencil(((1, 2 / 3), (2, -1 / 12))),
+    "steep": schemes.from_stencil(((0.5, 2.5), (1.5, -0.5))),
+}
+
+
+@pytest.mark.parametrize("name", EVERY_SCHEME)
+def test_what_a_scheme_declares_is_true_of_its_q(name):
+    scheme = EVERY_SCHEME[name]
+    theta, h = np.linspace(0.001, 0.98, 200) * scheme.band, 1e-6
+    slope = (scheme.q(theta + h) - scheme.q(theta - h)) / (2 * h)
+    assert np.abs(scheme.slope(theta) - slope).max() < 1e-7
+    assert scheme.q(1e-6) == pytest.approx(1e-6, rel=1e-5)
+    assert slope.real.min() > 0
+    growth = scheme.q(theta).imag.sum()
+    expected = "LATE" if slope.real.max() > 1.1 else "EARLY"
+    assert scheme.waves.name == ("AMPLIFIED" if growth > 0 else "DAMPED" if growth else expected)
