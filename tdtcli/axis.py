@@ -14,6 +14,7 @@ class Axis:
     t0: float | None = None
     rounding: float = 0.0  # how far the true interval may lie from dt
     every: int | None = None  # solver steps per sample
+    lag: float | None = None  # steps by which the samples lie after these times
 
     def __str__(self) -> str:
         interval = f" at {seconds(self.dt)}" if self.dt else ""

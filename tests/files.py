@@ -124,3 +124,9 @@ def process(*arguments, status=0, **keywords):
     assert ran.returncode == status, ran.stderr
     assert b"Traceback" not in ran.stderr
     return ran
+
+
+def su_traces(path):
+    """Of a little-endian file whose traces have one length."""
+    samples = int(np.fromfile(path, "<u2", 1, offset=114)[0])
+    return np.fromfile(path, "<f4").reshape(-1, 60 + samples)[:, 60:]

@@ -24,10 +24,11 @@ LAYERS = {
     "kernels": {"errors", "arrays"},
     "transforms": {*BASICS, "kernels"},
     "formats": set(BASICS),
+    "solvers": {*BASICS, "transforms", "formats"},
     "analysis": {*BASICS, "kernels", "transforms", "formats"},
-    "workflow": {*BASICS, "transforms", "formats", "analysis"},
+    "workflow": {*BASICS, "transforms", "formats", "solvers", "analysis"},
     "api": {*BASICS, "transforms", "formats"},
-    "cli": {*BASICS, "transforms", "formats", "analysis", "workflow"},
+    "cli": {*BASICS, "transforms", "formats", "solvers", "analysis", "workflow"},
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -68,7 +69,7 @@ def test_no_module_imports_itself_through_others():
 def test_the_signatures_are_the_declaration(direction):
     expected = {
         field.name: field.default
-        for field in fields(Settings)[1:]
+        for field in fields(Settings)[1:-1]
         if direction == "inverse" or not declared(Settings)[field.name].inverse_only
     }
     _, *keywords = inspect.signature(getattr(tdtcli, direction)).parameters.values()
@@ -119,4 +120,6 @@ def test_what_a_scheme_declares_is_true_of_its_q(name):
     assert slope.real.min() > 0
     growth = scheme.q(theta).imag.sum()
     expected = "LATE" if slope.real.max() > 1.1 else "EARLY"
-    assert scheme.waves.name == ("AMPLIFIED" if growth > 0 else "DAMPED" if growth else expected)
+    assert scheme.waves.name.removesuffix("_NEAR_EDGE") == (
+        "AMPLIFIED" if growth > 0 else "DAMPED" if growth else expected
+    )

@@ -1,42 +1,26 @@
 """Finding a solver's lag and averaging from two cheap runs of one shot at different steps.
 
-Only under the right settings do both runs, once corrected, give the same traces.
+Only under the right settings do both runs, once corrected, give the same traces. But a shift that
+both runs share is all but invisible, so every answer must also beat its rivals clearly.
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from tdtcli.analysis.excerpt import Excerpt
-from tdtcli.arrays import Array
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.analysis.run_pair import Choice, Pair, Run
+from tdtcli.errors import TdtError
 from tdtcli.options.settings import Settings
-from tdtcli.transforms.operators import Operator
-from tdtcli.transforms.passband import ROLL_OFF
-from tdtcli.transforms.sampling import Times, sample, steps_per_sample
-from tdtcli.transforms.schemes import scheme_of
-from tdtcli.transforms.spectrum import real_rows
-from tdtcli.transforms.timing import resolve
 from tdtcli.units import percent, seconds
 
 _LAGS = np.arange(-6, 7) / 2
-_WINDOWS = 12
 _MUST_REMOVE = 0.85  # of the disagreement that no shift in time can
-_ALIKE = 1.5
-
-
-class Choice(NamedTuple):
-    lag: float
-    finer_lag: float
-    averaged: bool
-
-    def moved(self, steps: float) -> "Choice":
-        return Choice(round(self.lag + steps, 2), round(self.finer_lag + steps, 2), self.averaged)
-
-    def __str__(self) -> str:
-        return f"--lag {self.lag:g}" + " --averaged" * self.averaged
+_ALIKE = 1.5  # a rival whose score is within this factor fits as well
+_ALIKE_SHARED = 3.0  # for one that shifts both runs equally, which boundaries can tip either way
+_CERTAIN_GAIN = 100  # a decimation that is wrong by one step in 16 still gains 8 times
+_MOST_UNSTATED = 32  # steps per sample that are tried
 
 
 @dataclass(frozen=True)
@@ -47,137 +31,116 @@ class Calibration:
     scale: float  # by which the finer run had to be multiplied
 
 
-class _Run:
-    def __init__(self, excerpt: Excerpt, settings: Settings, numbers: Array, prefix: str) -> None:
-        excerpt.require_finite()
-        self.name, axis = excerpt.reader.name, excerpt.axis
-        if any(record["direction"] == "inverse" for record in excerpt.reader.history):
-            raise TdtError(f"{self.name} is corrected already. Give the solver's raw output.")
-        self.settings = resolve(axis, settings)
-        if self.settings.dt is None:
-            raise UsageError(f"{self.name} does not give its sample interval. Pass --{prefix}dt.")
-        self.dt, self.every = self.settings.dt, steps_per_sample(self.settings)
-        self.step = self.dt / self.every
-        self.start = max(self.settings.t0 or 0.0, 0.0)
-        self.end = self.start + (axis.samples - 1) * self.dt
-        self.traces = real_rows(excerpt.traces[np.isin(excerpt.numbers, numbers)])
-
-
-class _Pair:
-    """Both runs, to be corrected onto one time axis and band."""
-
-    def __init__(self, coarse: _Run, finer: _Run) -> None:
-        self.runs = coarse, finer
-        self.dt, self.start = max(coarse.dt, finer.dt), max(coarse.start, finer.start)
-        # The last tenth is left out: the two records do not end at the same true time.
-        self.samples = math.floor(0.9 * (min(coarse.end, finer.end) - self.start) / self.dt)
-        if self.samples < 4 * _WINDOWS:
-            raise TdtError("The two runs share too short a time to be compared. Record for longer.")
-        reach = scheme_of(coarse.settings).reach / max(coarse.step, finer.step)
-        self.fmax = min(math.pi / self.dt, reach) / (2 * math.pi * ROLL_OFF)
-
-        peaks = [np.abs(run.traces).max() for run in self.runs]
-        if not min(peaks) > 0:
-            raise TdtError(
-                f"{self.runs[int(np.argmin(peaks))].name} holds only zeros. Run it again."
-            )
-        for run in self.runs:
-            run.traces /= peaks[0]
-        # Some solvers leave a factor of the step out of their source term.
-        self.scale, steps = 1.0, coarse.step / finer.step
-        sizes = [np.linalg.norm(traces) for traces in self.corrected(Choice(0, 0, False))]
-        if min(sizes) > 0 and abs(math.log(steps)) > 0.1:
-            self.scale = steps ** min(2, max(-2, round(math.log(sizes[0] / sizes[1], steps))))
-            finer.traces *= self.scale
-
-    def corrected(self, choice: Choice, warp: bool = True) -> list[Array]:
-        results = []
-        for run, lag in zip(self.runs, choice[:2], strict=True):
-            finer = 1 if warp else 1000  # so small a step leaves only the shift
-            settings = replace(
-                run.settings,
-                sim_dt=None,
-                every=run.every * finer,
-                lag=lag * finer,
-                averaged=choice.averaged,
-                taper=0.06 * (run.end - run.start),
-                fmax=min(self.fmax, run.settings.fmax or math.inf),
-            )
-            sampling, ending = sample(run.traces.shape[1], settings)
-            times = Times(self.samples, self.start / sampling.step, self.dt / sampling.step)
-            results.append(
-                Operator(replace(sampling, target=times), "fast").apply(run.traces, ending)
-            )
-        return results
-
-    def misfits(self, choice: Choice, warp: bool = True) -> tuple[float, float]:
-        """A score, and the relative L2 misfit.
-
-        The score is the misfit's geometric mean over windows of time, so that late reflections
-        from an absorbing boundary do not drown what the clean early arrivals show.
-        """
-        coarse, finer = self.corrected(choice, warp)
-        firsts = np.arange(_WINDOWS) * self.samples // _WINDOWS
-        error, signal = (
-            np.add.reduceat(np.sum(x**2, axis=0), firsts) for x in (coarse - finer, finer)
-        )
-        signal += 1e-300
-        loud = signal >= 1e-4 * signal.max()
-        score = math.exp(np.mean(np.log(error[loud] / signal[loud] + 1e-30)) / 2)
-        return score, math.sqrt(error.sum() / signal.sum())
-
-    def refined(self, choice: Choice, warp: bool = True) -> Choice:
-        """One Gauss-Newton step in the lag."""
-        before, after = (np.subtract(*self.corrected(choice.moved(s), warp)) for s in (-0.1, 0.1))
-        slope = (after - before) / 0.2
-        steps = -np.vdot(slope, (before + after) / 2) / (np.vdot(slope, slope) + 1e-300)
-        return choice.moved(float(np.clip(steps, -5, 5)))
-
-
 def calibrate(excerpts: list[Excerpt], settings: list[Settings]) -> Calibration:
+    pair = _pair_of(excerpts, settings)
+    ranked = _ranked(pair)
+    (score, misfit), best = ranked[0]
+    between = pair.refined(best)
+    if (closer := pair.misfits(between))[0] < score / 3:
+        (score, misfit), best = closer, between
+    shifted = pair.refined(pair.refined(best._replace(averaged=False), False), False)
+    shifted_score, uncorrected = pair.misfits(shifted, warp=False)
+
+    if _CERTAIN_GAIN * score > shifted_score:
+        _refuse_unstated_decimation(pair, score, shifted_score)
+    found = f"differ by {percent(misfit)}, against {percent(uncorrected)} with no correction"
+    if not (score < (1 - _MUST_REMOVE) * shifted_score and misfit < 0.3):
+        raise TdtError(
+            f"No lag or averaging fits: at best ({best}) the corrected runs {found}. Check that "
+            "both are the same shot and receivers; that each had its own `tdt forward` wavelet, "
+            "or else pass --wavelet; that no sponge absorbs at the boundary; that the scheme is "
+            f"{pair.runs[0].settings.scheme_name}; and that the steps are {_steps(*pair.runs)}."
+        )
+    if misfit > (1 - _MUST_REMOVE) * uncorrected:
+        raise TdtError(
+            f"The correction gains next to nothing: {best} fits the early arrivals, but over the "
+            f"whole record the corrected runs {found}. The usual cause is a sponge at the "
+            "boundary, whose damping depends on the step. Use a PML."
+        )
+    _refuse_rivals(pair, ranked, score, misfit)
+    return Calibration(best, misfit, uncorrected, pair.scale)
+
+
+def _pair_of(excerpts: list[Excerpt], settings: list[Settings]) -> Pair:
     counts = [excerpt.reader.traces for excerpt in excerpts]
     numbers = np.intersect1d(excerpts[0].numbers, excerpts[1].numbers)
-    coarse, finer = map(_Run, excerpts, settings, (numbers, numbers), ("", "finer-"))
+    coarse, finer = map(Run, excerpts, settings, (numbers, numbers), ("", "finer-"))
     if counts[0] != counts[1]:
         raise TdtError(
             f"{coarse.name} has {counts[0]:,} traces and {finer.name} has {counts[1]:,}. Give two "
             "runs of one shot, with the same receivers."
         )
-    steps = f"{seconds(coarse.step)} for {coarse.name} and {seconds(finer.step)} for {finer.name}"
     if math.isclose(coarse.step, finer.step, rel_tol=0.01):
         raise TdtError(
-            f"The two runs need different steps, but these are taken to be {steps}. If one is "
-            "decimated, say so with --every or --finer-every."
+            "The two runs need different steps, but these are taken to be "
+            f"{_steps(coarse, finer)}. If one is decimated, say so with --every or --finer-every."
         )
+    return Pair(coarse, finer)
 
-    pair = _Pair(coarse, finer)
-    # A decimating solver keeps either the first step of each group or the last.
-    skips = {(0.0, 0.0), (coarse.every - 1, finer.every - 1)}
+
+def _steps(coarse: Run, finer: Run) -> str:
+    return f"{seconds(coarse.step)} for {coarse.name} and {seconds(finer.step)} for {finer.name}"
+
+
+def _ranked(pair: Pair) -> list[tuple[tuple[float, float], Choice]]:
+    """A decimating solver keeps the first step of each group or the last, or stores it late."""
+    every = [run.every for run in pair.runs]
+    skips = {(0.0, 0.0), *(tuple(sign * (k - 1) for k in every) for sign in (1, -1))}
     choices = {
         Choice(round(lag + skip[0], 2), round(lag + skip[1], 2), averaged)
         for lag in _LAGS.tolist()
         for skip in skips
         for averaged in (False, True)
     }
-    ranked = sorted((pair.misfits(choice), choice) for choice in choices)
-    (score, misfit), best = ranked[0]
-    (next_score, _), runner_up = next(entry for entry in ranked if str(entry[1]) != str(best))
-    between = pair.refined(best)
-    if (closer := pair.misfits(between))[0] < score / 3:
-        (score, misfit), best = closer, between
+    return sorted((pair.misfits(choice), choice) for choice in choices)
 
-    shifted = pair.refined(pair.refined(best._replace(averaged=False), False), False)
-    shifted_score, uncorrected = pair.misfits(shifted, warp=False)
-    if not (score < (1 - _MUST_REMOVE) * shifted_score and misfit < 0.3):
-        raise TdtError(
-            f"No lag or averaging fits: at best ({best}) the corrected runs differ by "
-            f"{percent(misfit)}, against {percent(uncorrected)} with no correction. Check that "
-            "both are the same shot and receivers, each driven by its own `tdt forward` wavelet; "
-            f"that the scheme is {coarse.settings.scheme_name}; and that the steps are {steps}."
+
+def _refuse_rivals(
+    pair: Pair, ranked: list[tuple[tuple[float, float], Choice]], score: float, misfit: float
+) -> None:
+    best, (coarse, finer) = ranked[0][1], pair.runs
+    for (rival_score, _), rival in ranked:
+        shifts = (
+            (rival.lag - best.lag) * coarse.step,
+            (rival.finer_lag - best.finer_lag) * finer.step,
         )
-    if next_score < _ALIKE * score:
-        raise TdtError(
-            f"Two settings fit alike, at a misfit of about {misfit:.2g}: {best} and {runner_up}. "
-            "Record for longer, keep every step, or use steps that differ more."
+        is_shared = shifts[0] != 0 and math.isclose(*shifts, rel_tol=0.02)
+        if rival.options != best.options and rival_score < score * (
+            _ALIKE_SHARED if is_shared else _ALIKE
+        ):
+            raise TdtError(
+                f"Two settings fit alike, at a misfit of about {misfit:.2g}: {best} and {rival}. "
+                + (
+                    "They shift both runs by the same time, which no comparison can see. Keep the "
+                    "same number of steps per sample in both runs, and not the same interval."
+                    if is_shared
+                    else "Record for longer, keep every step, or use steps that differ more."
+                )
+            )
+
+
+def _refuse_unstated_decimation(pair: Pair, score: float, shifted_score: float) -> None:
+    """Try other steps per sample, in the same proportion between the runs."""
+    coarse, finer = pair.runs
+    scores = {}
+    for every in range(1, _MOST_UNSTATED + 1):
+        pair.unstated = every / coarse.every
+        choice = Choice(0, 0, False)
+        for _ in range(2 + every // 5):
+            choice = pair.refined(choice)
+        scores[every] = min(
+            pair.misfits(pair.refined(choice._replace(averaged=averaged)))[0]
+            for averaged in (False, True)
         )
-    return Calibration(best, misfit, uncorrected, pair.scale)
+        if scores[every] > 2 * min(scores.values()) or every > 4 * min(
+            scores, key=scores.__getitem__
+        ):
+            break
+    pair.unstated = 1.0
+    every = min(scores, key=scores.__getitem__)
+    if every != coarse.every and scores[every] < min(score / 3, (1 - _MUST_REMOVE) * shifted_score):
+        raise TdtError(
+            f"No lag or averaging fits with the steps {_steps(coarse, finer)}, but the runs agree "
+            f"if they were decimated. Pass --every {every} --finer-every "
+            f"{every * finer.every / coarse.every:.4g}."
+        )

@@ -10,13 +10,14 @@ from tdtcli.errors import NotFiniteError, UsageError
 from tdtcli.kernels.fourier import fastest_length
 from tdtcli.options.settings import Settings
 from tdtcli.transforms import checks
+from tdtcli.transforms.findings import END_TOLERANCE, band_limit, findings_in
 from tdtcli.transforms.operators import Operator
 from tdtcli.transforms.sampling import MAX_SPAN, sample
 from tdtcli.transforms.spectrum import Spectrum, faded
 from tdtcli.transforms.timing import Timing, timing_of
+from tdtcli.transforms.verdict import Verdict, verdict_on
 
 BAND_SHARE = 0.999
-END_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,17 @@ class Diagnosis:
     highest: Drift
     outside_share: float
     unreliable_samples: int | None
+    verdict: Verdict
 
 
-def diagnose(excerpt: Excerpt, settings: Settings) -> Diagnosis | None:
-    """None if there is nothing to measure. Warnings go to the reader's notes."""
+def diagnose(excerpt: Excerpt, settings: Settings, is_output: bool = False) -> Diagnosis | None:
+    """None if there is nothing to measure. Warnings go to the reader's notes.
+
+    A lone trace is judged as a wavelet, unless something shows that a solver recorded it.
+    """
     reader = excerpt.reader
     recorded = timing_of(excerpt.axis, settings, reader.name)
-    checks.check_settings(recorded, reader.solver, reader.name, reader.notes)
+    checks.check_settings(recorded, reader.name, reader.notes)
     try:
         excerpt.require_finite()
     except NotFiniteError as error:
@@ -61,11 +66,13 @@ def diagnose(excerpt: Excerpt, settings: Settings) -> Diagnosis | None:
     if not spectrum.total > 0:
         return None
 
-    is_wavelet = reader.traces == 1 and not reader.history and not settings.averaged
+    is_output = is_output or settings.averaged or settings.wavelet is not None
+    is_wavelet = reader.traces == 1 and not reader.history and not is_output
     timing = recorded
     if is_wavelet:
-        timing = timing_of(excerpt.axis, replace(settings, direction="forward"), reader.name)
-    checks.check_energies(checks.energies(traces, timing), timing, reader.name, reader.notes)
+        forward = replace(settings, direction="forward", cell=None, space_order=None, speed=None)
+        timing = timing_of(excerpt.axis, forward, reader.name)
+    checks.check_findings(findings_in(traces, timing), timing, reader.name, reader.notes)
     tail, every = (1 - BAND_SHARE) / 2, timing.every
     return Diagnosis(
         timing,
@@ -73,15 +80,16 @@ def diagnose(excerpt: Excerpt, settings: Settings) -> Diagnosis | None:
         spectrum.quantile(tail) / every,
         _drift(spectrum.centre / every, timing),
         _drift(spectrum.quantile(1 - tail) / every, timing),
-        spectrum.above(checks.band_limit(timing.sampling) * every) / spectrum.total,
+        spectrum.above(band_limit(timing.sampling) * every) / spectrum.total,
         _unreliable_samples(spectrum, recorded),
+        verdict_on(spectrum, recorded),
     )
 
 
 def _drift(theta: float, timing: Timing) -> Drift:
     """The solver gives frequency θ the wavenumber of q(θ), so it takes q/θ of its true time."""
     scheme = timing.sampling.scheme
-    end = timing.sampling.source.start + (timing.ending.samples - 1) * timing.every
+    end = timing.last_step
     within = min(max(theta, 1e-12), scheme.band)
     return Drift(
         theta,

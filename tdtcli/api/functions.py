@@ -2,7 +2,10 @@
 
 import sys
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from tdtcli.api import guards
 from tdtcli.api.plan import Transform, as_traces, checked_axis
@@ -55,12 +58,16 @@ def inverse(
     quality: float | None = None,
     lag: float = 0.0,
     averaged: bool = False,
+    wavelet: ArrayLike | str | PathLike[str] | None = None,
     taper: float | None = None,
     fmax: float | None = None,
     out_dt: float | None = None,
     out_samples: int | None = None,
     method: str = "fast",
     form: str = "wittsten",
+    cell: float | None = None,
+    space_order: int | None = None,
+    speed: float | None = None,
     axis: int | None = None,
     jobs: int | None = None,
 ) -> Any:
@@ -87,6 +94,9 @@ def inverse(
         The solver's samples really lie this many steps after their stated times.
     averaged
         Divide out cos(θ/2), the gain of averaging two neighbouring half steps.
+    wavelet
+        The plain wavelet that the run had, if it was not given ``forward``'s: one sample a solver
+        step, a file, or a shape such as ``"ricker:15Hz:0.1s"``. The inverse then does it all.
     taper
         The length in seconds of a cosine taper over the record's end. Without it a decimated or
         averaged record is continued smoothly past its end; 0 pads with zeros. For crank-nicolson
@@ -100,6 +110,9 @@ def inverse(
         "fast", or "direct" for the sums term by term in float64.
     form
         "wittsten", or "koene" to sample evenly in q, as Koene et al. (2018) do.
+    cell, space_order, speed
+        The grid, and the slowest speed that matters. They change no result, but bring a warning
+        where the grid's own error would make the corrected traces the worse ones.
     axis
         The time axis. By default the last, unless the traces start at rest along another one
         only; that one is then taken, with a warning.

@@ -11,7 +11,7 @@ from tdtcli import orientation
 from tdtcli.arrays import Array
 from tdtcli.errors import TdtWarning, in_keywords
 from tdtcli.notes import Notes
-from tdtcli.transforms import checks
+from tdtcli.transforms import checks, findings
 from tdtcli.transforms.timing import Timing
 
 NAME = "the data"
@@ -49,11 +49,12 @@ def time_axis(array: Array, starts_late: bool, notes: Notes) -> int:
 def checked_traces(array: Array, axis: int) -> Array:
     """Some traces from all over the array, as rows, without copying the rest."""
     traces = np.moveaxis(array, axis, -1)[None]
-    count = min(max(checks.CHECKED_TRACES, array.size // _SAMPLES_FOR_A_TRACE), _MOST_TRACES)
-    numbers = checks.spread(np.arange(array.size // traces.shape[-1]), count)
+    count = min(max(findings.CHECKED_TRACES, array.size // _SAMPLES_FOR_A_TRACE), _MOST_TRACES)
+    numbers = findings.spread(np.arange(array.size // traces.shape[-1]), count)
     rows: Array = traces[np.unravel_index(numbers, traces.shape[:-1])] if numbers.size else traces
     return rows.reshape(-1, traces.shape[-1])
 
 
 def check_data(array: Array, axis: int, timing: Timing, notes: Notes) -> None:
-    checks.check_energies(checks.energies(checked_traces(array, axis), timing), timing, NAME, notes)
+    found = findings.findings_in(checked_traces(array, axis), timing)
+    checks.check_findings(found, timing, NAME, notes)

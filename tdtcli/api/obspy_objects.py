@@ -1,6 +1,5 @@
 """ObsPy's Trace and Stream through a transform."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from tdtcli.api.plan import Transform, as_traces
 from tdtcli.formats.seismic.headers import start_time
 from tdtcli.notes import Notes
 from tdtcli.transforms import checks
+from tdtcli.transforms.findings import Findings, findings_in, spread
 
 
 def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: Notes) -> Any:
@@ -38,11 +38,11 @@ def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: N
         return result
 
     results = list(map(transformed, traces, keys))
-    energies: Counter[str] = Counter()
-    for n in checks.spread(np.arange(len(traces))):
-        energies.update(checks.energies(np.asarray(traces[n].data)[None], plans[keys[n]]._timing))
+    found = Findings()
+    for n in spread(np.arange(len(traces))):
+        found.update(findings_in(np.asarray(traces[n].data)[None], plans[keys[n]]._timing))
     if traces:
-        checks.check_energies(energies, plans[keys[0]]._timing, guards.NAME, notes)
+        checks.check_findings(found, plans[keys[0]]._timing, guards.NAME, notes)
     return results[0] if isinstance(data, obspy.Trace) else obspy.Stream(results)
 
 

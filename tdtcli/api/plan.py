@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from os import PathLike, fspath
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -15,6 +16,7 @@ from tdtcli.errors import NotFiniteError, TdtError, UsageError, naming_keywords
 from tdtcli.notes import Notes
 from tdtcli.options.kinds import Whole, plain
 from tdtcli.options.settings import Settings
+from tdtcli.options.wavelet import Wavelet
 from tdtcli.transforms import checks
 from tdtcli.transforms.ending import Ending
 from tdtcli.transforms.operators import Operator
@@ -31,12 +33,16 @@ class Options(TypedDict, total=False):
     quality: float | None
     lag: float
     averaged: bool
+    wavelet: ArrayLike | str | PathLike[str] | None
     taper: float | None
     fmax: float | None
     out_dt: float | None
     out_samples: int | None
     method: str
     form: str
+    cell: float | None
+    space_order: int | None
+    speed: float | None
     jobs: int | None
 
 
@@ -81,10 +87,13 @@ class Transform:
         with naming_keywords():
             self._jobs = Whole().check(options.pop("jobs", usable_cores()), "--jobs")
             samples = Whole().check(_samples, "The number of samples")
+            if "wavelet" in options:
+                options["wavelet"] = _wavelet(options["wavelet"], notes)
+                self._arguments[2]["wavelet"] = options["wavelet"]  # safe from later changes
             settings = _with_interval(Settings(_direction, **options), notes)
             self._timing = time_transform(Axis(samples), settings)
         if "dt" in options or settings.sim_dt is None:  # else dt is the cause
-            checks.check_settings(self._timing, None, guards.NAME, notes)
+            checks.check_settings(self._timing, guards.NAME, notes)
         self._operator = Operator(self._timing.sampling, settings.method)
 
     @classmethod
@@ -167,6 +176,16 @@ class Transform:
                 "which would spread over its whole trace. Check that the run was stable."
             ) from None
         return np.moveaxis(out.reshape(*traces.shape[:-1], out.shape[1]), -1, axis)
+
+
+def _wavelet(given: Any, notes: Notes) -> Wavelet | None:
+    from tdtcli.formats.wavelet_file import as_samples, named_wavelet
+
+    if isinstance(given, Wavelet):
+        return given
+    if isinstance(given, str | PathLike):
+        return named_wavelet(fspath(given), notes)
+    return as_samples(np.atleast_1d(as_traces(given)), "the wavelet")
 
 
 def _with_interval(settings: Settings, notes: Notes) -> Settings:

@@ -1,6 +1,8 @@
 """`tdt calibrate`."""
 
-from typing import Any
+import shlex
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -8,13 +10,18 @@ from tdtcli.cli import console, options
 from tdtcli.options.declaration import declared, flag
 from tdtcli.options.settings import Settings
 
+if TYPE_CHECKING:
+    from tdtcli.analysis.excerpt import Excerpt
+
 _TRACES = 48  # looked at
 
 
 @click.command()
 @click.argument("coarse", type=options.PATH)
 @click.argument("finer", type=options.PATH)
+@options.solver
 @options.declared_for("calibrate")
+@click.option("--finer-solver", type=options.PATH, help="As --solver, but for FINER.")
 @click.option("--finer-sim-dt", type=options.TIME, help="As --sim-dt, but for FINER.")
 @click.option("--finer-every", type=float, metavar="K", help="As --every, but for FINER.")
 @click.option("--finer-dt", type=options.TIME, help="As --dt, but for FINER.")
@@ -22,26 +29,25 @@ _TRACES = 48  # looked at
 def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
     """Find a solver's --lag and --averaged from two cheap runs.
 
-    COARSE and FINER are the raw output of one shot at two steps, say the usual one and half of it,
-    each driven by its own `tdt forward` wavelet. --sim-dt, --every and --dt describe COARSE.
+    COARSE and FINER are the raw output of one shot at two steps, say the usual one and half of it.
+    Each had its own `tdt forward` wavelet, or both had the plain one that --wavelet names.
+    --solver, --sim-dt, --every and --dt describe COARSE.
 
     \b
     Examples:
-      tdt calibrate coarse.su finer.su
-      tdt calibrate coarse.su finer.su --every 2 --finer-every 4
+      tdt calibrate coarse.su finer.su --every 4 --finer-every 4
+      tdt calibrate coarse.su finer.su --wavelet ricker:15Hz:0.1s
     """
     from tdtcli.analysis.calibrate import calibrate
     from tdtcli.analysis.excerpt import read_excerpt
     from tdtcli.notes import Notes
 
-    own = {name: given[f"finer_{name}"] for name in ("sim_dt", "every", "dt")}
-    settings = [options.settings_from("inverse", values) for values in (given, given | own)]
+    hints = options.hints_from(given)
     excerpts = [
-        read_excerpt(
-            options.input_path(name), options.hints_from(given), Notes(console.warn), _TRACES
-        )
+        read_excerpt(options.input_path(name), hints, Notes(console.warn), _TRACES)
         for name in (coarse, finer)
     ]
+    settings = _settings(excerpts, given)
     found = calibrate(excerpts, settings)
     if found.scale != 1:
         console.warn(
@@ -57,14 +63,43 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
         console.print_json(report)
         return
     repeated = [
-        f"{flag(name)} {given[name]}".removesuffix(".0")
-        for name in declared(Settings)
+        f"{flag(name)} {shlex.quote(str(given[name]).removesuffix('.0'))}"
+        for name in ("solver", *declared(Settings))
         if given.get(name) is not None
     ]
+    unaveraged = ["--no-averaged"] * (settings[0].averaged and not found.choice.averaged)
     console.print_table(
         [
-            ("options", " ".join([*repeated, str(found.choice)])),
-            ("misfit", f"{found.misfit:.2g} (relative L2), an estimate of the error that is left"),
+            ("options", " ".join([*repeated, str(found.choice), *unaveraged])),
+            (
+                "misfit",
+                f"{found.misfit:.2g} (relative L2), the error of time stepping that is left",
+            ),
+            ("", "Both runs share the grid, so its spatial error is not in this figure."),
             ("uncorrected", f"{found.uncorrected:.2g}, after the best shift in time"),
         ]
     )
+
+
+def _settings(excerpts: "list[Excerpt]", given: dict[str, Any]) -> list[Settings]:
+    """Each run's. The finer one shares the scheme and the wavelet, unless it has its own file."""
+    from tdtcli.options.wavelet import Samples
+    from tdtcli.solvers.recipe import completed, recipe_for
+    from tdtcli.transforms.sampling import steps_per_sample
+    from tdtcli.transforms.timing import resolve
+
+    def of(excerpt: "Excerpt", values: dict[str, Any]) -> Settings:
+        asked, solver = options.settings_from("inverse", values), values["solver"]
+        asked = replace(asked, stated=asked.stated | {"lag"})  # which is to be found
+        return recipe_for(excerpt.reader, excerpt.axis, asked, options.solver_from(solver)).settings
+
+    own = {name: given[f"finer_{name}"] for name in ("sim_dt", "every", "dt", "solver")}
+    coarse, finer = of(excerpts[0], given), of(excerpts[1], given | own)
+    if own["solver"] is None:
+        wavelet, resolved = coarse.wavelet, resolve(excerpts[0].axis, coarse)
+        if isinstance(wavelet, Samples) and not wavelet.dt and resolved.dt:
+            wavelet = replace(wavelet, dt=resolved.dt / steps_per_sample(resolved))
+        finer = replace(completed(finer, {"scheme": coarse.scheme}), wavelet=wavelet)
+        if given["solver"] and not (own["sim_dt"] or own["every"]):
+            finer = replace(finer, every=coarse.every)
+    return [coarse, finer]

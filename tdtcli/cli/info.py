@@ -18,6 +18,7 @@ _TRACES = 64  # looked at
 
 @click.command()
 @click.argument("file", type=options.PATH, default="-")
+@options.solver
 @options.declared_for("info")
 @options.as_json
 def info(file: str, as_json: bool, **given: Any) -> None:
@@ -28,19 +29,23 @@ def info(file: str, as_json: bool, **given: Any) -> None:
     `tdt inverse`. A large file is sampled, not read whole.
 
     \b
-    Example:
-      tdt info shotgather.segy --sim-dt 0.5ms
+    Examples:
+      tdt info shot.su --solver sofi2d.json --speed 1500
+      tdt info shot.su --sim-dt 1ms --cell 10 --space-order 4 --speed 1500
     """
     from tdtcli.analysis.diagnose import diagnose
     from tdtcli.analysis.excerpt import take_excerpt
     from tdtcli.formats.detection import open_reader
     from tdtcli.notes import Notes
+    from tdtcli.solvers.recipe import recipe_for
     from tdtcli.transforms.timing import resolve
 
     settings, notes = options.settings_from("inverse", given), Notes()
     with open_reader(options.input_path(file), options.hints_from(given), notes) as reader:
         excerpt = take_excerpt(reader, reader.spread(_TRACES), _TRACES)
-    diagnosis = diagnose(excerpt, settings)
+        recipe = recipe_for(reader, excerpt.axis, settings, options.solver_from(given["solver"]))
+    settings = recipe.settings
+    diagnosis = diagnose(excerpt, settings, is_output=given["solver"] is not None)
     resolved = resolve(excerpt.axis, settings)
     if as_json:
         report = {
@@ -52,14 +57,19 @@ def info(file: str, as_json: bool, **given: Any) -> None:
             "byte_order": reader.byte_order,
             "provenance": reader.history,
             "warnings": list(notes),
+            "verdict": diagnosis.verdict.word if diagnosis else "unknown",
             "diagnosis": diagnosis and _figures(diagnosis),
         }
         console.print_json(report)
         return
     console.print_table(_description(excerpt, resolved.dt, resolved.t0))
+    if recipe.explanation:
+        console.print_table([("solver", recipe.explanation)])
+    verdict = diagnosis and str(diagnosis.verdict)
     if diagnosis:
         console.print_table(_findings(diagnosis, excerpt))
-    for note in notes:
+        console.print_table([("verdict", f"{diagnosis.verdict.word}. {verdict}")])
+    for note in (note for note in notes if note != verdict):
         console.warn(note)
 
 
@@ -73,6 +83,8 @@ def _figures(found: "Diagnosis") -> dict[str, Any]:
         "timing_error": step and found.centre.phase * step,
         "timing_error_cycles": found.centre.cycles,
         "envelope_error": step and found.centre.envelope * step,
+        "phase_error_before": found.verdict.before,
+        "phase_error_after": found.verdict.after,
         "outside_band": found.outside_share,
         "unreliable_end": None
         if found.unreliable_samples is None
@@ -106,7 +118,8 @@ def _description(
 
 def _findings(found: "Diagnosis", excerpt: "Excerpt") -> Iterator[tuple[str, str]]:
     from tdtcli.analysis.diagnose import BAND_SHARE
-    from tdtcli.transforms.checks import band_limit, frequency_text
+    from tdtcli.transforms.checks import frequency_text
+    from tdtcli.transforms.findings import band_limit
 
     timing = found.timing
 

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from tdtcli import units
+from tdtcli.cli import console
 from tdtcli.errors import UsageError
 from tdtcli.options import kinds
 from tdtcli.options.declaration import declared, flag
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
+
+if TYPE_CHECKING:
+    from tdtcli.solvers.base import Solver
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(readable=False, allow_dash=True)  # only for completion: readers explain better
@@ -71,7 +75,7 @@ def declared_for(command: str) -> Callable[[Command], Command]:
     return together(
         *(
             click.option(
-                flag(option.flag_name or name),
+                _flags(option.flag_name or name, option.kind),
                 name,
                 help=option.help
                 + f"  [default: {option.default_text}]" * bool(option.default_text),
@@ -85,6 +89,10 @@ def declared_for(command: str) -> Callable[[Command], Command]:
     )
 
 
+def _flags(name: str, kind: kinds.Kind) -> str:
+    return f"{flag(name)}/{flag('no_' + name)}" if isinstance(kind, kinds.Switch) else flag(name)
+
+
 def _parsing(kind: kinds.Kind) -> dict[str, Any]:
     match kind:
         case kinds.Number(metavar, unit):
@@ -92,12 +100,19 @@ def _parsing(kind: kinds.Kind) -> dict[str, Any]:
         case kinds.Whole(metavar):
             return {"type": int, "metavar": metavar}
         case kinds.Switch():
-            return {"is_flag": True}
+            return {"is_flag": True, "default": None}
         case kinds.Choice(names):
             return {"type": click.Choice(names, case_sensitive=False)}
     return {"metavar": kind.metavar, "multiple": isinstance(kind, kinds.Text) and kind.repeats}
 
 
+solver = click.option(
+    "--solver",
+    type=PATH,
+    metavar="FILE",
+    help="The solver's own parameter file (SOFI2D, DENISE, SPECFEM, fdelmodc, SW4 or gprMax), "
+    "from which tdt takes the timing and the wavelet. Any option beside it wins.",
+)
 force = click.option("--force", is_flag=True, help="Replace an existing output (never an input).")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
@@ -107,7 +122,22 @@ def _among(group: type, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def settings_from(direction: str, options: dict[str, Any]) -> Settings:
-    return Settings(direction, **_among(Settings, options))
+    values = _among(Settings, options)
+    stated = frozenset(values)
+    if "wavelet" in values:
+        from tdtcli.formats.wavelet_file import named_wavelet
+        from tdtcli.notes import Notes
+
+        values["wavelet"] = named_wavelet(values["wavelet"], Notes(console.warn))
+    return Settings(direction, **values, stated=stated)
+
+
+def solver_from(name: str | None) -> "Solver | None":
+    if name is None:
+        return None
+    from tdtcli.solvers.registry import read_solver
+
+    return read_solver(Path(name))
 
 
 def hints_from(options: dict[str, Any]) -> Hints:

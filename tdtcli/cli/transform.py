@@ -9,11 +9,13 @@ import click
 
 from tdtcli.cli import console, options
 from tdtcli.errors import TdtError
+from tdtcli.notes import Notes
 from tdtcli.units import counted
 
 if TYPE_CHECKING:
     from tdtcli.workflow.job import Job, Outcome
 
+_RECIPES_SHOWN = 12  # a survey can have a wavelet for every shot
 _EPILOG = """A TIME is seconds, or a number with s, ms, us or ns. With no INPUT, or -, data goes
 from standard input to standard output. The SEG-Y and SU header words read are the delay (byte
 109), samples (115), interval (117) and SEG-Y's time scalar (215)."""
@@ -31,6 +33,7 @@ _destination = options.together(
     ),
     options.force,
     click.option("--reapply", is_flag=True, help="Transform data that has had this transform."),
+    options.solver,
 )
 _running = options.together(
     click.option(
@@ -53,12 +56,13 @@ def forward(**given: Any) -> int:
     """Prepare a source wavelet for the solver.
 
     Applies the forward time dispersion transform and writes NAME.ftdt.SUFFIX. Run the solver with
-    that wavelet, then pass its traces through `tdt inverse`.
+    that wavelet, then pass its traces through `tdt inverse`. INPUT is a file, or a shape with its
+    frequency and delay. With --solver, the output has the step, length and layout that it reads.
 
     \b
     Examples:
       tdt forward wavelet.su
-      tdt forward wavelet.su -o wavelet.txt
+      tdt forward ricker:15Hz:0.1s --solver DATA/Par_file -o DATA/stf.txt
     """
     return _transform("forward", given)
 
@@ -71,14 +75,14 @@ def inverse(**given: Any) -> int:
     """Remove time dispersion from recorded traces.
 
     Applies the inverse time dispersion transform and writes NAME.itdt.SUFFIX. Files do not say
-    how they were decimated, lagged or averaged: give --sim-dt, and let `tdt calibrate` find the
-    rest.
+    how they were decimated, lagged or averaged: give the solver's parameter file as --solver; or
+    give --sim-dt, and let `tdt calibrate` find the rest.
 
     \b
     Examples:
       tdt inverse shotgather.segy
-      tdt inverse shot.su --sim-dt 0.5ms --lag 0.5 --averaged
-      tdt inverse shots/*.su --out-dir corrected/
+      tdt inverse OUTPUT_FILES/*.semv --solver DATA/Par_file --out-dir corrected/
+      tdt inverse shot.su --sim-dt 0.5ms --lag 0.5 --wavelet ricker:15Hz:0.1s
     """
     return _transform("inverse", given)
 
@@ -94,6 +98,7 @@ def _transform(direction: str, given: dict[str, Any]) -> int:
         None,
         options.settings_from(direction, given),
         options.hints_from(given),
+        options.solver_from(given["solver"]),
         **{name: given[name] for name in ("out_format", "force", "reapply", "resume")},
         threads=cores,
         token=os.urandom(4).hex(),
@@ -114,7 +119,6 @@ def _transform(direction: str, given: dict[str, Any]) -> int:
 
 
 def _one(job: "Job", quiet: bool) -> None:
-    from tdtcli.notes import Notes
     from tdtcli.workflow.one_file import transform_file
     from tdtcli.workflow.output import is_stream
 
@@ -134,20 +138,25 @@ def _one(job: "Job", quiet: bool) -> None:
             raise type(error)(f"{error} {left}") from None
     if not quiet:
         console.say(outcome.summary)
+        if outcome.recipe:
+            console.say(outcome.recipe)
 
 
 def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: bool) -> int:
     failed = skipped = 0
     assumed: set[str] = set()
+    recipes: set[str] = set()
+    warned = Notes(console.warn)  # what is said of a parameter file is the same for all its outputs
     with closing(outcomes), console.progress("files", quiet) as advance:
         for done, outcome in enumerate(outcomes, 1):
             for warning in outcome.warnings:
-                console.warn(warning)
+                warned.add(warning, warning)
             if outcome.error:
                 console.say(f"error: {outcome.error}")
             failed += outcome.error is not None
             skipped += outcome.skipped
             assumed |= {outcome.assumed} - {""}
+            recipes |= {outcome.recipe} - {""}
             advance(done, len(jobs))
     if failed or not quiet:
         counts = f"{len(jobs) - failed - skipped:,} written, {skipped:,} skipped, {failed:,} failed"
@@ -157,4 +166,6 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
         place = f"{folders.pop()}/" if len(folders) == 1 else "beside each input"
         subject = f"{jobs[0].settings.direction} of {counted(len(jobs), 'file')}"
         console.say(f"{subject} ({counts}){timing} -> {place}")
+        for recipe in sorted(recipes)[:_RECIPES_SHOWN]:
+            console.say(recipe)
     return 1 if failed else 0

@@ -20,6 +20,7 @@ History = tuple[Record, ...]  # oldest first
 
 MAX_SAMPLES = 2**24
 CHUNK_BYTES = 4 << 20
+SW4_COMPONENTS = r"[XYZ]|EW|NS|UP|V(x|y|z|ew|ns|up)|Div|Curl[xyz]|U[xyz]{2}|DU[XYZ]D[XYZ]"
 
 
 class Match(IntEnum):
@@ -69,6 +70,7 @@ class Result:
     axis: Axis
     history: History
     new_interval: bool  # the user asked for another one than the input's
+    moved: float = 0.0  # seconds by which the input's samples were taken to lie after their times
 
     @property
     def resampled(self) -> bool:
@@ -83,6 +85,9 @@ class Reader(ABC):
     has_sidecar = False  # which then holds the whole history
     chosen: tuple[str, ...] = ()  # the arrays that the user picked out of several
     solver: str | None = None  # where the file shows what wrote it
+    start_time: float | None = None  # of a text file's column of times
+    states_lags = False  # the file says when each array's samples were really taken
+    source_delay = 0.0  # seconds by which a solver would delay this wavelet
     length_unit: str | None = None  # of the offsets in trace headers
     shape: tuple[int, ...] | None = None  # where all the traces are one array
     time_axis: int = 0  # of that array
@@ -118,10 +123,21 @@ class Reader(ABC):
             )
 
 
+@dataclass(frozen=True)
+class WaveletLayout:
+    """How a solver reads a wavelet, whatever form the input had."""
+
+    format: str = "text"
+    heading: str = ""  # a line, in which {dt} and {samples} are filled in
+    has_times: bool = False
+
+
 class Writer(ABC):
     """`encode` may run on any thread; `write` gets what it returned, in order."""
 
     holds_history = False  # whether the output ended up with its whole provenance inside
+
+    layout: WaveletLayout | None = None  # set where the output is for a solver to read
 
     def __init__(self, file: BinaryIO, reader: Reader) -> None:
         self.file, self.reader, self.notes = file, reader, reader.notes

@@ -1,5 +1,6 @@
 """SAC: one trace. An input's header is copied as bytes, because ObsPy rewrites some words."""
 
+import re
 import struct
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +9,16 @@ import numpy as np
 
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
-from tdtcli.formats.base import Gather, Match, Reader, Result, Writer, decimal, single_precision
+from tdtcli.formats.base import (
+    SW4_COMPONENTS,
+    Gather,
+    Match,
+    Reader,
+    Result,
+    Writer,
+    decimal,
+    single_precision,
+)
 from tdtcli.formats.source import Source
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
@@ -17,6 +27,8 @@ _HEADER = 632
 _FOOTER = 176  # version 7 repeats 22 words as doubles, starting with DELTA, B and E
 _DELTA, _B, _E = 0, 20, 24  # byte offsets of floats
 _NVHDR, _NPTS, _IFTYPE, _LEVEN = 304, 316, 340, 420  # and of integers
+_IZTYPE, _LCALDA = 348, 432
+_COMPONENT, _NETWORK = slice(600, 608), slice(608, 616)
 _UNDEFINED = -12345
 
 
@@ -71,6 +83,17 @@ class SacReader(Reader):
             dt if 0 < dt < np.inf else None,
             t0 if t0 != _UNDEFINED and np.isfinite(t0) else None,
             rounding=2e-7 * dt,
+        )
+        if self._is_from_sw4():
+            self.solver = "SW4"
+
+    def _is_from_sw4(self) -> bool:
+        """It does not sign its files, but it has its own names and leaves its own words unset."""
+        return bool(
+            re.fullmatch(SW4_COMPONENTS, self.header[_COMPONENT].decode("latin-1").strip("\0 "))
+            and self.header[_NETWORK].startswith(b"-12345")
+            and _integer(self.header, self.order, _IZTYPE) == _UNDEFINED
+            and _integer(self.header, self.order, _LCALDA) == 1
         )
 
     def gathers(self) -> Iterator[Gather]:

@@ -70,5 +70,9 @@ def _run_block(kernel: Kernel, complete: Complete, traces: Array, out: Array) ->
     if is_extreme:
         with np.errstate(over="ignore"):
             np.ldexp(out, exponent, out=out)
-        if not np.isfinite(out).all():
-            raise TdtError(f"The result is too large for {out.dtype}. Scale the input down.")
+        require_in_range(out)
+
+
+def require_in_range(result: Array) -> None:
+    if not np.isfinite(result).all():
+        raise TdtError(f"The result is too large for {result.dtype}. Scale the input down.")

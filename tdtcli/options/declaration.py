@@ -20,6 +20,7 @@ class Option:
     default_text: str | None = None  # for the help
     inverse_only: bool = False
     needs_interval: bool = False  # it is in seconds or hertz, which mean nothing without one
+    changes_result: bool = True  # if not, provenance leaves it out
     flag_name: str | None = None  # where that is not the field's
 
 

@@ -6,14 +6,16 @@ from typing import Annotated
 
 from tdtcli.errors import UsageError
 from tdtcli.options.declaration import TRANSFORMS, Option, check_values, declared, flag, given
-from tdtcli.options.kinds import DURATION, FREQUENCY, Choice, Number, Pairs, Switch, Whole
+from tdtcli.options.kinds import DURATION, FREQUENCY, Choice, Number, Pairs, Switch, Text, Whole
+from tdtcli.options.wavelet import Shape, Wavelet
 
 SCHEME_NAMES = (
     "leapfrog", "central", "crank-nicolson", "lax-wendroff4", "lax-wendroff4-source",
-    "euler", "backward-euler",
+    "euler", "backward-euler", "lax-wendroff4-sw4",
 )  # fmt: skip
 
 _JUDGING = (*TRANSFORMS, "info")
+_GRID = ("inverse", "info")
 _TIMING = (*_JUDGING, "calibrate", "plot")
 
 
@@ -105,12 +107,22 @@ class Settings:
         bool,
         Option(
             Switch(),
-            "The solver averages two half steps: divide out that gain.",
+            "The solver averages two half steps or differences over two: divide out that gain.",
             _JUDGING,
             stamp_code=8,
             inverse_only=True,
         ),
     ] = False
+    wavelet: Annotated[
+        Wavelet | None,
+        Option(
+            Text("FILE|SHAPE:HZ:DELAY"),
+            "The plain wavelet that the run had, as a file or as in ricker:15Hz:0.1s. The inverse "
+            "then does the whole correction, with no `tdt forward`. 'none' overrides --solver.",
+            ("inverse", "info", "calibrate"),
+            inverse_only=True,
+        ),
+    ] = None
     taper: Annotated[
         float | None,
         Option(
@@ -159,6 +171,37 @@ class Settings:
             default_text="fast",
         ),
     ] = "fast"
+    cell: Annotated[
+        float | None,
+        Option(
+            Number("SIZE"),
+            "The grid's cell size, to judge whether the correction helps.",
+            _GRID,
+            inverse_only=True,
+            changes_result=False,
+        ),
+    ] = None
+    space_order: Annotated[
+        int | None,
+        Option(
+            Whole(least=2, most=32),
+            "The order of the solver's differences in space.",
+            _GRID,
+            inverse_only=True,
+            changes_result=False,
+        ),
+    ] = None
+    speed: Annotated[
+        float | None,
+        Option(
+            Number("V"),
+            "The slowest wave speed that matters, in the unit of --cell a second.",
+            _GRID,
+            inverse_only=True,
+            needs_interval=True,
+            changes_result=False,
+        ),
+    ] = None
     form: Annotated[
         str,
         Option(
@@ -169,6 +212,8 @@ class Settings:
             inverse_only=True,
         ),
     ] = "wittsten"
+    # The options that the user gave, at their defaults or not. They win over what a file says.
+    stated: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         Choice(TRANSFORMS).check(self.direction, "direction")
@@ -188,7 +233,7 @@ class Settings:
         return [
             flag(name)
             for name, value in given(self).items()
-            if declared(Settings)[name].needs_interval and value > 0
+            if isinstance(value, Shape) or (declared(Settings)[name].needs_interval and value > 0)
         ]
 
     def _check_combinations(self) -> None:
@@ -196,6 +241,8 @@ class Settings:
             raise UsageError("--sim-dt and --every say the same thing. Give one of them.")
         if self.stencil is not None and self.scheme != "leapfrog":
             raise UsageError("--stencil defines the scheme. Give --scheme or --stencil, not both.")
+        if (self.space_order or 0) % 2:
+            raise UsageError(f"--space-order must be even, such as 4 or 8, not {self.space_order}.")
         if self.quality is not None and self.scheme_name != "leapfrog":
             raise UsageError("--quality is worked out for the leapfrog scheme only. Leave it out.")
         for name in () if self.is_inverse else given(self):

@@ -15,7 +15,7 @@ import numpy as np
 
 from tdtcli.arrays import Array
 from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.operators import Operator, result_type
+from tdtcli.transforms.operators import Operator, narrowed, result_type, working_type
 from tdtcli.transforms.sampling import Sampling, Times
 
 Batch = tuple[Sampling, Ending, Array]  # traces that share a time axis
@@ -48,9 +48,9 @@ def transform_all(batches: Sequence[Batch], method: str) -> list[Array]:
 
     is_uniform = all(batch[:2] == batches[0][:2] for batch in batches)
     members = defaultdict(list)
-    for index, (sampling, _, traces) in enumerate(batches):
+    for index, (sampling, ending, traces) in enumerate(batches):
         common = sampling if is_uniform else _widened(sampling)
-        members[common, result_type(traces.dtype)].append(index)
+        members[common, working_type(traces, ending)].append(index)
 
     results = {}
     for (common, dtype), indices in members.items():
@@ -67,7 +67,7 @@ def transform_all(batches: Sequence[Batch], method: str) -> list[Array]:
             places[index] = rows, _within(common.target, sampling.target)
         out = shared_operator(common, method).apply(stack, Ending(stack.shape[1]))
         results.update({index: out[place] for index, place in places.items()})
-    return [results[index] for index in range(len(batches))]
+    return [narrowed(results[n], result_type(batch[2].dtype)) for n, batch in enumerate(batches)]
 
 
 @lru_cache(maxsize=4096)

@@ -1,107 +1,113 @@
 """Warnings that a transform is about to give a wrong answer that looks right."""
 
 import math
-from collections import Counter
-from dataclasses import replace
 
-import numpy as np
-
-from tdtcli.arrays import Array
 from tdtcli.notes import Notes
-from tdtcli.transforms.batches import shared_operator
-from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.sampling import Sampling, Times
-from tdtcli.transforms.spectrum import Spectrum, faded
+from tdtcli.options.wavelet import Samples
+from tdtcli.transforms.findings import Findings, band_limit
+from tdtcli.transforms.matching import GOOD_REDUCTION, is_transformed
 from tdtcli.transforms.timing import Timing
-from tdtcli.units import hertz, percent, seconds
+from tdtcli.transforms.verdict import verdict_on
+from tdtcli.units import counted, hertz, percent, seconds
 
 # Shares of the energy. The error is about their square root.
-_LIMITS = {"band": 1e-5, "aliased": 1e-5, "resampled": 1e-5, "onset": 1e-7, "fmax": 0.9}
-CHECKED_TRACES = 16  # of a few megabytes
-SUSPICIOUS_RATIO = 250  # this many steps per sample are more likely a slip of units
-_EDGE = 0.9  # data that is loud this close to a limit goes on beyond it
-_SOLVER_SCHEMES = {"SW4": "lax-wendroff4-source", "gprMax": "leapfrog", "SPECFEM3D": "leapfrog"}
+_LIMITS = {
+    "band": 1e-5,
+    "aliased": 1e-5,
+    "resampled": 1e-5,
+    "onset": 1e-7,
+    "cut short": 1e-7,
+    "fmax": 0.9,
+    "foreign": 1e-2,
+}
+_SUSPICIOUS_RATIO = 250  # this many steps per sample are more likely a slip of units
+_HARMLESS_MISFIT = 2e-5  # of a wavelet's filter; a float32 solver's own rounding is as large
 
 
-def check_settings(timing: Timing, solver: str | None, name: str, notes: Notes) -> None:
+def check_settings(timing: Timing, name: str, notes: Notes) -> None:
     settings, every = timing.settings, timing.every
     step = ""
     if settings.dt:
         step = f" (step {seconds(settings.dt / every)}, interval {seconds(settings.dt)})"
     units = "Check --sim-dt or --every, and --dt: a time with no unit is in seconds."
-    if every < 1 - 1e-9:
+    # A wavelet may be finer than the step, if it is being resampled for the solver.
+    if (every if settings.is_inverse else max(every, timing.sampling.target.spacing)) < 1 - 1e-9:
         notes.add(
             "step",
             f"The solver step is {1 / every:.6g} times longer than the sample interval of {name}"
             f"{step}, so the data would have to be interpolated. {units}",
         )
-    elif every >= SUSPICIOUS_RATIO:
+    elif every >= _SUSPICIOUS_RATIO:
         notes.add(
             "step",
             f"{name} is taken to have {every:.6g} solver steps per sample{step}, which looks like "
             f"a slip of units and would correct almost nothing. {units}",
         )
-    usual = _SOLVER_SCHEMES.get(solver or "")
-    if usual and usual != settings.scheme_name:
+    _check_wavelet(timing, name, notes)
+
+
+def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
+    wavelet, matched, step = timing.settings.wavelet, timing.sampling.matching, timing.sampling.step
+    if matched and matched.reduction < GOOD_REDUCTION and matched.misfit > _HARMLESS_MISFIT:
         notes.add(
-            "scheme",
-            f"{name} comes from {solver}, which does not use the {settings.scheme_name} scheme, so "
-            f"this would add error. Its time stepping is --scheme {usual}.",
+            "wavelet",
+            f"The spectrum of {wavelet} has gaps or a long tail, so the traces lack some of what "
+            f"the correction needs: it leaves an error of about {percent(matched.misfit)}, "
+            f"{matched.reduction:,.0f} times less than before. A rerun with that wavelet through "
+            "`tdt forward` would do much better.",
+        )
+    if not isinstance(wavelet, Samples):
+        return
+    is_given = timing.settings.stated & {"every", "sim_dt"} or timing.every != 1
+    if wavelet.dt and timing.settings.dt and wavelet.dt < 0.75 * step and not is_given:
+        notes.add(
+            "wavelet step",
+            f"{wavelet} has a sample every {seconds(wavelet.dt)}, but the solver is taken to step "
+            f"by {seconds(step)}, the interval of {name}. If the traces were decimated, pass "
+            "--sim-dt.",
+        )
+    elif not wavelet.dt and timing.every >= 1.5 and abs(len(wavelet) - timing.ending.samples) <= 1:
+        notes.add(
+            "wavelet step",
+            f"{wavelet} has as many samples as a trace, but is taken to have one for each solver "
+            f"step, {timing.every:g} times as dense. Give it as the solver had it.",
+        )
+    elif is_transformed(wavelet, timing.sampling.scheme):
+        notes.add(
+            "wavelet step",
+            f"{wavelet} looks as if it has had the forward transform, which --wavelet would apply "
+            "a second time. If so, leave --wavelet out.",
         )
 
 
-def spread(traces: Array, most: int = CHECKED_TRACES) -> Array:
-    """So many rows at the most, from all over."""
-    return traces[:: max(1, -(-len(traces) // most))]
-
-
-def band_limit(sampling: Sampling) -> float:
-    """The highest frequency of the input that the transform recovers, in radians per step."""
-    return _EDGE * sampling.scheme.band if sampling.is_inverse else sampling.scheme.reach
-
-
-def energies(traces: Array, timing: Timing) -> Counter[str]:
-    """The energy of these traces, and the part of it that each check objects to."""
-    sampling, settings, every = timing.sampling, timing.settings, timing.every
-    found: dict[str, float] = {}
-    if traces.shape[1] < 16:
-        return Counter()
-    with np.errstate(all="ignore"):
-        traces = faded(traces, at_start=sampling.is_inverse and (settings.t0 or 0) > 0)
-        spectrum = Spectrum.of(traces)
-        found["total"] = spectrum.total
-        passband = sampling.passband
-        if sampling.is_inverse and passband < sampling.scheme.reach:
-            passband = float(sampling.scheme.theta(passband))
-        asked = 2 * math.pi * (settings.fmax or math.inf) * sampling.step
-        if passband > band_limit(sampling):
-            found["band"] = spectrum.above(band_limit(sampling) * every)
-        else:
-            cause = "resampled" if sampling.passband < asked * (1 - 1e-9) else "fmax"
-            found[cause] = spectrum.above(1.1 * passband * every)
-        if every > 1:
-            found["aliased"] = spectrum.above(_EDGE * math.pi)
-        if not sampling.is_inverse and not sampling.scheme.is_complex and spectrum.total < math.inf:
-            found["onset"] = _before_first_sample(traces, sampling)
-    return Counter(found)
-
-
-def _before_first_sample(traces: Array, sampling: Sampling) -> float:
-    source, target = sampling.source, sampling.target
-    count = max(1, int(max(target.start, 0) / target.spacing) + min(sampling.length // 8, 256))
-    earlier = Times(count, target.start - count * target.spacing, target.spacing)
-    sampling = replace(sampling, source=source._replace(samples=traces.shape[1]), target=earlier)
-    lost = shared_operator(sampling, "fast").apply(traces, Ending(traces.shape[1]))
-    return float(np.sum(lost**2)) * target.spacing / source.spacing
-
-
-def check_energies(found: Counter[str], timing: Timing, name: str, notes: Notes) -> None:
+def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> None:
+    total = found.energies["total"]
     for kind, limit in _LIMITS.items():
         if kind == "band" and (notes.has("step") or notes.has("time axis")):
             continue  # that is the cause, and this only its effect
-        if found[kind] > limit * found["total"] > 0:
-            share = f"{percent(found[kind] / found['total'])} of the energy in {name}"
+        if found.energies[kind] > limit * total > 0:
+            share = f"{percent(found.energies[kind] / total)} of the energy in {name}"
             notes.add(kind, _warning(kind, share, timing))
+    if found.spoilt and not notes.has("band"):
+        notes.add("end", _spoilt_end(found.spoilt, timing, name))
+    if found.loudest and timing.settings.space_order:
+        verdict = verdict_on(*found.loudest)
+        if verdict.word == "harmful":
+            notes.add("grid", str(verdict))
+
+
+def _spoilt_end(count: int, timing: Timing, name: str) -> str:
+    if timing.settings.is_inverse:
+        loss = "faded out" if timing.ending.taper else "unreliable"
+        return (
+            f"The last {counted(count, 'sample')} of the result are {loss}, because {name} is "
+            f"still loud at its end, which the {timing.settings.scheme_name} scheme's inverse "
+            "would spread over the whole record. Record that much longer than you need."
+        )
+    return (
+        f"The last {counted(count, 'sample')} of the result are unreliable, because {name} ends "
+        "neither at rest nor smoothly enough to be continued. Pass --taper to fade its end out."
+    )
 
 
 def frequency_text(radians_per_step: float, timing: Timing) -> str:
@@ -135,6 +141,18 @@ def _warning(kind: str, share: str, timing: Timing) -> str:
         return (
             f"The transform moves {share} before the first sample, so the wavelet's onset is "
             "lost. Delay the wavelet until it starts from zero: 1.5 periods for a Ricker wavelet."
+        )
+    if kind == "cut short":
+        return (
+            f"{share} is in its last two samples, so it stops dead before the output does, and "
+            "that jump ripples through all of it. Make the wavelet as long as the run."
+        )
+    if kind == "foreign":
+        assert sampling.matching
+        return (
+            f"{share} lies above {frequency_text(sampling.matching.top, timing)}, where "
+            f"{timing.settings.wavelet} has none, so the run cannot have had that wavelet at this "
+            "step. Check --wavelet, and --sim-dt or --every."
         )
     edge = frequency_text(sampling.passband, timing)
     if kind == "resampled":

@@ -38,10 +38,85 @@ class AvoidNyquist:
 def _quietest_continuation(history: int, added: int) -> Array:
     high_pass = np.kaiser(history + 1, _HIGH_PASS_SHAPE) * (-1) ** np.arange(history + 1)
     high_pass /= np.abs(high_pass).sum()
-    responses = np.array([np.convolve(unit, high_pass) for unit in np.eye(history + added)])
-    known, new = np.split(responses[:, history:], [history])
+    known, new = _responses(high_pass, added)
     damping = _NYQUIST_DAMPING**2 * np.eye(added)
     return -np.linalg.solve(new @ new.T + damping, new @ known.T).T
+
+
+# Lax-Wendroff's q′ passes 1.15 at this θ, and soars beyond it. The filter's slope is 0.55 to either
+# side, so data is left alone up to θ = 0.95, which is more than a fourth-order grid can carry.
+_SAFE_BAND = 1.5
+_HIGHEST_CUT = (
+    2.6  # radians per sample: the same slope below a decimated record's Nyquist frequency
+)
+_EDGE_ORDER, _EDGE_SHAPE = 48, 13  # the data passes at under 1e-6
+_EDGE_DAMPING = 3e-6  # about the error that it leaves early in the record
+
+
+@dataclass(frozen=True)
+class AvoidBandEdge:
+    """For a scheme whose inverse moves only the top of its band earlier. This leaves the least
+    energy there, where a taper would have to spoil a good part of the record."""
+
+    spacing: float
+    added = _EDGE_ORDER
+    shortest = 64  # samples; the filter must fit into the record
+
+    @property
+    def factors(self) -> tuple[Array, ...]:
+        return (_narrowest_continuation(min(_SAFE_BAND * self.spacing, _HIGHEST_CUT)),)
+
+
+@cache
+def _narrowest_continuation(cut: float) -> Array:
+    offsets = np.arange(_EDGE_ORDER + 1) - _EDGE_ORDER / 2
+    low_pass = np.kaiser(offsets.size, _EDGE_SHAPE) * np.sinc((1 - cut / np.pi) * offsets)
+    high_pass = low_pass / low_pass.sum() * (-1) ** np.arange(offsets.size)
+    return _least_response(high_pass, _EDGE_ORDER, _EDGE_DAMPING)
+
+
+# A sum of a ramp and tones of these radians per step is continued exactly, and any slow curve
+# nearly so: up to 0.3, twenty steps a period, the ripple stays under 1e-5. A further tone would
+# widen that, and amplify noise in the last samples thirty times more.
+_TONES = (0.19, 0.29)
+
+
+@dataclass(frozen=True)
+class GoOnSmoothly:
+    """For a wavelet that does not end. The forward transform moves high frequencies earlier, so it
+    would spread a jump to zero, or even a kink, over the whole wavelet."""
+
+    added = 96  # in which to come to rest; with half as many, a step's ripple is three times larger
+    shortest = 128  # samples; with fewer, the added ones would wrap round the padded period
+    # Noise in the last samples is amplified up to 1e4 times, so a wavelet that has fallen below
+    # this share of its peak is left to end. Its own ripple is then twenty times smaller still.
+    ended = 1e-5
+
+    @property
+    def factors(self) -> tuple[Array, ...]:
+        return (_smoothest_continuation(self.added),)
+
+
+@cache
+def _smoothest_continuation(added: int) -> Array:
+    zeros = np.array([0, *_TONES])
+    roughness = np.poly(np.exp(1j * np.concatenate([zeros, -zeros]))).real
+    return _least_response(roughness, added, damping=0)
+
+
+def _least_response(taps: Array, added: int, damping: float) -> Array:
+    """Too ill-conditioned for the normal equations."""
+    known, new = _responses(taps, added)
+    system = np.vstack([new.T, damping * np.eye(added)])
+    factor: Array = -np.linalg.lstsq(system, np.pad(known.T, ((0, added), (0, 0))))[0].T
+    return factor
+
+
+def _responses(taps: Array, added: int) -> list[Array]:
+    """What each of the last samples, and each added one, gives a filter that passes the end."""
+    history = taps.size - 1
+    responses = np.array([np.convolve(unit, taps) for unit in np.eye(history + added)])
+    return np.split(responses[:, history:], [history])
 
 
 # After T steps a damping scheme has blurred time by a Gaussian √T steps wide. Lengths in blurs:
@@ -93,3 +168,6 @@ class AvoidGrowth:
         samples, sizes, spectra = np.linalg.svd(new, full_matrices=False)
         damping = max(_LEAST_DAMPING, _ROUNDING * sizes[0])
         return -(known @ spectra.T) * (sizes / (sizes**2 + damping**2)), samples.T
+
+
+Continuation = AvoidNyquist | AvoidBandEdge | GoOnSmoothly | AvoidGrowth

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from tdtcli.arrays import Array
-from tdtcli.transforms.continuation import AvoidGrowth, AvoidNyquist
+from tdtcli.transforms.continuation import AvoidBandEdge, Continuation, GoOnSmoothly
 from tdtcli.transforms.passband import smooth_step
 
 
@@ -20,17 +20,32 @@ def _cosine_step(position: Array) -> Array:
 class Ending:
     samples: int
     taper: float = 0.0  # in samples
-    continuation: AvoidNyquist | AvoidGrowth | None = None
+    continuation: Continuation | None = None
     is_smooth: bool = False  # the taper has no kinks, unlike a cosine
 
     @property
     def added(self) -> int:
         return self.continuation.added if self.continuation else 0
 
+    def needs_double(self, traces: Array | None) -> bool:
+        """Whether the added samples can dwarf these traces' own, or any traces' for None."""
+        if not isinstance(self.continuation, GoOnSmoothly):
+            return isinstance(self.continuation, AvoidBandEdge)
+        return traces is None or bool(self._go_on(traces).any())
+
+    def _go_on(self, traces: Array) -> Array:
+        assert self.continuation
+        own = np.abs(traces[:, : self.samples])
+        last = own[:, -len(self.continuation.factors[0]) :]
+        goes_on: Array = last.max(axis=1) > GoOnSmoothly.ended * own.max(axis=1)
+        return goes_on
+
     def apply(self, traces: Array) -> None:
         """Treat, in place, traces that have room for the added samples."""
         if self.continuation:
             history, factors = self._prediction(traces, self.continuation.factors)
+            if isinstance(self.continuation, GoOnSmoothly):
+                history = history * self._go_on(traces)[:, None]
             traces[:, self.samples :] = reduce(np.matmul, factors, history)
         elif self.taper:
             count = min(self.samples, math.ceil(self.taper))

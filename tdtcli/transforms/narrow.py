@@ -25,6 +25,8 @@ def narrowband_kernel(sampling: Sampling) -> Narrowband | None:
     # With a smooth edge the operator is local in time, so the period need only clear its reach.
     slope = float(scheme.slope(solver[1]))
     reach = ringing(min(true[1] - true[0], solver[1] - solver[0]))
+    if sampling.matching:
+        reach += 2 * sampling.matching.reach + sampling.matching.delay * abs(1 / slope - 1)
     latest = max(source.end, target.end) * max(slope, 1 / slope)
     period = latest - min(source.start, target.start, 0) + reach
     if period > sampling.length * sampling.fft_side.spacing:

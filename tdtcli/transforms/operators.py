@@ -24,6 +24,20 @@ def result_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
+def working_type(traces: Array, ending: Ending) -> np.dtype[Any]:
+    dtype = result_type(traces.dtype)
+    return np.result_type(dtype, np.float64) if ending.needs_double(traces) else dtype
+
+
+def narrowed(result: Array, dtype: np.dtype[Any]) -> Array:
+    if result.dtype == dtype:
+        return result
+    with np.errstate(over="ignore"):
+        result = result.astype(dtype)
+    blocks.require_in_range(result)
+    return result
+
+
 class Operator:
     def __init__(self, sampling: Sampling, method: str) -> None:
         self.sampling = sampling
@@ -34,15 +48,26 @@ class Operator:
 
     def apply(self, traces: Array, ending: Ending, jobs: int = 1) -> Array:
         """Transform the rows of a two-dimensional array."""
-        return self._run(traces, ending, jobs, adjoint=False)
+        dtype = self._checked_type(traces, adjoint=False)
+        out = self._run(traces, ending, working_type(traces, ending), jobs, adjoint=False)
+        return narrowed(out, dtype)
 
     def apply_adjoint(self, traces: Array, ending: Ending, jobs: int = 1) -> Array:
-        return ending.apply_adjoint(self._run(traces, Ending(traces.shape[1]), jobs, adjoint=True))
+        working = dtype = self._checked_type(traces, adjoint=True)
+        if ending.needs_double(None):
+            working = np.result_type(dtype, np.float64)
+        out = self._run(traces, Ending(traces.shape[1]), working, jobs, adjoint=True)
+        return narrowed(ending.apply_adjoint(out), dtype)
 
-    def _run(self, traces: Array, ending: Ending, jobs: int, adjoint: bool) -> Array:
+    def _checked_type(self, traces: Array, adjoint: bool) -> np.dtype[Any]:
         dtype = result_type(traces.dtype)
         if self.sampling.scheme.is_complex:
             growth.check(self.sampling, traces, dtype, adjoint)
+        return dtype
+
+    def _run(
+        self, traces: Array, ending: Ending, dtype: np.dtype[Any], jobs: int, adjoint: bool
+    ) -> Array:
         kernel = self._kernel(np.finfo(dtype).dtype, adjoint)
         out = np.empty((len(traces), kernel.samples_out), dtype)
         jobs = 1 if self._direct else jobs  # there BLAS uses the cores

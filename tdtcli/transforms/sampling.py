@@ -11,8 +11,9 @@ from typing import NamedTuple
 from tdtcli.errors import LimitError, UsageError
 from tdtcli.kernels.fourier import fast_length
 from tdtcli.options.settings import Settings
-from tdtcli.transforms.continuation import AvoidGrowth, AvoidNyquist
+from tdtcli.transforms.continuation import AvoidBandEdge, AvoidGrowth, AvoidNyquist, GoOnSmoothly
 from tdtcli.transforms.ending import Ending
+from tdtcli.transforms.matching import Matching, matching
 from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.schemes import Scheme, Waves, scheme_of
 from tdtcli.units import seconds
@@ -44,6 +45,7 @@ class Sampling:
     averaged: bool
     koene: bool
     step: float  # in seconds, for messages only
+    matching: Matching | None = None  # for a run that had the plain wavelet
 
     @property
     def fft_on_input(self) -> bool:
@@ -78,8 +80,9 @@ def sample(samples: int, settings: Settings) -> tuple[Sampling, Ending]:
     passband = 2 * math.pi * settings.fmax * step if settings.fmax else math.inf
     if out_every > every * (1 + 1e-9):
         passband = min(passband, _alias_free(math.pi / out_every, settings))
-    length = _length(source, target, settings)
-    ending = _ending(source, passband, settings)
+    matched = _matching(settings, step, source)
+    length = _length(source, target, settings, matched)
+    ending = _ending(source, target, passband, settings)
     source_lag, target_lag = (settings.lag, 0.0) if settings.is_inverse else (0.0, settings.lag)
     sampling = Sampling(
         settings.is_inverse,
@@ -91,16 +94,33 @@ def sample(samples: int, settings: Settings) -> tuple[Sampling, Ending]:
         bool(settings.averaged),
         settings.form == "koene",
         step,
+        matched,
     )
     return sampling, ending
 
 
-def _length(source: Times, target: Times, settings: Settings) -> int:
+def _matching(settings: Settings, step: float, source: Times) -> Matching | None:
+    if settings.wavelet is None:
+        return None
+    scheme = scheme_of(settings)
+    if scheme.is_complex:
+        raise UsageError(
+            f"--wavelet cannot undo the {settings.scheme} scheme's change of amplitude. Run the "
+            "solver again with the wavelet from the forward transform."
+        )
+    # In coarse steps, so that records of nearly one length share their filter.
+    end = 2 ** (math.ceil(8 * math.log2(min(source.end, 1e3 * MAX_SPAN))) / 8)
+    return matching(settings.wavelet, scheme, step if settings.dt else None, end)
+
+
+def _length(source: Times, target: Times, settings: Settings, matched: Matching | None) -> int:
     """The padded length, which must cover the delay and both records."""
     even = source if settings.is_inverse != (settings.form == "koene") else target
     end = max(source.end, target.end - max(target.spacing - source.spacing, 0))
     if abs(settings.lag) > end / 2:
         end += abs(settings.lag)
+    if matched and matched.reach > end / 2:
+        end += matched.reach
     if (delay := source.start / min(source.spacing, even.spacing)) > MAX_DELAY:
         raise LimitError(
             f"The record starts {delay:.4g} samples after the simulation; the limit is "
@@ -124,7 +144,7 @@ def _alias_free(nyquist: float, settings: Settings) -> float:
     return float(scheme.q(nyquist).real) / ROLL_OFF if nyquist < scheme.band else math.inf
 
 
-def _ending(source: Times, passband: float, settings: Settings) -> Ending:
+def _ending(source: Times, target: Times, passband: float, settings: Settings) -> Ending:
     dt, scheme = settings.dt or 1.0, scheme_of(settings)
     duration = source.end / source.spacing * dt
     if settings.taper and settings.taper > duration * (1 + 1e-9):
@@ -136,13 +156,22 @@ def _ending(source: Times, passband: float, settings: Settings) -> Ending:
         continuation = AvoidGrowth(scheme, passband, source.end, source.spacing)
         return Ending(source.samples, continuation=continuation)
     # Whatever an end spreads to high frequencies would be moved back over the whole record.
-    must_fade = settings.is_inverse and scheme.waves is Waves.LATE
+    must_fade = settings.is_inverse and scheme.waves in (Waves.LATE, Waves.LATE_NEAR_EDGE)
     if settings.taper is not None:
         return Ending(source.samples, settings.taper / dt, is_smooth=must_fade)
+    # These continuations can grow large, so they must stay out of the output.
+    is_hidden = target.end - target.spacing < source.end
+    if must_fade and scheme.waves is Waves.LATE_NEAR_EDGE:
+        has_room = source.spacing >= 1 and source.samples >= AvoidBandEdge.shortest
+        if has_room and is_hidden:
+            return Ending(source.samples, continuation=AvoidBandEdge(source.spacing))
     if must_fade:
         # A longer fade spreads less, but takes more itself. This length spoils the least.
         steps = max(8 * source.end ** (1 / 3), 16 * source.spacing)
         return Ending(source.samples, min(steps, source.end / 4) / source.spacing, is_smooth=True)
+    if not (settings.is_inverse or scheme.is_complex) and source.spacing <= 1:
+        has_room = is_hidden and source.samples >= GoOnSmoothly.shortest
+        return Ending(source.samples, continuation=GoOnSmoothly() if has_room else None)
     # Otherwise q′ takes the sums smoothly to zero at the band's edge, and nothing rings.
     stops_sharply = source.spacing > 1 or settings.averaged
     if stops_sharply and source.end >= 2 * AvoidNyquist.added * source.spacing:

@@ -5,7 +5,7 @@ A solver puts the physics of frequency q(θ) at frequency θ, both in radians pe
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import lru_cache
 from typing import Any
@@ -24,8 +24,13 @@ class Waves(Enum):
 
     EARLY = auto()  # q′ ≤ 1: the inverse moves a sudden end later, and so off the record
     LATE = auto()  # q′ > 1: it moves the end earlier, over the whole record
+    LATE_NEAR_EDGE = auto()  # the same, but q′ is all but 1 until near the band's edge
     AMPLIFIED = auto()  # q is complex, and the inverse damps
     DAMPED = auto()  # q is complex, and the inverse amplifies, a sudden end included
+
+
+def _mean_of_half_steps(theta: Any) -> Any:
+    return np.cos(theta / 2)
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Scheme:
     band: float  # q rises for θ up to this
     waves: Waves = Waves.EARLY
     gain: Curve = np.ones_like  # what the inverse must multiply by, besides q′
+    averaging: Curve = _mean_of_half_steps  # the gain that `averaged` divides out
     padding: int = 2  # period over record length; more where q′ > 1 would wrap energy round
 
     @property
@@ -48,10 +54,10 @@ class Scheme:
 
     def theta(self, q: Any) -> Any:
         """Where the solver puts the true frequency q."""
-        return _bisect(lambda theta: np.real(self.q(theta)) < q, 0.0, self.band)
+        return bisect(lambda theta: np.real(self.q(theta)) < q, 0.0, self.band)
 
 
-def _bisect(below: Curve, low: Any, high: Any) -> Any:
+def bisect(below: Curve, low: Any, high: Any) -> Any:
     """The point of [low, high] at which `below` turns false."""
     for _ in range(60):
         middle = (low + high) / 2
@@ -65,7 +71,7 @@ def _first_maximum(slope: Curve) -> float:
     falling = np.flatnonzero(slope(theta) <= 0)
     if not falling.size:
         return math.pi
-    return float(_bisect(lambda t: slope(t) > 0, theta[falling[0] - 1], theta[falling[0]]))
+    return float(bisect(lambda t: slope(t) > 0, theta[falling[0] - 1], theta[falling[0]]))
 
 
 def _lax_wendroff_q(theta: Any) -> Any:
@@ -74,18 +80,26 @@ def _lax_wendroff_q(theta: Any) -> Any:
     return 2 * sine * np.sqrt(2 / (1 + np.sqrt(1 - 4 * sine**2 / 3)))
 
 
-def _lax_wendroff(corrects_source: bool) -> Scheme:
+def _lax_wendroff(curvature: Curve | None = None) -> Scheme:
+    """`curvature` is −f″/f as the solver takes it, if its source is f + (f″ + Lf)/12."""
+
     def gain(theta: Any) -> Any:
         q = _lax_wendroff_q(theta)
-        source = 1 - (4 * np.sin(theta / 2) ** 2 + q**2) / 12 if corrects_source else 1
-        return (1 - q**2 / 6) / source
+        return (1 - q**2 / 6) / (1 - (curvature(theta) + q**2) / 12 if curvature else 1)
 
     def slope(theta: Any) -> Any:
         root = np.sqrt(1 - 4 * np.sin(theta / 2) ** 2 / 3)
         return np.cos(theta / 2) * np.sqrt((1 + root) / 2) / root
 
     # q′ is infinite at 2π/3 itself.
-    return Scheme(_lax_wendroff_q, slope, 2 * math.pi / 3 - 1e-6, Waves.LATE, gain, padding=4)
+    return Scheme(
+        _lax_wendroff_q, slope, 2 * math.pi / 3 - 1e-6, Waves.LATE_NEAR_EDGE, gain, padding=4
+    )
+
+
+def _central_difference(theta: Any) -> Any:
+    theta = np.maximum(theta, 1e-9)
+    return np.sin(theta) / _lax_wendroff_q(theta)
 
 
 def _euler(sign: int, waves: Waves) -> Scheme:
@@ -108,10 +122,12 @@ SCHEMES = {
         Waves.LATE,
         padding=4,
     ),
-    "lax-wendroff4": _lax_wendroff(corrects_source=False),
-    "lax-wendroff4-source": _lax_wendroff(corrects_source=True),
+    "lax-wendroff4": _lax_wendroff(),
+    "lax-wendroff4-source": _lax_wendroff(lambda t: 4 * np.sin(t / 2) ** 2),
     "euler": _euler(+1, Waves.AMPLIFIED),
     "backward-euler": _euler(-1, Waves.DAMPED),
+    # SW4 differentiates its source exactly, and takes a velocity as (u[n+1] − u[n−1]) / 2.
+    "lax-wendroff4-sw4": replace(_lax_wendroff(np.square), averaging=_central_difference),
 }
 
 

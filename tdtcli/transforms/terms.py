@@ -37,6 +37,8 @@ def sums_of(sampling: Sampling) -> Sums:
     weights *= roll_off(q.real, sampling.passband)
     if sampling.is_inverse:
         weights *= _inverse_gain(theta, sampling)
+    if sampling.matching:
+        weights *= sampling.matching.gain(theta, q)
     cycles = warped * warped_side.spacing / (2 * np.pi)
     return Sums(source.samples, target.samples, sampling.length, cycles, weights, fft_on_input)
 
@@ -48,7 +50,7 @@ def _inverse_gain(theta: Array, sampling: Sampling) -> Array:
     if not sampling.koene:
         gain = gain * sampling.scheme.slope(theta)
     if sampling.averaged:
-        gain = gain / np.cos(theta / 2)
+        gain = gain / sampling.scheme.averaging(theta)
     return gain
 
 

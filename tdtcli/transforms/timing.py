@@ -25,6 +25,11 @@ class Timing:
     def every(self) -> float:
         return self.sampling.source.spacing
 
+    @property
+    def last_step(self) -> float:
+        """The time of the last sample."""
+        return self.sampling.source.start + (self.ending.samples - 1) * self.every
+
     def describe(self) -> str:
         """What is assumed of the solver and the file."""
         settings, every = self.settings, self.every
@@ -34,6 +39,7 @@ class Timing:
             step = f"step {seconds(settings.dt / every)}, interval {seconds(settings.dt)} ({rate})"
         optional = {
             "averaged": settings.averaged,
+            f"wavelet {settings.wavelet}": settings.wavelet is not None,
             f"start {seconds(settings.t0 or 0)}": (settings.t0 or 0) > 0,
             f"last {math.ceil(self.ending.taper)} samples tapered": self.ending.taper,
             f"Q {settings.quality or 0:g}": settings.quality,
@@ -52,7 +58,9 @@ def resolve(axis: Axis, settings: Settings) -> Settings:
         whole = round(dt / settings.sim_dt) * settings.sim_dt
         if whole and abs(whole - dt) < 0.999 * min(axis.rounding, settings.sim_dt / 4):
             dt = whole
-    return replace(settings, dt=dt, every=every, t0=axis.t0 if settings.t0 is None else settings.t0)
+    t0 = axis.t0 if settings.t0 is None else settings.t0
+    lag = settings.lag if axis.lag is None or "lag" in settings.stated else axis.lag
+    return replace(settings, dt=dt, every=every, t0=t0, lag=lag)
 
 
 @lru_cache(maxsize=1024)

@@ -1,6 +1,5 @@
 """From a reader to a writer, a chunk of traces at a time."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +9,8 @@ import numpy as np
 from tdtcli.analysis.excerpt import require_finite
 from tdtcli.errors import NotFiniteError, TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Record, Result, Writer
-from tdtcli.transforms import checks
 from tdtcli.transforms.batches import transform_all
+from tdtcli.transforms.findings import CHECKED_TRACES, Findings, findings_in, spread
 from tdtcli.transforms.timing import Timing, timing_of
 from tdtcli.workflow import history, pipeline
 from tdtcli.workflow.job import Job
@@ -22,7 +21,7 @@ Progress = Callable[[int, int | None], None]  # traces done, and how many there 
 @dataclass
 class _Chunk:
     results: list[tuple[Result, Any]]  # each with its encoding
-    energies: Counter[str]
+    findings: Findings
 
 
 class Run:
@@ -33,7 +32,7 @@ class Run:
         self._record, self._progress = record, progress
         self.traces, self.varies = 0, False
         self.history: History = ()
-        self.energies: Counter[str] = Counter()
+        self.findings = Findings()
 
     def all(self, gathers: Iterator[Gather]) -> None:
         # Once it has freed a block this large, glibc keeps smaller ones for reuse instead of
@@ -80,17 +79,18 @@ class Run:
                 require_finite(gather, samples, self.reader.name)
             raise TdtError(f"Samples in {self.reader.name} overflow. Scale them down.") from None
 
-        done = _Chunk([], Counter())
+        done = _Chunk([], Findings())
         new_interval = self.job.settings.out_dt is not None
         for (gather, timing), samples in zip(chunk, outputs, strict=True):
             records_so_far = (*self._history(gather), self._record)
             result = Result(gather, samples, timing.axis, records_so_far, new_interval)
+            result.moved = timing.settings.lag * timing.sampling.step
             done.results.append((result, self.writer.encode(result)))
         if number & (number - 1) == 0 or number % 64 == 0:  # ever more sparsely, to stay cheap
-            picks = range(0, len(chunk), -(-len(chunk) // checks.CHECKED_TRACES))
+            picks = range(0, len(chunk), -(-len(chunk) // CHECKED_TRACES))
             for n in picks:
-                traces = checks.spread(batches[n][2], checks.CHECKED_TRACES // len(picks))
-                done.energies.update(checks.energies(traces, chunk[n][1]))
+                traces = spread(batches[n][2], CHECKED_TRACES // len(picks))
+                done.findings.update(findings_in(traces, chunk[n][1]))
         return done
 
     def _write(self, chunk: _Chunk) -> None:
@@ -98,5 +98,5 @@ class Run:
             self.writer.write(result, encoded)
             self.traces += len(result.samples)
             self.history = self.history or result.history
-        self.energies.update(chunk.energies)
+        self.findings.update(chunk.findings)
         self._progress(self.traces, self.reader.traces)

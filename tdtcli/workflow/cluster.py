@@ -20,7 +20,7 @@ WORKER_SECONDS = 60
 
 
 def run_on_cluster(jobs: list[Job], address: str) -> Generator[Outcome, None, None]:
-    if any(is_stream(job.input) or is_stream(job.output) for job in jobs):
+    if any(job.shape or is_stream(job.input) or is_stream(job.output) for job in jobs):
         raise UsageError("Workers cannot reach a pipe. With --scheduler, read and write files.")
     try:
         import distributed

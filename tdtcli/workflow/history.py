@@ -10,17 +10,21 @@ from tdtcli.formats.detection import open_reader
 from tdtcli.notes import Notes
 from tdtcli.options import declaration
 from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Settings
 from tdtcli.transforms.timing import Timing
 from tdtcli.workflow.job import Job
 
 
 def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
     """The user's settings, and those values of the input's that the output no longer shows."""
-    settings = job.settings
-    given = declaration.given(settings)
+    settings, options = job.settings, declaration.declared(Settings)
+    given = {k: v for k, v in declaration.given(settings).items() if options[k].changes_result}
+    given["lag_from_file"] = (reader.states_lags and "lag" not in settings.stated) or None
     given["every"] = timing.settings.every
     if settings.out_dt:
         given["dt"] = timing.settings.dt
+    if settings.wavelet is not None:
+        given |= settings.wavelet.recorded()
     if settings.stencil:
         given["scheme"] = "stencil"
     given["samples"] = job.hints.samples

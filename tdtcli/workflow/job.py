@@ -5,6 +5,8 @@ from pathlib import Path
 
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
+from tdtcli.options.wavelet import Shape
+from tdtcli.solvers.base import Solver
 
 
 @dataclass(frozen=True)
@@ -13,6 +15,8 @@ class Job:
     output: Path | None  # and standard output
     settings: Settings
     hints: Hints = field(default_factory=Hints)
+    solver: Solver | None = None
+    shape: Shape | None = None  # a named wavelet, in the place of the input
     out_format: str | None = None  # None keeps the input's
     force: bool = False
     reapply: bool = False
@@ -26,6 +30,7 @@ class Job:
 class Outcome:
     summary: str = ""
     assumed: str = ""  # the part of the summary that a survey has in common
+    recipe: str = ""  # what was taken from a solver's parameter file
     warnings: tuple[str, ...] = ()
     error: str | None = None
     skipped: bool = False

@@ -8,6 +8,7 @@ from pathlib import Path
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats import sidecar
 from tdtcli.formats.registry import FORMATS, by_suffix
+from tdtcli.options.wavelet import Shape, parse_shape
 from tdtcli.workflow.job import Job
 from tdtcli.workflow.output import is_stream
 
@@ -21,7 +22,12 @@ def plan_jobs(
     # A shell pattern picks up sidecars too.
     sidecars = {name + sidecar.SUFFIX for name in inputs}
     inputs = [name for name in inputs if name not in sidecars]
+    if shape := _shape_among(template, inputs):
+        template, inputs = replace(template, shape=shape), [f"{shape.name}.txt"]
     paths = [None if name == "-" else Path(name) for name in inputs or ["-"]]
+    if output is None and template.solver and not template.settings.is_inverse:
+        _check_readable(template, None, template.out_format)
+        template = replace(template, out_format=template.solver.layout.format)
     if output is not None and folder is not None:
         raise UsageError("-o and --out-dir both say where to write. Give one of them.")
     if output is not None and len(paths) > 1:
@@ -36,6 +42,7 @@ def plan_jobs(
         if output.endswith(os.sep):
             raise UsageError(f"{output} names a folder. Name a file, or pass it as --out-dir.")
         out_format = template.out_format or (by_suffix(path.suffix) if path else None)
+        _check_readable(template, path, out_format)
         return [replace(template, input=paths[0], output=path, out_format=out_format)]
 
     jobs = [
@@ -51,6 +58,15 @@ def plan_jobs(
     return jobs
 
 
+def _shape_among(template: Job, inputs: list[str]) -> Shape | None:
+    """A named wavelet given in the place of a file, which then lends its name to the output."""
+    names = [] if template.settings.is_inverse else [n for n in inputs if not os.path.exists(n)]
+    shape = next(filter(None, map(parse_shape, names)), None)
+    if shape and (len(inputs) > 1 or template.resume):
+        raise UsageError(f"{shape} is not a file. Give it alone, and without --resume.")
+    return shape
+
+
 def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
     if path is None or is_stream(path):
         return None
@@ -60,6 +76,17 @@ def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
     if folder is not None:
         return Path(folder, path.stem + suffix)
     return path.parent / f"{path.stem}.{_MARKS[job.settings.direction]}{suffix}"
+
+
+def _check_readable(job: Job, output: Path | None, out_format: str | None) -> None:
+    if job.solver and not job.settings.is_inverse:
+        needed = job.solver.wavelet_layout(output).format
+        if out_format not in (None, needed):
+            entry = FORMATS[needed]
+            raise UsageError(
+                f"{job.solver.name} reads its wavelet as {entry.label}. End the output's name in "
+                f"{entry.suffixes[0]}."
+            )
 
 
 def _refuse_clashes(jobs: list[Job]) -> None:

@@ -1,13 +1,18 @@
 """One file through a transform."""
 
+import dataclasses
 import os
+from contextlib import AbstractContextManager, nullcontext
 from itertools import chain
 
 from tdtcli.errors import UsageError
 from tdtcli.formats import provenance
+from tdtcli.formats.base import Reader
 from tdtcli.formats.detection import open_reader
 from tdtcli.formats.registry import FORMATS
 from tdtcli.notes import Notes
+from tdtcli.solvers.recipe import recipe_for
+from tdtcli.solvers.source import source_recipe
 from tdtcli.transforms import checks
 from tdtcli.transforms.timing import timing_of
 from tdtcli.units import counted
@@ -15,21 +20,30 @@ from tdtcli.workflow import history
 from tdtcli.workflow.chunks import Progress, Run
 from tdtcli.workflow.job import Job, Outcome
 from tdtcli.workflow.output import Output, Replace, check_output, is_stream, name_of
+from tdtcli.workflow.shape_input import ShapeReader
 
 
 def transform_file(
     job: Job, notes: Notes, progress: Progress = lambda done, total: None
 ) -> Outcome:
-    with open_reader(job.input, job.hints, notes) as reader:
+    with _opened(job, notes) as reader:
         gathers = reader.gathers()
         first = next(gathers)
+        layout = None
+        if job.solver and not job.settings.is_inverse:
+            recipe = source_recipe(reader, first.axis, job.settings, job.solver, job.output)
+            layout = job.solver.wavelet_layout(job.output)
+            job = dataclasses.replace(job, out_format=layout.format)
+        else:
+            recipe = recipe_for(reader, first.axis, job.settings, job.solver)
+        job = dataclasses.replace(job, settings=recipe.settings)
         timing = timing_of(first.axis, job.settings, reader.name)
         record = history.new_record(job, timing, reader)
 
         replace = Replace.ALWAYS if job.force else Replace.NEVER
         if (job.resume or job.may_be_repeated) and not job.force:
             replace = Replace.IF_CONTAINED
-        check_output(job.output, replace, [reader.source.status])
+        check_output(job.output, replace, [] if job.shape else [reader.source.status])
         if job.resume and job.output and os.path.isfile(job.output):
             is_current = history.earlier_output(job, reader, record, timing.axis.samples)
             if is_current:
@@ -37,7 +51,7 @@ def transform_file(
             if is_current is not None:
                 replace = Replace.ALWAYS
 
-        checks.check_settings(timing, reader.solver, reader.name, notes)
+        checks.check_settings(timing, reader.name, notes)
         entry = FORMATS[job.out_format or reader.format]
         with Output(job.output, replace, job.token, entry.needs_seek) as output:
             if output.is_stream and entry.is_binary and output.stream.isatty():
@@ -45,13 +59,17 @@ def transform_file(
                     f"{entry.label} is binary, and the output is a terminal. Redirect it, or pass "
                     "-o FILE or --out-format text."
                 )
-            run = Run(job, reader, entry.writer(output.file, reader), record, progress)
+            writer = entry.writer(output.file, reader)
+            writer.layout = layout
+            run = Run(job, reader, writer, record, progress)
             run.all(chain([first], gathers))
             left_over = () if run.writer.holds_history else run.history
             output.publish(left_over)
-        checks.check_energies(run.energies, timing, reader.name, notes)
+        checks.check_findings(run.findings, timing, reader.name, notes)
 
     others = "other traces on their own time axes" * run.varies
+    if record.get("lag_from_file"):
+        others = "and for each other dataset the lag that the file states"
     assumed = ", ".join(filter(None, (timing.describe(), reader.orientation, others)))
     summary = (
         f"{job.settings.direction} of {reader.name} ({counted(run.traces, 'trace')} of "
@@ -63,4 +81,10 @@ def transform_file(
             f"The {entry.label} stream has no room for its whole provenance. Keep this record of "
             f"it: {provenance.describe(record)}",
         )
-    return Outcome(summary, assumed, tuple(notes))
+    return Outcome(summary, assumed, recipe.explanation, tuple(notes))
+
+
+def _opened(job: Job, notes: Notes) -> AbstractContextManager[Reader]:
+    if job.shape:
+        return nullcontext(ShapeReader(job.shape, job, notes))
+    return open_reader(job.input, job.hints, notes)

@@ -21,6 +21,7 @@ class CopiedFile:
         self._reader = reader
         self._current: tuple[str, Any] = ("", None)
         self._replaced: list[str] = []
+        self._moved: dict[str, float] = {}
         self._resampled: dict[str, tuple[Axis, bool]] = {}
 
     def open(self, output: BinaryIO) -> Any:
@@ -62,6 +63,8 @@ class CopiedFile:
         original, dtype = self._reader.file[name], result.samples.dtype
         is_elsewhere = original.is_virtual or original.external
         fits = original.dtype.newbyteorder("=") == dtype and original.scaleoffset is None
+        if self._reader.selected[name].lag is not None:
+            self._moved[name] = result.moved
         if result.resampled:
             self._resampled[name] = result.axis, result.new_interval
             self._check_resampling(self._reader.selected[name])
@@ -86,6 +89,11 @@ class CopiedFile:
     def finish(self, file: Any) -> None:
         for name, (axis, new_interval) in self._resampled.items():
             self._retime(file, self._reader.selected[name], axis, new_interval)
+        for name, moved in self._moved.items():
+            attributes = self._reader.file[name].attrs
+            offset = float(attributes[layouts.OFFSET]) - moved
+            is_zero = abs(offset) < 1e-6 * float(attributes[layouts.INTERVAL])
+            self._set(file, (name, layouts.OFFSET), 0.0 if is_zero else offset)
         for name in self._replaced:
             original = self._reader.file[name]
             for dimension, scale in scales_of(original):
@@ -100,6 +108,8 @@ class CopiedFile:
             if not self._reader.layout.traces and self._reader.chosen:
                 place = (traces.name, place[1])  # a parent's may serve other arrays too
             self._set(file, place, 1 / axis.dt if place[1] == "sampling_rate" else axis.dt)
+            if traces.lag is not None:
+                self._set(file, (traces.name, layouts.INTERVAL), axis.dt)
         if traces.times_at and traces.times_at not in self._replaced and axis.dt:
             original = self._reader.file[traces.times_at]
             self._replaced.append(traces.times_at)

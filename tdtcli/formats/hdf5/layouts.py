@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from tdtcli.axis import Axis
-from tdtcli.formats.base import MAX_SAMPLES, decimal
+from tdtcli.formats.base import MAX_SAMPLES, SW4_COMPONENTS, decimal
 from tdtcli.formats.slabs import without
 from tdtcli.formats.timeline import fit_times
 
 Datasets = dict[str, Any]  # by absolute name; only those that hold numbers
 _INTERVALS = ("dt", "delta", "sampling_rate")
+OFFSET, INTERVAL = "TimeSampleOffset", "SampleInterval"  # on each of gprMax 4's datasets
 _TIME_NAMES = ("time", "times", "t")
 
 
@@ -28,6 +29,7 @@ class Traces:
     t0: float | None = None
     rounding: float = 0.0
     every: int | None = None
+    lag: float | None = None
     skip: int = 0  # leading entries along the first axis that are not traces
     interval_at: tuple[str, str | None] | None = None  # an object, and its attribute if any
     count_at: tuple[str, str | None] | None = None
@@ -102,6 +104,10 @@ def _gprmax(file: Any, datasets: Datasets) -> Layout:
     )  # a merged B-scan is (time, trace)
     for traces in found:
         traces.count_at = ("/", "Iterations") if "Iterations" in file.attrs else None
+        attributes = datasets[traces.name].attrs
+        offset, interval = (number(attributes.get(key)) for key in (OFFSET, INTERVAL))
+        if offset is not None and interval:
+            traces.lag = round(offset / interval, 9) + 0.0
     return Layout(found, "gprMax")
 
 
@@ -120,8 +126,7 @@ def _sw4(file: Any, datasets: Datasets) -> Layout:
     dt, every = value("DELTA"), value("DOWNSAMPLE")  # DELTA is already the kept samples' interval
     if not dt or dt < 0:
         return Layout()
-    components = r"[XYZ]|EW|NS|UP|V(x|y|z|ew|ns|up)|Div|Curl[xyz]|U[xyz]{2}|DU[XYZ]D[XYZ]"
-    found = _matching(file, datasets, rf"/[^/]+/({components})", 0)
+    found = _matching(file, datasets, rf"/[^/]+/({SW4_COMPONENTS})", 0)
     for traces in found:
         traces.dt, traces.rounding, traces.t0 = dt, 2e-7 * dt, 0.0
         traces.every = int(every) if every and every >= 1 else None

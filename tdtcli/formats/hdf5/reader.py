@@ -63,6 +63,7 @@ class Hdf5Reader(Reader):
         self.layout = layouts.known_layout(self.file, datasets)
         self.solver = self.layout.solver
         self.selected = {traces.name: traces for traces in self._select(datasets)}
+        self.states_lags = any(traces.lag is not None for traces in self.selected.values())
         self.chosen = tuple(self.selected) if self.hints.datasets else ()
         self.history = self._history()
         self.time_axes: dict[str, int] = {}
@@ -141,7 +142,7 @@ class Hdf5Reader(Reader):
             about = None
             if traces is not None:
                 about = -(-(before + count) * traces // total) + (-before * traces // total)
-            time = Axis(shape[axis], found.dt, found.t0, found.rounding, found.every)
+            time = Axis(shape[axis], found.dt, found.t0, found.rounding, found.every, found.lag)
             history = tuple(
                 {key: value for key, value in record.items() if key != "datasets"}
                 for record in self.history

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -10,7 +11,7 @@ from tdtcli.arrays import Array
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import History, Reader, Result, Writer, single_precision
 from tdtcli.formats.seismic import encodings, retiming, su_stamp
-from tdtcli.formats.seismic.headers import MICROSECOND, ORDERS, TRACE_HEADER, Trace
+from tdtcli.formats.seismic.headers import MICROSECOND, ORDERS, TRACE_HEADER, Trace, swapped
 from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.units import seconds
 
@@ -21,9 +22,14 @@ class SuWriter(Writer):
     def __init__(self, file: BinaryIO, reader: Reader) -> None:
         super().__init__(file, reader)
         self._converting = reader.format != "su"
-        own = reader.order if isinstance(reader, TraceReader) else None
-        self._order = own or ORDERS[reader.hints.endian or "little"]
+        self._own = reader.order if isinstance(reader, TraceReader) else None
         self._stamps: dict[tuple[str, bytes], tuple[int, list[int]]] = {}
+
+    @property
+    def _order(self) -> str:
+        if self.layout:
+            return ORDERS[sys.byteorder]  # a solver reads its own machine's
+        return self._own or ORDERS[self.reader.hints.endian or "little"]
 
     def encode(self, result: Result) -> Array:
         samples, given = single_precision(result, "SU"), result.gather.headers
@@ -33,7 +39,8 @@ class SuWriter(Writer):
             given = retiming.new_headers(result, self._order, self.notes)
         elif given.shape[1] > TRACE_HEADER:
             self.notes.add("headers", "SU has no additional trace headers, so they are left out.")
-        headers[:] = given[:, :TRACE_HEADER]
+        is_swapped = self._own not in (None, self._order)
+        headers[:] = swapped(given) if is_swapped else given[:, :TRACE_HEADER]
         if self._converting or result.resampled:
             self._retime(headers, result)
         self._stamp(headers, result.history)

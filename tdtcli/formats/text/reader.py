@@ -48,6 +48,7 @@ class TextReader(Reader):
         self._find_times()
         if self.time_unit is None and rows >= 8:
             self._refuse_misplaced_times()
+        self.start_time = self._time.t0
         self.traces = columns - self.leading
         self.shape = (rows,) if self.traces == 1 else None
         if any(line.startswith("# Author: SW4") for line in self.table.heading):
@@ -81,7 +82,7 @@ class TextReader(Reader):
                     and 0 < cells[1] < 1e30
                     and abs(cells[0] or 0) < 1e30
                 ):
-                    self.solver = "SW4"
+                    self.solver, self.source_delay = "SW4", cells[0] or 0.0
                     return Axis(rows, cells[1])  # its t0 shifts the source, after any transform
         return None
 

@@ -1,13 +1,14 @@
 """Writing text: into the input's own layout where it was text, and never with added comments."""
 
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
-from tdtcli.errors import TdtError
-from tdtcli.formats.base import Reader, Result, Writer, real_samples
+from tdtcli.errors import TdtError, UsageError
+from tdtcli.formats.base import Reader, Result, WaveletLayout, Writer, real_samples
 from tdtcli.formats.text.reader import MAX_BYTES, TextReader
 from tdtcli.units import printable
 
@@ -31,6 +32,9 @@ class TextWriter(Writer):
 
     def finish(self) -> None:
         rows = np.concatenate(self._traces).T
+        if self.layout:
+            self._write_wavelet(rows, self.layout)
+            return
         has_times = isinstance(self.reader, TextReader) and self.reader.leading
         if len(rows) == 1 and (rows.size > 1 or has_times):
             raise TdtError("A single row of text could not be read back as traces. Write .npy.")
@@ -48,6 +52,17 @@ class TextWriter(Writer):
         if axis.dt and len(rows) > 1 and (rows.shape[1] > 1 or axis.t0):
             columns, formats = [_times(axis), rows], ["%.12e", *formats]
         np.savetxt(self.file, np.column_stack(columns), formats)
+
+    def _write_wavelet(self, rows: Array, layout: WaveletLayout) -> None:
+        if rows.shape[1] > 1:
+            raise UsageError(
+                f"The solver reads one wavelet from a file, and {self.reader.name} has "
+                f"{rows.shape[1]:,}. Transform each on its own."
+            )
+        axis = replace(self._last.axis, t0=0.0)
+        columns = [_times(axis), rows] if layout.has_times else [rows]
+        heading = layout.heading.format(dt=axis.dt, samples=axis.samples)
+        np.savetxt(self.file, np.column_stack(columns), "%.12e", header=heading, comments="")
 
 
 def _digits(samples: Array) -> int:

@@ -1,0 +1,77 @@
+"""Reading the one trace of a wavelet's file, or a shape's name, as --wavelet means them."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
+from tdtcli.errors import TdtError, UsageError
+from tdtcli.formats.base import History
+from tdtcli.formats.detection import open_reader
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
+from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Wavelet, parse_shape
+
+
+def named_wavelet(text: str, notes: Notes) -> Wavelet | None:
+    if text.lower() == "none":
+        return None
+    if shape := parse_shape(text):
+        return shape
+    if not os.path.exists(text):
+        raise UsageError(
+            f"--wavelet {text} is neither a file nor a shape such as ricker:15Hz:0.1s. The shapes "
+            f"are {', '.join(SHAPE_NAMES)}."
+        )
+    samples, history = read_wavelet(Path(text), notes)
+    if forward_record(history):
+        raise UsageError(
+            f"{text} has had the forward transform, so --wavelet would apply that twice. Leave "
+            "--wavelet out: it is for a run that had the plain wavelet."
+        )
+    return samples
+
+
+def forward_record(history: History) -> dict[str, Any] | None:
+    """The record of the forward transform, unless an inverse one has undone it."""
+    return history[-1] if history and history[-1]["direction"] == "forward" else None
+
+
+def read_wavelet(path: Path, notes: Notes, column: int | None = None) -> tuple[Samples, History]:
+    """Of several traces, that one; or else they must all be one wavelet, apart from their size."""
+    with open_reader(path, Hints(), notes) as reader:
+        gathers = reader.gathers()
+        first = next(gathers)
+        traces = first.samples()
+        if column is None and (next(gathers, None) or not _are_alike(traces)):
+            raise TdtError(
+                f"{path} holds several different traces, and only a run with one wavelet can be "
+                "corrected afterwards. Give that one; or give each source its `tdt forward` "
+                "wavelet, and run again."
+            )
+        axis = replace(first.axis, t0=reader.source_delay or first.axis.t0)
+        return as_samples(traces[column or 0], os.path.relpath(path), axis), reader.history
+
+
+def as_samples(values: Array, name: str, axis: Axis | None = None) -> Samples:
+    if values.dtype.kind not in "iuf" or values.size < 2 or values.size != max(values.shape):
+        raise UsageError(
+            f"A wavelet is one row of real numbers, but {name} is {values.dtype} of shape "
+            f"{values.shape}. Give the samples that one source had."
+        )
+    if not np.isfinite(values).all() or not values.any():
+        raise TdtError(f"{name} is all zeros, or not finite. Give the wavelet that the run had.")
+    axis = axis or Axis(values.size)
+    content = values.astype("<f8").tobytes()
+    return Samples(content, axis.dt, max(axis.t0 or 0.0, 0.0), axis.rounding, name)
+
+
+def _are_alike(traces: Array) -> bool:
+    if len(traces) == 1 or not np.isfinite(traces).all():
+        return True
+    sizes = np.linalg.svd(traces, compute_uv=False)
+    return bool(sizes[1:].sum() <= 1e-6 * sizes[0])

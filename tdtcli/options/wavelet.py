@@ -1,0 +1,96 @@
+"""The plain wavelet that a run had: a named shape, or samples."""
+
+import struct
+import zlib
+from dataclasses import asdict, dataclass, field
+from typing import Annotated, Any
+
+from tdtcli import units
+from tdtcli.errors import UsageError
+from tdtcli.options.declaration import Option
+from tdtcli.options.kinds import DURATION, FREQUENCY, Choice, Whole
+
+SHAPE_NAMES = (
+    "ricker", "gaussian", "gaussian-d1", "gaussian-d3", "gaussian-d4", "step", "sin3",
+    "fuchs-mueller",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """What provenance keeps of a wavelet: enough to tell it from another, in a few bytes."""
+
+    wavelet: Annotated[
+        str, Option(Choice(("samples", *SHAPE_NAMES)), "Its shape.", (), stamp_code=17)
+    ]
+    wavelet_frequency: Annotated[
+        float | None, Option(FREQUENCY, "A shape's frequency.", (), stamp_code=18)
+    ] = None
+    wavelet_delay: Annotated[
+        float | None, Option(DURATION, "A shape's delay.", (), stamp_code=19)
+    ] = None
+    wavelet_checksum: Annotated[
+        int | None, Option(Whole(least=0), "Of the samples and their times.", (), stamp_code=20)
+    ] = None
+
+
+@dataclass(frozen=True)
+class Shape:
+    name: str
+    frequency: float  # Hz
+    delay: float  # s
+
+    def __str__(self) -> str:
+        return f"{self.name}:{self.frequency:.8g}Hz:{self.delay:.8g}s"
+
+    def recorded(self) -> dict[str, Any]:
+        frequency, delay = (float(f"{value:.6g}") for value in (self.frequency, self.delay))
+        return asdict(Recorded(self.name, frequency, delay))
+
+
+@dataclass(frozen=True)
+class Samples:
+    content: bytes = field(repr=False)  # little-endian float64; bytes, so that it can be a key
+    dt: float | None = None  # None is one sample a step
+    t0: float = 0.0
+    rounding: float = 0.0  # how far the true interval may lie from dt
+    name: str = field(default="the wavelet", compare=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __len__(self) -> int:
+        return len(self.content) // 8
+
+    def recorded(self) -> dict[str, Any]:
+        checksum = zlib.crc32(self.content + struct.pack("<2d", self.dt or 0, self.t0))
+        return asdict(Recorded("samples", wavelet_checksum=checksum % 2**23))
+
+
+Wavelet = Shape | Samples
+
+
+def parse_shape(text: str) -> Shape | None:
+    """None for text that does not start with a shape's name, and so may name a file.
+
+    >>> print(parse_shape("ricker:15Hz:100ms"))
+    ricker:15Hz:0.1s
+    """
+    name, *values = text.split(":")
+    if name.lower() not in SHAPE_NAMES:
+        return None
+    try:
+        frequency, delay = values
+        shape = Shape(
+            name.lower(),
+            units.parse_quantity(frequency, units.FREQUENCY_UNITS),
+            units.parse_quantity(delay, units.TIME_UNITS),
+        )
+    except ValueError:
+        shape = None
+    if shape is None or not (1e-30 < shape.frequency < 1e30 and 0 <= shape.delay < 1e30):
+        raise UsageError(
+            f"Cannot read the wavelet {text}. Give the shape, its frequency and its delay after "
+            f"the simulation starts, as in {name}:15Hz:0.1s."
+        )
+    return shape

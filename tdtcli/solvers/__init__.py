@@ -1,0 +1,1 @@
+"""One file a solver: its parameter file in; timing, wavelet and warnings out."""

@@ -1,0 +1,160 @@
+"""What tdt needs to know of any solver's run."""
+
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.options.wavelet import Shape, Wavelet
+
+Value = TypeVar("Value")
+
+ATTENUATION = (
+    "turns on attenuation, whose own time stepping leaves about 1/Q of the error. For a nearly "
+    "constant Q, give both transforms --quality"
+)
+SPONGE = "is a sponge whose damping depends on the step, which caps the gain at about 5 times"
+
+
+@dataclass(frozen=True)
+class Recording:
+    """When one output's samples were really taken."""
+
+    component: str
+    lag: float | None = 0.0  # None where the output states its own
+    averaged: bool = False
+    t0: float | None = None  # where the solver starts to record late, and does not say so
+
+
+@dataclass(frozen=True)
+class WaveletFile:
+    path: Path
+    every: float | None = 1  # the solver's steps per sample of it; None if it heeds the interval
+    column: int | None = None
+    delay: float = 0.0  # in seconds, added by the solver
+
+
+class Solver(ABC):
+    name: str
+    scheme = "leapfrog"
+    step: float | None = None  # None if the file does not say
+    step_is_its_own = False  # it follows from the model, and not from the wavelet
+    steps: int | None = None
+    every: int | None = None  # None if the output says
+    cell: float | None = None
+    space_order: int | None = None  # only where the weights are Taylor's
+    speed: float | None = None
+    layout = WaveletLayout()
+    wavelet_keywords: str  # what makes it read a wavelet from the file {}
+
+    def __init__(self, path: Path, text: str) -> None:
+        self.label = str(path)
+        self.folders = [path.absolute().parent, Path.cwd()]  # where it may have been run
+        self.cautions: list[str] = []
+        self.values: Mapping[str, str] = {}
+
+    @classmethod
+    @abstractmethod
+    def recognises(cls, text: str) -> bool: ...
+
+    @abstractmethod
+    def recording(self, reader: Reader) -> Recording | None:
+        """None where nothing tells which component this is."""
+
+    @abstractmethod
+    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+        """The built-in wavelet, or the file that it was given, for this output's shot."""
+
+    def stated_interval(self, true_interval: float) -> float:
+        """What it writes into an SU header."""
+        return true_interval
+
+    def recorded_samples(self) -> float | None:
+        return self.steps / self.every if self.steps and self.every else None
+
+    def wavelet_step(self) -> float | None:
+        return self.step
+
+    def wavelet_samples(self, step: float) -> int | None:
+        return self.steps
+
+    def wavelet_layout(self, output: Path | None) -> WaveletLayout:
+        return self.layout
+
+    def text(self, key: str, default: str | None = None) -> str:
+        if (value := self.values.get(key, default)) is None:
+            raise TdtError(f"{self.label} has no {key}, which {self.name} needs. Check the file.")
+        return value
+
+    def number(self, key: str, default: float | None = None) -> float:
+        return self.to_number(self.text(key, None if default is None else str(default)), key)
+
+    def positive(self, key: str, default: float | None = None) -> float:
+        if not (value := self.number(key, default)) > 0:
+            raise TdtError(f"{key} in {self.label} must be positive, not {value:g}. Correct it.")
+        return value
+
+    def to_number(self, text: str, meaning: str) -> float:
+        try:
+            value = float(text.lower().replace("d", "e").rstrip(";,"))
+        except ValueError:
+            value = math.nan
+        if not abs(value) < 1e30:
+            raise TdtError(
+                f"{meaning} for {self.label} is {text!r}, which is not a number. Give the file "
+                "with the values that the run had."
+            )
+        return value
+
+    def locate(self, name: str) -> Path:
+        """A file that the parameters name, whether it exists yet or not."""
+        paths = [folder / name for folder in self.folders]
+        return next((path for path in paths if path.exists()), paths[0])
+
+    def read(self, name: str, meaning: str) -> str:
+        path = self.locate(name)
+        try:
+            return path.read_text(errors="replace")
+        except OSError as error:
+            raise TdtError(
+                f"Cannot read {os.path.relpath(path)}, the {meaning} of {self.label}: "
+                f"{error.strerror}. Keep it where {self.name} found it."
+            ) from None
+
+    def shape(self, name: str, frequency: float, delay: float, periods: float = 0) -> Shape:
+        """Delayed by so many seconds and periods."""
+        if not frequency > 0:
+            raise TdtError(f"A source of {self.label} has a frequency of {frequency:g}. Check it.")
+        return Shape(name, frequency, delay + periods / frequency)
+
+    def caution(self, setting: str, effect: str) -> None:
+        self.cautions.append(f"{setting} in {self.label} {effect}.")
+
+    def refusal(self, setting: str, reason: str, remedy: str) -> TdtError:
+        return TdtError(
+            f"{setting} in {self.label} {reason}, for which the transforms do not hold. {remedy}."
+        )
+
+    def unknown_wavelet(self, setting: str) -> TdtError:
+        return TdtError(
+            f"{setting} in {self.label} is a wavelet that tdt cannot rebuild. Pass its samples as "
+            "--wavelet FILE; or --wavelet none, which leaves part of the error."
+        )
+
+    def the_one(self, values: Iterable[Value], meaning: str) -> Value:
+        """What all sources that fire together must share."""
+        distinct = set(values)
+        if not distinct:
+            raise TdtError(f"{self.label} has no source. Give the file that the run had.")
+        if len(distinct) > 1:
+            raise TdtError(
+                f"The sources of {self.label} differ in {meaning}, so no one correction fits their "
+                "sum. Run each kind on its own; or, if only the wavelets differ, give each its "
+                "`tdt forward` wavelet and pass --wavelet none."
+            )
+        return distinct.pop()

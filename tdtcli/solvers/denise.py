@@ -1,0 +1,84 @@
+"""DENISE Black Edition: an .inp file whose lines count by position, whatever their labels say."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from tdtcli.formats.base import Reader
+from tdtcli.options.wavelet import Wavelet
+from tdtcli.solvers.base import ATTENUATION, WaveletFile
+from tdtcli.solvers.sofi_family import SofiFamily, Source
+
+_POSITIONS = {
+    "PHYSICS": 2, "FD_ORDER": 5, "max_relative_error": 6, "DH": 9, "TIME": 10, "DT": 11,
+    "QUELLART": 12, "SIGNAL_FILE": 13, "SOURCE_FILE": 16, "RUN_MULTIPLE_SHOTS": 17, "L": 25,
+    "NDT": 51, "vx": 53, "vy": 54, "curl": 55, "div": 56, "p": 57,
+}  # fmt: skip
+_FROM_FILE = 3
+_SH = 5  # its source type 1 is a force
+
+
+def _values(text: str) -> list[str]:
+    lines = (line for line in text.splitlines()[1:] if line.strip() and line[0] != "#")
+    return [found[1] if (found := re.match(r"\s*\S+\s+=\s*(\S*)", line)) else "" for line in lines]
+
+
+class Denise(SofiFamily):
+    name = "DENISE"
+    wavelet_keywords = "QUELLART 3, and a SIGNAL_FILE that with _shot_N.dat added is {}"
+
+    @classmethod
+    def recognises(cls, text: str) -> bool:
+        values = _values(text)
+        return len(values) >= _POSITIONS["p"] and all(value.isdigit() for value in values[:8])
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        values = _values(text)
+        self.values = {key: values[position - 1] for key, position in _POSITIONS.items()}
+        self.step, self.cell = self.positive("DT"), self.positive("DH")
+        self.steps = round(self.positive("TIME") / self.step)
+        self.every = round(self.positive("NDT"))
+        if self.number("max_relative_error") == 0 or self.number("FD_ORDER") == 2:
+            self.space_order = round(self.positive("FD_ORDER"))
+        self._shape = round(self.number("QUELLART"))
+        self.has_builtin_wavelet = self._shape != _FROM_FILE
+        self.runs_each_source = self.number("RUN_MULTIPLE_SHOTS") != 0
+        if self.number("L") > 0:
+            self.caution(f"L = {self.text('L')}", ATTENUATION)
+
+    def component(self, file_name: str) -> str | None:
+        names = {Path(self.text(key)).name: key for key in ("vx", "vy", "curl", "div", "p")}
+        own = [name for name in names if name and file_name.startswith(name)]
+        return names[max(own, key=len)] if own else None
+
+    def sources(self) -> list[Source]:
+        count, *lines = self.read(self.text("SOURCE_FILE"), "SOURCE_FILE").splitlines() or [""]
+        sources = []
+        for line in lines[: round(self.to_number(count.strip(), "The first line of SOURCE_FILE"))]:
+            words = [*line.split(), *["missing"] * 8]
+            delay, frequency, kind = (
+                self.to_number(words[n], f"Column {n + 1} of SOURCE_FILE") for n in (3, 4, 7)
+            )
+            sources.append(
+                Source(delay, frequency, kind in (1, 5) and self.number("PHYSICS") != _SH)
+            )
+        return sources
+
+    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+        if self._shape == _FROM_FILE:
+            name = f"{self.text('SIGNAL_FILE')}_shot_{self.shot(reader) or 1}.dat"
+            return WaveletFile(self.locate(name))
+        timings = ((source.frequency, source.delay) for source in self.firing(reader))
+        frequency, delay = self.the_one(timings, "frequency or delay")
+        if self._shape == 1:
+            nominal = self.shape("ricker", frequency, delay, periods=1.5)
+            return replace(nominal, frequency=frequency * math.sqrt(2) / 1.5)
+        if self._shape == 2:
+            return self.shape("fuchs-mueller", frequency, delay)
+        if self._shape == 4 and not delay:  # a delay changes its shape
+            return self.shape("sin3", frequency, delay)
+        if self._shape == 5:  # takes no delay
+            return self.shape("gaussian-d1", frequency, 0, periods=1.2)
+        raise self.unknown_wavelet(f"QUELLART = {self._shape}")

@@ -1,0 +1,196 @@
+"""gprMax 4: its input file of #commands, and what its output says of itself."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from tdtcli.axis import Axis
+from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.formats.hdf5.layouts import INTERVAL, number
+from tdtcli.formats.wavelet_file import as_samples
+from tdtcli.options.wavelet import Wavelet
+from tdtcli.solvers.base import Recording, Solver, WaveletFile
+
+_LIGHT = 299_792_458.0
+_EVALUATED_AT = "WaveformEvaluationTimeOffset"
+_ROOT_2 = math.sqrt(2)
+# Each with its frequency and its delay, in the waveform's nominal frequency and period.
+_SHAPES = {
+    "gaussian": ("gaussian", _ROOT_2, 1),
+    **dict.fromkeys(
+        ("gaussiandot", "gaussiandotnorm", "gaussianprime"), ("gaussian-d1", _ROOT_2, 1)
+    ),
+    **dict.fromkeys(("ricker", "gaussiandotdot", "gaussiandotdotnorm"), ("ricker", 1, _ROOT_2)),
+    "gaussiandoubleprime": ("ricker", _ROOT_2, 1),
+}
+# Where each kind of source has its waveform's name; the time at which it starts may follow.
+_SOURCES = {"hertzian_dipole": 4, "magnetic_dipole": 4, "voltage_source": 5, "transmission_line": 5}
+_DISPERSIVE = (
+    "add_dispersion_debye",
+    "add_dispersion_lorentz",
+    "add_dispersion_drude",
+    "soil_peplinski",
+)
+
+
+def _commands(text: str) -> list[tuple[str, list[str]]]:
+    return [(name, rest.split()) for name, rest in re.findall(r"^#(\w+):(.*)", text, re.MULTILINE)]
+
+
+class Gprmax(Solver):
+    name = "gprMax"
+    every = 1
+    space_order = 2
+    wavelet_keywords = "#excitation_file: {}, and no #waveform of the same name"
+
+    @classmethod
+    def recognises(cls, text: str) -> bool:
+        return {"dx_dy_dz", "time_window"} <= dict(_commands(text)).keys()
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        self._commands = _commands(text)
+        self.values = {name: " ".join(words) for name, words in self._commands}
+        cells, sizes = (self._numbers(key, 3) for key in ("dx_dy_dz", "domain"))
+        used = [
+            cell
+            for cell, size in zip(cells, sizes, strict=True)
+            if 0 < 1.5 * cell < size < math.inf
+        ]
+        if not used:
+            raise self.refusal("#domain", "has no more than one cell", "Check #dx_dy_dz")
+        self.cell = max(used)
+        stable = 1 / (_LIGHT * math.sqrt(sum(cell**-2 for cell in used)))
+        self.step = stable * self.positive("time_step_stability_factor", 1)
+        window = self.positive("time_window")
+        is_count = self.text("time_window").isdigit()
+        self.steps = round(window) if is_count else math.ceil(window / self.step) + 1
+        materials = [
+            [self.to_number(w, "#material") for w in m[:2]] for m in self._named("material")
+        ]
+        self.speed = _LIGHT / math.sqrt(max([1.0, *(row[0] for row in materials if row)]))
+        self._add_cautions(any(any(row[1:]) for row in materials))
+
+    def _numbers(self, key: str, count: int) -> list[float]:
+        words = [*self.text(key).split(), *["missing"] * count][:count]
+        return [math.inf if word == "inf" else self.to_number(word, f"#{key}") for word in words]
+
+    def _named(self, name: str) -> list[list[str]]:
+        return [words for command, words in self._commands if command == name]
+
+    def _add_cautions(self, conducts: bool) -> None:
+        loads = [
+            words[4:5]
+            for name in ("voltage_source", "transmission_line")
+            for words in self._named(name)
+        ]
+        if any(self.to_number(word, "A resistance") for words in loads for word in words):
+            self.caution(
+                "The source's resistance", "caps the gain at about 8 times. Use #hertzian_dipole"
+            )
+        if dispersive := [name for name in _DISPERSIVE if name in self.values]:
+            self.caution(
+                f"#{dispersive[0]}",
+                "has its own time stepping, which caps the gain at about 20 times",
+            )
+        elif conducts:
+            self.caution("The conductivity of a #material", "caps the gain at about 100 times")
+
+    def _source(self) -> tuple[str, str, float]:
+        """Its kind, its waveform's name and its start."""
+        sources = (
+            (kind, words[at], self.to_number([*words, "0"][at + 1], "A source's start"))
+            for kind, at in _SOURCES.items()
+            for words in self._named(kind)
+            if len(words) > at
+        )
+        return self.the_one(sources, "kind, waveform or start")
+
+    def _user_file(self, name: str) -> tuple[Path, list[str], str] | None:
+        """The file with this waveform, the names of its columns, and how it is interpolated."""
+        if any(words[3:4] == [name] for words in self._named("waveform")):
+            return None
+        files = []
+        for file, *options in filter(None, self._named("excitation_file")):
+            names = self.read(file, "#excitation_file").partition("\n")[0].split()
+            files.append((self.locate(file), names, [*options, "linear"][0]))
+        return next((entry for entry in files if name in entry[1]), None)
+
+    def recording(self, reader: Reader) -> Recording | None:
+        if not reader.states_lags:
+            return None
+        kind, name, _ = self._source()
+        user = self._user_file(name)
+        # An electric current acts at half steps, between the samples of a user's waveform.
+        is_between = kind == "hertzian_dipole" or (
+            kind != "magnetic_dipole" and _on_half_steps(reader)
+        )
+        averaged = bool(user and user[2] in ("linear", "slinear") and is_between)
+        if user and averaged and user[1][0].lower() == "time":
+            first = self.read(str(user[0]), "#excitation_file").splitlines()[1:3]
+            times = [self.to_number([*line.split(), ""][0], "A time") for line in first]
+            averaged = math.isclose(times[-1] - times[0], self.step or 0, rel_tol=1e-3)
+        return Recording("E and H", None, averaged)
+
+    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+        _, name, start = self._source()
+        if user := self._user_file(name):
+            path, names, _ = user
+            has_times = names[0].lower() == "time"
+            return WaveletFile(path, None if has_times else 1, names.index(name) - has_times, start)
+        kind, _, nominal, _ = self.the_one(
+            (tuple(words) for words in self._named("waveform") if words[3:] == [name]), "waveform"
+        )
+        if kind not in _SHAPES:
+            if reader and (saved := _saved_wavelet(reader)):
+                return saved
+            raise self.unknown_wavelet(f"#waveform: {kind}")
+        shape, scale, periods = _SHAPES[kind]
+        return self.shape(
+            shape, scale * self.to_number(nominal, "#waveform"), start, scale * periods
+        )
+
+    def wavelet_layout(self, output: Path | None) -> WaveletLayout:
+        return WaveletLayout(heading=self._source()[1].replace("{", "{{").replace("}", "}}"))
+
+
+def _excitations(reader: Any) -> list[Any]:
+    sources = reader.file.get("srcs", {}).values() if reader.states_lags else ()
+    return [source["excitation"] for source in sources if "excitation" in source]
+
+
+def _on_half_steps(reader: Reader) -> bool:
+    offsets = [number(e.attrs.get(_EVALUATED_AT)) for e in _excitations(reader)]
+    return bool(offsets) and all(offsets)
+
+
+def _is_users(excitation: Any) -> bool:
+    return excitation.attrs.get("WaveformType") in ("user", b"user")
+
+
+def _saved_wavelet(reader: Reader) -> Wavelet | None:
+    """A built-in waveform as the output keeps it, if all sources had the same."""
+    found = set()
+    for each in _excitations(reader):
+        if not _is_users(each) and "samples" in each and (values := each["samples"][()]).any():
+            dt, t0 = (number(each.attrs.get(key)) for key in (INTERVAL, _EVALUATED_AT))
+            found.add(as_samples(values, "built into gprMax", Axis(values.size, dt, t0)))
+    return found.pop() if len(found) == 1 else None
+
+
+def settings_in_output(reader: Any) -> dict[str, Any]:
+    """What gprMax's output says of the run, for a user who has not given the input file."""
+    found: dict[str, Any] = {"space_order": 2}
+    excitations = _excitations(reader)
+    if reader.states_lags and not excitations:
+        reader.notes.add(
+            "source",
+            f"{reader.name} does not say what its source was, as a merged B-scan never does, so "
+            "some error may be left. Pass gprMax's input file as --solver.",
+        )
+    if excitations and all(map(_is_users, excitations)):
+        found["averaged"] = _on_half_steps(reader)
+    elif wavelet := _saved_wavelet(reader):
+        found["wavelet"] = wavelet
+    return found

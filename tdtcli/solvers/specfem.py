@@ -1,0 +1,74 @@
+"""What SPECFEM2D and SPECFEM3D have in common: the Par_file, Newmark's scheme and their outputs."""
+
+import math
+import re
+from pathlib import Path
+
+from tdtcli.formats.base import Reader
+from tdtcli.solvers.base import Recording, Solver
+
+_COMPONENTS = {
+    "d": "displacement", "v": "velocity", "a": "acceleration", "p": "pressure",
+    "x": "potential", "c": "curl",
+}  # fmt: skip
+# NET.STA.BXZ.semv; Uz_file_single_v.su in 2D; 0_vz_SU in 3D.
+_OUTPUT = re.compile(r"\.sem([dvapxc])\b|_(?:single|double)_([dvapxc])\b|_([dvap])[xyz]?_SU")
+TRIANGLE_DECAY = 1.628  # a half duration over the width of its Gaussian
+# With USE_TRICK_FOR_BETTER_PRESSURE, the source is differentiated twice.
+TWICE_DIFFERENTIATED = {"gaussian": "ricker", "gaussian-d1": "gaussian-d3", "ricker": "gaussian-d4"}
+
+
+def assignments(text: str) -> list[tuple[str, str]]:
+    pairs = re.findall(r"^[ \t]*(\w+)[ \t]*=([^#\n]*)", text, re.MULTILINE)
+    return [(key, value.strip()) for key, value in pairs]
+
+
+class Specfem(Solver):
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        self.values = dict(reversed(assignments(text)))  # the first of two wins
+        self.folders.insert(0, self.folders[0].parent)  # it is run from above DATA
+        self.step = self.positive("DT")
+        older = self.number("subsamp_seismos", 1)
+        self.every = round(self.positive("NTSTEP_BETWEEN_OUTPUT_SAMPLE", older))
+        self.steps = self.every * math.ceil(self.positive("NSTEP") / self.every)
+        self.uses_trick = self.is_on("USE_TRICK_FOR_BETTER_PRESSURE")
+        for key, forward in (("SIMULATION_TYPE", 1), ("NOISE_TOMOGRAPHY", 0)):
+            if self.number(key, forward) != forward:
+                raise self.refusal(
+                    f"{key} = {self.text(key)}",
+                    "is not a plain forward run",
+                    f"Give the file of a run with {key} = {forward}",
+                )
+        if self.is_on("STACEY_ABSORBING_CONDITIONS"):
+            self.caution(
+                "STACEY_ABSORBING_CONDITIONS",
+                "is stepped less exactly than the interior, which caps the gain at about 40 times "
+                "once waves have met the boundary. A PML allows more",
+            )
+
+    def is_on(self, key: str) -> bool:
+        return self.text(key, "f").lower().lstrip(".").startswith("t")
+
+    def beside(self, name: str) -> str:
+        """A file that lies with the Par_file."""
+        return str(self.folders[1] / name)
+
+    def recording(self, reader: Reader) -> Recording | None:
+        found = _OUTPUT.search(Path(reader.name).name)
+        if not found:
+            return None
+        letter = "".join(found.groups(""))
+        # Newmark's velocity is the mean of two half steps.
+        return Recording(_COMPONENTS[letter], averaged=letter == "v")
+
+    def stated_interval(self, true_interval: float) -> float:
+        """In milliseconds or seconds instead, where microseconds overflow the header."""
+        return next(
+            (
+                round(true_interval * scale) / 1e6
+                for scale in (1e6, 1e3)
+                if true_interval * scale < 2**15
+            ),
+            round(true_interval) / 1e6,
+        )

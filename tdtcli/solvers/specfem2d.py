@@ -1,0 +1,94 @@
+"""SPECFEM2D: DATA/Par_file, with DATA/SOURCE beside it."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.options.wavelet import Wavelet
+from tdtcli.solvers.base import ATTENUATION, WaveletFile
+from tdtcli.solvers.specfem import TRIANGLE_DECAY, TWICE_DIFFERENTIATED, Specfem, assignments
+from tdtcli.units import seconds
+
+_SHAPES = {1: "ricker", 2: "gaussian-d1", 3: "gaussian", 4: "gaussian", 5: "step"}
+_FROM_FILE = 8
+_SAVED_WAVELET = "OUTPUT_FILES/plot_source_time_function.txt"  # the first source's, in every run
+
+
+class Specfem2d(Specfem):
+    name = "SPECFEM2D"
+    layout = WaveletLayout(has_times=True)
+    wavelet_keywords = "time_function_type = 8 and name_of_source_file = {} in SOURCE"
+
+    @classmethod
+    def recognises(cls, text: str) -> bool:
+        return {"NSTEP", "DT", "time_stepping_scheme"} <= dict(assignments(text)).keys()
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        if self.number("time_stepping_scheme") != 1:
+            raise self.refusal(
+                f"time_stepping_scheme = {self.text('time_stepping_scheme')}",
+                "is a Runge-Kutta or symplectic scheme",
+                "Its error is small already: leave the traces as they are, or run with Newmark, 1",
+            )
+        for key in ("initialfield", "ACOUSTIC_FORCING"):
+            if self.is_on(key):
+                raise self.refusal(key, "drives the run without a wavelet", "Use a source instead")
+        for key in ("ATTENUATION_VISCOELASTIC", "ATTENUATION_VISCOACOUSTIC"):
+            if self.is_on(key):
+                self.caution(key, ATTENUATION)
+        if Path(self.beside("SOURCE")).exists():
+            for source in self._sources():
+                if any(self.to_number(source.get(key, "0"), key) for key in ("vx", "vz")):
+                    raise self.refusal("The source's vx or vz", "makes it move", "Set both to 0")
+
+    def _sources(self) -> list[dict[str, str]]:
+        sources: list[dict[str, str]] = []
+        for key, value in assignments(self.read(self.beside("SOURCE"), "SOURCE file")):
+            if not sources or key in sources[-1]:
+                sources.append({})
+            sources[-1][key] = value
+        return sources[: round(self.positive("NSOURCES", 1))]
+
+    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+        kind, *rest = self.the_one(map(self._wavelet_of, self._sources()), "wavelet or delay")
+        if kind == _FROM_FILE:
+            path = self.locate(rest[0])
+            return self._two_columns(path) if reader else WaveletFile(path)
+        if kind not in _SHAPES:
+            if not self.locate(_SAVED_WAVELET).exists():
+                raise self.unknown_wavelet(f"time_function_type = {kind:g}")
+            return WaveletFile(self.locate(_SAVED_WAVELET))
+        frequency, shift = (self.to_number(value, "f0 or tshift") for value in rest)
+        name = _SHAPES[kind]
+        name = TWICE_DIFFERENTIATED.get(name, name) if self.uses_trick else name
+        shape = self.shape(name, frequency, shift, periods=2 if name == "step" else 1.2)
+        if start := self.number("USER_T0", 0):
+            shape = replace(shape, delay=start + shift)
+        stated = reader and reader.start_time
+        if stated and abs(stated + (start or shape.delay)) > 1e-3 / frequency:
+            raise TdtError(
+                f"{self.label} contradicts the traces: with the f0 and tshift of its SOURCE file "
+                f"they would start at {seconds(-(start or shape.delay))}, not {seconds(stated)}. "
+                "Give the files that the run had, or pass --wavelet."
+            )
+        if name == "step":
+            shape = replace(shape, frequency=frequency * TRIANGLE_DECAY / (5 / 3) / math.pi)
+        return shape
+
+    def _wavelet_of(self, source: dict[str, str]) -> tuple[int, *tuple[str, ...]]:
+        kind = round(self.to_number(source.get("time_function_type", ""), "time_function_type"))
+        keys = ("name_of_source_file",) if kind == _FROM_FILE else ("f0", "tshift")
+        return kind, *(source.get(key, "") for key in keys)
+
+    def _two_columns(self, path: Path) -> WaveletFile:
+        if path.is_file():
+            with path.open(errors="replace") as file:
+                if len(file.readline().replace(",", " ").split()) == 1:
+                    raise TdtError(
+                        f"{path.name} has one column, of which SPECFEM2D reads every other line. "
+                        "Write it with `tdt forward --solver`, and run again."
+                    )
+        return WaveletFile(path)

@@ -1,0 +1,40 @@
+"""A named wavelet, such as ricker:15Hz:0.1s, in the place of an input file."""
+
+import math
+from collections.abc import Iterator
+
+from tdtcli.axis import Axis
+from tdtcli.errors import UsageError
+from tdtcli.formats.base import Gather, Match, Reader
+from tdtcli.formats.source import Source
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
+from tdtcli.options.wavelet import Shape
+from tdtcli.solvers.source import step_for
+from tdtcli.transforms import shapes
+from tdtcli.workflow.job import Job
+
+
+class ShapeReader(Reader):
+    format = "text"  # what it is written as, unless the user says otherwise
+    traces = 1
+
+    def __init__(self, shape: Shape, job: Job, notes: Notes) -> None:
+        self.name, self.hints, self.notes = str(shape), job.hints, notes
+        settings = job.settings
+        dt = settings.dt or step_for(settings, job.solver)
+        if dt is None:
+            raise UsageError(f"{shape} needs the solver's step. Pass --sim-dt or --solver.")
+        samples = settings.out_samples or (job.solver and job.solver.wavelet_samples(dt))
+        length = samples * (settings.out_dt or dt) if samples else shapes.duration(shape)
+        self.check_samples(count := math.ceil(length / dt - 1e-6))
+        shapes.require_sensible(shape, dt, count)
+        self.shape = (count,)
+        self._gather = Gather(Axis(count, dt, 0.0), 0, shapes.sampled(shape, dt, count)[None])
+
+    @classmethod
+    def match(cls, source: Source, hints: Hints) -> Match:
+        return Match.NO
+
+    def gathers(self) -> Iterator[Gather]:
+        yield self._gather
