@@ -58,7 +58,7 @@ def main():
     errors = {}
     for name, adjoint_source in (
         ("itdt.adjoint(residual)", itdt.adjoint(residual, axis=0)),
-        ("forward(residual)", tdtcli.forward(residual, axis=0)),
+        ("forward(residual)", tdtcli.forward(residual, axis=0, taper=0)),
         ("residual", residual),
     ):
         errors[name] = abs(gradient(start, field, adjoint_source) @ change / by_differences - 1)

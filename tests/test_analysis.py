@@ -8,7 +8,7 @@ import pytest
 from files import SAMPLE_DATA, gather, segy, su, write
 from oracles import gaussian, marched_central, packet, relative, ricker, summed_rms
 from scipy.signal import hilbert
-from solvers import staggered_run
+from solvers import staggered_run, three_point
 
 import tdtcli
 from tdtcli.formats.source import Source
@@ -165,7 +165,7 @@ def test_calibrate_finds_a_lag_between_half_steps_and_a_factor_of_the_step(tdt):
 def test_calibrate_says_when_nothing_fits(tdt, refused):
     refused(two_runs(0, False, seeds=(0, 1)), "No lag or averaging fits")
     refused(two_runs(0.5, True) + " --scheme central", "No lag or averaging fits")
-    refused(two_runs(0.5, True, every=2), "No lag or averaging fits")
+    refused(two_runs(0.5, True, every=2), "No lag or averaging fits", "--every 2 --finer-every 2")
     refused("calibrate coarse.su coarse.su", "different steps")
     refused(f"calibrate coarse.su {write('other.su', su(X))}", "same receivers")
     tdt("inverse coarse.su")
@@ -184,6 +184,29 @@ def test_calibrate_says_when_two_settings_fit_alike(refused):
             ),
         )
     refused("calibrate coarse.su finer.su --every 4 --finer-every 8", "fit alike", "--lag 0")
+
+
+def test_calibrate_finds_a_lag_near_minus_k(tdt):
+    for name, step in (("coarse.su", 0.05), ("finer.su", 0.025)):
+        traces = np.pad(staggered_run(step, 0.5, False)[0], ((0, 0), (6, 0)))[:, ::6]
+        write(name, su(traces, dt=round(6e5 * step)))
+    assert tdt("calibrate coarse.su finer.su --every 6 --finer-every 6 --json").json["lag"] == -5.5
+
+
+def test_calibrate_two_plain_runs_and_a_sponge(tdt, refused):
+    def runs(damping):
+        for name, step in (("coarse", 0.05), ("finer", 0.025)):
+            t, omega = np.arange(round(30 / step)) * step, np.linspace(1, 6, 8)[:, None]
+            u = three_point(ricker(t, 0.5, 3), step, omega**2)
+            np.save(name, u * np.exp(-damping * np.maximum(t - 24, 0) / step))
+        return "calibrate coarse.npy finer.npy --dt 50ms --finer-dt 25ms --wavelet"
+
+    np.savetxt("w.txt", ricker(np.arange(600) * 0.05, 0.5, 3))
+    for wavelet in ("ricker:0.5:3", "w.txt"):
+        found = tdt(f"{runs(0)} {wavelet} --json").json
+        assert (found["lag"], found["averaged"], found["misfit"] < 1e-4) == (0, False, True)
+    assert "spatial error is not in this figure" in tdt(f"{runs(0)} w.txt").out
+    refused(f"{runs(0.003)} w.txt", "gains next to nothing", "sponge")
 
 
 def test_calibrate_sofi2d(tdt, data):

@@ -230,3 +230,29 @@ def test_a_steep_stencil_does_not_wrap_round():
 def test_the_inverse_undoes_the_forward_transform(options):
     x = packet(np.arange(600), 300, 20, 0.7)
     assert relative(tdtcli.inverse(tdtcli.forward(x, **options), **options), x) < 1e-11
+
+
+def test_sw4s_scheme_to_the_records_end():
+    """It takes f″ exactly, and a velocity as a central difference."""
+    step, omega, options = 0.125, FREQUENCIES, {"scheme": "lax-wendroff4-sw4"}
+    t = np.arange(481) * step
+    f = tdtcli.forward(pulse(t), **options)
+    curvature = np.fft.irfft(-((2 * np.pi * np.fft.rfftfreq(t.size)) ** 2) * np.fft.rfft(f), t.size)
+    u = three_point(
+        f + (curvature - (step * omega) ** 2 * f) / 12, step, omega**2 - step**2 * omega**4 / 12
+    )
+    truth = oscillation(t)
+    with pytest.warns(tdtcli.TdtWarning, match=r"unreliable in its last \d+ samples"):
+        error = np.abs(tdtcli.inverse(u, **options) - truth)
+    before, after = shown(np.abs(u - truth)[:, 72:400].max(), error[:, 72:400].max(), options)
+    assert before / after >= 1e4
+    assert error[:, 400:].max() < 0.05 * np.abs(truth).max()
+
+    velocity = tdtcli.inverse(np.gradient(u, step, axis=1)[:, :-1], averaged=True, **options)
+    truth = (oscillation(t + 1e-5) - oscillation(t - 1e-5)) / 2e-5
+    assert np.abs(velocity[:, 72:400] - truth[:, 72:400]).max() < 1e-6
+
+
+def test_a_fade_that_takes_signal_is_pointed_out():
+    with pytest.warns(tdtcli.TdtWarning, match="faded out in its last"):
+        tdtcli.inverse(oscillation(TIMES), scheme="crank-nicolson")

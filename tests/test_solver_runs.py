@@ -152,7 +152,6 @@ def test_calibrate_is_right(tdt, data, files, options, lag, averaged):
 def test_calibrate_is_right_or_silent_on_one_interval(tdt, data):
     files = FDELMODC.replace("half", "half_same_dtrcv")
     ran = tdt(calibrating(data, files, "--every 4 --finer-every 8"), status=None)
-    print(ran)
     assert "--lag -3.5\n" in ran.out or (ran.status == 1 and "fit alike" in ran.err)
 
 

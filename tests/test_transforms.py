@@ -27,7 +27,7 @@ def noise(*shape, dtype="float64", seed=0):
 @pytest.mark.parametrize("samples", [1, 2, 3, 64, 101])
 def test_direct_is_the_published_sums(direction, scheme, samples):
     x = noise(3, samples, dtype="complex128")
-    result = getattr(tdtcli, direction)(x, scheme=scheme, method="direct")
+    result = getattr(tdtcli, direction)(x, scheme=scheme, method="direct", taper=0)
     assert relative(result, plain_sums(direction, x, scheme)) < 1e-13
 
 
@@ -100,7 +100,7 @@ def test_fast_is_direct_with_any_options(direction, options, out_dt, seed):
     ],
 )
 def test_narrowband_path_agrees_with_the_general_one(direction, options):
-    plan = getattr(Transform, direction)(6000, dt=1.3e-3, **options)
+    plan = getattr(Transform, direction)(6000, dt=1.3e-3, taper=0, **options)
     x = noise(40, 6000)
     assert relative(plan(x.astype(np.float32)), plan(x)) <= 2e-6
     assert any(isinstance(kernel, Narrowband) for kernel in plan._operator._kernels.values())
@@ -112,6 +112,7 @@ SCHEMES = [
     *({"scheme": name, "fmax": 0.03} for name in ("euler", "backward-euler")),
     {"stencil": "1/2:9/8,3/2:-1/24"},
     {"quality": 30},
+    {"scheme": "lax-wendroff4-sw4"},
 ]
 EXTRAS = [
     {},
@@ -130,7 +131,8 @@ EXTRAS = [
 def test_dot_product_for_every_scheme_and_option(direction, scheme):
     extras = list(EXTRAS)
     if direction == "inverse":
-        extras += [{"averaged": True}] + [{"form": "koene"}] * ("fmax" not in scheme)
+        real_q = [{"form": "koene"}, {"wavelet": "ricker:0.05:30"}, {"wavelet": [0, 1, 3, 1, 0]}]
+        extras += [{"averaged": True}] + real_q * ("fmax" not in scheme)
     for extra in extras:
         operator = getattr(Transform, direction)(90, **scheme | extra).as_linear_operator()
         x, y = (noise(size, dtype="complex128", seed=size) for size in operator.shape[::-1])

@@ -1,6 +1,7 @@
 """Everything that reaches the terminal: messages and progress on stderr, reports on stdout."""
 
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -23,6 +24,25 @@ def say(text: str) -> None:
 
 def warn(text: str) -> None:
     say(f"warning: {text}")
+
+
+class Repeats:
+    """Warnings about many files: each text once, and only a few that differ in names or numbers."""
+
+    SHOWN = 5
+
+    def __init__(self) -> None:
+        self._kinds: dict[str, set[str]] = {}
+
+    def warn(self, text: str) -> None:
+        alike = self._kinds.setdefault(re.sub(r"\S*[\d/]\S*|\S+\.\S+|samples?", "", text), set())
+        if text not in alike and len(alike) < self.SHOWN:
+            warn(text)
+        alike.add(text)
+
+    def count_the_rest(self) -> None:
+        if rest := sum(max(len(alike) - self.SHOWN, 0) for alike in self._kinds.values()):
+            warn(f"Other files gave {rest:,} more like those above.")
 
 
 @contextmanager

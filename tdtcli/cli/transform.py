@@ -146,11 +146,11 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
     failed = skipped = 0
     assumed: set[str] = set()
     recipes: set[str] = set()
-    warned = Notes(console.warn)  # what is said of a parameter file is the same for all its outputs
+    warned = console.Repeats()
     with closing(outcomes), console.progress("files", quiet) as advance:
         for done, outcome in enumerate(outcomes, 1):
             for warning in outcome.warnings:
-                warned.add(warning, warning)
+                warned.warn(warning)
             if outcome.error:
                 console.say(f"error: {outcome.error}")
             failed += outcome.error is not None
@@ -158,6 +158,7 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
             assumed |= {outcome.assumed} - {""}
             recipes |= {outcome.recipe} - {""}
             advance(done, len(jobs))
+    warned.count_the_rest()
     if failed or not quiet:
         counts = f"{len(jobs) - failed - skipped:,} written, {skipped:,} skipped, {failed:,} failed"
         others = f" (and {counted(len(assumed) - 1, 'other timing')})" if len(assumed) > 1 else ""

@@ -8,7 +8,7 @@ from pathlib import Path
 from tdtcli.formats.base import Reader
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import ATTENUATION, WaveletFile
-from tdtcli.solvers.sofi_family import SofiFamily, Source
+from tdtcli.solvers.sofi_family import Kind, SofiFamily, Source
 
 _POSITIONS = {
     "PHYSICS": 2, "FD_ORDER": 5, "max_relative_error": 6, "DH": 9, "TIME": 10, "DT": 11,
@@ -61,8 +61,9 @@ class Denise(SofiFamily):
             delay, frequency, kind = (
                 self.to_number(words[n], f"Column {n + 1} of SOURCE_FILE") for n in (3, 4, 7)
             )
+            is_force = kind not in (1, 5) or self.number("PHYSICS") == _SH
             sources.append(
-                Source(delay, frequency, kind in (1, 5) and self.number("PHYSICS") != _SH)
+                Source(delay, frequency, Kind.FORCE if is_force else Kind.DIFFERENCED_STRESS)
             )
         return sources
 

@@ -93,6 +93,13 @@ class Fdelmodc(Solver):
             self.caution(
                 "src_angle", "delays each source's wavelet, which leaves part of the error"
             )
+        free = [side for side in _SIDES if self.number(side, 1 if side == "top" else 2) == 1]
+        if self._equation >= 3 and free:
+            self.caution(
+                f"The free surface {free[0]}=1",
+                "is not stepped by leapfrog in the elastic schemes, which caps the gain at about 2 "
+                f"times once waves have met it. If you can do without it, use {free[0]}=2",
+            )
         if self._equation not in (1, 3):
             self.caution(f"ischeme={self._equation:g}", f"has no PML, and its boundary {SPONGE}")
             if self._equation in (2, 4):

@@ -1,19 +1,15 @@
-"""gprMax 4: its input file of #commands, and what its output says of itself."""
+"""gprMax 4: its input file of #commands."""
 
 import math
 import re
 from pathlib import Path
-from typing import Any
 
-from tdtcli.axis import Axis
 from tdtcli.formats.base import Reader, WaveletLayout
-from tdtcli.formats.hdf5.layouts import INTERVAL, number
-from tdtcli.formats.wavelet_file import as_samples
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import Recording, Solver, WaveletFile
+from tdtcli.solvers.gprmax_output import on_half_steps, saved_wavelet
 
 _LIGHT = 299_792_458.0
-_EVALUATED_AT = "WaveformEvaluationTimeOffset"
 _ROOT_2 = math.sqrt(2)
 # Each with its frequency and its delay, in the waveform's nominal frequency and period.
 _SHAPES = {
@@ -124,7 +120,7 @@ class Gprmax(Solver):
         user = self._user_file(name)
         # An electric current acts at half steps, between the samples of a user's waveform.
         is_between = kind == "hertzian_dipole" or (
-            kind != "magnetic_dipole" and _on_half_steps(reader)
+            kind != "magnetic_dipole" and on_half_steps(reader)
         )
         averaged = bool(user and user[2] in ("linear", "slinear") and is_between)
         if user and averaged and user[1][0].lower() == "time":
@@ -143,7 +139,7 @@ class Gprmax(Solver):
             (tuple(words) for words in self._named("waveform") if words[3:] == [name]), "waveform"
         )
         if kind not in _SHAPES:
-            if reader and (saved := _saved_wavelet(reader)):
+            if reader and (saved := saved_wavelet(reader)):
                 return saved
             raise self.unknown_wavelet(f"#waveform: {kind}")
         shape, scale, periods = _SHAPES[kind]
@@ -153,44 +149,3 @@ class Gprmax(Solver):
 
     def wavelet_layout(self, output: Path | None) -> WaveletLayout:
         return WaveletLayout(heading=self._source()[1].replace("{", "{{").replace("}", "}}"))
-
-
-def _excitations(reader: Any) -> list[Any]:
-    sources = reader.file.get("srcs", {}).values() if reader.states_lags else ()
-    return [source["excitation"] for source in sources if "excitation" in source]
-
-
-def _on_half_steps(reader: Reader) -> bool:
-    offsets = [number(e.attrs.get(_EVALUATED_AT)) for e in _excitations(reader)]
-    return bool(offsets) and all(offsets)
-
-
-def _is_users(excitation: Any) -> bool:
-    return excitation.attrs.get("WaveformType") in ("user", b"user")
-
-
-def _saved_wavelet(reader: Reader) -> Wavelet | None:
-    """A built-in waveform as the output keeps it, if all sources had the same."""
-    found = set()
-    for each in _excitations(reader):
-        if not _is_users(each) and "samples" in each and (values := each["samples"][()]).any():
-            dt, t0 = (number(each.attrs.get(key)) for key in (INTERVAL, _EVALUATED_AT))
-            found.add(as_samples(values, "built into gprMax", Axis(values.size, dt, t0)))
-    return found.pop() if len(found) == 1 else None
-
-
-def settings_in_output(reader: Any) -> dict[str, Any]:
-    """What gprMax's output says of the run, for a user who has not given the input file."""
-    found: dict[str, Any] = {"space_order": 2}
-    excitations = _excitations(reader)
-    if reader.states_lags and not excitations:
-        reader.notes.add(
-            "source",
-            f"{reader.name} does not say what its source was, as a merged B-scan never does, so "
-            "some error may be left. Pass gprMax's input file as --solver.",
-        )
-    if excitations and all(map(_is_users, excitations)):
-        found["averaged"] = _on_half_steps(reader)
-    elif wavelet := _saved_wavelet(reader):
-        found["wavelet"] = wavelet
-    return found

@@ -14,8 +14,8 @@ from tdtcli.options.declaration import declared, flag, given
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Samples, Wavelet
 from tdtcli.solvers.base import Solver, WaveletFile
-from tdtcli.transforms.matching import is_transformed
 from tdtcli.transforms.schemes import scheme_of
+from tdtcli.transforms.symmetry import appearance
 from tdtcli.units import seconds
 
 _SCHEMES = {
@@ -41,9 +41,9 @@ def recipe_for(reader: Reader, axis: Axis, asked: Settings, solver: Solver | Non
     """For the inverse transform of a solver's output."""
     if solver is None:
         if reader.solver == "gprMax" and asked.is_inverse:
-            from tdtcli.solvers.gprmax import settings_in_output
+            from tdtcli.solvers.gprmax_output import settings_in_output
 
-            asked = completed(asked, settings_in_output(reader))
+            asked = completed(asked, settings_in_output(reader, asked.stated))
         return Recipe(asked, _check_scheme(reader, asked))
 
     pass_on_cautions(solver, asked, reader.notes)
@@ -165,7 +165,7 @@ def _wavelet(reader: Reader, settings: Settings, solver: Solver) -> tuple[Wavele
     if source.every is not None:
         interval = source.every * solver.step if source.every != 1 and solver.step else None
         samples = replace(samples, dt=interval, t0=0.0, rounding=0.0)
-    if is_transformed(samples, scheme_of(settings)):
+    if appearance(samples, scheme_of(settings)) == "transformed":
         reader.notes.add(
             "unrecorded",
             f"{name} has no record of the forward transform, but plainly shows it, so it is taken "
@@ -201,9 +201,8 @@ def _check_forward(
         problems.append(f"was transformed for the {made_for} scheme")
     if record.get("quality") != settings.quality and not record.get("partial"):
         problems.append("was transformed with another --quality")
-    interval = record.get("out_dt") or record.get("dt") or samples.dt
     step = record.get("sim_dt") or (record.get("dt") or samples.dt or 0) / record.get("every", 1)
-    if solver.step and interval and abs(step - solver.step) > max(1e-3 * step, samples.rounding):
+    if solver.step and step and abs(step - solver.step) > max(1e-3 * step, samples.rounding):
         problems.append(
             f"was transformed for a step of {seconds(step)}, not {seconds(solver.step)}"
         )

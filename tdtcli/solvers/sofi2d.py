@@ -6,11 +6,12 @@ from pathlib import Path
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import ATTENUATION, SPONGE, WaveletFile
-from tdtcli.solvers.sofi_family import SofiFamily, Source
+from tdtcli.solvers.sofi_family import Kind, SofiFamily, Source
 
 _PAIR = re.compile(r'"([^"\n]+)"\s*:\s*"?([^",\n]*)')
 _SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0)}  # and periods of delay
 _FROM_FILE = 3
+_KINDS = {1.0: Kind.DIFFERENCED_STRESS, 5.0: Kind.STRESS}  # an explosion, and a moment tensor
 _TYPE_COLUMNS = {5: 9, 6: 9}  # by SOURCE_SHAPE, where the source file has further parameters
 
 
@@ -56,13 +57,13 @@ class Sofi2d(SofiFamily):
         if self.number("SRCREC", 1) != 1:  # a plane wave
             if self.has_builtin_wavelet and self.number("PLANE_WAVE_ANGLE", 0):
                 raise self.unknown_wavelet("The tilted plane wave")
-            return [Source(0.0, 1 / self.positive("TS"), usual in (1, 5))]
+            return [Source(0.0, 1 / self.positive("TS"), _KINDS.get(usual, Kind.FORCE))]
         sources, column = [], _TYPE_COLUMNS.get(self._shape, 6)
         for line in self.read(self.text("SOURCE_FILE"), "SOURCE_FILE").splitlines():
             if len(words := line.split()) >= 5 and "#" not in line:
                 row = [self.to_number(word, "A value of SOURCE_FILE") for word in words[:10]]
                 kind = row[column] if len(row) > column else usual
-                sources.append(Source(row[2], row[3], kind in (1, 5)))
+                sources.append(Source(row[2], row[3], _KINDS.get(kind, Kind.FORCE)))
         return sources
 
     def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:

@@ -3,17 +3,24 @@
 import re
 from abc import abstractmethod
 from dataclasses import dataclass
+from enum import Enum, auto
 from pathlib import Path
 
 from tdtcli.formats.base import Reader
 from tdtcli.solvers.base import Recording, Solver
 
 
+class Kind(Enum):
+    FORCE = auto()  # added to the velocities
+    STRESS = auto()
+    DIFFERENCED_STRESS = auto()  # as a difference over two steps, as an explosion is
+
+
 @dataclass(frozen=True)
 class Source:
     delay: float
     frequency: float
-    is_explosive: bool  # added to the stresses as a difference over two steps, unlike a force
+    kind: Kind
 
 
 class SofiFamily(Solver):
@@ -39,9 +46,9 @@ class SofiFamily(Solver):
     def recording(self, reader: Reader) -> Recording | None:
         if (component := self.component(Path(reader.name).name)) is None:
             return None
-        is_explosive = self.the_one((s.is_explosive for s in self.firing(reader)), "type")
+        kind = self.the_one((source.kind for source in self.firing(reader)), "type")
         # The first sample follows step NDT. Velocities are half a step behind the stresses, and a
         # source in the stresses acts half a step after one in the velocities.
-        lag = self.every - 0.5 * (component != "p") - 0.5 * is_explosive
+        lag = self.every - 0.5 * (component != "p") - 0.5 * (kind is not Kind.FORCE)
         # A built-in wavelet's first sample is its value at DT, and a file's that at 0.
-        return Recording(component, lag + self.has_builtin_wavelet, is_explosive)
+        return Recording(component, lag + self.has_builtin_wavelet, kind is Kind.DIFFERENCED_STRESS)

@@ -62,6 +62,8 @@ class Specfem2d(Specfem):
                 raise self.unknown_wavelet(f"time_function_type = {kind:g}")
             return WaveletFile(self.locate(_SAVED_WAVELET))
         frequency, shift = (self.to_number(value, "f0 or tshift") for value in rest)
+        if kind in (4, 5):  # the Dirac and Heaviside functions are as sharp as the step allows
+            frequency = 1 / (10 * self.positive("DT"))
         name = _SHAPES[kind]
         name = TWICE_DIFFERENTIATED.get(name, name) if self.uses_trick else name
         shape = self.shape(name, frequency, shift, periods=2 if name == "step" else 1.2)

@@ -5,7 +5,8 @@ import math
 from tdtcli.notes import Notes
 from tdtcli.options.wavelet import Samples
 from tdtcli.transforms.findings import Findings, band_limit
-from tdtcli.transforms.matching import GOOD_REDUCTION, is_transformed
+from tdtcli.transforms.matching import GOOD_REDUCTION
+from tdtcli.transforms.symmetry import appearance
 from tdtcli.transforms.timing import Timing
 from tdtcli.transforms.verdict import verdict_on
 from tdtcli.units import counted, hertz, percent, seconds
@@ -49,12 +50,14 @@ def check_settings(timing: Timing, name: str, notes: Notes) -> None:
 def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
     wavelet, matched, step = timing.settings.wavelet, timing.sampling.matching, timing.sampling.step
     if matched and matched.reduction < GOOD_REDUCTION and matched.misfit > _HARMLESS_MISFIT:
+        cause, cure = f"The spectrum of {wavelet} has gaps", "that wavelet"
+        if matched.starts_loud:
+            cause, cure = f"The wavelet {wavelet} starts with a jump", "a later wavelet"
         notes.add(
             "wavelet",
-            f"The spectrum of {wavelet} has gaps or a long tail, so the traces lack some of what "
-            f"the correction needs: it leaves an error of about {percent(matched.misfit)}, "
-            f"{matched.reduction:,.0f} times less than before. A rerun with that wavelet through "
-            "`tdt forward` would do much better.",
+            f"{cause}, so the traces lack some of what the correction needs: it gains at most "
+            f"{matched.reduction:,.0f} times, and leaves an error of {percent(matched.misfit)} or "
+            f"more. A rerun with {cure} through `tdt forward` would do much better.",
         )
     if not isinstance(wavelet, Samples):
         return
@@ -72,9 +75,9 @@ def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
             f"{wavelet} has as many samples as a trace, but is taken to have one for each solver "
             f"step, {timing.every:g} times as dense. Give it as the solver had it.",
         )
-    elif is_transformed(wavelet, timing.sampling.scheme):
+    elif appearance(wavelet, timing.sampling.scheme) == "transformed":
         notes.add(
-            "wavelet step",
+            "transformed",
             f"{wavelet} looks as if it has had the forward transform, which --wavelet would apply "
             "a second time. If so, leave --wavelet out.",
         )
@@ -100,12 +103,12 @@ def _spoilt_end(count: int, timing: Timing, name: str) -> str:
     if timing.settings.is_inverse:
         loss = "faded out" if timing.ending.taper else "unreliable"
         return (
-            f"The last {counted(count, 'sample')} of the result are {loss}, because {name} is "
+            f"The result is {loss} in its last {counted(count, 'sample')}, because {name} is "
             f"still loud at its end, which the {timing.settings.scheme_name} scheme's inverse "
             "would spread over the whole record. Record that much longer than you need."
         )
     return (
-        f"The last {counted(count, 'sample')} of the result are unreliable, because {name} ends "
+        f"The result is unreliable in its last {counted(count, 'sample')}, because {name} ends "
         "neither at rest nor smoothly enough to be continued. Pass --taper to fade its end out."
     )
 

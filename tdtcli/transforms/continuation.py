@@ -1,8 +1,8 @@
 """Continuing a record past its end, where a sudden stop would spoil what comes before.
 
 Each continuation is a fixed linear prediction from the last samples, so the transform stays linear
-and has an exact adjoint, and no recorded sample is altered. The added samples are the last ones
-times the matrices in `factors`.
+and has an exact adjoint. The last samples times the matrices in `factors` give the added ones,
+preceded by small changes to the `revised` last ones where a continuation has any.
 """
 
 import math
@@ -43,14 +43,14 @@ def _quietest_continuation(history: int, added: int) -> Array:
     return -np.linalg.solve(new @ new.T + damping, new @ known.T).T
 
 
-# Lax-Wendroff's q′ passes 1.15 at this θ, and soars beyond it. The filter's slope is 0.55 to either
-# side, so data is left alone up to θ = 0.95, which is more than a fourth-order grid can carry.
-_SAFE_BAND = 1.5
-_HIGHEST_CUT = (
-    2.6  # radians per sample: the same slope below a decimated record's Nyquist frequency
-)
-_EDGE_ORDER, _EDGE_SHAPE = 48, 13  # the data passes at under 1e-6
-_EDGE_DAMPING = 3e-6  # about the error that it leaves early in the record
+# Lax-Wendroff's q′ passes 1.1 at this θ, and soars beyond it. The filter's slope is 0.6 to either
+# side, so data is left alone up to θ = 0.8, about the most that a fourth-order grid can carry.
+_SAFE_BAND = 1.4
+_HIGHEST_CUT = 2.5  # radians per sample: that slope below a decimated record's Nyquist frequency
+_EDGE_ORDER, _EDGE_SHAPE = 48, 14  # the data passes at under 1e-6
+# Both are small, so that next to nothing is left to spread. Their ratio sets how far the last
+# samples may be bent, about 1e-3 of their size, against how much noise in them is amplified.
+_ADDED_DAMPING, _REVISED_DAMPING = 3e-7, 1e-4
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,9 @@ class AvoidBandEdge:
     energy there, where a taper would have to spoil a good part of the record."""
 
     spacing: float
-    added = _EDGE_ORDER
-    shortest = 64  # samples; the filter must fit into the record
+    added = 32  # with half as many, the end's error is seven times larger
+    revised = 16  # a perfectly smooth join to samples that are fixed would amplify without bound
+    shortest = _EDGE_ORDER + revised  # samples; the filter must fit into the record
 
     @property
     def factors(self) -> tuple[Array, ...]:
@@ -72,7 +73,12 @@ def _narrowest_continuation(cut: float) -> Array:
     offsets = np.arange(_EDGE_ORDER + 1) - _EDGE_ORDER / 2
     low_pass = np.kaiser(offsets.size, _EDGE_SHAPE) * np.sinc((1 - cut / np.pi) * offsets)
     high_pass = low_pass / low_pass.sum() * (-1) ** np.arange(offsets.size)
-    return _least_response(high_pass, _EDGE_ORDER, _EDGE_DAMPING)
+    revised, added = AvoidBandEdge.revised, AvoidBandEdge.added
+    before, free = _responses(high_pass, revised + added)
+    damping = np.diag([_REVISED_DAMPING] * revised + [_ADDED_DAMPING] * added)
+    known = np.pad(np.vstack([before, free[:revised]]), ((0, 0), (0, len(free))))
+    factor: Array = -np.linalg.lstsq(np.vstack([free.T, damping]), known.T)[0].T
+    return factor
 
 
 # A sum of a ramp and tones of these radians per step is continued exactly, and any slow curve
@@ -101,14 +107,8 @@ class GoOnSmoothly:
 def _smoothest_continuation(added: int) -> Array:
     zeros = np.array([0, *_TONES])
     roughness = np.poly(np.exp(1j * np.concatenate([zeros, -zeros]))).real
-    return _least_response(roughness, added, damping=0)
-
-
-def _least_response(taps: Array, added: int, damping: float) -> Array:
-    """Too ill-conditioned for the normal equations."""
-    known, new = _responses(taps, added)
-    system = np.vstack([new.T, damping * np.eye(added)])
-    factor: Array = -np.linalg.lstsq(system, np.pad(known.T, ((0, added), (0, 0))))[0].T
+    known, new = _responses(roughness, added)
+    factor: Array = -np.linalg.lstsq(new.T, known.T)[0].T  # too ill-conditioned to square
     return factor
 
 

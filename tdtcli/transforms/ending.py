@@ -46,7 +46,9 @@ class Ending:
             history, factors = self._prediction(traces, self.continuation.factors)
             if isinstance(self.continuation, GoOnSmoothly):
                 history = history * self._go_on(traces)[:, None]
-            traces[:, self.samples :] = reduce(np.matmul, factors, history)
+            change = reduce(np.matmul, factors, history)
+            traces[:, self.samples :] = 0
+            traces[:, -change.shape[1] :] += change
         elif self.taper:
             count = min(self.samples, math.ceil(self.taper))
             before_end = np.arange(count)[::-1] / self.taper
@@ -56,7 +58,9 @@ class Ending:
     def apply_adjoint(self, traces: Array) -> Array:
         if self.continuation:
             history, factors = self._prediction(traces, self.continuation.factors)
-            history += reduce(np.matmul, [f.T for f in factors[::-1]], traces[:, self.samples :])
+            history += reduce(
+                np.matmul, [f.T for f in factors[::-1]], traces[:, -factors[-1].shape[1] :]
+            )
         else:
             self.apply(traces)
         return traces[:, : self.samples]

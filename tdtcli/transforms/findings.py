@@ -17,7 +17,6 @@ from tdtcli.transforms.timing import Timing
 CHECKED_TRACES = 16  # of a few megabytes
 EDGE = 0.9  # data that is loud this close to a limit goes on beyond it
 END_TOLERANCE = 1e-4  # of the peak
-_WAVELET_END_TOLERANCE = 1e-2  # its last samples hardly reach a receiver in time
 
 
 @dataclass
@@ -103,6 +102,8 @@ def _spoilt_end(traces: Array, timing: Timing) -> int:
         error = operator.apply(both[0] - both[1], Ending(both.shape[-1]))
     else:
         return 0
-    tolerance = END_TOLERANCE if timing.settings.is_inverse else _WAVELET_END_TOLERANCE
-    is_wrong = np.abs(error).max(axis=0) > tolerance * peak
+    tolerance = END_TOLERANCE * peak
+    if not timing.settings.is_inverse:  # plain padding would get the last samples half wrong too
+        tolerance = max(10 * tolerance, np.abs(traces[:, -32:]).max() / 2)
+    is_wrong = np.abs(error).max(axis=0) > tolerance
     return is_wrong.size - int(is_wrong.argmax()) if is_wrong.any() else 0

@@ -18,7 +18,7 @@ from tdtcli.transforms.timing import Timing
 _NEGLIGIBLE = 0.01 / (2 * math.pi)  # cycles: an error of 1% in the waveform
 _WORTHWHILE = 1.1  # the least reduction of the total error that counts as help
 _DIRECTIONS = np.radians([0, 22.5, 45])[:, None]
-_BAND_SHARE = 0.999  # the errors grow steeply with frequency, so noise above the band is left out
+_BAND_SHARE = 0.9999  # the errors grow steeply with frequency, so noise above it is left out
 
 
 @dataclass(frozen=True)

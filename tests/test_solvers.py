@@ -1,0 +1,357 @@
+"""Parameter files in, options out. The expected timings were measured on the solvers themselves."""
+
+import os
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from files import su, su_traces, write
+from oracles import relative, ricker
+
+import tdtcli
+
+WAVELET = ricker(np.arange(600) * 1e-3, 15, 0.1)
+
+
+def save(name, text):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_text(text)
+    return name
+
+
+def sofi2d(sources="5 5 0.01 20 1", **changes):
+    values = {"FDORDER": 8, "DH": 10, "TIME": 0.6, "DT": 0.001, "NDT": 3, "SOURCE_SHAPE": 3}
+    values |= {"SOURCE_TYPE": 1, "SIGNAL_FILE": "w.txt", "SOURCE_FILE": "./s.dat", **changes}
+    save("s.dat", f"# x y delay frequency size\n{sources}\n")
+    return save("sofi", "{\n" + "".join(f'"{k}" : "{v}",\n' for k, v in values.items()) + "}")
+
+
+def denise(kind=1, shape=3):
+    values = dict.fromkeys(range(1, 70), 0) | {2: 1, 5: 8, 9: 10.0, 10: 0.6, 11: 0.001, 12: shape}
+    values |= {13: "w", 16: "s.dat", 17: 1, 51: 3, 53: "su/a_x.su", 54: "su/a_y.su", 57: "su/a.su"}
+    save("s.dat", f"2\n5 0 5 0 15 1 0 3\n5 0 5 0.02 15 1 0 {kind}\n")
+    return save(
+        "denise", "#\n" + "".join(f"# A remark\nany(label=1) = {v}\n" for v in values.values())
+    )
+
+
+def specfem2d(source=(), **changes):
+    values = {
+        "NSTEP": 599,
+        "DT": "1.d-3",
+        "time_stepping_scheme": 1,
+        "NTSTEP_BETWEEN_OUTPUT_SAMPLE": 3,
+    }
+    own = {"time_function_type": 8, "name_of_source_file": "two.txt", "f0": 15.0, "tshift": 0}
+    for name, pairs in (("SOURCE", own | dict(source)), ("Par_file", values | changes)):
+        save(f"DATA/{name}", "".join(f"{k}  = {v}  # why\n" for k, v in pairs.items()))
+    return "DATA/Par_file"
+
+
+def specfem3d(last="", **changes):
+    values = {"NSTEP": 600, "DT": 0.001, "USE_FORCE_POINT_SOURCE": ".true."}
+    save(
+        "DATA/FORCESOLUTION",
+        f"FORCE 1\ntime shift: 0\nhdurorf0: 15\nsource time function: 1\n{last}\n",
+    )
+    values |= {"NTSTEP_BETWEEN_OUTPUT_SAMPLE": 3, **changes}
+    return save("DATA/Par_file", "".join(f"{k} = {v}\n" for k, v in values.items()))
+
+
+def fdelmodc(more=""):
+    words = "file_cp=cp.su file_den=ro.su \\\n file_src=w.su ischeme=1 tmod=0.6 dtrcv=0.003"
+    return save("run.sh", f"#!/bin/sh\n# dt=1\nfdelmodc {words} src_injectionrate=1 {more}\n")
+
+
+def sw4(source="dfile=sw4.txt", more=""):
+    lines = f"grid h=10 x=99\ntime steps=199\nsource x=1 {source}\nrec file=u\n"
+    return save("sw4.in", f"{lines}rec file=v variables=velocity\n{more}\n")
+
+
+def gprmax(more="#excitation_file: named.txt"):
+    lines = "#domain: 0.3 0.2 0.004\n#dx_dy_dz: 0.004 0.004 0.004\n#time_window: 4e-9"
+    return save("g.in", f"A title\n{lines}\n#hertzian_dipole: z 0 0 0 pulse\n{more}\n")
+
+
+@pytest.fixture(autouse=True)
+def wavelets(here):
+    for name in ("w.txt", "w_shot_2.dat"):
+        np.savetxt(name, WAVELET)
+    np.savetxt("two.txt", np.c_[np.arange(600) * 1e-3, WAVELET])
+    np.savetxt("sw4.txt", WAVELET[::3], header="0 0.003 200", comments="")
+    write("w.su", su([WAVELET], dt=1000))
+
+
+def traces(name, samples=200, dt=3000):
+    return write(name, su([ricker(np.arange(samples) * 3e-3, 12, 0.3)] * 4, dt=dt))
+
+
+RICKER = "--wavelet ricker:15Hz:0.08s"
+SW4 = "--scheme lax-wendroff4-sw4"
+CASES = [
+    (sofi2d, {}, "seis_p.su", "--every 3 --lag 2.5 --averaged --wavelet w.txt"),
+    (sofi2d, {}, "seis_vx.su.shot1", "--every 3 --lag 2 --averaged --wavelet w.txt"),
+    (sofi2d, {"SOURCE_TYPE": 3}, "seis_p.su", "--every 3 --lag 3 --wavelet w.txt"),
+    (sofi2d, {"sources": "5 5 0 9 1 0 2"}, "seis_div.su", "--every 3 --lag 2.5 --wavelet w.txt"),
+    (
+        sofi2d,
+        {"SOURCE_SHAPE": 1},
+        "a_p.su",
+        "--every 3 --lag 3.5 --averaged --wavelet ricker:20Hz:0.085s",
+    ),
+    (denise, {}, "a.su.shot2", "--every 3 --lag 2.5 --averaged --wavelet w_shot_2.dat"),
+    (
+        denise,
+        {"kind": 3, "shape": 1},
+        "a_y.su.shot2",
+        "--every 3 --lag 3.5 --wavelet ricker:14.142136Hz:0.12s",
+    ),
+    (specfem2d, {}, "Uz_file_single_d.su", "--every 3 --wavelet two.txt"),
+    (
+        specfem2d,
+        {"source": {"time_function_type": 1}},
+        "Ux_file_single_v.su",
+        f"--every 3 --averaged {RICKER}",
+    ),
+    (
+        specfem2d,
+        {
+            "source": {"time_function_type": 3},
+            "USE_TRICK_FOR_BETTER_PRESSURE": ".true.",
+            "USER_T0": 0.1,
+        },
+        "Up_file_single_p.su",
+        "--every 3 --wavelet ricker:15Hz:0.1s",
+    ),
+    (specfem3d, {}, "0_vz_SU", f"--every 3 --averaged {RICKER}"),
+    (
+        specfem3d,
+        {"last": "w.txt", "USE_EXTERNAL_SOURCE_FILE": ".true."},
+        "0_p_SU",
+        "--every 3 --wavelet w.txt",
+    ),
+    (fdelmodc, {}, "shot_rp.su", "--every 3 --lag -2.5 --wavelet w.su"),
+    (fdelmodc, {}, "shot_rvx.su", "--every 3 --lag -3 --wavelet w.su"),
+    (fdelmodc, {"more": "src_type=6"}, "shot_rp.su", "--every 3 --lag -2 --wavelet w.su"),
+    (
+        fdelmodc,
+        {"more": "rec_int_vz=2"},
+        "shot_rvz.su",
+        "--every 3 --lag -2.5 --averaged --wavelet w.su",
+    ),
+    (
+        fdelmodc,
+        {"more": "rec_int_vz=2 rec_int_p=3"},
+        "shot_rvz.su",
+        "--every 3 --lag -3 --wavelet w.su",
+    ),
+    (
+        fdelmodc,
+        {"more": "rec_int_p=1"},
+        "shot_rp.su",
+        "--every 3 --lag -3 --averaged --wavelet w.su",
+    ),
+    (
+        fdelmodc,
+        {"more": "rec_delay=0.03 tmod=0.63"},
+        "shot_rp.su",
+        "--every 3 --t0 0.03 --lag -2.5 --wavelet w.su",
+    ),
+    (sw4, {}, "v.xv", f"{SW4} --averaged --wavelet sw4.txt"),
+    (sw4, {"source": "type=Ricker freq=15 t0=0.08"}, "u.x", f"{SW4} {RICKER}"),
+    (
+        sw4,
+        {"source": "freq=15 t0=0.1", "more": "developer time_order=2"},
+        "u.x",
+        "--wavelet gaussian-d1:15Hz:0.1s",
+    ),
+]
+
+
+@pytest.mark.parametrize(("solver", "changes", "name", "options"), CASES)
+def test_each_output_gets_its_options(tdt, solver, changes, name, options):
+    printed = tdt(f"inverse {traces(name)} --solver {solver(**changes)} -o a.npy").err
+    assert printed.endswith(f"the same as {options}\n")
+    assert "warning" not in printed
+    tdt(f"inverse {name} {options} -o b.npy")
+    assert relative(np.load("a.npy"), np.load("b.npy")) < 1e-6
+
+
+def test_an_option_beside_it_wins(tdt):
+    line = f"inverse {traces('a_p.su')} --solver {sofi2d()} --lag 0 --no-averaged --wavelet none"
+    assert tdt(f"{line} --sim-dt 1.5ms").err.endswith("the same as --sim-dt 0.0015\n")
+
+
+@pytest.mark.parametrize(
+    ("solver", "output", "name", "load", "samples"),
+    [
+        (sofi2d, "w.txt", "a_p.su", np.loadtxt, 600),
+        (lambda: sofi2d(SIGNAL_FILE="w.su"), "w.su", "a_p.su", lambda n: su_traces(n)[0], 600),
+        (denise, "w_shot_1.dat", "a.su.shot1", np.loadtxt, 600),
+        (specfem2d, "two.txt", "Uz_file_single_d.su", lambda n: np.loadtxt(n)[:, 1], 600),
+        (fdelmodc, "w.su", "shot_rp.su", lambda n: su_traces(n)[0], 601),
+    ],
+)
+@pytest.mark.parametrize("source", ["ricker:15Hz:0.1s", "short.txt", "sparse.su", "dense.txt"])
+def test_the_wavelet_is_written_as_the_solver_reads_it(
+    tdt, solver, output, name, load, samples, source
+):
+    np.savetxt("short.txt", WAVELET[:250], header="one column")
+    write("sparse.su", su([WAVELET[::2]], ">", dt=2000))
+    t = np.arange(999) * 4e-4
+    np.savetxt("dense.txt", np.c_[t, ricker(t, 15, 0.1)])
+    printed = tdt(f"forward {source} --solver {solver()} -o {output} --force").err
+    assert "warning" not in printed
+    assert "Before the run" not in printed
+    assert relative(load(output), tdtcli.forward(np.pad(WAVELET, (0, samples - 600)))) < 1e-5
+    printed = tdt(f"inverse {traces(name)} --solver {solver()}").err
+    assert "has had the forward transform" in printed
+    assert "warning" not in printed
+    assert "--wavelet" not in printed
+
+
+def test_headings_and_advice(tdt, refused):
+    assert (
+        "#excitation_file: g.txt"
+        in tdt(f"forward ricker:1GHz:1.5ns --solver {gprmax('')} -o g.txt").err
+    )
+    lines = Path("g.txt").read_text().splitlines()
+    assert (lines[0], len(lines) - 1) == ("pulse", 425)  # as many iterations as gprMax makes
+    tdt(f"forward ricker:15Hz:0.1s --solver {sw4()} --sim-dt 3ms")
+    assert Path("ricker.ftdt.txt").read_text().splitlines()[0] == "0 0.003 200"
+    assert "chooses its own step" in tdt("forward sw4.txt --solver sw4.in").err
+    refused("forward ricker:15Hz:0.1s --solver sw4.in -o a.txt", "--sim-dt", status=2)
+    refused(f"forward w.txt --solver {fdelmodc()} -o a.txt", "as SU", status=2)
+    refused(f"forward {traces('a.su')} --solver {sofi2d()} -o a.txt", "one wavelet", status=2)
+
+
+def test_a_wavelet_transformed_elsewhere_or_for_another_run(tdt):
+    np.savetxt("w.txt", tdtcli.forward(WAVELET))
+    line = f"inverse {traces('a_p.su')} --solver {sofi2d()} --force"
+    assert tdt(line).err.endswith("the same as --every 3 --lag 2.5 --averaged\n")
+    tdt("forward ricker:15Hz:0.1s --sim-dt 2ms --scheme central -o w.txt --force")
+    assert "central scheme and was transformed for a step of 2 ms" in tdt(line).err
+
+
+@pytest.mark.parametrize(
+    ("solver", "changes", "name", "phrase"),
+    [
+        (sofi2d, {"FDORDER_TIME": 4}, "a_p.su", "Adams-Bashforth"),
+        (sofi2d, {"NDT": 2}, "a_p.su", "every 2 ms (2 × 1 ms), and they have one every 3 ms"),
+        (sofi2d, {"TIME": 0.9}, "a_p.su", "records 300 samples, and they have 200"),
+        (sofi2d, {"DT": "soon"}, "a_p.su", "not a number"),
+        (sofi2d, {"SOURCE_SHAPE": 6, "sources": "5 5 0 1 2 1 1 1"}, "a_p.su", "--wavelet FILE"),
+        (sofi2d, {"SOURCE_SHAPE": 1, "sources": "5 5 0 9 1\n5 5 0.1 9 1"}, "a_p.su", "differ in"),
+        (
+            sofi2d,
+            {"SIGNAL_FILE": "gone.txt"},
+            "a_p.su",
+            "gone.txt, the wavelet of sofi, is missing",
+        ),
+        (sofi2d, {"SOURCE_FILE": "gone"}, "a_p.su", "Cannot read gone"),
+        (specfem2d, {"time_stepping_scheme": 2}, "a.semd", "Runge-Kutta"),
+        (specfem2d, {"initialfield": ".true."}, "a.semd", "initialfield"),
+        (specfem2d, {"source": {"vx": 5}}, "a.semd", "move"),
+        (specfem2d, {"source": {"name_of_source_file": "w.txt"}}, "a.semd", "every other line"),
+        (specfem3d, {"USE_LDDRK": ".true."}, "a.semd", "Runge-Kutta"),
+        (fdelmodc, {"more": "dt=$dt"}, "a_rp.su", "not a number"),
+        (lambda: "w.txt", {}, "a.su", "not the parameter file"),
+    ],
+)
+def test_refusals(refused, solver, changes, name, phrase):
+    refused(f"inverse {traces(name)} --solver {solver(**changes)}", phrase)
+
+
+def test_an_output_that_has_lost_its_name(tdt, refused):
+    refused(f"inverse {traces('a.su')} --solver {sofi2d()}", "pass --lag", status=2)
+    assert "--every 3 --lag 2 --wavelet" in tdt("inverse a.su --solver sofi --lag 2").err
+
+
+@pytest.mark.parametrize(
+    ("solver", "changes", "name", "keyword"),
+    [
+        (sofi2d, {"ABS_TYPE": 2, "FW": 20}, "a_p.su", "ABS_TYPE 1"),
+        (sofi2d, {"L": 1}, "a_p.su", "--quality"),
+        (sofi2d, {"FDORDER": 2}, "a_p.su", "spatial error will dominate"),
+        (specfem2d, {"STACEY_ABSORBING_CONDITIONS": ".true."}, "a.semd", "STACEY"),
+        (fdelmodc, {"more": "src_injectionrate=0"}, "a_rp.su", "src_injectionrate=1"),
+        (fdelmodc, {"more": "ischeme=3"}, "a_rp.su", "free surface top=1"),
+        (fdelmodc, {"more": "left=4"}, "a_rp.su", "left=2"),
+        (fdelmodc, {"more": "src_type=7"}, "a_rp.su", "src_type=7"),
+    ],
+)
+def test_what_caps_the_gain_is_said_once(tdt, solver, changes, name, keyword):
+    inputs = f"{traces(name)} {traces('b' + name)}"
+    assert tdt(f"inverse {inputs} --solver {solver(**changes)} -q").err.count(keyword) == 1
+
+
+def test_specfem_text_and_its_long_intervals(tdt, refused):
+    t = np.arange(200) * 3e-3
+    np.savetxt("a.semv", np.c_[t - 0.08, ricker(t, 12, 0.3)])
+    assert "verdict" in tdt(f"info a.semv --solver {specfem2d({'time_function_type': 1})}").out
+    refused(f"inverse a.semv --solver {specfem2d({'time_function_type': 1, 'f0': 10})}", "f0")
+    slow = specfem2d({"time_function_type": 1, "f0": 0.75}, DT=0.02)
+    assert "--dt 0.06" in tdt(f"inverse {traces('U_single_d.su', dt=60)} --solver {slow}").err
+
+
+def gprmax_output(kind):
+    dt, n = 9.434617346998736e-12, np.arange(425)
+    with h5py.File("g.h5", "w") as file:
+        file.attrs.update(dt=dt, Iterations=425)
+        for name, offset in (("Ez", 0), ("Hy", -dt / 2)):
+            file[f"rxs/rx1/{name}"] = ricker(n, 0.012, 250)
+            file[f"rxs/rx1/{name}"].attrs.update(SampleInterval=dt, TimeSampleOffset=offset)
+        plain = ricker(n + 0.5, 0.012, 140)
+        file["srcs/src1/excitation/samples"] = tdtcli.forward(plain) if kind == "user" else plain
+        file["srcs/src1/excitation"].attrs.update(
+            SampleInterval=dt,
+            WaveformEvaluationTimeOffset=dt / 2,
+            WaveformType=kind.removesuffix(" plain"),
+        )
+    return dt, ricker(n, 0.012, 250)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"), [("user", {"averaged": True}), ("ricker", {"wavelet": "ricker:0.012:140"})]
+)
+def test_gprmax_needs_no_option_and_its_attributes_stay_true(tdt, kind, options):
+    dt, trace = gprmax_output(kind)
+    printed = tdt(f"inverse g.h5 --out-dt {dt / 2} -o out.h5").err
+    assert printed.count("warning") == printed.count("spatial error will dominate") == 1
+    with h5py.File("out.h5") as file:
+        for name, lag in (("Ez", 0), ("Hy", -0.5)):
+            field = file[f"rxs/rx1/{name}"]
+            assert dict(field.attrs) == {"SampleInterval": dt / 2, "TimeSampleOffset": 0}
+            assert relative(field[::2], tdtcli.inverse(trace, dt=1, lag=lag, **options)) < 1e-6
+    tdt("inverse g.h5 --lag 0 -o own.h5")
+    with h5py.File("own.h5") as file:
+        assert file["rxs/rx1/Hy"].attrs["TimeSampleOffset"] == -dt / 2
+
+
+def test_gprmax_with_its_input_file(tdt, refused):
+    gprmax_output("user plain")
+    assert "does not look transformed" in tdt("inverse g.h5").err
+    np.savetxt(
+        "named.txt",
+        np.c_[np.zeros(425), ricker(np.arange(425), 0.012, 140)],
+        header="other pulse",
+        comments="",
+    )
+    line = "inverse g.h5 --force --solver"
+    assert "--averaged --wavelet named.txt" in tdt(f"{line} {gprmax()}").err
+    assert (
+        "--every 1 --wavelet" in tdt(f"{line} {gprmax('#excitation_file: named.txt cubic 0')}").err
+    )
+    assert (
+        "ricker:1e+09Hz:1.4142136e-09s"
+        in tdt(f"{line} {gprmax('#waveform: ricker 1 1e9 pulse')}").err
+    )
+    refused(f"{line} {sofi2d()}", "comes from gprMax")
+
+
+def test_it_is_found_from_another_folder(tdt, here):
+    specfem2d()
+    os.mkdir("elsewhere")
+    os.chdir("elsewhere")
+    assert "../two.txt" in tdt(f"inverse {traces('U_single_d.su')} --solver ../DATA/Par_file").err
