@@ -151,15 +151,19 @@ def test_nonsense_is_refused(run, options, phrase):
     ("options", "phrase"),
     [
         ({"wavelet": "ricker:3Hz:0.5s"}, "cannot have had"),
-        ({"wavelet": "step:19Hz:0.015s"}, "starts with a jump"),
         ({"wavelet": tdtcli.forward(ricker(N, F, DELAY))}, "a second time"),
         ({"wavelet": ricker(N, F, DELAY), "every": 2}, "as many samples as a trace"),
     ],
-    ids=range(4),
+    ids=range(3),
 )
 def test_a_wavelet_that_does_not_fit_is_pointed_out(run, options, phrase):
     with pytest.warns(TdtWarning, match=phrase):
         tdtcli.inverse(run[0], dt=2e-3, **options)
+
+
+def test_a_wavelet_with_too_short_a_delay(run):
+    with pytest.warns(TdtWarning, match="starts with a jump"):
+        tdtcli.inverse(run[0][:, :400], dt=1.6e-3, wavelet="step:19.4Hz:0.032s")
 
 
 def test_a_wavelets_file_gives_mistakes_away(tdt, refused, run):
