@@ -57,7 +57,7 @@ $(VENV)/.developing: pyproject.toml | $(BIN)/pip
 	@touch $@ $(VENV)/.installed
 
 $(VENV)/.extras: $(VENV)/.developing
-	$(BIN)/pip install --quiet --editable '.[dev,cluster,examples]'
+	$(BIN)/pip install --quiet --editable '.[dev,test-extras]'
 	@touch $@
 
 $(VENV)/oldest/.installed: pyproject.toml | $(BIN)/pip

@@ -13,7 +13,7 @@ class Axis:
     dt: float | None = None
     t0: float | None = None
     rounding: float = 0.0  # how far the true interval may lie from dt
-    every: int | None = None  # solver steps per sample
+    every: float | None = None  # solver steps per sample
     lag: float | None = None  # steps by which the samples lie after these times
 
     def __str__(self) -> str:

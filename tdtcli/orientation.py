@@ -54,6 +54,49 @@ def guess_time_axis(shape: tuple[int, ...], read: Read, starts_late: bool = Fals
     return Guess(last, best if votes + is_smoother > 0 else None)
 
 
+def taken(name: str, shape: tuple[int, ...], axis: int) -> str:
+    return (
+        f"Time is taken to run along axis {axis} of {name}, whose shape is {shape}, since that is "
+        f"where every trace starts at rest. Pass --time-axis {axis} to confirm it, or another."
+    )
+
+
+class Ramp(NamedTuple):
+    """A first or last line of a table that rises evenly, as times do and samples do not."""
+
+    axis: int  # along which it runs
+    line: int  # its place on the other axis
+
+    def part(self) -> tuple[slice, ...]:
+        index = (slice(None), slice(self.line, self.line + 1))
+        return index if self.axis == 0 else index[::-1]
+
+
+def find_ramp(shape: tuple[int, ...], read: Read) -> Ramp | None:
+    if len(shape) != 2 or min(shape) < 2:
+        return None
+    for ramp in (Ramp(a, line) for a in (1, 0) for line in (0, shape[1 - a] - 1)):
+        index = list(ramp.part())
+        index[ramp.axis] = slice(None, None, 1 + shape[ramp.axis] // 64)
+        values = _finite(read(tuple(index))).real.ravel()
+        with np.errstate(all="ignore"):
+            steps = np.diff(values)
+            if shape[ramp.axis] >= _SHORTEST and 0 < steps.max() < 1.01 * steps.min():
+                return ramp
+    return None
+
+
+def without_line(shape: tuple[int, ...], read: Read, ramp: Ramp) -> tuple[tuple[int, ...], Read]:
+    across = 1 - ramp.axis
+
+    def read_rest(index: tuple[slice, ...]) -> Array:
+        part = range(shape[across])[slice(1, None) if ramp.line == 0 else slice(-1)][index[across]]
+        moved = slice(part.start, part.stop, part.step)
+        return read((moved, index[1]) if across == 0 else (index[0], moved))
+
+    return tuple(size - (axis == across) for axis, size in enumerate(shape)), read_rest
+
+
 def doubt(name: str, shape: tuple[int, ...], rival: int) -> str:
     return (
         f"{name} has shape {shape} and is taken to have time last, {shape[-1]:,} samples a trace, "

@@ -1,6 +1,7 @@
 """Times, frequencies, counts and names as people write and read them."""
 
 import re
+from collections.abc import Sequence
 
 TIME_UNITS = {"s": 0, "ms": -3, "us": -6, "µs": -6, "μs": -6, "ns": -9, "ps": -12}
 FREQUENCY_UNITS = {"Hz": 0, "hz": 0, "kHz": 3, "MHz": 6, "GHz": 9}
@@ -40,6 +41,14 @@ def hertz(value: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """
+    >>> listed("abcd", 3)
+    'a, b, c and 1 more'
+    """
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
 
 
 def printable(text: str) -> str:

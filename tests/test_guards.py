@@ -126,7 +126,7 @@ def test_time_first_is_found_at_any_width(tdt, receivers):
     for name, axis in (("c.npy", 0), ("f.npy", 0), ("a.h5", 1)):
         printed = tdt(f"inverse {name} -o out.npy --force").err
         assert f"time along axis {axis}" in printed
-        assert "warning" not in printed
+        assert printed.count("warning") == printed.count(f"--time-axis {axis}") == (receivers > 1)
         assert relative(np.load("out.npy"), truth) < 1e-12
         assert tdt("info out.npy --json").json["provenance"][0]["time_axis"] == axis
     assert "up to date" in tdt("inverse a.h5 -o out.npy --resume").err

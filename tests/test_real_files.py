@@ -84,6 +84,9 @@ def check_hdf5(source, output, info):
                 assert np.array_equal(old[0], new[0])
                 changed += 4
                 yield old[1].T, new[1].T
+            elif name.endswith("__observed"):
+                assert np.array_equal(old[()], new[()])
+                changed += 1
             elif old.shape == (info["samples"],):
                 changed += 1
                 yield old[()], new[()]

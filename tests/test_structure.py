@@ -18,7 +18,17 @@ from tdtcli.options.settings import SCHEME_NAMES, Settings
 from tdtcli.transforms import schemes
 
 PACKAGE = ROOT / "tdtcli"
-BASICS = ["errors", "units", "cores", "arrays", "notes", "axis", "orientation", "options"]
+BASICS = [
+    "errors",
+    "units",
+    "time_names",
+    "cores",
+    "arrays",
+    "notes",
+    "axis",
+    "orientation",
+    "options",
+]
 LAYERS = {
     **{name: set(BASICS[:n]) for n, name in enumerate(BASICS)},
     "kernels": {"errors", "arrays"},

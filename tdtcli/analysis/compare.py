@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from tdtcli.analysis import header_words
 from tdtcli.analysis.excerpt import require_finite
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
-from tdtcli.formats.base import Reader
+from tdtcli.formats.base import Reader, Role
 from tdtcli.units import seconds
 
 
@@ -51,12 +53,37 @@ def compare(
 ) -> list[Misfit]:
     """The misfit of each reader's traces to the reference's, up to a time if one is given."""
     misfits = [Misfit() for _ in readers]
-    for first, axes, blocks in _in_step([*readers, reference]):
+    for first, axes, blocks, headers in _in_step([*readers, reference]):
+        for reader, own in zip(readers, headers, strict=False):
+            _check_positions(reader, own, reference, headers[-1], first)
         stop = _window(axes, [r.name for r in (*readers, reference)], first, until, dt)
         *others, truth = (b[:, :stop].astype(np.result_type(b, np.float64)) for b in blocks)
         for misfit, traces in zip(misfits, others, strict=True):
             misfit.add(traces, truth)
     return misfits
+
+
+def _check_positions(
+    reader: Reader, own: Array | None, reference: Reader, theirs: Array | None, first: int
+) -> None:
+    """Only words that both files set, since a conversion leaves them zero."""
+    if own is None or theirs is None or reader.notes.has(f"positions of {reader.name}"):
+        return
+    for name in header_words.POSITIONS:
+        here, there = (
+            header_words.scaled(own, name, reader),
+            header_words.scaled(theirs, name, reference),
+        )
+        differ = ~np.isclose(here, there, rtol=1e-9, atol=0)
+        if here.any() and there.any() and differ.any():
+            row = int(differ.argmax())
+            reader.notes.add(
+                f"positions of {reader.name}",
+                f"The positions differ: trace {first + row + 1:,} has {name} {here[row]:g} in "
+                f"{reader.name}, but {there[row]:g} in {reference.name}. Check that both are the "
+                "same shot and receivers, in the same order.",
+            )
+            return
 
 
 def same_times(axis: Axis, other: Axis) -> bool:
@@ -95,7 +122,9 @@ def _window(
     return stop
 
 
-def _in_step(readers: list[Reader]) -> Iterator[tuple[int, list[Axis], list[Array]]]:
+def _in_step(
+    readers: list[Reader],
+) -> Iterator[tuple[int, list[Axis], list[Array], list[Array | None]]]:
     """The same traces from every reader, however each cuts its file into gathers."""
     streams = [_decoded(reader) for reader in readers]
     heads = [next(stream, None) for stream in streams]
@@ -110,17 +139,32 @@ def _in_step(readers: list[Reader]) -> Iterator[tuple[int, list[Axis], list[Arra
                 f"{shorter.name} has {done:,} traces, but {longer.name} has "
                 f"{f'{longer.traces:,}' if longer.traces else 'more'}. Compare the same receivers."
             )
-        count = min(len(traces) for _, traces in present)
-        yield done, [axis for axis, _ in present], [traces[:count] for _, traces in present]
+        count = min(len(part.traces) for part in present)
+        axes, traces, headers = zip(*(part.rows(slice(count)) for part in present), strict=True)
+        yield done, list(axes), list(traces), list(headers)
         done += count
         heads = [
-            (axis, traces[count:]) if len(traces) > count else next(stream, None)
-            for (axis, traces), stream in zip(present, streams, strict=True)
+            part.rows(slice(count, None)) if len(part.traces) > count else next(stream, None)
+            for part, stream in zip(present, streams, strict=True)
         ]
 
 
-def _decoded(reader: Reader) -> Iterator[tuple[Axis, Array]]:
+class _Part(NamedTuple):
+    axis: Axis
+    traces: Array
+    headers: Array | None
+
+    def rows(self, rows: slice) -> "_Part":
+        return _Part(
+            self.axis, self.traces[rows], None if self.headers is None else self.headers[rows]
+        )
+
+
+def _decoded(reader: Reader) -> Iterator[_Part]:
     for gather in reader.gathers():
         samples = gather.samples()
         require_finite(gather, samples, reader.name)
-        yield gather.axis, samples
+        if gather.roles is not None and Role.TIMES in gather.roles:
+            samples = samples[gather.roles != Role.TIMES]
+        if len(samples):
+            yield _Part(gather.axis, samples, gather.headers)

@@ -53,6 +53,9 @@ def diagnose(excerpt: Excerpt, settings: Settings, is_output: bool = False) -> D
     reader = excerpt.reader
     recorded = timing_of(excerpt.axis, settings, reader.name)
     checks.check_settings(recorded, reader.name, reader.notes)
+    if excerpt.objection:
+        reader.notes.add("kind", excerpt.objection)
+        return None
     try:
         excerpt.require_finite()
     except NotFiniteError as error:

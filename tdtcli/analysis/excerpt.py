@@ -9,9 +9,8 @@ import numpy as np
 from tdtcli.arrays import Array, first_not_finite
 from tdtcli.axis import Axis
 from tdtcli.errors import NotFiniteError
-from tdtcli.formats.base import Gather, Reader
+from tdtcli.formats.base import Gather, Reader, Role
 from tdtcli.formats.detection import open_reader
-from tdtcli.formats.seismic.headers import ORDERS, Trace
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 
@@ -24,8 +23,9 @@ class Excerpt:
     axis: Axis  # of the first trace; traces on other axes are left out
     varies: bool  # whether there were any
     numbers: Array  # of these traces in the file, from 0
-    offsets: Array  # in the header's units; zeros where there is none
+    headers: Array | None  # theirs, where the format has trace headers
     traces: Array
+    objection: str = ""  # why they cannot be transformed
 
     def first(self, samples: int) -> "Excerpt":
         traces = self.traces[:, :samples]
@@ -39,8 +39,8 @@ class Excerpt:
 def not_finite(name: str, trace: int, sample: int) -> NotFiniteError:
     return NotFiniteError(
         f"Trace {trace + 1}, sample {sample + 1} of {name} (counting from 1) is not a finite "
-        "number: a NaN or an infinity would spread over its whole trace. Check that the run was "
-        "stable, or remove that trace."
+        "number: a NaN, an infinity or a missing value would spread over its whole trace. Check "
+        "that the run was stable, or remove that trace."
     )
 
 
@@ -58,24 +58,26 @@ def read_excerpt(path: Path | None, hints: Hints, notes: Notes, most: int) -> Ex
 
 def take_excerpt(reader: Reader, gathers: Iterable[Gather], most: int) -> Excerpt:
     """Every trace, or every second, fourth and so on, so that files alike give the same ones."""
-    kept: list[tuple[int, int, Array]] = []
-    axis, varies, stride, seen = None, False, 1, 0
+    kept: list[tuple[int, Array | None, Array]] = []
+    axis, varies, stride, seen, objection = None, False, 1, 0, ""
     for gather in gathers:
-        axis = axis or gather.axis
-        if gather.axis != axis:
+        axis, objection = axis or gather.axis, objection or gather.objection
+        if replace(gather.axis, lag=axis.lag) != axis:
             varies = True
             continue
-        rows = range(-seen % stride, len(gather), stride)
+        rows = np.arange(-seen % stride, len(gather), stride)
         seen += len(gather)
-        if rows:
-            samples = gather.decode(gather.stored[rows.start :: stride])
-            offsets = np.zeros(len(gather), int)
-            if gather.headers is not None:
-                offsets = Trace.OFFSET.of(gather.headers, ORDERS[reader.byte_order or "big"])
-            for row, trace in zip(rows, samples, strict=True):
-                kept.append((gather.first + row, int(offsets[row]), trace.copy()))
+        if gather.roles is not None:
+            rows = rows[gather.roles[rows] != Role.TIMES]
+        if rows.size:
+            for row, trace in zip(rows.tolist(), gather.decode(gather.stored[rows]), strict=True):
+                header = None if gather.headers is None else gather.headers[row].copy()
+                kept.append((gather.first + row, header, trace.copy()))
         while len(kept) > max(1, min(most, _MAX_SAMPLES // axis.samples)):
             kept, stride = kept[::2], 2 * stride
     assert axis is not None  # a reader refuses a file without traces
-    numbers, offsets, traces = (np.array(column) for column in zip(*kept, strict=True))
-    return Excerpt(reader, axis, varies, numbers, offsets, traces)
+    numbers, headers, traces = zip(*kept, strict=True)
+    rows_of_bytes = None if headers[0] is None else np.array(headers)
+    return Excerpt(
+        reader, axis, varies, np.array(numbers), rows_of_bytes, np.array(traces), objection
+    )

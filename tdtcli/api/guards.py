@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -33,15 +34,19 @@ def _warn(text: str) -> None:
 
 
 def time_axis(array: Array, starts_late: bool, notes: Notes) -> int:
-    axis, rival = orientation.guess_time_axis(array.shape, array.__getitem__, starts_late)
+    shape, read = array.shape, cast(orientation.Read, array.__getitem__)
+    if ramp := orientation.find_ramp(shape, read):
+        shape, read = orientation.without_line(shape, read, ramp)
+    axis, rival = orientation.guess_time_axis(shape, read, starts_late)
     if rival is not None:
         notes.add("time axis", orientation.doubt(NAME, array.shape, rival))
     if axis != array.ndim - 1:
+        notes.add("axis taken", orientation.taken(NAME, array.shape, axis))
+    if ramp:
         notes.add(
-            "axis taken",
-            f"Time is taken to run along axis {axis} of {NAME}, whose shape is {array.shape}: its "
-            f"last axis is not a record that starts at rest. Pass --time-axis {axis} to confirm "
-            "it, or --time-axis -1.",
+            "time axis",
+            f"{'Row' if ramp.axis else 'Column'} {ramp.line} of {NAME} rises evenly, like times or "
+            "positions, but is transformed with the rest. Pass the samples alone.",
         )
     return axis
 

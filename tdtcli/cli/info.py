@@ -1,17 +1,19 @@
 """`tdt info`."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from tdtcli.cli import console, options
-from tdtcli.units import counted, percent, seconds
+from tdtcli.units import counted, listed, percent, seconds
 
 if TYPE_CHECKING:
     from tdtcli.analysis.diagnose import Diagnosis, Drift
     from tdtcli.analysis.excerpt import Excerpt
+    from tdtcli.analysis.header_words import Ranges
 
 _TRACES = 64  # looked at
 
@@ -35,26 +37,33 @@ def info(file: str, as_json: bool, **given: Any) -> None:
     """
     from tdtcli.analysis.diagnose import diagnose
     from tdtcli.analysis.excerpt import take_excerpt
+    from tdtcli.analysis.header_words import Ranges
     from tdtcli.formats.detection import open_reader
     from tdtcli.notes import Notes
     from tdtcli.solvers.recipe import recipe_for
     from tdtcli.transforms.timing import resolve
 
     settings, notes = options.settings_from("inverse", given), Notes()
-    with open_reader(options.input_path(file), options.hints_from(given), notes) as reader:
-        excerpt = take_excerpt(reader, reader.spread(_TRACES), _TRACES)
-        recipe = recipe_for(reader, excerpt.axis, settings, options.solver_from(given["solver"]))
+    path, hints = options.input_path(file), options.hints_from(given)
+    solver = options.solver_from(given["solver"])
+    with open_reader(
+        path, solver.hints_for(path, hints) if solver and path else hints, notes
+    ) as reader:
+        words = Ranges(reader)
+        excerpt = take_excerpt(reader, map(words.noting, reader.spread(_TRACES)), _TRACES)
+        recipe = recipe_for(reader, excerpt.axis, settings, solver)
     settings = recipe.settings
-    diagnosis = diagnose(excerpt, settings, is_output=given["solver"] is not None)
+    diagnosis = diagnose(excerpt, settings, is_output=solver is not None)
     resolved = resolve(excerpt.axis, settings)
     if as_json:
         report = {
             "format": reader.format,
-            "traces": reader.traces,
+            "traces": (reader.traces or 0) + reader.unsuitable_traces,
             "samples": excerpt.axis.samples,
             "dt": resolved.dt,
             "t0": resolved.t0,
             "byte_order": reader.byte_order,
+            "headers": words.ranges,
             "provenance": reader.history,
             "warnings": list(notes),
             "verdict": diagnosis.verdict.word if diagnosis else "unknown",
@@ -63,6 +72,7 @@ def info(file: str, as_json: bool, **given: Any) -> None:
         console.print_json(report)
         return
     console.print_table(_description(excerpt, resolved.dt, resolved.t0))
+    console.print_table(_header_rows(words))
     if recipe.explanation:
         console.print_table([("solver", recipe.explanation)])
     verdict = diagnosis and str(diagnosis.verdict)
@@ -108,12 +118,24 @@ def _description(
     yield "format", ", ".join(detail for detail in details if detail)
     yield "traces", f"{reader.traces}" + ", on several time axes; the first has:" * excerpt.varies
     yield "samples", ", ".join(filter(None, (f"{excerpt.axis.samples}", reader.orientation)))
+    if reader.left_out:
+        yield "left out", listed(reader.left_out)
     yield "interval", seconds(dt) if dt else "unknown"
     yield "start", "unknown" if t0 is None else seconds(t0)
     for record in reader.history:
         yield "provenance", f"{provenance.describe(record)} (tdt {record.get('tool_version')})"
     if not reader.history:
         yield "provenance", "none: no transform is recorded"
+
+
+def _header_rows(words: "Ranges") -> Iterator[tuple[str, str]]:
+    texts = [
+        f"{name}={low}" + f"..{high}" * (low != high) for name, (low, high) in words.ranges.items()
+    ]
+    if texts and words.traces != words.reader.traces:
+        texts.append(f"(in {words.traces} traces from all over the file)")
+    for number, line in enumerate(textwrap.wrap(" ".join(texts), 84)):
+        yield "" if number else "header words", line
 
 
 def _findings(found: "Diagnosis", excerpt: "Excerpt") -> Iterator[tuple[str, str]]:

@@ -141,7 +141,8 @@ def solver_from(name: str | None) -> "Solver | None":
 
 
 def hints_from(options: dict[str, Any]) -> Hints:
-    return Hints(**_among(Hints, options), starts_late=(options.get("t0") or 0) > 0)
+    is_late, has_interval = (options.get("t0") or 0) > 0, options.get("dt") is not None
+    return Hints(**_among(Hints, options), has_interval=has_interval, starts_late=is_late)
 
 
 def input_path(name: str) -> Path | None:

@@ -18,6 +18,12 @@ _FILES = 6
 @click.argument("files", nargs=-1, required=True, type=options.PATH, metavar="FILE...")
 @click.option("-o", "--output", type=options.PATH, help="A PNG, SVG or PDF.  [default: NAME.png]")
 @click.option("--trace", type=int, metavar="N", help="The trace to overlay.  [default: a late one]")
+@click.option(
+    "--key",
+    metavar="WORD",
+    help="The SU or SEG-Y header word for the horizontal axis, such as gx.  "
+    "[default: offset, if it is evenly spaced]",
+)
 @options.force
 @options.declared_for("plot")
 def plot(files: tuple[str, ...], output: str | None, **given: Any) -> None:
@@ -67,6 +73,13 @@ def write_picture(
         excerpts = [excerpt.first(samples) for excerpt in excerpts]
     path = Path(output)
     with Output(path, Replace.ALWAYS if given["force"] else Replace.NEVER) as picture:
-        draw(excerpts, settings, picture.file, path.suffix[1:].lower(), given.get("trace"))
+        draw(
+            excerpts,
+            settings,
+            picture.file,
+            path.suffix[1:].lower(),
+            given.get("trace"),
+            given.get("key"),
+        )
         picture.publish()
     console.say(f"drew {', '.join(names)} -> {output}")

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,6 +15,7 @@ from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.source import Source
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.time_names import Unit, doubt_about
 
 Record = dict[str, Any]  # of one transform; see provenance.py
 History = tuple[Record, ...]  # oldest first
@@ -31,6 +33,15 @@ class Match(IntEnum):
     SURE = 2
 
 
+class Role(IntEnum):
+    """What a trace holds. Only a wavefield is always transformed."""
+
+    WAVEFIELD = 0
+    SOURCE = 1  # a sweep or a signature: for the forward transform only
+    AUXILIARY = 2  # a time break, say
+    TIMES = 3
+
+
 @dataclass
 class Gather:
     """Consecutive traces on one time axis, as stored. Decoding is left to whoever has a core."""
@@ -43,6 +54,8 @@ class Gather:
     headers: Array | None = None  # SEG-Y or SU trace headers, a row of bytes each
     index: tuple[slice, ...] = ()  # where the traces lie in a stored array
     label: str = ""  # that array's name
+    roles: Array | None = None  # of each trace, unless all are wavefields
+    objection: str = ""  # why these are not time series at all
 
     def __len__(self) -> int:
         return len(self.stored)
@@ -58,7 +71,14 @@ class Gather:
         for start in range(0, len(self), traces):
             rows = slice(start, start + traces)
             headers = None if self.headers is None else self.headers[rows]
-            yield replace(self, first=self.first + start, stored=self.stored[rows], headers=headers)
+            roles = None if self.roles is None else self.roles[rows]
+            yield replace(
+                self,
+                first=self.first + start,
+                stored=self.stored[rows],
+                headers=headers,
+                roles=roles,
+            )
 
 
 @dataclass
@@ -70,6 +90,7 @@ class Result:
     axis: Axis
     history: History
     new_interval: bool  # the user asked for another one than the input's
+    stretch: float = 1.0  # the new interval over the old
     moved: float = 0.0  # seconds by which the input's samples were taken to lie after their times
 
     @property
@@ -81,9 +102,12 @@ class Reader(ABC):
     format: str
     byte_order: str | None = None  # "big" or "little"
     traces: int | None = None  # unknown until a pipe has ended
+    companion: Path | None = None  # another file that holds the samples
     history: History = ()
     has_sidecar = False  # which then holds the whole history
     chosen: tuple[str, ...] = ()  # the arrays that the user picked out of several
+    left_out: tuple[str, ...] = ()  # what else runs along time, and is not transformed
+    unsuitable_traces = 0  # of those, the traces that a known layout holds and tdt leaves alone
     solver: str | None = None  # where the file shows what wrote it
     start_time: float | None = None  # of a text file's column of times
     states_lags = False  # the file says when each array's samples were really taken
@@ -113,6 +137,10 @@ class Reader(ABC):
     def close(self) -> None:  # noqa: B027 - most readers hold nothing
         pass
 
+    def doubt_unit(self, unit: Unit, where: str) -> None:
+        if not self.hints.has_interval:
+            self.notes.add("unit", doubt_about(unit, where))
+
     def check_samples(self, samples: int) -> None:
         if samples < 1:
             raise TdtError(f"{self.name} holds no samples. Check that the run finished.")
@@ -137,6 +165,7 @@ class Writer(ABC):
 
     holds_history = False  # whether the output ended up with its whole provenance inside
 
+    suffix = ""  # of the output's name
     layout: WaveletLayout | None = None  # set where the output is for a solver to read
 
     def __init__(self, file: BinaryIO, reader: Reader) -> None:

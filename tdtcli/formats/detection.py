@@ -2,18 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats import sidecar
 from tdtcli.formats.base import Match, Reader
+from tdtcli.formats.foreign import foreign_format
 from tdtcli.formats.registry import FORMATS, by_suffix
 from tdtcli.formats.source import Source
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 
-_PACKED = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip (as .npz and .xlsx are)", b"\xfd7zXZ": "xz"}
-_OPTIONS = {"samples": "--samples", "datasets": "--dataset", "time_axis": "--time-axis"}
+_OPTIONS = {
+    "samples": "--samples",
+    "datasets": "--dataset",
+    "time_axis": "--time-axis",
+    "columns": "--columns",
+}
 
 
 @contextmanager
@@ -37,6 +43,10 @@ def open_reader(
 
 
 def _detect(source: Source, hints: Hints) -> str:
+    # An SU file starts with a trace's number, which could spell any short signature.
+    foreign = foreign_format(source.peek(0, 4096))
+    if foreign and FORMATS["su"].reader.match(source, replace(hints, samples=None)) != Match.SURE:
+        raise TdtError(f"{source.name} {foreign}")
     possible = []
     for name, entry in FORMATS.items():
         match = entry.reader.match(source, hints)
@@ -44,9 +54,6 @@ def _detect(source: Source, hints: Hints) -> str:
             return name
         if match == Match.MAYBE:
             possible.append(name)
-    for magic, packing in _PACKED.items():
-        if source.peek(0, len(magic)) == magic:
-            raise TdtError(f"{source.name} is packed with {packing}. Unpack or export it first.")
     # Where nothing is sure, a reader's own complaint says most about what is wrong.
     suggested = by_suffix(Path(source.name).suffix)
     if possible and suggested not in possible:
@@ -56,5 +63,5 @@ def _detect(source: Source, hints: Hints) -> str:
     labels = ", ".join(entry.label for entry in FORMATS.values())
     raise TdtError(
         f"{source.name} is not in a format that tdt recognises ({labels}), or is cut short. "
-        "If it is one of these, pass --format."
+        "If it is one of these, pass --format; for bare float32 samples, --format raw --samples N."
     )

@@ -14,7 +14,9 @@ from tdtcli.formats.base import Gather, Match, Reader, Result, Writer, as_floats
 from tdtcli.formats.source import Source
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.units import seconds
 
+_FULL_SEED = rb"\d{6}V 0(?:05|08|10|11)"  # a volume header, and its first blockette
 _MAX_NEW_TRACES = 99_999  # each needs a station code of its own, or readers join them
 
 
@@ -25,13 +27,15 @@ class MseedReader(Reader):
     def match(cls, source: Source, hints: Hints) -> Match:
         # A sequence number, a quality code, the channel's name, and the year's high byte.
         fixed_header = rb"[\d \0]{6}[DRQM][ \0][ -~\0]{12}(?:[\x06-\x09]|.[\x06-\x09])"
-        return Match.SURE if re.match(fixed_header, source.peek(0, 48), re.DOTALL) else Match.NO
+        found = re.match(fixed_header + b"|" + _FULL_SEED, source.peek(0, 48), re.DOTALL)
+        return Match.SURE if found else Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
         import obspy
 
         content = source.on_disk().read_bytes()
+        self.is_full_seed = bool(re.match(_FULL_SEED, content))
         try:
             # ObsPy only warns of the records that it skips.
             with warnings.catch_warnings():
@@ -66,6 +70,19 @@ class MseedWriter(Writer):
     def write(self, result: Result, encoded: Any) -> None:
         import obspy
 
+        if isinstance(self.reader, MseedReader) and self.reader.is_full_seed:
+            self.notes.add(
+                "seed",
+                f"{self.reader.name} is full SEED. The output is miniSEED, without its station "
+                "and response headers, so keep the input for those.",
+            )
+        elif result.axis.t0 and not isinstance(self.reader, MseedReader):
+            self.notes.add(
+                "start",
+                f"miniSEED has only calendar times, so the start time of {seconds(result.axis.t0)} "
+                "is written as that long after 1970, and tdt reads it back as 0. Pass --t0 then, "
+                "or write SAC or HDF5.",
+            )
         if result.axis.dt is None:
             raise UsageError(
                 f"miniSEED needs the interval, which {self.reader.name} lacks. Pass --dt."

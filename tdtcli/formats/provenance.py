@@ -6,6 +6,8 @@ A setting that is absent had its default.
 
 import json
 import math
+import re
+from collections.abc import Iterable
 from typing import Any
 
 from tdtcli.formats.base import History, Record
@@ -39,6 +41,26 @@ def describe(record: Record) -> str:
         for name, value in settings_of(record).items()
     )
     return " ".join([record["direction"], *words])
+
+
+def to_line(record: Record) -> str:
+    """For formats that keep their history as words."""
+    return f"TDT/{record.get('format_version')} {record.get('tool_version')} {describe(record)}"
+
+
+def from_lines(lines: Iterable[str]) -> History:
+    records = []
+    for line in lines:
+        if match := re.fullmatch(r"TDT/(\d{1,4}) (\S+) (forward|inverse)((?: \w+=\S+)*).*", line):
+            words = (word.split("=", 1) for word in match[4].split())
+            settings = {name: _value(name, value) for name, value in words if name != "direction"}
+            records.append(new_record(int(match[1]), match[2], match[3], settings))
+    return tuple(records)
+
+
+def _value(name: str, text: str) -> Any:
+    is_literal = re.fullmatch(r"true|false|-?(0|[1-9]\d{0,20})(\.\d+)?(e[+-]?\d\d?)?", text)
+    return json.loads(text) if is_literal and name not in ("stencil", "columns") else text
 
 
 def from_json(value: Any) -> History:

@@ -19,6 +19,10 @@ class Format:
     is_binary: bool = True
 
     @property
+    def usual_suffix(self) -> str:
+        return (*self.suffixes, ".bin")[0]
+
+    @property
     def reader(self) -> "type[Reader]":
         reader: type[Reader] = resolve_name(f"tdtcli.formats.{self.reader_name}")
         return reader
@@ -42,6 +46,9 @@ FORMATS = {
         ("datasets", "time_axis"),
         needs_seek=True,
     ),
+    "rsf": Format(
+        "RSF", (".rsf",), "rsf:RsfReader", "rsf:RsfWriter", ("time_axis",), needs_seek=True
+    ),
     "sac": Format("SAC", (".sac",), "sac:SacReader", "sac:SacWriter"),
     "mseed": Format("miniSEED", (".mseed", ".miniseed"), "mseed:MseedReader", "mseed:MseedWriter"),
     "text": Format(
@@ -49,6 +56,7 @@ FORMATS = {
         (".txt", ".csv", ".tsv", ".asc", ".ascii"),
         "text.reader:TextReader",
         "text.writer:TextWriter",
+        ("time_axis", "columns"),
         is_binary=False,
     ),
     "segy": Format(
@@ -60,6 +68,15 @@ FORMATS = {
     ),
     "su": Format(
         "SU", (".su",), "seismic.su_reader:SuReader", "seismic.su_writer:SuWriter", ("samples",)
+    ),
+    # It has no signature, and no suffix is its alone.
+    "raw": Format(
+        "raw binary",
+        (),
+        "raw:RawReader",
+        "raw:RawWriter",
+        ("samples", "time_axis"),
+        needs_seek=True,
     ),
 }
 

@@ -1,10 +1,15 @@
 """Recognising a column of times, which is only as even as its digits allow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
 from tdtcli.formats.base import decimal
+from tdtcli.time_names import Unit
+
+_EPOCH = 1e8  # seconds; no simulation starts three years late, so such a time is a date
 
 
 def fit_times(times: Array, last_digit: float = 0.0) -> Axis | None:
@@ -20,9 +25,19 @@ def fit_times(times: Array, last_digit: float = 0.0) -> Axis | None:
     if not dt > 0:
         return None
     jitter = float(np.abs(times - (t0 + dt * np.arange(times.size))).max())
-    single = 2.4e-7 * float(np.abs(times).max())  # many solvers keep time in float32
+    single = 2.4e-7 * float(np.abs(times.astype(float)).max())  # many solvers keep time in float32
     if jitter > min(max(0.02 * dt, last_digit, single), 0.35 * dt):
         return None
     rounding = max(jitter / intervals, 1e-15 * dt)
     shorter = (float(f"{dt:.{digits}e}") for digits in range(17))
     return Axis(times.size, next(x for x in shorter if abs(x - dt) <= rounding), t0, 3 * rounding)
+
+
+def in_seconds(axis: Axis, unit: Unit | None) -> Axis:
+    """An axis in the file's own numbers, which are seconds unless it names a unit."""
+    scale = unit.seconds if unit else 1.0
+    if scale is None:
+        return Axis(axis.samples)
+    dt, t0 = (float(f"{(value or 0) * scale:.15g}") for value in (axis.dt, axis.t0))
+    is_date = (unit and unit.is_calendar) or t0 > _EPOCH
+    return replace(axis, dt=dt or None, t0=0.0 if is_date else t0, rounding=axis.rounding * scale)

@@ -18,7 +18,7 @@ class Hints:
         str | None,
         Option(
             Choice(("big", "little")),
-            "The byte order of SU or SEG-Y input, or of new SU or SAC.",
+            "The byte order of SU or raw input, or of SU, SAC or raw output from another format.",
             _ALL,
             default_text="by content",
         ),
@@ -27,7 +27,7 @@ class Hints:
         int | None,
         Option(
             Whole(most=2**24),
-            "Samples a trace, where SU or SEG-Y headers are wrong.",
+            "Samples a trace, for raw input or where SU or SEG-Y headers are wrong.",
             _ALL,
             stamp_code=15,
         ),
@@ -46,12 +46,23 @@ class Hints:
         int | None,
         Option(
             Whole("AXIS", least=-64),
-            "The axis of an HDF5 or .npy array along which time runs.",
+            "The axis along which time runs, in NumPy's order; for text, 0 is down the lines.",
             _ALL,
             stamp_code=16,
             default_text="the one along which every trace starts at rest",
         ),
     ] = None
+    columns: Annotated[
+        str | None,
+        Option(
+            Text("LIST"),
+            "The columns of a text file that hold traces, by name or from 1, as in 2,4-9 or vx,vz.",
+            _ALL,
+            default_text="all but times, row numbers and constants",
+        ),
+    ] = None
+    is_double: bool = False  # a solver's parameters say that raw samples are float64
+    has_interval: bool = False  # --dt gives it, so the file's unit does not matter
     starts_late: bool = False  # --t0 says so, and the traces then need not start at rest
 
     def __post_init__(self) -> None:

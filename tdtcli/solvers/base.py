@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Shape, Wavelet
 
 Value = TypeVar("Value")
@@ -69,6 +70,10 @@ class Solver(ABC):
     @abstractmethod
     def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
         """The built-in wavelet, or the file that it was given, for this output's shot."""
+
+    def hints_for(self, output: Path, hints: Hints) -> Hints:
+        """What must be known to read an output that has no header."""
+        return hints
 
     def stated_interval(self, true_interval: float) -> float:
         """What it writes into an SU header."""

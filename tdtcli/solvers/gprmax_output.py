@@ -4,7 +4,8 @@ from typing import Any
 
 from tdtcli.axis import Axis
 from tdtcli.formats.base import Reader
-from tdtcli.formats.hdf5.layouts import INTERVAL, number
+from tdtcli.formats.hdf5.layouts import INTERVAL
+from tdtcli.formats.hdf5.times import number
 from tdtcli.formats.wavelet_file import as_samples
 from tdtcli.options.wavelet import Samples, Wavelet
 from tdtcli.transforms.schemes import SCHEMES

@@ -2,9 +2,11 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from tdtcli.formats.base import Reader
+from tdtcli.options.hints import Hints
 from tdtcli.solvers.base import Recording, Solver
 
 _COMPONENTS = {
@@ -61,6 +63,13 @@ class Specfem(Solver):
         letter = "".join(found.groups(""))
         # Newmark's velocity is the mean of two half steps.
         return Recording(_COMPONENTS[letter], averaged=letter == "v")
+
+    def hints_for(self, output: Path, hints: Hints) -> Hints:
+        found = re.search(r"_file_(single|double)_\w\.bin$", output.name)
+        if not found or hints.format:
+            return hints
+        samples = hints.samples or round(self.recorded_samples() or 0)
+        return replace(hints, format="raw", samples=samples, is_double=found[1] == "double")
 
     def stated_interval(self, true_interval: float) -> float:
         """In milliseconds or seconds instead, where microseconds overflow the header."""

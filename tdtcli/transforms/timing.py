@@ -26,6 +26,11 @@ class Timing:
         return self.sampling.source.spacing
 
     @property
+    def stretch(self) -> float:
+        """The output's interval over the input's."""
+        return self.sampling.target.spacing / self.sampling.source.spacing
+
+    @property
     def last_step(self) -> float:
         """The time of the last sample."""
         return self.sampling.source.start + (self.ending.samples - 1) * self.every

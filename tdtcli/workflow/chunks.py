@@ -12,7 +12,7 @@ from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Record, Re
 from tdtcli.transforms.batches import transform_all
 from tdtcli.transforms.findings import CHECKED_TRACES, Findings, findings_in, spread
 from tdtcli.transforms.timing import Timing, timing_of
-from tdtcli.workflow import history, pipeline
+from tdtcli.workflow import history, passengers, pipeline
 from tdtcli.workflow.job import Job
 
 Progress = Callable[[int, int | None], None]  # traces done, and how many there are
@@ -50,6 +50,8 @@ class Run:
         """Small gathers are packed together, so that mixed time axes are batched too."""
         chunk, size, first_axis = [], 0, None
         for gather in gathers:
+            if gather.objection:
+                raise TdtError(gather.objection)
             history.refuse_repeat(self._history(gather), self.job, self.reader.name, gather.first)
             timing = timing_of(gather.axis, self.job.settings, self.reader.name)
             first_axis = first_axis or gather.axis
@@ -82,14 +84,19 @@ class Run:
         done = _Chunk([], Findings())
         new_interval = self.job.settings.out_dt is not None
         for (gather, timing), samples in zip(chunk, outputs, strict=True):
+            passengers.restore(samples, gather, timing, self.reader)
             records_so_far = (*self._history(gather), self._record)
             result = Result(gather, samples, timing.axis, records_so_far, new_interval)
+            result.stretch = timing.stretch
             result.moved = timing.settings.lag * timing.sampling.step
             done.results.append((result, self.writer.encode(result)))
         if number & (number - 1) == 0 or number % 64 == 0:  # ever more sparsely, to stay cheap
             picks = range(0, len(chunk), -(-len(chunk) // CHECKED_TRACES))
             for n in picks:
-                traces = spread(batches[n][2], CHECKED_TRACES // len(picks))
+                traces = batches[n][2]
+                if (rows := passengers.passengers(chunk[n][0], self.job.settings)) is not None:
+                    traces = traces[~rows]
+                traces = spread(traces, CHECKED_TRACES // len(picks))
                 done.findings.update(findings_in(traces, chunk[n][1]))
         return done
 

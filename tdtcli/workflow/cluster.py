@@ -12,7 +12,7 @@ from typing import Any
 from tdtcli import __version__
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.workflow.job import Job, Outcome
-from tdtcli.workflow.output import is_stream, sweep
+from tdtcli.workflow.output import is_stream, lease_in, sweep
 from tdtcli.workflow.survey import attempt, output_folders
 
 CONNECT_SECONDS = 8
@@ -56,9 +56,9 @@ def run_on_cluster(jobs: list[Job], address: str) -> Generator[Outcome, None, No
                     "repeat the command with --resume."
                 ) from None
     finally:
+        sweep(folders, token)
         with suppress(Exception):
             client.close(timeout=2)
-        sweep(folders, token)
 
 
 def _for_a_worker(job: Job) -> tuple[Job, int | None]:
@@ -68,7 +68,7 @@ def _for_a_worker(job: Job) -> tuple[Job, int | None]:
     # If a worker dies just after finishing, its task runs again and finds its own output.
     is_new = not os.path.lexists(job.output)
     job = replace(job, input=job.input.absolute(), output=job.output.absolute())
-    return replace(job, may_be_repeated=is_new), size
+    return replace(job, may_be_repeated=is_new, is_remote=True), size
 
 
 def _attempt_there(task: tuple[Job, int | None]) -> Outcome:
@@ -89,7 +89,7 @@ def _check_workers(client: Any, address: str, folders: set[Path], token: str) ->
             f"with `dask worker {address}`."
         ) from None
     # A folder of the same name on a worker's own disk would swallow the results.
-    probes = [folder / f".tdt-{token}probe.part" for folder in folders]
+    probes = [lease_in(folder, token) for folder in folders]
     for probe in probes:
         try:
             probe.touch()

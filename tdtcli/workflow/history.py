@@ -27,6 +27,7 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
         given |= settings.wavelet.recorded()
     if settings.stencil:
         given["scheme"] = "stencil"
+    given["columns"] = job.hints.columns
     given["samples"] = job.hints.samples
     given["time_axis"] = reader.found_axis if job.hints.time_axis is None else job.hints.time_axis
     return provenance.new_record(provenance.FORMAT_VERSION, __version__, settings.direction, given)
@@ -45,10 +46,12 @@ def refuse_repeat(history: History, job: Job, name: str, trace: int) -> None:
 def earlier_output(job: Job, reader: Reader, record: Record, samples: int) -> bool | None:
     """Whether the existing output is finished and current; None if it is not recognisably ours."""
     assert job.input and job.output
-    hints = replace(job.hints, format=None, samples=job.hints.samples and samples)
-    if (job.out_format or reader.format) != reader.format:
-        hints = Hints(time_axis=-1)
-    if reader.shape:
+    hints = replace(reader.hints, format=None, samples=reader.hints.samples and samples)
+    if (written := job.out_format or reader.format) != reader.format:
+        hints = Hints(time_axis=0 if written == "text" else -1)
+    if written == "raw":
+        hints = replace(hints, format=written, samples=samples)
+    if reader.shape and written != "text":
         hints = replace(hints, time_axis=reader.time_axis)
     try:
         with open_reader(job.output, hints, Notes(), strict=False) as output:
@@ -60,7 +63,7 @@ def earlier_output(job: Job, reader: Reader, record: Record, samples: int) -> bo
             return (
                 made == provenance.settings_of(record)
                 and (output.format != reader.format or tuple(selection) == reader.chosen)
-                and output.format == (job.out_format or reader.format)
+                and output.format == written
                 and (output.traces, first.axis.samples) == (reader.traces, samples)
                 and output.source.status.st_mtime_ns >= reader.source.status.st_mtime_ns
             )

@@ -22,6 +22,7 @@ class Job:
     reapply: bool = False
     resume: bool = False
     may_be_repeated: bool = False  # its output did not exist when a cluster was given it
+    is_remote: bool = False  # it runs on a cluster
     threads: int = 1
     token: str = ""  # in the names of its temporary files, so that another process can sweep up
 

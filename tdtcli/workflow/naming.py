@@ -72,7 +72,7 @@ def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
         return None
     suffix = path.suffix
     if job.out_format and by_suffix(suffix) != job.out_format:
-        suffix = FORMATS[job.out_format].suffixes[0]
+        suffix = FORMATS[job.out_format].usual_suffix
     if folder is not None:
         return Path(folder, path.stem + suffix)
     return path.parent / f"{path.stem}.{_MARKS[job.settings.direction]}{suffix}"
@@ -85,7 +85,7 @@ def _check_readable(job: Job, output: Path | None, out_format: str | None) -> No
             entry = FORMATS[needed]
             raise UsageError(
                 f"{job.solver.name} reads its wavelet as {entry.label}. End the output's name in "
-                f"{entry.suffixes[0]}."
+                f"{entry.usual_suffix}."
             )
 
 

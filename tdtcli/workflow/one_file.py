@@ -15,7 +15,7 @@ from tdtcli.solvers.recipe import recipe_for
 from tdtcli.solvers.source import source_recipe
 from tdtcli.transforms import checks
 from tdtcli.transforms.timing import timing_of
-from tdtcli.units import counted
+from tdtcli.units import counted, listed
 from tdtcli.workflow import history
 from tdtcli.workflow.chunks import Progress, Run
 from tdtcli.workflow.job import Job, Outcome
@@ -43,7 +43,7 @@ def transform_file(
         replace = Replace.ALWAYS if job.force else Replace.NEVER
         if (job.resume or job.may_be_repeated) and not job.force:
             replace = Replace.IF_CONTAINED
-        check_output(job.output, replace, [] if job.shape else [reader.source.status])
+        check_output(job.output, replace, [] if job.shape else _inputs(reader))
         if job.resume and job.output and os.path.isfile(job.output):
             is_current = history.earlier_output(job, reader, record, timing.axis.samples)
             if is_current:
@@ -53,14 +53,14 @@ def transform_file(
 
         checks.check_settings(timing, reader.name, notes)
         entry = FORMATS[job.out_format or reader.format]
-        with Output(job.output, replace, job.token, entry.needs_seek) as output:
+        with Output(job.output, replace, job.token, entry.needs_seek, job.is_remote) as output:
             if output.is_stream and entry.is_binary and output.stream.isatty():
                 raise UsageError(
                     f"{entry.label} is binary, and the output is a terminal. Redirect it, or pass "
                     "-o FILE or --out-format text."
                 )
             writer = entry.writer(output.file, reader)
-            writer.layout = layout
+            writer.layout, writer.suffix = layout, job.output.suffix.lower() if job.output else ""
             run = Run(job, reader, writer, record, progress)
             run.all(chain([first], gathers))
             left_over = () if run.writer.holds_history else run.history
@@ -70,7 +70,8 @@ def transform_file(
     others = "other traces on their own time axes" * run.varies
     if record.get("lag_from_file"):
         others = "and for each other dataset the lag that the file states"
-    assumed = ", ".join(filter(None, (timing.describe(), reader.orientation, others)))
+    left_out = f"leaving out {listed(reader.left_out)}" if reader.left_out else ""
+    assumed = ", ".join(filter(None, (timing.describe(), reader.orientation, others, left_out)))
     summary = (
         f"{job.settings.direction} of {reader.name} ({counted(run.traces, 'trace')} of "
         f"{counted(first.axis.samples, 'sample')}): {assumed} -> {name_of(job.output)}"
@@ -84,7 +85,12 @@ def transform_file(
     return Outcome(summary, assumed, recipe.explanation, tuple(notes))
 
 
+def _inputs(reader: Reader) -> list[os.stat_result]:
+    return [reader.source.status, *([reader.companion.stat()] if reader.companion else [])]
+
+
 def _opened(job: Job, notes: Notes) -> AbstractContextManager[Reader]:
     if job.shape:
         return nullcontext(ShapeReader(job.shape, job, notes))
-    return open_reader(job.input, job.hints, notes)
+    hints = job.solver.hints_for(job.input, job.hints) if job.solver and job.input else job.hints
+    return open_reader(job.input, hints, notes)

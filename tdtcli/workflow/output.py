@@ -75,11 +75,16 @@ class Output:
     """Write to `file`, then `publish`. Leaving the block any other way leaves nothing behind."""
 
     def __init__(
-        self, path: Path | None, replace: Replace, token: str = "", needs_seek: bool = False
+        self,
+        path: Path | None,
+        replace: Replace,
+        token: str = "",
+        needs_seek: bool = False,
+        needs_lease: bool = False,
     ) -> None:
         self.path, self._replace, self._token = path, replace, token
         self.is_stream = is_stream(path)
-        self._needs_seek = needs_seek
+        self._needs_seek, self._needs_lease = needs_seek, needs_lease
         self._temporaries: list[Path] = []
         self._files: list[BufferedWriter[FileIO] | BufferedRandom] = []
 
@@ -107,10 +112,13 @@ class Output:
 
             self.file = self._temporary(Path(tempfile.gettempdir()))
 
-    def _temporary(self, folder: Path) -> BufferedRandom:
+    def _name_in(self, folder: Path) -> Path:
         # Unlike the output's name, so that not even SIGKILL leaves something to mistake for it.
         self._temporaries.append(folder / f".tdt-{self._token}{os.urandom(6).hex()}.part")
-        file = BufferedRandom(_File(str(self._temporaries[-1]), "x+"))
+        return self._temporaries[-1]
+
+    def _temporary(self, folder: Path) -> BufferedRandom:
+        file = BufferedRandom(_File(str(self._name_in(folder)), "x+"))
         self._files.append(file)
         return file
 
@@ -126,17 +134,36 @@ class Output:
             return
         self.file.close()  # a network file system reports a full disk only now
         data, beside = self._temporaries[0], sidecar.path_for(self._target)
-        if history:
-            with self._temporary(self._target.parent) as file:
-                file.write(sidecar.content(data, history))
+        if self._needs_lease and not lease_in(self._target.parent, self._token).exists():
+            raise TdtError(f"The command that asked for {self.path} has ended.")
+        # The sidecar goes first, since that can still be taken back.
+        earlier, placed = self._name_in(self._target.parent), False
         try:
+            self._place_sidecar(
+                beside, earlier, sidecar.content(data, history) if history else None
+            )
+            placed = bool(history)
             self._rename(data, self.path)
         finally:
-            if not data.exists():  # once the data is in place, not even an interrupt parts them
-                if history:
-                    os.replace(self._temporaries[1], beside)
-                elif os.path.lexists(beside):
+            if data.exists() and not self._is_published(data):
+                if placed:
                     beside.unlink()
+                if os.path.lexists(earlier):
+                    os.replace(earlier, beside)
+
+    def _is_published(self, data: Path) -> bool:
+        return self._target.exists() and data.samefile(self._target)
+
+    def _place_sidecar(self, beside: Path, earlier: Path, content: bytes | None) -> None:
+        try:
+            if os.path.isfile(beside) or os.path.islink(beside):
+                os.replace(beside, earlier)
+            if content is not None:
+                with self._temporary(beside.parent) as file:
+                    file.write(content)
+                os.replace(self._temporaries[-1], beside)
+        except OSError as error:
+            raise _cannot_write(beside, error) from None
 
     def _rename(self, data: Path, path: Path) -> None:
         with suppress(OSError):  # the name is taken, or this file system has no links
@@ -147,6 +174,7 @@ class Output:
             contained = self._replace is Replace.IF_CONTAINED and _starts_with(data, self._target)
             if not (contained or self._replace is Replace.ALWAYS):
                 raise _exists(path)
+            _sync(data)  # or a power cut could leave neither the old content nor the new
             with suppress(OSError):
                 data.chmod(stat.S_IMODE(self._target.stat().st_mode))
         os.replace(data, self._target)
@@ -166,9 +194,21 @@ class Output:
             raise _cannot_write(self.path, error) from None
 
 
+def _sync(path: Path) -> None:
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+
+
+def lease_in(folder: Path, token: str) -> Path:
+    """A cluster's workers outlive the command, and may publish only while this file exists."""
+    return folder / f".tdt-{token}lease.part"
+
+
 def sweep(folders: Iterable[Path], token: str) -> None:
     """Remove the temporary files of one run's workers, which may have been killed."""
     for folder in set(folders):
+        with suppress(OSError):  # first, so that nothing made from now on is published
+            lease_in(folder, token).unlink()
         for path in folder.glob(f".tdt-{token}*.part"):
             with suppress(OSError):
                 path.unlink()

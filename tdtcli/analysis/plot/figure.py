@@ -23,7 +23,12 @@ _STYLE: Any = {
 
 
 def draw(
-    excerpts: list[Excerpt], settings: Settings, file: BinaryIO, kind: str, trace: int | None = None
+    excerpts: list[Excerpt],
+    settings: Settings,
+    file: BinaryIO,
+    kind: str,
+    trace: int | None = None,
+    key: str | None = None,
 ) -> None:
     """Single traces are drawn as wavelets; gathers are set against the last of them."""
     names = [Path(excerpt.reader.name).name for excerpt in excerpts]
@@ -43,6 +48,6 @@ def draw(
         if all(len(item.traces) == 1 for item in shown):
             figure = draw_wavelets(shown, excerpts[0], settings)
         else:
-            figure = draw_gathers(shown, excerpts, trace)
+            figure = draw_gathers(shown, excerpts, trace, key)
         undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
         figure.savefig(file, format=kind, dpi=110, metadata=undated)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tdtcli.analysis import header_words
 from tdtcli.analysis.compare import same_times
 from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.analysis.plot.parts import COLOURS, Shown, Units, busy_span, edges
@@ -14,7 +15,11 @@ from tdtcli.errors import UsageError
 from tdtcli.units import percent
 
 
-def draw_gathers(shown: list[Shown], excerpts: list[Excerpt], trace: int | None) -> Figure:
+def draw_gathers(
+    shown: list[Shown], excerpts: list[Excerpt], trace: int | None, key: str | None
+) -> Figure:
+    if key and all(excerpt.headers is None for excerpt in excerpts):
+        raise UsageError("--key names a trace header word, which only SU and SEG-Y have.")
     units, reference = Units([item.axis for item in shown]), shown[-1]
     panels = list(zip(shown, excerpts, strict=True))
     for item, excerpt in panels[:-1]:
@@ -37,11 +42,19 @@ def draw_gathers(shown: list[Shown], excerpts: list[Excerpt], trace: int | None)
     clip = float(np.quantile(sizes, 0.99) or sizes.max() or 1)
     row = above.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (item, excerpt) in zip(row, panels, strict=True):
-        name, positions = _positions(excerpt)
-        times = units.times(item.axis)
-        extent = (*edges(positions), *edges(times)[::-1])
+        name, positions = _positions(excerpt, key)
+        even = np.linspace(
+            positions[0], positions[-1], 1 + (positions.size - 1) * (8 if key else 1)
+        )
+        extent = (*edges(even), *edges(units.times(item.axis))[::-1])
+        nearest = np.abs(even[:, None] - positions).argmin(axis=1) if key else slice(None)
         image = axes.imshow(
-            item.traces.T, cmap="RdBu_r", vmin=-clip, vmax=clip, extent=extent, aspect="auto"
+            item.traces[nearest].T,
+            cmap="RdBu_r",
+            vmin=-clip,
+            vmax=clip,
+            extent=extent,
+            aspect="auto",
         )
         axes.set(title=item.label, xlabel=name)
     row[0].set_ylabel(units.time)
@@ -69,12 +82,22 @@ def _overlay(
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _positions(excerpt: Excerpt) -> tuple[str, Array]:
-    gaps = np.diff(excerpt.offsets.astype(float))
-    if gaps.size and gaps[0] and np.all(np.abs(gaps - gaps.mean()) <= 0.1 * abs(gaps.mean())):
-        unit = excerpt.reader.length_unit
-        return f"Offset ({unit})" if unit else "Offset", excerpt.offsets
-    return "Trace", excerpt.numbers + 1
+def _positions(excerpt: Excerpt, key: str | None) -> tuple[str, Array]:
+    """By default the offsets, if they are evenly spaced."""
+    reader, numbers = excerpt.reader, ("Trace", excerpt.numbers + 1)
+    if excerpt.headers is None:
+        return numbers
+    name = header_words.short_name(key or "offset", reader)
+    values = header_words.scaled(excerpt.headers, name, reader)
+    gaps = np.diff(values)
+    is_even = gaps.size and gaps[0] and np.all(np.abs(gaps - gaps.mean()) <= 0.1 * abs(gaps.mean()))
+    if key and not (np.all(gaps > 0) or np.all(gaps < 0)):
+        raise UsageError(
+            f"{name} does not rise or fall from trace to trace in {reader.name}, so it cannot be "
+            "an axis. Choose another --key, or sort or window the traces."
+        )
+    unit = f" ({reader.length_unit})" * bool(reader.length_unit and name in header_words.POSITIONS)
+    return (("Offset" if name == "offset" else name) + unit, values) if key or is_even else numbers
 
 
 def _telling_trace(item: Shown) -> int:

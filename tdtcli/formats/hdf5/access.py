@@ -2,6 +2,8 @@
 
 import errno
 import os
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -58,11 +60,28 @@ def numeric_datasets(file: Any) -> dict[str, Any]:
     found = {}
 
     def visit(name: str | bytes, item: Any) -> None:
-        if isinstance(item, Dataset) and item.dtype.kind in "iufc" and item.shape and item.size:
+        if isinstance(item, Dataset) and item.dtype.kind in "iufc" and item.size:
             found["/" + os.fsdecode(name)] = item
 
     file.visititems(visit)
     return found
+
+
+def check_filters(dataset: Any, name: str) -> None:
+    """Without its filter, HDF5 reports a compressed dataset as if it were damaged."""
+    from h5py import h5z
+
+    creation = dataset.id.get_create_plist()
+    for code, _, _, label in map(creation.get_filter, range(creation.get_nfilters())):
+        if not h5z.filter_avail(code):
+            with suppress(ImportError):
+                import_module("hdf5plugin")
+        if not h5z.filter_avail(code):
+            raise TdtError(
+                f"{dataset.name} in {name} is compressed with HDF5 filter {code} "
+                f"({label.decode(errors='replace')[:40] or 'no name'}), which is not installed. "
+                "pip install hdf5plugin, or repack the file with h5repack -f GZIP=4."
+            )
 
 
 def check_sources(dataset: Any, path: Path, name: str) -> None:

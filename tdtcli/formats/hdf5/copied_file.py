@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from tdtcli.axis import Axis
-from tdtcli.errors import UsageError
 from tdtcli.formats.base import CHUNK_BYTES, History, Result
-from tdtcli.formats.hdf5 import access, layouts
+from tdtcli.formats.hdf5 import access
+from tdtcli.formats.hdf5.packing import Packing
 from tdtcli.formats.hdf5.reader import Hdf5Reader
-from tdtcli.formats.hdf5.replacement import replace_dataset, scales_of
+from tdtcli.formats.hdf5.replacement import replace_dataset
+from tdtcli.formats.hdf5.retiming import Retiming, check_resampling
+from tdtcli.formats.hdf5.times import scales_of
 
 
 class CopiedFile:
@@ -21,8 +23,7 @@ class CopiedFile:
         self._reader = reader
         self._current: tuple[str, Any] = ("", None)
         self._replaced: list[str] = []
-        self._moved: dict[str, float] = {}
-        self._resampled: dict[str, tuple[Axis, bool]] = {}
+        self._results: dict[str, Result] = {}  # one for each dataset, without its samples
 
     def open(self, output: BinaryIO) -> Any:
         """Copy all but the plainly stored traces, which are written anew and are most of it."""
@@ -51,7 +52,7 @@ class CopiedFile:
         return (*reader.history, record)
 
     def time_axis(self, result: Result) -> int:
-        return self._reader.time_axes[result.gather.label]
+        return self._reader.selected[result.gather.label].time_axis
 
     def write(self, file: Any, result: Result, index: Any, slab: Any) -> None:
         if self._current[0] != result.gather.label:
@@ -63,11 +64,11 @@ class CopiedFile:
         original, dtype = self._reader.file[name], result.samples.dtype
         is_elsewhere = original.is_virtual or original.external
         fits = original.dtype.newbyteorder("=") == dtype and original.scaleoffset is None
-        if self._reader.selected[name].lag is not None:
-            self._moved[name] = result.moved
+        fits = fits and not Packing.of(original).changes_values
+        bare = replace(result.gather, stored=np.empty(0))
+        self._results[name] = replace(result, gather=bare, samples=np.empty(0))
         if result.resampled:
-            self._resampled[name] = result.axis, result.new_interval
-            self._check_resampling(self._reader.selected[name])
+            check_resampling(self._reader, self._reader.selected[name])
         if fits and not is_elsewhere and result.axis.samples == result.gather.axis.samples:
             return file[name]
         self._replaced.append(name)
@@ -77,57 +78,13 @@ class CopiedFile:
             new[:skip] = original[:skip]
         return new
 
-    def _check_resampling(self, traces: layouts.Traces) -> None:
-        shared = traces.times_at or (traces.interval_at and traces.interval_at[0] != traces.name)
-        left_out = any(t.name not in self._reader.selected for t in self._reader.layout.traces)
-        if traces.skip or (shared and left_out):
-            raise UsageError(
-                f"{traces.name} shares its time axis with other data in {self._reader.name}, so "
-                "it cannot be resampled alone. Leave out --dataset, or write another format."
-            )
-
     def finish(self, file: Any) -> None:
-        for name, (axis, new_interval) in self._resampled.items():
-            self._retime(file, self._reader.selected[name], axis, new_interval)
-        for name, moved in self._moved.items():
-            attributes = self._reader.file[name].attrs
-            offset = float(attributes[layouts.OFFSET]) - moved
-            is_zero = abs(offset) < 1e-6 * float(attributes[layouts.INTERVAL])
-            self._set(file, (name, layouts.OFFSET), 0.0 if is_zero else offset)
+        retiming = Retiming(self._reader, file, self._replaced)
+        for name, result in self._results.items():
+            retiming.apply(self._reader.selected[name], result)
         for name in self._replaced:
             original = self._reader.file[name]
             for dimension, scale in scales_of(original):
-                if len(file[scale]) == file[name].shape[dimension]:
+                had_its_length = len(self._reader.file[scale]) == original.shape[dimension]
+                if len(file[scale]) == file[name].shape[dimension] or not had_its_length:
                     file[name].dims[dimension].attach_scale(file[scale])
-
-    def _retime(self, file: Any, traces: layouts.Traces, axis: Axis, new_interval: bool) -> None:
-        if traces.count_at:
-            self._set(file, traces.count_at, axis.samples)
-        if new_interval and axis.dt:
-            place = traces.interval_at or (traces.name, "dt")
-            if not self._reader.layout.traces and self._reader.chosen:
-                place = (traces.name, place[1])  # a parent's may serve other arrays too
-            self._set(file, place, 1 / axis.dt if place[1] == "sampling_rate" else axis.dt)
-            if traces.lag is not None:
-                self._set(file, (traces.name, layouts.INTERVAL), axis.dt)
-        if traces.times_at and traces.times_at not in self._replaced and axis.dt:
-            original = self._reader.file[traces.times_at]
-            self._replaced.append(traces.times_at)
-            dtype = original.dtype if original.dtype.kind == "f" else np.float64
-            times = replace_dataset(file, original, dtype, 0, axis.samples)
-            times[:] = float(original[0]) + axis.dt * np.arange(axis.samples)
-
-    def _set(self, file: Any, place: tuple[str, str | None], value: float) -> None:
-        """Change a number that is an attribute or a small dataset, in its type where it fits."""
-        name, key = place
-        original = self._reader.file[name]
-        old = np.asarray(original[()] if key is None else original.attrs.get(key, value))
-        fits = old.dtype.kind == "f" or (old.dtype.kind in "iu" and value == int(value))
-        new = np.full(old.shape, value, old.dtype if fits else np.float64)
-        if key is not None:
-            file[name].attrs[key] = new
-        elif fits and not (original.is_virtual or original.external):
-            file[name][...] = new
-        else:
-            del file[name]
-            file.create_dataset(name, data=new, track_times=False)

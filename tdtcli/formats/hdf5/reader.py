@@ -9,14 +9,16 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Any
 
-from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats import provenance, slabs
-from tdtcli.formats.base import Gather, History, Match, Reader, as_floats
+from tdtcli.formats.base import Gather, History, Match, Reader
 from tdtcli.formats.hdf5 import access, layouts
+from tdtcli.formats.hdf5.packing import Packing
+from tdtcli.formats.hdf5.times import Datasets, Survey, Traces
 from tdtcli.formats.source import Source
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.units import listed, seconds
 
 ATTRIBUTE = "tdt_provenance"  # on the root group: a JSON list of records
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -59,50 +61,82 @@ class Hdf5Reader(Reader):
             ) from None
 
     def _survey(self) -> None:
-        datasets = access.numeric_datasets(self.file)
-        self.layout = layouts.known_layout(self.file, datasets)
+        survey = Survey(self.file, access.numeric_datasets(self.file), self.name)
+        self.layout = layouts.known_layout(survey)
         self.solver = self.layout.solver
-        self.selected = {traces.name: traces for traces in self._select(datasets)}
-        self.states_lags = any(traces.lag is not None for traces in self.selected.values())
-        self.chosen = tuple(self.selected) if self.hints.datasets else ()
+        known = {traces.name: traces for traces in self.layout.traces}
+        self.selected = {name: self._describe(survey, name, known) for name in self._select(survey)}
+        self.states_lags = any(traces.time.lag is not None for traces in self.selected.values())
+        self.left_out = tuple(layouts.left_out(survey, self.layout, self.selected))
+        self.chosen = tuple(self.selected) if self.hints.datasets or self.left_out else ()
         self.history = self._history()
-        self.time_axes: dict[str, int] = {}
-        self.traces = 0
-        for name, traces in self.selected.items():
-            dataset = datasets[name]
-            access.check_sources(dataset, self.path, self.name)
-            given = traces.time_axis if self.hints.time_axis is None else self.hints.time_axis
-            if given is None and (traces.t0 or 0) > 0:
-                self.hints = replace(self.hints, starts_late=True)
-            label = f"{name} in {self.name}"
-            axis = slabs.time_axis(dataset.shape, dataset.__getitem__, given, label, self)
-            self.check_samples(dataset.shape[axis])
-            self.time_axes[name] = axis
-            self.traces += _extent(dataset, traces, axis)[1]
+        self.traces = sum(_extent(survey.datasets[n], t)[1] for n, t in self.selected.items())
+        self.unsuitable_traces = len(set(self.layout.others) - self.selected.keys())
+        traces = next(iter(self.selected.values()))
+        dataset = survey.datasets[traces.name]
         self.byte_order = {"<": "little", ">": "big"}.get(dataset.dtype.str[0])
         if len(self.selected) == 1 and not traces.skip:
-            self.shape, self.time_axis = dataset.shape, axis
+            self.shape, self.time_axis = dataset.shape, traces.time_axis
+        if self.left_out and not self.hints.datasets:
+            reason = f", since {self.layout.reason}" * bool(self.layout.others)
+            self.notes.add(
+                "left out",
+                f"Of {self.name}, these run along time too but are not transformed{reason}: "
+                f"{listed(self.left_out)}. To choose the traces yourself, pass --dataset.",
+            )
 
-    def _select(self, datasets: layouts.Datasets) -> list[layouts.Traces]:
-        known = {traces.name: traces for traces in self.layout.traces}
+    def _describe(self, survey: Survey, name: str, known: dict[str, Traces]) -> Traces:
+        dataset, label = survey.datasets[name], f"{name} in {self.name}"
+        access.check_sources(dataset, self.path, self.name)
+        access.check_filters(dataset, self.name)
+        traces, given = known.get(name), self.hints.time_axis
+        if given is None:
+            given = traces.time_axis if traces else survey.named_axis(name)
+        if given is None and (survey.describe(name, dataset.ndim - 1).time.t0 or 0) > 0:
+            self.hints = replace(self.hints, starts_late=True)
+        packing = Packing.of(dataset)
+        found = slabs.orient(
+            dataset.shape, lambda index: packing.decode(dataset[index]), given, label, self
+        )
+        if traces is None or traces.time_axis != found.axis:
+            traces = survey.describe(name, found.axis)
+        if found.times:
+            traces.time_line, traces.time = (
+                found.time_line,
+                traces.time if traces.time.dt else found.times,
+            )
+        self.check_samples(traces.time.samples)
+        if traces.doubt and not traces.time.dt:
+            self.doubt_unit(traces.doubt[0], f"{traces.doubt[1]} in {self.name}")
+        if (step := traces.solver_step) and step.interval and traces.time.dt:
+            self.notes.add(
+                "solver step",
+                f"The times of {label} are {seconds(traces.time.dt)} apart, which is used, but its "
+                f"{step.key or step.holder} says {seconds(step.interval)}. If that is the solver's "
+                "step, pass it as --sim-dt.",
+            )
+        return traces
+
+    def _select(self, survey: Survey) -> list[str]:
+        arrays = {name: dataset for name, dataset in survey.datasets.items() if dataset.shape}
         if self.hints.datasets:
-            names = [n for pattern in self.hints.datasets for n in self._named(pattern, datasets)]
-        else:
-            names = list(known) or layouts.candidates(datasets, self.hints.time_axis)
-            if not names:
-                raise TdtError(
-                    f"{self.name} holds no array that could be traces. If they are behind an "
-                    "external link, run tdt on the file that it points to."
-                )
-            if len(names) > 1 and not known:
-                raise UsageError(
-                    f"{self.name} has several arrays that could be traces: "
-                    f"{_listing(names, datasets)}. Choose with --dataset."
-                )
-        unique = dict.fromkeys(names)
-        return [known.get(name) or layouts.described(self.file, datasets, name) for name in unique]
+            return [n for pattern in self.hints.datasets for n in self._named(pattern, arrays)]
+        if self.layout.traces:
+            return [traces.name for traces in self.layout.traces]
+        names = layouts.candidates(survey, self.hints.time_axis)
+        if not names:
+            raise TdtError(
+                f"{self.name} holds no array that could be traces. If they are behind an "
+                "external link, run tdt on the file that it points to."
+            )
+        if len(names) > 1:
+            raise UsageError(
+                f"{self.name} has several arrays that could be traces: "
+                f"{_listing(names, arrays)}. Choose with --dataset."
+            )
+        return names
 
-    def _named(self, pattern: str, datasets: layouts.Datasets) -> list[str]:
+    def _named(self, pattern: str, datasets: Datasets) -> list[str]:
         pattern = "/" + pattern.lstrip("/")
         if names := [name for name in datasets if name == pattern or fnmatchcase(name, pattern)]:
             return names
@@ -137,12 +171,12 @@ class Hdf5Reader(Reader):
         before, total = 0, self.traces or 1
         for name, found in self.selected.items():
             with self._reading():
-                dataset, axis = self.file[name], self.time_axes[name]
-            shape, count = _extent(dataset, found, axis)
+                dataset, axis = self.file[name], found.time_axis
+                decode = Packing.of(dataset).decode
+            shape, count = _extent(dataset, found)
             about = None
             if traces is not None:
                 about = -(-(before + count) * traces // total) + (-before * traces // total)
-            time = Axis(shape[axis], found.dt, found.t0, found.rounding, found.every, found.lag)
             history = tuple(
                 {key: value for key, value in record.items() if key != "datasets"}
                 for record in self.history
@@ -154,22 +188,22 @@ class Hdf5Reader(Reader):
                 index = (slice(index[0].start + found.skip, index[0].stop + found.skip), *index[1:])
                 with self._reading():
                     rows = slabs.to_rows(dataset[index], axis)
+                roles = slabs.roles(first, len(rows), found.time_line)
                 yield Gather(
-                    time, before + first, rows, as_floats, history, index=index, label=name
+                    found.time, before + first, rows, decode, history, None, index, name, roles
                 )
             before += count
 
 
-def _extent(dataset: Any, traces: layouts.Traces, axis: int) -> tuple[tuple[int, ...], int]:
+def _extent(dataset: Any, traces: Traces) -> tuple[tuple[int, ...], int]:
     """The shape of the part of a dataset that is traces, and how many there are."""
     shape = (dataset.shape[0] - traces.skip, *dataset.shape[1:])
-    return shape, math.prod(slabs.without(shape, axis))
+    return shape, math.prod(slabs.without(shape, traces.time_axis))
 
 
 def _covers(names: Any, name: str) -> bool:
     return not isinstance(names, list) or name in names
 
 
-def _listing(names: list[str], datasets: layouts.Datasets) -> str:
-    listed = ", ".join(f"{name} {datasets[name].shape}" for name in names[:12]) or "none"
-    return listed + (f" and {len(names) - 12:,} more" if len(names) > 12 else "")
+def _listing(names: list[str], datasets: Datasets) -> str:
+    return listed([f"{name} {datasets[name].shape}" for name in names], 12) or "none"

@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
+from tdtcli.formats.hdf5.packing import MISSING, PACKING, RANGES, Packing
+from tdtcli.formats.hdf5.times import scales_of
 from tdtcli.formats.slabs import resized
 
 _SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
@@ -38,29 +42,49 @@ def replace_dataset(copy: Any, original: Any, dtype: Any, axis: int, samples: in
             "shuffle": original.shuffle,
             "fletcher32": original.fletcher32,
         }
-    new = copy.create_dataset(names[0], shape, dtype, track_times=False, **storage)
+    if np.dtype(dtype) == original.dtype and not original.is_virtual:
+        storage["fillvalue"] = original.fillvalue
+    is_ordered = bool(original.id.get_create_plist().get_attr_creation_order())
+    new = copy.create_dataset(
+        names[0], shape, dtype, track_times=False, track_order=is_ordered, **storage
+    )
     for name in names[1:]:
         copy[name] = new
     for key in original.attrs:
         if key not in _SCALE_LINKS:
             _copy_attribute(original, new, key)
+    if new.dtype != original.dtype or Packing.of(original).changes_values:
+        _describe_new_values(new)
     return new
 
 
-def scales_of(dataset: Any) -> list[tuple[int, str]]:
-    if "DIMENSION_LIST" not in dataset.attrs:
-        return []
-    return [
-        (n, scale.name) for n, dimension in enumerate(dataset.dims) for scale in dimension.values()
-    ]
-
-
 def _copy_attribute(original: Any, new: Any, key: str) -> None:
-    from h5py import Datatype
+    from h5py import Datatype, h5a
 
     # Its HDF5 type, which says more than NumPy's: how a string is padded, for one.
-    stored_type = Datatype(original.attrs.get_id(key).get_type().copy())
-    new.attrs.create(key, original.attrs[key], dtype=stored_type)
+    attribute = original.attrs.get_id(key)
+    stored_type = attribute.get_type().copy()
+    if attribute.shape is None or attribute.dtype.kind != "S":
+        new.attrs.create(key, original.attrs[key], dtype=Datatype(stored_type))
+        return
+    # As bytes: converting a string that fills its type would put a NUL in its last place.
+    content = np.empty(attribute.shape, attribute.dtype)
+    attribute.read(content, mtype=stored_type)
+    h5a.create(new.id, attribute.name, stored_type, attribute.get_space()).write(
+        content, stored_type
+    )
+
+
+def _describe_new_values(new: Any) -> None:
+    """Attributes that speak of the stored numbers, once those are unpacked floats."""
+    for key in (*PACKING, *RANGES):
+        if key in new.attrs:
+            del new.attrs[key]
+    for key in MISSING:
+        if key in new.attrs:
+            new.attrs[key] = np.array([np.nan], new.dtype)
+    if "MATLAB_class" in new.attrs:
+        new.attrs["MATLAB_class"] = np.bytes_("single" if new.dtype.itemsize == 4 else "double")
 
 
 def _hard_links(dataset: Any) -> list[str]:

@@ -14,6 +14,10 @@ SIZES = {code: int(name[1]) for code, name in _TYPES.items()}
 _WORDS_AT_A_TIME = 2**18  # few enough to stay in cache, enough to seldom wait for another thread
 
 
+def is_integer(code: int) -> bool:
+    return _TYPES[code][0] != "f"
+
+
 def output_code(code: int) -> int:
     """Floats keep their format. Integers cannot hold the result, and become IEEE floats."""
     return IBM if code == IBM else FLOAT64 if SIZES[code] == 8 else FLOAT32

@@ -47,8 +47,17 @@ class Trace:
     DELAY = Field(109, "i2")  # ms
     SAMPLES = Field(115, "u2")
     INTERVAL = Field(117, "u2")  # µs
+    WEIGHT = Field(169, "i2")  # integer samples count 2 to the minus this
     D1 = Field(181, "f4")  # SU only: the interval in seconds
     TIME_SCALAR = Field(215, "i2")  # SEG-Y only, from revision 1
+
+
+class Extension:
+    """The first additional trace header of revision 2, counted from the standard one's start."""
+
+    NAME = slice(472, 480)
+    SAMPLES = Field(240 + 137, "u4")
+    INTERVAL = Field(240 + 145, "f8")  # µs
 
 
 class Binary:
@@ -70,6 +79,8 @@ class Binary:
 
 
 BYTE_ORDER_MARK = 0x01020304
+SWAPPED_IN_PAIRS = 0x02010403
+SCALED_TIMES = [Field(position, "i2") for position in range(95, 115, 2)]  # by the time scalar
 
 # Runs of (bytes in a word, words) in an SU header.
 _SU_WORDS = ((4, 7), (2, 4), (4, 8), (2, 2), (4, 4), (2, 46), (4, 7), (2, 16))

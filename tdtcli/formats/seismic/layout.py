@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tdtcli.arrays import Array
 from tdtcli.formats.base import MAX_SAMPLES
-from tdtcli.formats.seismic.headers import TRACE_HEADER, Trace
+from tdtcli.formats.seismic.headers import TRACE_HEADER, Extension, Trace
 from tdtcli.formats.source import Source
 
 LOOK_AHEAD = 1 << 20  # a pipe that ends within this is judged by its size, as a file is
@@ -23,6 +24,17 @@ class Layout:
     start: int = 0  # bytes before the first trace
     trailer: int = 0  # and after the last
     varies: bool = False  # each trace header's count is true, where it is not 0
+    is_extended: bool = False  # a count in extension 1 overrides that
+
+    def count_in(self, header: bytes) -> int:
+        is_there = self.is_extended and len(header) >= 2 * TRACE_HEADER
+        own = is_there and Extension.SAMPLES.read(header, self.order)
+        return int(own or Trace.SAMPLES.read(header, self.order))
+
+    def counts_in(self, records: Array) -> Array:
+        counts = Trace.SAMPLES.of(records, self.order).astype(int)
+        own = Extension.SAMPLES.of(records, self.order) if self.is_extended else 0
+        return np.where(own, own, counts)
 
     def record_size(self, samples: int | None = None) -> int:
         return self.header_size + self.sample_size * (samples or self.samples)

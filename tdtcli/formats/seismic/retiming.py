@@ -5,7 +5,13 @@ import numpy as np
 from tdtcli.arrays import Array
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import Result
-from tdtcli.formats.seismic.headers import TIME_SCALARS, TRACE_HEADER, Trace, is_time_scalar
+from tdtcli.formats.seismic.headers import (
+    SCALED_TIMES,
+    TIME_SCALARS,
+    TRACE_HEADER,
+    Trace,
+    is_time_scalar,
+)
 from tdtcli.notes import Notes
 from tdtcli.units import seconds
 
@@ -26,6 +32,29 @@ def clear_time_scalars(headers: Array, order: str) -> None:
     """For a delay that is in plain milliseconds, which no reader must scale."""
     scalars = Trace.TIME_SCALAR.of(headers, order)
     scalars[is_time_scalar(scalars)] = 0
+
+
+def apply_time_scalars(headers: Array, order: str, notes: Notes) -> None:
+    """Put the statics and mutes into plain milliseconds, as SU has them."""
+    scalars = Trace.TIME_SCALAR.of(headers, order)
+    rows = np.flatnonzero(is_time_scalar(scalars))
+    factors = np.abs(scalars[rows].astype(float)) ** np.sign(scalars[rows])
+    for field in SCALED_TIMES:
+        if field != Trace.DELAY:
+            exact = field.of(headers, order)[rows] * factors
+            whole = np.clip(np.rint(exact), -(2**15), 2**15 - 1)
+            field.of(headers, order)[rows] = whole
+            if np.any(np.abs(whole - exact) > 1e-6):
+                notes.add(
+                    "statics",
+                    "SU holds statics and mutes in whole milliseconds up to 32,767, so some are "
+                    "rounded. Write SEG-Y to keep them.",
+                )
+
+
+def clear_weights(headers: Array, order: str) -> None:
+    """For samples that were integers, and are now floats of their true size."""
+    Trace.WEIGHT.of(headers, order)[:] = 0
 
 
 def microseconds(dt: float | None) -> tuple[int, bool]:

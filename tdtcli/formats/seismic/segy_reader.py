@@ -1,7 +1,7 @@
 """Reading SEG-Y, revisions 0 to 2.1."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -16,10 +16,11 @@ from tdtcli.formats.seismic.headers import (
     BYTE_ORDER_MARK,
     FILE_HEADER,
     MICROSECOND,
-    ORDERS,
+    SWAPPED_IN_PAIRS,
     TEXT_RECORD,
     TRACE_HEADER,
     Binary,
+    Extension,
     Field,
     Trace,
     is_time_scalar,
@@ -33,12 +34,12 @@ from tdtcli.options.hints import Hints
 
 MAX_TEXT_RECORDS = 10_000  # before the traces, and again after them
 MAX_MORE_HEADERS = 255
+_LARGEST_WEIGHT = 90  # beyond 2 to this power, float32 overflows or loses digits
 
 
-def _byte_order(header: bytes, hints: Hints) -> str | None:
+def _byte_order(header: bytes) -> str | None:
     """Any valid format code is invalid with its bytes swapped, so it decides without the mark."""
-    orders = [ORDERS[hints.endian]] if hints.endian else [">", "<"]
-    return next((o for o in orders if Binary.FORMAT.read(header, o) in encodings.SIZES), None)
+    return next((o for o in "><" if Binary.FORMAT.read(header, o) in encodings.SIZES), None)
 
 
 class SegyReader(TraceReader):
@@ -49,7 +50,7 @@ class SegyReader(TraceReader):
         header = source.peek(0, FILE_HEADER)
         if len(header) < FILE_HEADER:
             return Match.NO
-        has_code = _byte_order(header, Hints()) is not None
+        has_code = _byte_order(header) is not None
         has_text = segy_text.is_text(header[:TEXT_RECORD])
         has_words = has_text and any(header[:TEXT_RECORD]) and header[TEXT_RECORD:].count(0) > 250
         if has_code and has_text:
@@ -64,7 +65,12 @@ class SegyReader(TraceReader):
                 f"{self.name} has {len(self._header):,} bytes, less than SEG-Y's 3,600 of headers. "
                 "It is truncated or not SEG-Y."
             )
-        self.order = _byte_order(self._header, hints) or self._refuse_format()
+        if SWAPPED_IN_PAIRS in (Binary.BYTE_ORDER.read(self._header, order) for order in "<>"):
+            raise TdtError(
+                f"{self.name} is SEG-Y whose bytes are swapped in pairs, which tdt does not read. "
+                "Export it again as big- or little-endian."
+            )
+        self.order = _byte_order(self._header) or self._refuse_format()
         self.code = self._field(Binary.FORMAT)
         self.length_unit = {1: "m", 2: "ft"}.get(self._field(Binary.LENGTH_UNIT))
         revision = (self._field(Binary.MAJOR), self._field(Binary.MINOR))
@@ -74,11 +80,13 @@ class SegyReader(TraceReader):
 
         layout = self._layout()
         first = source.peek(layout.start, TRACE_HEADER).ljust(TRACE_HEADER, b"\0")
+        self.is_extended = layout.is_extended
+        self.history = self._history(first)
         self._choose_interval(Trace.INTERVAL.read(first, self.order))
         self.prelude = source.take(layout.start).tobytes()
         if len(self.prelude) < layout.start:
             raise TdtError(f"{self.name} ends inside its extended text headers. Copy it again.")
-        self._begin(layout, settled=bool(hints.samples) or layout.samples >= 2**16)
+        self._begin(layout, settled=bool(hints.samples) or layout.samples >= 2**16 or layout.varies)
 
     def gathers(self) -> Iterator[Gather]:
         yield from super().gathers()
@@ -97,12 +105,12 @@ class SegyReader(TraceReader):
 
     def _refuse_format(self) -> str:
         marked = "<" if Binary.BYTE_ORDER.read(self._header, "<") == BYTE_ORDER_MARK else ">"
-        code = Binary.FORMAT.read(self._header, ORDERS.get(self.hints.endian or "", marked))
+        code = Binary.FORMAT.read(self._header, marked)
         if code == 4:
             raise TdtError(f"{self.name} has the obsolete sample format 4. Convert it to floats.")
         raise TdtError(
             f"{self.name} has sample format code {code}, which SEG-Y does not define. It is "
-            "damaged or not SEG-Y; check --format and --endian."
+            "damaged or not SEG-Y; check --format."
         )
 
     def _limit(self, count: int, limit: int, what: str) -> int:
@@ -118,6 +126,10 @@ class SegyReader(TraceReader):
         stated = Layout(self.order, 0, encodings.SIZES[self.code])
         if self.revision >= 2:
             stated = self._with_revision_2(stated)
+        if extended := self._extended(replace(stated, start=self._starts()[0])):
+            stated = replace(stated, is_extended=True)
+            if extended.samples and not self.hints.samples:
+                return extended
         readings = [
             replace(stated, start=start, samples=samples)
             for start in self._starts()
@@ -134,6 +146,14 @@ class SegyReader(TraceReader):
                 return reading
         overflowed = () if self.hints.samples else readings[0].wrapped()
         return next((r for r in overflowed if weigh(self.source, r).is_convincing), readings[0])
+
+    def _extended(self, layout: Layout) -> Layout | None:
+        """Where the traces have extension 1, the layout that its count gives, or 0 for none."""
+        first = self.source.peek(layout.start, layout.header_size)
+        if first[Extension.NAME] not in (b"SEG00001", "SEG00001".encode("cp037")):
+            return None
+        samples = Extension.SAMPLES.read(first, self.order)
+        return replace(layout, samples=samples, varies=True, is_extended=True)
 
     def _with_revision_2(self, layout: Layout) -> Layout:
         more = self._field(Binary.MORE_HEADERS)
@@ -194,22 +214,46 @@ class SegyReader(TraceReader):
         stated, exact = self._field(Binary.INTERVAL), self._field(Binary.EXACT_INTERVAL)
         self._usual, self._stand_ins, self._rounding = stated or first, {0}, MICROSECOND
         if self.revision >= 2 and 1e-12 < exact < 1e12:
-            self._usual, self._stand_ins, self._rounding = exact, {0, stated, first}, 0.0
-        elif stated and first and stated != first:
+            self._usual, self._rounding = exact, 0.0
+            self._stand_ins |= {math.floor(exact), math.ceil(exact)} if exact < 2**16 else {first}
+        if first not in self._stand_ins and first != self._usual:
             self.notes.add(
                 "interval",
-                f"The binary header of {self.name} gives an interval of {stated} us and its first "
-                f"trace {first} us. Each trace's own is used; pass --dt if that is wrong.",
+                f"The binary header of {self.name} gives an interval of {self._usual:g} us and its "
+                f"first trace {first} us. Each trace's own is used; pass --dt if that is wrong.",
             )
 
-    def _keys(self, headers: Array) -> Array:
-        fields = (Trace.DELAY, Trace.INTERVAL, Trace.TIME_SCALAR)
-        delays, intervals, scalars = (field.of(headers, self.order) for field in fields)
-        return np.column_stack([delays, intervals, scalars * is_time_scalar(scalars)])
+    def _keys(self, headers: Array) -> list[Array]:
+        fields = [Trace.TIME_SCALAR, Trace.DELAY, Trace.INTERVAL]
+        fields += [Trace.WEIGHT] * encodings.is_integer(self.code)
+        scalars, *others = (field.of(headers, self.order) for field in fields)
+        if self.is_extended:
+            others.append(np.nan_to_num(Extension.INTERVAL.of(headers, self.order)))
+        return [scalars * is_time_scalar(scalars), *others]
 
-    def _describe(self, header: bytes, samples: int) -> tuple[Axis, History]:
-        interval = Trace.INTERVAL.read(header, self.order)
-        dt = (self._usual if interval in self._stand_ins else interval) / 1e6
+    def _axis(self, header: bytes, samples: int) -> Axis:
+        interval, rounding = Trace.INTERVAL.read(header, self.order), MICROSECOND
+        if interval in self._stand_ins:
+            interval, rounding = self._usual, self._rounding
+        if self.is_extended and 1e-12 < (own := Extension.INTERVAL.read(header, self.order)) < 1e12:
+            interval, rounding = own, 0.0
         delay, scalar = (f.read(header, self.order) for f in (Trace.DELAY, Trace.TIME_SCALAR))
         t0 = start_time(delay, scalar if self.revision >= 1 else 0)
-        return Axis(samples, dt or None, t0, self._rounding), self._embedded
+        return Axis(samples, interval / 1e6 or None, t0, rounding)
+
+    def _history(self, header: bytes) -> History:
+        """Seismic Unix's segywrite carries a stamp over in the trace headers."""
+        return max(self._embedded, super()._history(header), key=len)
+
+    def _decoder(self, header: bytes) -> Callable[[Array], Array]:
+        plain = super()._decoder(header)
+        weight = Trace.WEIGHT.read(header, self.order) if encodings.is_integer(self.code) else 0
+        if abs(weight) > _LARGEST_WEIGHT:
+            self.notes.add(
+                "weight",
+                f"The weighting factor (bytes 169-170) of {self.name} is {weight}, which cannot be "
+                "meant, so the samples are taken as they are.",
+            )
+        elif weight:
+            return lambda stored: np.ldexp(plain(stored), -weight)
+        return plain

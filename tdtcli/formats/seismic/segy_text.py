@@ -1,13 +1,11 @@
 """SEG-Y's text header: its encoding, and provenance on its blank cards.
 
-C 7 TDT/1 0.1.0 inverse scheme=leapfrog method=fast lag=0.5 averaged=true
+C 7 TDT/2 0.1.0 inverse scheme=leapfrog method=fast lag=0.5 averaged=true
 C 8 TDT+ sim_dt=0.0005
 """
 
-import json
 import re
 import textwrap
-from typing import Any
 
 from tdtcli.formats import provenance
 from tdtcli.formats.base import History
@@ -48,6 +46,17 @@ def blank() -> bytes:
     return "".join(lines).encode(_EBCDIC)
 
 
+def as_revision_2(text: bytes) -> bytes:
+    """With the card that names the revision put right, if there is one."""
+    encoding = encoding_of(text)
+    revised = re.sub(
+        r"SEG[ -]Y[ _]REV ?[01] *",
+        lambda old: "SEG-Y_REV2.0".ljust(len(old[0])),
+        text.decode(encoding),
+    )
+    return revised.encode(encoding) if len(revised) == len(text) else text
+
+
 def read_history(text: bytes) -> History:
     entries: list[str] = []
     for card in _cards(text):
@@ -56,13 +65,7 @@ def read_history(text: bytes) -> History:
             entries.append(body)
         elif body.startswith("TDT+") and entries:
             entries[-1] += body.removeprefix("TDT+")
-    records = []
-    for entry in entries:
-        if match := re.fullmatch(r"TDT/(\d{1,4}) (\S+) (forward|inverse)((?: \w+=\S+)*).*", entry):
-            words = (word.split("=", 1) for word in match[4].split())
-            settings = {name: _value(name, value) for name, value in words if name != "direction"}
-            records.append(provenance.new_record(int(match[1]), match[2], match[3], settings))
-    return tuple(records)
+    return provenance.from_lines(entries)
 
 
 def with_history(text: bytes, history: History) -> bytes:
@@ -73,8 +76,7 @@ def with_history(text: bytes, history: History) -> bytes:
         line
         for record in missing
         for line in textwrap.wrap(
-            f"TDT/{record.get('format_version')} {record.get('tool_version')} "
-            + provenance.describe(record),
+            provenance.to_line(record),
             _ROOM,
             subsequent_indent="TDT+ ",
             break_long_words=False,
@@ -104,8 +106,3 @@ def with_history(text: bytes, history: History) -> bytes:
 def _cards(text: bytes) -> list[str]:
     decoded = text.decode(encoding_of(text))
     return [decoded[n * _CARD : (n + 1) * _CARD] for n in range(_CARDS)]
-
-
-def _value(name: str, text: str) -> Any:
-    is_literal = re.fullmatch(r"true|false|-?(0|[1-9]\d{0,20})(\.\d+)?(e[+-]?\d\d?)?", text)
-    return json.loads(text) if is_literal and name != "stencil" else text

@@ -14,6 +14,8 @@ from tdtcli.formats.seismic.headers import (
     FILE_HEADER,
     TEXT_RECORD,
     Binary,
+    Extension,
+    Field,
     Trace,
     swapped,
 )
@@ -67,15 +69,28 @@ class SegyWriter(Writer):
             su_stamp.erase(headers, order)
             retiming.clear_time_scalars(headers, order)
             retiming.set_delay(headers, order, axis.t0, self.notes, scaled=False)
-        elif result.resampled:
+        elif result.resampled or encodings.is_integer(self._original.code):
             headers = headers.copy()
-            if not self._original.revision and self._needs_revision_2(result):
-                retiming.clear_time_scalars(headers, order)
+            if encodings.is_integer(self._original.code):
+                retiming.clear_weights(headers, order)
+            if result.resampled:
+                self._retime_original(headers, result, self._original)
         if self._retimes(result):
             Trace.SAMPLES.of(headers, order)[:] = _short(axis.samples)
         if self._sets_interval(result):
             Trace.INTERVAL.of(headers, order)[:] = retiming.microseconds(axis.dt)[0]
         return headers
+
+    def _retime_original(self, headers: Array, result: Result, original: SegyReader) -> None:
+        if not original.revision and self._needs_revision_2(result):
+            retiming.clear_time_scalars(headers, self._order)
+        if original.is_extended:
+            changes: dict[Field, float] = {Extension.SAMPLES: result.axis.samples}
+            if result.new_interval and result.axis.dt:
+                changes[Extension.INTERVAL] = float(f"{result.axis.dt * 1e6:.15g}")
+            for field, value in changes.items():
+                words = field.of(headers, self._order)
+                words[words != 0] = value
 
     def _needs_revision_2(self, result: Result) -> bool:
         inexact = self._sets_interval(result) and not retiming.microseconds(result.axis.dt)[1]
@@ -102,11 +117,19 @@ class SegyWriter(Writer):
         values: dict[Any, float] = {Binary.SAMPLES: _short(axis.samples)}
         if self._sets_interval(result):
             values[Binary.INTERVAL] = interval
+            if interval >= 2**15:
+                self.notes.add(
+                    "long interval",
+                    f"Some readers, segyio among them, take an interval of {interval:,} us for 4 "
+                    "ms, since it is above 32,767. Give them the true one, or write HDF5.",
+                )
         if not self._original or self._original.revision < 2:
             if not self._needs_revision_2(result):
                 return values
             # Unassigned until now, so whatever they hold would gain a meaning.
             header[3260:3300] = header[3506:3532] = 0
+            text = segy_text.as_revision_2(header[:TEXT_RECORD].tobytes())
+            header[:TEXT_RECORD] = np.frombuffer(text, np.uint8)
             if header.size == FILE_HEADER:
                 values[Binary.TEXT_RECORDS] = 0
             values |= {Binary.MAJOR: 2, Binary.MINOR: 0, Binary.BYTE_ORDER: BYTE_ORDER_MARK}
@@ -125,7 +148,8 @@ class SegyWriter(Writer):
         """Revision 2's long fields hold one value for the whole file."""
         too_long = not (_short(first.samples) and _short(axis.samples))
         inexact = not (retiming.microseconds(first.dt)[1] and retiming.microseconds(axis.dt)[1])
-        if (too_long and first.samples != axis.samples) or (inexact and first.dt != axis.dt):
+        differs = (too_long and first.samples != axis.samples) or (inexact and first.dt != axis.dt)
+        if differs and not (self._original and self._original.is_extended):
             raise TdtError(
                 f"SEG-Y cannot hold traces of {first} beside traces of {axis}. Give them one "
                 "axis with --out-dt and --out-samples."

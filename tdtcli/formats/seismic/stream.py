@@ -2,7 +2,7 @@
 
 import itertools
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +12,7 @@ from tdtcli.arrays import Array
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader
-from tdtcli.formats.seismic import encodings
+from tdtcli.formats.seismic import encodings, kinds, su_stamp
 from tdtcli.formats.seismic.headers import ORDER_NAMES, TRACE_HEADER, Trace
 from tdtcli.formats.seismic.layout import Layout, likeness_of, settle, weigh
 
@@ -22,11 +22,18 @@ class TraceReader(Reader):
     most_traces: int | None = None  # where only a count tells the traces from what follows them
 
     @abstractmethod
-    def _keys(self, headers: Array) -> Array:
-        """Rows that differ wherever two traces' time axes or histories do."""
+    def _keys(self, headers: Array) -> list[Array]:
+        """Fields that differ wherever two traces' time axes or scales do."""
 
     @abstractmethod
-    def _describe(self, header: bytes, samples: int) -> tuple[Axis, History]: ...
+    def _axis(self, header: bytes, samples: int) -> Axis: ...
+
+    def _decoder(self, header: bytes) -> Callable[[Array], Array]:
+        return partial(encodings.decode, code=self.code, order=self.order)
+
+    def _history(self, header: bytes) -> History:
+        words = su_stamp.words_of(np.frombuffer(header, np.uint8), self.order)
+        return su_stamp.read(tuple(words.tolist()))[0]
 
     def _begin(self, layout: Layout, settled: bool) -> None:
         """Start at the source's position. If `settled`, trace headers have no say in the length."""
@@ -34,7 +41,7 @@ class TraceReader(Reader):
         self.layout, self._settled = replace(layout, start=0), settled
         self.order, self.byte_order = layout.order, ORDER_NAMES[layout.order]
         self._start = self.source.position
-        self._first_header = self.source.window(TRACE_HEADER).copy()
+        self._first_header = self.source.window(layout.header_size).copy()
         if not self.source.can_seek:
             return
         size = (self.source.remaining or 0) - layout.trailer
@@ -65,19 +72,28 @@ class TraceReader(Reader):
         size = self.layout.header_size
         headers, stored = records[:, :size], records[:, size:]
         samples = stored.shape[1] // self.layout.sample_size
-        decode = partial(encodings.decode, code=self.code, order=self.order)
         believed, changes = self._believed(headers), []
         if len(records) > 1:
-            keys = self._keys(believed)
+            stamps = su_stamp.words_of(believed, self.order)
+            stamps = stamps * su_stamp.is_stamped(stamps)[:, None]
+            keys = np.column_stack([*self._keys(believed), stamps])
             changes = (np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1).tolist()
         for start, stop in itertools.pairwise([0, *changes, len(records)]):
-            axis, history = self._describe(believed[start].tobytes(), samples)
-            rows = slice(start, stop)
-            yield Gather(axis, first + start, stored[rows], decode, history, headers[rows])
+            rows, header = slice(start, stop), believed[start].tobytes()
+            codes = Trace.KIND.of(believed[rows], self.order)
+            yield Gather(
+                self._axis(header, samples),
+                first + start,
+                stored[rows],
+                self._decoder(header),
+                self._history(header),
+                headers[rows],
+                roles=kinds.roles_of(codes),
+                objection=kinds.objection_to(codes, first + start, self.name, self.format == "su"),
+            )
 
     def _believed(self, headers: Array) -> Array:
         """A header with a count of its own that is false is junk, and so are its other times."""
-        headers = headers[:, :TRACE_HEADER]
         if self.layout.varies or not self._settled:
             return headers
         counts, usual = (Trace.SAMPLES.of(h, self.order) for h in (headers, self._first_header))
@@ -92,12 +108,12 @@ class TraceReader(Reader):
         source, done = self.source, 0
         while done != self.most_traces:
             trailer = self.layout.trailer
-            header = source.window(TRACE_HEADER + trailer)[: TRACE_HEADER + trailer]
+            header = source.window(self.layout.header_size + trailer)
             if header.size == trailer and done:
                 break
             if header.size < TRACE_HEADER + trailer:
                 raise self._truncated(done, header.size - trailer, self.layout.samples)
-            samples = self._length(header[:TRACE_HEADER].tobytes(), done)
+            samples = self._length(header[: header.size - trailer].tobytes(), done)
             size = self.layout.record_size(samples)
             rows = max(1, CHUNK_BYTES // size)
             if rows > 32:
@@ -118,7 +134,7 @@ class TraceReader(Reader):
 
     def _run_length(self, records: Array, samples: int) -> int:
         # Where lengths vary they often differ at once, and one look is quicker than all.
-        second = Trace.SAMPLES.read(records[1, :TRACE_HEADER].tobytes(), self.order)
+        second = self.layout.count_in(records[1, : self.layout.header_size].tobytes())
         if self.layout.varies and second not in (0, samples):
             return 1
         others = self._conflicts(records, samples)
@@ -127,14 +143,14 @@ class TraceReader(Reader):
     def _conflicts(self, records: Array, samples: int | None = None) -> Array:
         if self._settled and not self.layout.varies:
             return np.zeros(len(records), bool)
-        counts = Trace.SAMPLES.of(records, self.order).astype(int)
+        counts = self.layout.counts_in(records)
         counts[counts == 0] = self.layout.samples
         differs: Array = counts != (samples or self.layout.samples)
         return differs
 
     def _length(self, header: bytes, done: int) -> int:
         """This trace's sample count. The first conflict decides whether headers are believed."""
-        stated, usual = Trace.SAMPLES.read(header, self.order), self.layout.samples
+        stated, usual = self.layout.count_in(header), self.layout.samples
         if not self._settled and stated not in (0, usual):
             layout = settle(self.source, self.layout, stated)
             conflict = (
@@ -155,7 +171,10 @@ class TraceReader(Reader):
             else:
                 self.notes.add("count", f"{conflict}. The file fits {usual:,}.")
             self._settled = True
-        return stated if self.layout.varies and stated else usual
+        if self.layout.varies and stated:
+            self.check_samples(stated)
+            return stated
+        return usual
 
     def _can_pass_over(self, header: bytes) -> bool:
         """With no file header to vouch for the count, this must at least look like a header."""

@@ -7,8 +7,7 @@ import numpy as np
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import MAX_SAMPLES, History, Match, decimal
-from tdtcli.formats.seismic import su_stamp
+from tdtcli.formats.base import MAX_SAMPLES, Match, decimal
 from tdtcli.formats.seismic.headers import MICROSECOND, ORDERS, TRACE_HEADER, Trace, swapped
 from tdtcli.formats.seismic.layout import LOOK_AHEAD, Layout, weigh
 from tdtcli.formats.seismic.stream import TraceReader
@@ -25,7 +24,7 @@ class SuReader(TraceReader):
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
         found = _layouts(source, hints)
-        if not found:
+        if not found or not _has_fields(source.peek(0, TRACE_HEADER)):
             return Match.NO
         return Match.SURE if weigh(source, found[0]).is_convincing else Match.MAYBE
 
@@ -46,23 +45,18 @@ class SuReader(TraceReader):
                 f"its traces it is {layout.samples:,}; if not, pass --samples.",
             )
         self._begin(replace(layout, varies=False), bool(hints.samples) or stated != layout.samples)
-        self.history = self._describe(header, layout.samples)[1]
+        self.history = self._history(header)
 
-    def _keys(self, headers: Array) -> Array:
-        words = su_stamp.words_of(headers, self.order)
-        stamps = words * su_stamp.is_stamped(words)[:, None]
-        times = [field.of(headers, self.order) for field in (Trace.DELAY, Trace.INTERVAL)]
-        return np.column_stack([*times, stamps])
+    def _keys(self, headers: Array) -> list[Array]:
+        return [field.of(headers, self.order) for field in (Trace.DELAY, Trace.INTERVAL)]
 
-    def _describe(self, header: bytes, samples: int) -> tuple[Axis, History]:
+    def _axis(self, header: bytes, samples: int) -> Axis:
         dt = Trace.INTERVAL.read(header, self.order) / 1e6 or None
         # Solvers round the interval to whole µs, but some leave the true one in d1.
         exact = Trace.D1.read(header, self.order)
         if dt and 2e-7 * dt < abs(exact - dt) < 0.99 * min(MICROSECOND, dt / 2):
             dt = decimal(np.float32(exact))
-        axis = Axis(samples, dt, Trace.DELAY.read(header, self.order) / 1e3, MICROSECOND)
-        words = su_stamp.words_of(np.frombuffer(header, np.uint8), self.order)
-        return axis, su_stamp.read(tuple(words.tolist()))[0]
+        return Axis(samples, dt, Trace.DELAY.read(header, self.order) / 1e3, MICROSECOND)
 
 
 def _layouts(source: Source, hints: Hints) -> list[Layout]:
@@ -98,6 +92,13 @@ def _layouts(source: Source, hints: Hints) -> list[Layout]:
 def _looks_like_a_header(header: bytes) -> bool:
     """Most of the 80-odd fields are always unused."""
     return TRACE_HEADER // 3 < header.count(0) < TRACE_HEADER
+
+
+def _has_fields(header: bytes) -> bool:
+    """Unlike bare samples, which do not fall back to exactly zero once they have left it."""
+    sizes = (np.frombuffer(header, order + "u4") << 1 for order in "<>")
+    is_set = np.logical_and(*(size != 0 for size in sizes))
+    return bool(is_set.any() and not is_set[is_set.argmax() :].all()) or header.count(0) < 4
 
 
 def _measured(source: Source, layout: Layout, header: bytes) -> list[Layout]:

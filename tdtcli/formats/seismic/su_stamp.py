@@ -23,7 +23,7 @@ def words_of(headers: Array, order: str) -> Array:
 
 def is_stamped(words: Array) -> Array:
     """For each header's words, whether they may hold a stamp."""
-    found: Array = ((words == _VERSION_1) | (words == _VERSION_2)).any(axis=-1)
+    found: Array = (((words & 0xFFF0) == 0x7D70) | ((words & 0xF0FF) == 0x707D)).any(axis=-1)
     return found
 
 
@@ -46,7 +46,15 @@ def stamp(history: History, room: int) -> tuple[list[int], bool]:
 
 @lru_cache(maxsize=64)
 def read(words: tuple[int, ...]) -> tuple[History, slice]:
-    """The history in these words and the place of its stamp; both are empty without one."""
+    """The history in these words and the place of its stamp; both are empty without one.
+
+    Seismic Unix's programs swap these words in some conversions and not in others.
+    """
+    found = _read(words)
+    return found if found[0] else _read(tuple(word >> 8 | (word & 0xFF) << 8 for word in words))
+
+
+def _read(words: tuple[int, ...]) -> tuple[History, slice]:
     for start in range(len(words) - 3):
         if (magic := words[start]) not in (_VERSION_1, _VERSION_2):
             continue

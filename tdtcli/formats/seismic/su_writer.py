@@ -29,7 +29,8 @@ class SuWriter(Writer):
     def _order(self) -> str:
         if self.layout:
             return ORDERS[sys.byteorder]  # a solver reads its own machine's
-        return self._own or ORDERS[self.reader.hints.endian or "little"]
+        asked = self._converting and self.reader.hints.endian
+        return ORDERS[asked] if asked else self._own or "<"
 
     def encode(self, result: Result) -> Array:
         samples, given = single_precision(result, "SU"), result.gather.headers
@@ -41,6 +42,8 @@ class SuWriter(Writer):
             self.notes.add("headers", "SU has no additional trace headers, so they are left out.")
         is_swapped = self._own not in (None, self._order)
         headers[:] = swapped(given) if is_swapped else given[:, :TRACE_HEADER]
+        if isinstance(self.reader, TraceReader) and encodings.is_integer(self.reader.code):
+            retiming.clear_weights(headers, self._order)
         if self._converting or result.resampled:
             self._retime(headers, result)
         self._stamp(headers, result.history)
@@ -59,6 +62,8 @@ class SuWriter(Writer):
             )
         Trace.SAMPLES.of(headers, order)[:] = axis.samples
         if self._converting:
+            if getattr(self.reader, "revision", 0) >= 1:
+                retiming.apply_time_scalars(headers, order, self.notes)
             retiming.clear_time_scalars(headers, order)
             retiming.set_delay(headers, order, axis.t0, self.notes, scaled=False)
         if axis.dt is None or not (self._converting or result.new_interval):

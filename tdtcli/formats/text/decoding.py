@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from tdtcli.errors import TdtError
@@ -14,6 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_LINE_END = re.compile(rb"[\r\n]")
 _BINARY = re.compile(r"[\x00-\x06\x0e-\x19\x1c-\x1f]")
 
 
@@ -30,8 +32,26 @@ class Encoding:
     def decode(self, content: bytes) -> str:
         return content[len(self.mark) :].decode(self.name, self._errors)
 
-    def encode(self, text: str) -> bytes:
-        return self.mark + text.encode(self.name, self._errors)
+    def as_utf8(self, chunks: Iterable[bytes]) -> bytearray:
+        """The text without its mark, in the one encoding that the parser knows."""
+        content = bytearray()
+        if self.name != "utf-8":
+            chunks = map(utf8, codecs.iterdecode(chunks, self.name, self._errors))
+        for chunk in chunks:
+            content += chunk
+        del content[: len(codecs.BOM_UTF8) * bool(self.mark)]
+        return content
+
+    def from_utf8(self, content: bytes) -> bytes:
+        return content if self.name == "utf-8" else text_of(content).encode(self.name, self._errors)
+
+
+def utf8(text: str) -> bytes:
+    return text.encode("utf-8", "surrogateescape")
+
+
+def text_of(content: bytes | bytearray) -> str:
+    return content.decode("utf-8", "surrogateescape")
 
 
 def encoding_of(start: bytes) -> Encoding | None:
@@ -47,12 +67,21 @@ def encoding_of(start: bytes) -> Encoding | None:
     return None
 
 
-def split_lines(text: str, name: str) -> list[str]:
+def split_lines(text: str) -> list[str]:
     """Lines with their endings."""
-    lines = re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text)
-    if max(map(len, lines), default=0) > MAX_LINE:
-        raise TdtError(
-            f"{name} has a line of more than {MAX_LINE:,} characters, the limit. Put one sample "
-            "on each line."
-        )
-    return lines
+    return re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text)
+
+
+def blocks(content: bytearray, start: int, name: str, size: int = 1 << 18) -> Iterator[bytes]:
+    """Whole lines, about `size` bytes at a time."""
+    while start < len(content):
+        line_end = _LINE_END.search(content, start + size, start + size + MAX_LINE)
+        if not line_end and len(content) > start + size + MAX_LINE:
+            raise TdtError(
+                f"{name} has a line of more than {MAX_LINE:,} characters, the limit. Put one "
+                "sample on each line."
+            )
+        stop = line_end.end() if line_end else len(content)
+        stop += content[stop - 1 : stop + 1] == b"\r\n"
+        yield bytes(memoryview(content)[start:stop])
+        start = stop

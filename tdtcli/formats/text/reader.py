@@ -2,25 +2,36 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 
+from tdtcli import orientation
+from tdtcli.arrays import Array
 from tdtcli.axis import Axis
-from tdtcli.errors import TdtError
+from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.base import Gather, Match, Reader
 from tdtcli.formats.source import Source
-from tdtcli.formats.text import decoding, table
-from tdtcli.formats.timeline import fit_times
+from tdtcli.formats.text import columns, decoding, table
+from tdtcli.formats.text.cells import to_number
+from tdtcli.formats.timeline import fit_times, in_seconds
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
-from tdtcli.units import TIME_UNITS
 
-MAX_BYTES = 2**28  # every line holds a sample of every trace, so text cannot be streamed
+MAX_BYTES = 2**29  # every line holds a sample of every trace, so text cannot be streamed
+
+
+class Direction(Enum):
+    """In which time runs."""
+
+    DOWN = auto()
+    ALONG = auto()  # each line is a trace
+    WRAPPED = auto()  # along one line and on into the next
 
 
 class TextReader(Reader):
     format = "text"
+    announcement: int | None = None  # the heading's line that gives the number of samples
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
@@ -33,119 +44,138 @@ class TextReader(Reader):
         if encoding is None:
             raise TdtError(f"{self.name} is not text. If it is another format, pass --format.")
         self.encoding = encoding
-        lines = decoding.split_lines(encoding.decode(self._content()), self.name)
-        self.table = table.parse(lines, self.name, notes)
-        rows, columns = self.table.values.shape
-        self.check_samples(rows)
-        if rows == 1 and columns > 2:
-            raise TdtError(
-                f"{self.name} has one row of {columns:,} numbers, but time must run down the "
-                "lines. Put one sample on each line."
+        self.table = table.parse(encoding.as_utf8(self._chunks()), self.name, notes)
+        self.columns = columns.find_leading(self.table)
+        self.direction = self._direction()
+        self.trace_columns = self._others()
+        if self.direction is Direction.DOWN:
+            self.trace_columns = columns.traces_among(
+                self.table, self.columns, hints.columns, notes
             )
-        self.leading = 0  # columns of row numbers and times
-        self.time_unit: float | None = None  # in seconds, if the last of those columns is time
-        self._time = self._announced_axis() or Axis(rows)
-        self._find_times()
-        if self.time_unit is None and rows >= 8:
-            self._refuse_misplaced_times()
+        self._traces = self.as_traces(self._in_columns(self.trace_columns))
+        self.traces, samples = self._traces.shape
+        self.check_samples(samples)
+        self.shape = (samples,) if self.traces == 1 else None
+        self._time = self._times(samples)
         self.start_time = self._time.t0
-        self.traces = columns - self.leading
-        self.shape = (rows,) if self.traces == 1 else None
         if any(line.startswith("# Author: SW4") for line in self.table.heading):
             self.solver = "SW4"
 
     def gathers(self) -> Iterator[Gather]:
-        yield Gather(self._time, 0, self.table.values[:, self.leading :].T)
+        yield Gather(self._time, 0, self._traces)
 
-    def _content(self) -> bytes:
-        chunks: list[bytes] = []
+    def as_traces(self, cells: Array) -> Array:
+        """A view of the cells of the traces' columns, with a row for each trace."""
+        if self.direction is Direction.WRAPPED:
+            return cells.reshape(1, -1)
+        return cells.T if self.direction is Direction.DOWN else cells
+
+    def _others(self) -> list[int]:
+        return [n for n in range(self.table.values.shape[1]) if n not in self.columns.leading]
+
+    def _in_columns(self, numbers: list[int]) -> Array:
+        """Without a copy, where they lie together."""
+        are_together = numbers[-1] - numbers[0] < len(numbers)
+        return self.table.values[:, slice(numbers[0], numbers[-1] + 1) if are_together else numbers]
+
+    def _chunks(self) -> Iterator[bytes]:
         while max(self.source.position, self.source.size or 0) <= MAX_BYTES:
             if not (chunk := self.source.take(1 << 20)).size:
-                return b"".join(chunks)
-            chunks.append(chunk.tobytes())
+                return
+            yield chunk.tobytes()
         raise TdtError(
             f"{self.name} is text of more than {MAX_BYTES >> 20} MB, the limit. Use SU, SEG-Y or "
             "HDF5 for that much data."
         )
 
-    def _announced_axis(self) -> Axis | None:
+    def _direction(self) -> Direction:
+        given, found = self.hints.time_axis, self.columns
+        if given is not None and (not -2 <= given < 2 or (given % 2 and self.hints.columns)):
+            raise UsageError(
+                "For text, --time-axis is 0 (down the lines) or 1 (along them), and --columns "
+                "needs the first."
+            )
+        if given is not None:
+            return (
+                Direction.ALONG if given % 2 and self.table.values.shape[1] > 1 else Direction.DOWN
+            )
+        cells = self._in_columns(self._others())
+        if self.hints.columns or found.names.time is not None or cells.shape[1] < 3:
+            return Direction.DOWN
+        if len(cells) == 1:
+            raise TdtError(
+                f"{self.name} has one row of {cells.size:,} numbers, but time runs down the lines. "
+                "Put one sample on each line, or pass --time-axis 1."
+            )
+        if not found.leading and _is_wrapped(cells):
+            self.notes.add(
+                "axis taken",
+                f"Each line of {self.name} goes on from the one before, so it is taken to be one "
+                f"trace of {cells.size:,} samples. If each column is a trace, pass --time-axis 0.",
+            )
+            return Direction.WRAPPED
+        times = found.leading.get(-1 if found.time is None else found.time)
+        is_late = self.hints.starts_late or bool(times and len(cells) >= cells.shape[1])
+        axis, rival = orientation.guess_time_axis(cells.T.shape, cells.T.__getitem__, is_late)
+        if axis == 0:
+            self.found_axis, self.orientation = 1, "time along each line"
+            self.notes.add("axis taken", orientation.taken(self.name, cells.shape, 1))
+            return Direction.ALONG
+        if rival is not None and not is_late:
+            self.notes.add(
+                "time axis",
+                f"{self.name} is taken to have time down its {len(cells):,} lines, but each line "
+                "looks more like a trace. Pass --time-axis 1 if it is, or --time-axis 0.",
+            )
+        return Direction.DOWN
+
+    def _times(self, samples: int) -> Axis:
+        found, labels = self.columns, self.table.labels
+        if self.direction is not Direction.DOWN:
+            times = (
+                fit_times(labels[-samples:])
+                if labels is not None and labels.size >= samples
+                else None
+            )
+            counts = times is None or (times.dt == 1 and times.t0 in (0, 1))
+            return Axis(samples) if times is None or counts else in_seconds(times, None)
+        if found.time is not None:
+            if found.unit and not found.unit.seconds:
+                self.doubt_unit(found.unit, f"column {found.time + 1} of {self.name}")
+            return in_seconds(found.leading[found.time], found.unit)
+        for column, numbers in list(found.leading.items())[:1]:
+            if ((numbers.t0 or 0) > 1 or numbers.dt != 1) and not self.hints.has_interval:
+                self.notes.add(
+                    "rows",
+                    f"Column {column + 1} of {self.name} is taken to number its rows, from "
+                    f"{numbers.t0:g} in steps of {numbers.dt:g}. If the record was cut or "
+                    "decimated, pass --dt with --t0 or --every.",
+                )
+        return self._announced_axis(samples) or Axis(samples)
+
+    def _announced_axis(self, samples: int) -> Axis | None:
         """From the first line of an SW4 source file, `t0 dt N`."""
-        rows, columns = self.table.values.shape
-        self.announcement = None
-        for number, line in enumerate(self.table.heading):
-            cells = [table.to_number(cell) for cell in line.split()]
-            if columns == 1 and len(cells) in (1, 3) and None not in cells and cells[-1] == rows:
+        for number, line in enumerate(
+            self.table.heading if self.table.values.shape[1] == 1 else ()
+        ):
+            cells = [to_number(cell) for cell in line.split()]
+            if len(cells) in (1, 3) and None not in cells and cells[-1] == samples:
                 self.announcement = number
-                if (
-                    len(cells) == 3
-                    and cells[1]
-                    and 0 < cells[1] < 1e30
-                    and abs(cells[0] or 0) < 1e30
-                ):
-                    self.solver, self.source_delay = "SW4", cells[0] or 0.0
-                    return Axis(rows, cells[1])  # its t0 shifts the source, after any transform
+                start, dt = (cell or 0.0 for cell in (0, 0, *cells)[-3:-1])
+                if 0 < dt < 1e30 and abs(start) < 1e30:
+                    self.solver, self.source_delay = "SW4", start
+                    return Axis(samples, dt)  # its t0 shifts the source, after any transform
         return None
 
-    def _find_times(self) -> None:
-        values = self.table.values
-        for column in range(min(2, values.shape[1] - 1)):
-            cells = self.table.column(column)
-            axis = fit_times(values[:, column], _last_digit(cells))
-            if axis is None:
-                self._refuse_uneven(column)
-                return
-            self.leading += 1
-            counts_rows = axis.dt == 1 and axis.t0 in (0, 1) and all(map(str.isdigit, cells))
-            named_unit = self._named_unit()
-            if not counts_rows or (named_unit and not self._times_follow(column)):
-                unit = self.time_unit = named_unit or 1.0
-                dt, t0 = (float(f"{(x or 0) * unit:.15g}") for x in (axis.dt, axis.t0))
-                self._time = replace(axis, dt=dt, t0=t0, rounding=axis.rounding * unit)
-                return
 
-    def _refuse_misplaced_times(self) -> None:
-        values = self.table.values
-        ramps = (n for n in range(self.leading, values.shape[1]) if fit_times(values[:, n]))
-        if (column := next(ramps, None)) is None:
-            return
-        problem = f"Column {column + 1} of {self.name} rises evenly, like times and not samples."
-        if column > self.leading:
-            raise TdtError(f"{problem} If it is the time, move it to the first column.")
-        self.notes.add("ramp", f"{problem} Check that the column of values is not missing.")
-
-    def _times_follow(self, column: int) -> bool:
-        values = self.table.values
-        return values.shape[1] > column + 2 and fit_times(values[:, column + 1]) is not None
-
-    def _named_unit(self) -> float | None:
-        """From a column name such as `time (ms)` or `t_us`."""
-        named = r"\b(?:t|time|zeit|temps)\s*(?:[(\[/_]|in )\s*(s|ms|us|µs|μs|ns|ps)\b"
-        match = re.search(named, "".join(self.table.heading[-50:]), re.IGNORECASE)
-        return 10.0 ** TIME_UNITS.get(match[1].lower(), 0) if match else None
-
-    def _refuse_uneven(self, column: int) -> None:
-        """A column that is nearly a time axis is a damaged one, and not a trace."""
-        times = self.table.values[:, column]
-        if times.size < 3 or np.isfinite(times).sum() < 3:
-            return
-        with np.errstate(all="ignore"):
-            steps = np.diff(times)
-            usual = np.median(steps[np.isfinite(steps)]) if np.isfinite(steps).any() else 0.0
-            miss = np.nan_to_num(np.abs(steps / usual - 1), nan=np.inf)
-        if not (np.all(steps > 0) or np.mean(miss < 0.1) > 0.75):
-            return
-        row = int(miss.argmax()) + 1
-        raise TdtError(
-            f"The times in {self.name} do not rise evenly: line {self.table.rows[row] + 1:,} has "
-            f"{times[row]:g} after {times[row - 1]:g}, where the usual step is {usual:g}. Look for "
-            "a missing or repeated row, or save the times with more digits."
-        )
-
-
-def _last_digit(cells: list[str]) -> float:
-    """The place of the last printed digit, in the finest of the last few cells."""
-    places = []
-    for cell in cells[-8:]:
-        if match := re.fullmatch(r"[^.,]*[.,](\d*)(?:[eEdD]([-+]?\d{1,2}))?", cell):
-            places.append(10.0 ** (int(match[2] or 0) - min(len(match[1]), 30)))
-    return min(places, default=0.0)
+def _is_wrapped(cells: Array) -> bool:
+    """Whether the step from a line's end to the next one's start is like those along a line."""
+    if cells.shape[1] > 64 or len(cells) < 8:
+        return False
+    with np.errstate(all="ignore"):
+        cells = cells / np.abs(cells).max()
+        bends = np.diff(cells.ravel(), 2, prepend=0, append=0)[1:-1] ** 2
+        place = np.arange(1, cells.size - 1) % cells.shape[1]
+        at_ends = (place == 0) | (place == cells.shape[1] - 1)
+        down = np.mean(np.diff(cells, 2, axis=0) ** 2)
+        return bool(bends[at_ends].mean() < 4 * bends[~at_ends].mean() < down)

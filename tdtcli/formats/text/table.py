@@ -1,96 +1,121 @@
-"""Finding the table of numbers in lines of text, with enough of its layout to write it back."""
+"""Finding the table of numbers in text. The text is kept, so that it can be written back."""
 
 import re
-import unicodedata
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import dropwhile, islice
 
 import numpy as np
 
 from tdtcli.arrays import Array
 from tdtcli.errors import TdtError
+from tdtcli.formats.text import heading
+from tdtcli.formats.text.cells import FILLER, Grammar, body_of, refuse_clock_times, to_number
+from tdtcli.formats.text.decoding import blocks, split_lines, text_of, utf8
 from tdtcli.notes import Notes
 
-_COMMENT = re.compile(r"[#!%]|//")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
-_FILLER = " \t\r\n\f\v,;|\"'\x1a\ufeff\xa0\u200b"
-_PART = r"[^\s,;|\"'\x1a\ufeff\u200b]+"  # of a cell
-_NUMERALS = re.compile(r"[-+−\d.,;|\"'\seEdD]+")
-_FRACTION = re.compile(r"[^\svV]?[-+]?\d*[.,]\d\S*")
-_MISSING = re.compile(r"n/?a|null|none|missing|[-–—?*]{1,2}|\*+", re.IGNORECASE)
-_PLAIN = str.maketrans({"D": "e", "d": "e", "−": "-", ",": ".", "_": "?"})
-_BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")  # Fortran drops the E beyond 99
+MAX_NUMBERS = 2**25
+_SAMPLED = 40  # rows at the start, which show how the rest are written
+_SAMPLE_BYTES = 2048
 
 
 @dataclass
 class Table:
-    lines: list[str]
-    rows: list[int]  # the lines that hold numbers
-    pieces: list[list[str]]  # of each row: separator, number, separator, ..., rest of the line
+    content: bytearray
+    grammar: Grammar
+    heading: list[str]
+    labels: Array | None  # the numbers in the heading's last line, if it is one of numbers
+    first_rows: list[list[str]]  # as separator, number, separator, and so on
     values: Array  # (row, column)
-    decimal_comma: bool
+    lines: Array  # that each row is on
+    block_rows: list[int]
 
-    @property
-    def heading(self) -> list[str]:
-        return self.lines[: self.rows[0]]
+    def blocks(self) -> Iterator[tuple[bytes, slice]]:
+        """The text after the heading in pieces, each with its rows."""
+        start, done = len(utf8("".join(self.heading))), 0
+        pieces = blocks(self.content, start, self.grammar.name)
+        for block, count in zip(pieces, self.block_rows, strict=True):
+            yield block, slice(done, done + count)
+            done += count
 
-    def column(self, number: int) -> list[str]:
-        return [pieces[2 * number + 1] for pieces in self.pieces]
+    def first_cells(self, column: int) -> list[str]:
+        return [pieces[2 * column + 1] for pieces in self.first_rows]
+
+    def last_cells(self, column: int) -> list[str]:
+        lines = split_lines(text_of(self.content[-_SAMPLE_BYTES - 30 * self.grammar.columns :]))
+        rows = (self.grammar.pieces(line)[1::2] for line in lines[1:][-8:])
+        return [row[column] for row in rows if len(row) == self.grammar.columns]
 
 
-def parse(lines: list[str], name: str, notes: Notes) -> Table:
-    bodies = {}
-    for number, line in enumerate(lines):
-        comment = _COMMENT.search(line)
-        if comment and _SPREADSHEET_ERROR.match(line, comment.start()):
-            raise _bad_line(name, number, line, "holds a spreadsheet's error value")
-        body = line[: comment.start()] if comment else line
-        if comment and line[comment.start()] == "%" and body[-1:].isdigit():
-            body = line  # a percentage, not a comment
-        if body.strip(_FILLER):
-            bodies[number] = body
-    first = next((n for n, body in bodies.items() if _starts_the_table(body)), None)
-    if first is None:
+def parse(content: bytearray, name: str, notes: Notes) -> Table:
+    before, rows = _first_lines(content, name, notes)
+    has_commas = _has_decimal_commas(_sample_with_commas(content, rows, name), name)
+    grammar = Grammar(name, has_commas)
+    cells = [grammar.pieces(body)[1::2] for _, _, body in rows]
+    labels = None
+    if _is_length(content, cells, name) or _is_label_of_a_series(cells, name, notes):
+        rows = rows[1:]
+    elif heading.labels_columns(cells):
+        labels = np.array([n for cell in cells[0] if (n := to_number(cell)) is not None])
+        rows = rows[1:]
+        if not cells[0][-1].isdigit():
+            notes.add(
+                "labels",
+                f"Line {len(before) + 1:,} of {name} is taken to be a heading of positions or "
+                "times, and not samples. If it is one of samples, put a row of zeros above it.",
+            )
+    above = [line for _, line, _ in islice(_numbered_lines(content, name), rows[0][0])]
+    first_rows = [grammar.pieces(body) for _, _, body in rows]
+    first_rows[0][-1] += rows[0][1][len(rows[0][2]) :]
+    grammar = replace(grammar, columns=len(first_rows[0]) // 2, first_line=len(above))
+    values, lines, counts = _rows(content, len(utf8("".join(above))), grammar)
+    if grammar.columns == 1:
+        _check_gaps(content, lines, name, notes)
+    return Table(content, grammar, above, labels, first_rows, values, lines, counts)
+
+
+Line = tuple[int, str, str]  # its number from 0, its text, and that text up to any comment
+
+
+def _numbered_lines(content: bytearray, name: str) -> Iterator[Line]:
+    pieces = blocks(content, 0, name, _SAMPLE_BYTES)
+    for number, line in enumerate(line for b in pieces for line in split_lines(text_of(b))):
+        yield number, line, body_of(line, number, name)
+
+
+def _first_lines(content: bytearray, name: str, notes: Notes) -> tuple[list[Line], list[Line]]:
+    """Those before the table, and its first few."""
+    lines, before = _numbered_lines(content, name), []
+    for line in lines:
+        if line[2] and heading.starts_the_table(line[2]):
+            break
+        before.append(line)
+    else:
+        refuse_clock_times(before[-1][2] if before else "", name)
         raise TdtError(
             f"{name} is text with no rows of numbers. Give one sample a line, or a time and "
             "values; if the file is in another format, pass --format."
         )
-    title = max((number for number in bodies if number < first), default=None)
-    if title is not None and re.fullmatch(r"[^=:]*\d[.,]\d{3}[-+\deEdD]*\s*", bodies[title]):
+    number, text, title = next((other for other in reversed(before) if other[2]), (0, "", ""))
+    if re.fullmatch(r"[^=:]*\d[.,]\d{3}[-+\deEdD]*\s*", title) and not re.match(
+        r"(?i)t\b|time", title
+    ):
         notes.add(
             "title",
-            f"Line {title + 1:,} of {name}, {lines[title].strip()[:60]!r}, is taken to be a title. "
+            f"Line {number + 1:,} of {name}, {text.strip()[:60]!r}, is taken to be a title. "
             "If it is the first sample, correct it.",
         )
-    bodies = {number: body for number, body in bodies.items() if number >= first}
-
-    decimal_comma = _has_decimal_commas(list(bodies.values()), name)
-    cell = re.compile(f"({_PART}(?:,{_PART})*)" if decimal_comma else f"({_PART})")
-    pieces = [cell.split(body) for body in bodies.values()]
-    rows = list(bodies)
-    if _announces_length(pieces):
-        rows, pieces = rows[1:], pieces[1:]
-    for number, row in zip(rows, pieces, strict=True):
-        row[-1] += lines[number][len(bodies[number]) :]
-    values = _values(pieces, rows, lines, name)
-    if values.shape[1] == 1:
-        _check_gaps(lines, rows, name, notes)
-    return Table(lines, rows, pieces, values, decimal_comma)
+    most = max(4, min(_SAMPLED, 100_000 // len(line[1])))
+    return before, [line, *islice((other for other in lines if other[2]), most)]
 
 
-def _starts_the_table(body: str) -> bool:
-    """A damaged first row must not pass for a title: every sample would move by one."""
-    body = unicodedata.normalize("NFKC", body).replace('"', "").strip(_FILLER)
-    if _NUMERALS.fullmatch(body) and any(character.isdigit() for character in body):
-        return True
-    body = body[:1000]  # enough to judge by, and the patterns below slow down on more
-    cells = re.split(r"\s*[;,|\t]\s*", body)
-    words = re.split(r"[\s;,|]+", body)
-    if all(to_number(word) is not None or _MISSING.fullmatch(word) for word in words):
-        return any(character.isalnum() for character in body)  # or it is a rule under a title
-    if len(cells) > 1 and not re.match(r"t\b|time|.*[=:]", cells[0], re.IGNORECASE):
-        return bool(_FRACTION.fullmatch(cells[-1]) or _FRACTION.fullmatch(cells[0]))
-    return bool(_FRACTION.fullmatch(words[0])) and (
-        len(words) < 3 or to_number(words[1]) is not None
+def _sample_with_commas(content: bytearray, rows: list[Line], name: str) -> list[str]:
+    """Rows from which to tell what a comma means. Quiet first rows may not show it."""
+    if b"," not in content:
+        return []
+    lines = islice(_numbered_lines(content, name), rows[0][0], None)
+    return list(
+        islice((body for _, _, body in lines if body), 2_000_000 // len(rows[0][1]) // 10 + 4)
     )
 
 
@@ -112,62 +137,71 @@ def _has_decimal_commas(bodies: list[str], name: str) -> bool:
     if re.search(r"\d[ \t]+[-+\d]|,0\d|,\d+[eEdD]|-0,", text):
         return True
     # Pairs of whole numbers: a time and a value if the first keeps rising, as times do.
-    firsts = [to_number(body.split(",")[0].strip(_FILLER)) or 0.0 for body in bodies]
+    firsts = [to_number(body.split(",")[0].strip(FILLER)) or 0.0 for body in bodies]
     return not (all("," in body for body in bodies) and bool(np.all(np.diff(firsts) > 0)))
 
 
-def _announces_length(pieces: list[list[str]]) -> bool:
-    """Whether the first row is `N` or SW4's `t0 dt N`, above one column of N values."""
-    if len(pieces) < 4 or len(pieces[0]) not in (3, 7) or len(pieces[1]) != 3:
+def _is_length(content: bytearray, cells: list[list[str]], name: str) -> bool:
+    if (
+        len(cells) < 4
+        or len(cells[1]) != 1
+        or not cells[0][-1].isdigit()
+        or int(cells[0][-1][:20]) < 3
+    ):
         return False
-    is_ramp = pieces[1][1].isdigit() and len(pieces[0]) == 3
-    return pieces[0][-2] == str(len(pieces) - 1) and not is_ramp
+    bodies = (body for _, _, body in _numbered_lines(content, name) if body)
+    total = sum(1 for _ in dropwhile(lambda body: not heading.starts_the_table(body), bodies))
+    return heading.announces_length(cells, total)
 
 
-def to_number(cell: str) -> float | None:
-    plain = cell.translate(_PLAIN)
-    try:
-        return float(plain)
-    except ValueError:
-        if (narrow := unicodedata.normalize("NFKC", cell)) != cell:
-            return to_number(narrow)
-        bare = _BARE_EXPONENT.fullmatch(plain)
-        return float(f"{bare[1]}e{bare[2]}") if bare else None
+def _is_label_of_a_series(cells: list[list[str]], name: str, notes: Notes) -> bool:
+    """pandas heads a nameless column with 0, and writes every value as Python prints it."""
+    rest = [cell.replace(",", ".") for row in cells[1:] for cell in row]
+    if cells[0] != ["0"] or not rest or len(rest) != len(cells) - 1:
+        return False
+    # Neither a fixed format, such as tdt's own, nor Python would write a sample as a bare 0.
+    is_fixed = all(re.fullmatch(r"-?\d\.\d{16}e[-+]\d+", cell) for cell in rest)
+    if not is_fixed and any(repr(to_number(cell)) != cell for cell in rest):
+        return False
+    is_sure = is_fixed or any(cell.endswith(".0") for cell in rest)
+    if is_sure or max(map(len, rest)) > 12:
+        notes.add(
+            "labels",
+            f"{name} starts with a bare 0, which is taken to be "
+            + (
+                "pandas' heading. If it is a sample, write it as 0.0."
+                if is_sure
+                else "a sample. If it is pandas' heading, save with header=False."
+            ),
+        )
+    return is_sure
 
 
-def _values(pieces: list[list[str]], rows: list[int], lines: list[str], name: str) -> Array:
-    values = []
-    for number, row in zip(rows, pieces, strict=True):
-        numbers = [to_number(cell) for cell in row[1::2]]
-        if None in numbers:
-            cell = row[2 * numbers.index(None) + 1]
-            raise _bad_line(
-                name, number, lines[number], f"has {cell[:30]!r}, which is not a number"
-            )
-        if len(row) != len(pieces[0]):
-            problem = (
-                f"has {len(numbers)} columns where line {rows[0] + 1} has {len(pieces[0]) // 2}"
-            )
-            raise _bad_line(name, number, lines[number], problem)
+def _rows(content: bytearray, start: int, grammar: Grammar) -> tuple[Array, Array, list[int]]:
+    values, lines, line, total = [], [], grammar.first_line, 0
+    for block in blocks(content, start, grammar.name):
+        numbers, places = grammar.parse(block, line)
         values.append(numbers)
-    return np.array(values, np.float64)
+        lines.append(places.astype(np.int32))
+        line += block.count(b"\n") + (b"\r" in block and block.count(b"\r") - block.count(b"\r\n"))
+        if (total := total + numbers.size) > MAX_NUMBERS:
+            raise TdtError(
+                f"{grammar.name} has more than {MAX_NUMBERS:,} numbers, the limit for text. Use "
+                "SU, SEG-Y or HDF5 for that much data."
+            )
+    return np.concatenate(values), np.concatenate(lines), [len(part) for part in values]
 
 
-def _check_gaps(lines: list[str], rows: list[int], name: str, notes: Notes) -> None:
+def _check_gaps(content: bytearray, lines: Array, name: str, notes: Notes) -> None:
     """With no time column, an empty cell looks like a blank line, and moves every later sample."""
-    for number in sorted(set(range(rows[-1])) - set(rows)):
-        if lines[number].strip() == '""':
-            raise _bad_line(name, number, lines[number], "is an empty cell")
-        if number > rows[0] and not lines[number].strip() and rows[-1] - rows[0] < 1.5 * len(rows):
+    span = int(lines[-1] - lines[0])
+    if not lines.size <= span < 1.5 * lines.size:
+        return
+    for number, line, _ in islice(_numbered_lines(content, name), lines[0], lines[-1]):
+        if not line.strip():
             notes.add(
                 "blank",
                 f"Line {number + 1:,} of {name} is blank, and is passed over. If a sample is "
                 "missing there, fill it in.",
             )
-
-
-def _bad_line(name: str, number: int, line: str, problem: str) -> TdtError:
-    return TdtError(
-        f"Line {number + 1:,} of {name} {problem}: {line.strip()[:60]!r}. Correct it, or start it "
-        "with # if it is a comment."
-    )
+            return

@@ -1,57 +1,89 @@
 """Writing text: into the input's own layout where it was text, and never with added comments."""
 
+import re
 from dataclasses import replace
-from typing import Any, BinaryIO
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
-from tdtcli.formats.base import Reader, Result, WaveletLayout, Writer, real_samples
-from tdtcli.formats.text.reader import MAX_BYTES, TextReader
+from tdtcli.formats.base import Result, WaveletLayout, Writer, real_samples
+from tdtcli.formats.text import rewriting
+from tdtcli.formats.text.decoding import split_lines, text_of, utf8
+from tdtcli.formats.text.reader import Direction, TextReader
+from tdtcli.formats.text.table import MAX_NUMBERS
 from tdtcli.units import printable
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
 
 class TextWriter(Writer):
-    def __init__(self, file: BinaryIO, reader: Reader) -> None:
-        super().__init__(file, reader)
-        self._traces: list[Array] = []
-        self._size = 0
+    _traces: Array | None = None
+    _count = 0
 
     def write(self, result: Result, encoded: Any) -> None:
         self.require_one_axis(result, "A text file")
-        self._traces.append(real_samples(result, "Text"))
-        self._last = result
-        self._size += result.samples.size * (_digits(result.samples) + 8)
-        if self._size > MAX_BYTES:
+        samples, self._last = real_samples(result, "Text"), result
+        count, self._count = self._count, self._count + len(samples)
+        room = max(self.reader.traces or 2 * self._count, self._count)
+        if max(self.reader.traces or 0, self._count) * samples.shape[1] > MAX_NUMBERS:
             raise TdtError(
-                f"As text, {self.reader.name} would take more than {MAX_BYTES >> 20} MB, the "
+                f"As text, {self.reader.name} would have more than {MAX_NUMBERS:,} numbers, the "
                 "limit. Write SU, SEG-Y or HDF5 instead."
             )
+        if self._traces is None or len(self._traces) < self._count:
+            earlier, self._traces = self._traces, np.empty((room, samples.shape[1]), samples.dtype)
+            if earlier is not None:
+                self._traces[:count] = earlier[:count]
+        self._traces[count : self._count] = samples
 
     def finish(self) -> None:
-        rows = np.concatenate(self._traces).T
+        assert self._traces is not None
+        traces, reader = self._traces[: self._count], self.reader
         if self.layout:
-            self._write_wavelet(rows, self.layout)
+            self._write_wavelet(traces.T, self.layout)
             return
-        has_times = isinstance(self.reader, TextReader) and self.reader.leading
-        if len(rows) == 1 and (rows.size > 1 or has_times):
+        own = reader if isinstance(reader, TextReader) and self._suits(reader) else None
+        if traces.shape[1] == 1 and (traces.size > 1 or (own and own.columns.leading)):
             raise TdtError("A single row of text could not be read back as traces. Write .npy.")
-        if isinstance(self.reader, TextReader):
-            lines = _rewritten(self.reader, rows, self._last)
-            if self.file.isatty():  # a comment could hold control codes
-                shown = (printable(line.rstrip().expandtabs()) + "\n" for line in lines)
-                self.file.write("".join(shown).encode())
-            else:
-                self.file.write(self.reader.encoding.encode("".join(lines)))
+        if own:
+            self._rewrite(own, traces)
             return
-        axis, number = self._last.axis, f"%.{_digits(rows)}e"
-        columns, formats = [rows], [number] * rows.shape[1]
+        axis, rows = self._last.axis, traces.T
+        formats = ["%.8e" if rows.dtype == np.float32 else "%.16e"] * len(traces)
         # A lone wavelet is one bare column, which is what solvers read.
-        if axis.dt and len(rows) > 1 and (rows.shape[1] > 1 or axis.t0):
-            columns, formats = [_times(axis), rows], ["%.12e", *formats]
-        np.savetxt(self.file, np.column_stack(columns), formats)
+        if axis.dt and len(rows) > 1 and (len(traces) > 1 or axis.t0):
+            rows, formats = np.column_stack([_times(axis), rows]), ["%.12e", *formats]
+        np.savetxt(self.file, rows, formats, delimiter=_DELIMITERS.get(self.suffix, " "))
+
+    def _suits(self, reader: TextReader) -> bool:
+        """Whether the input's layout is what the output's name promises."""
+        between = reader.table.first_rows[0][2:-1:2]
+        is_delimited = all(
+            re.search({".csv": "[,;]", ".tsv": "\t"}.get(self.suffix, ""), s) for s in between
+        )
+        return is_delimited or Path(reader.name).suffix.lower() == self.suffix
+
+    def _rewrite(self, reader: TextReader, traces: Array) -> None:
+        if not self._last.resampled:
+            blocks = rewriting.in_place(reader, traces)
+        elif reader.direction is Direction.DOWN:
+            blocks = rewriting.with_new_rows(reader, traces, self._last)
+        else:
+            blocks = rewriting.with_new_columns(reader, traces, self._last)
+        is_terminal = self.file.isatty()
+        self.file.write(b"" if is_terminal else reader.encoding.mark)
+        for block in blocks:
+            if is_terminal:  # a comment could hold control codes
+                lines = split_lines(text_of(block))
+                self.file.write(
+                    utf8("".join(printable(s.rstrip().expandtabs()) + "\n" for s in lines))
+                )
+            else:
+                self.file.write(reader.encoding.from_utf8(block))
 
     def _write_wavelet(self, rows: Array, layout: WaveletLayout) -> None:
         if rows.shape[1] > 1:
@@ -65,49 +97,5 @@ class TextWriter(Writer):
         np.savetxt(self.file, np.column_stack(columns), "%.12e", header=heading, comments="")
 
 
-def _digits(samples: Array) -> int:
-    return 8 if samples.dtype == np.float32 else 16
-
-
 def _times(axis: Axis) -> Array:
     return (axis.t0 or 0.0) + (axis.dt or 1.0) * np.arange(axis.samples)
-
-
-def _rewritten(reader: TextReader, rows: Array, result: Result) -> list[str]:
-    table = reader.table
-    style = _style(reader)
-    cells = [[f"{value:.16e}".translate(style) for value in row] for row in rows.tolist()]
-    lines = list(table.lines)
-    if not result.resampled:
-        for number, pieces, row in zip(table.rows, table.pieces, cells, strict=True):
-            pieces = list(pieces)
-            pieces[2 * reader.leading + 1 :: 2] = row
-            lines[number] = "".join(pieces)
-        return lines
-
-    # Other rows than before: each takes the layout of the first, and comments move to the end.
-    template = list(table.pieces[0])
-    ending = template[-1][len(template[-1].rstrip("\r\n")) :] or "\n"
-    template[-1] = template[-1][:1] * (template[-1][:1] in ('"', "'")) + ending
-    axis, new_rows = result.axis, []
-    for number, row in enumerate(cells):
-        leading = [str(int(table.values[0, column]) + number) for column in range(reader.leading)]
-        if reader.time_unit:
-            time = table.values[0, reader.leading - 1] + number * (axis.dt or 1) / reader.time_unit
-            leading[-1] = f"{time:.12e}".translate(style)
-        template[1::2] = leading + row
-        new_rows.append("".join(template))
-    if reader.announcement is not None:
-        start = lines[reader.announcement].split()[:-2]
-        words = [*start, repr(axis.dt)] if start else []
-        lines[reader.announcement] = " ".join([*words, str(axis.samples)]) + ending
-    numeric = set(table.rows)
-    others = [line for n, line in enumerate(lines) if n > table.rows[0] and n not in numeric]
-    return lines[: table.rows[0]] + new_rows + others
-
-
-def _style(reader: TextReader) -> dict[int, str]:
-    """The input's decimal mark and exponent letter."""
-    example = "".join(reader.table.column(reader.leading)[:100])
-    letter = next((letter for letter in "DdE" if letter in example), "e")
-    return {ord("e"): letter, ord("."): "," if reader.table.decimal_comma else "."}

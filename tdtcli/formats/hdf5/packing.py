@@ -1,0 +1,52 @@
+"""NetCDF's packed and missing values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tdtcli.arrays import Array
+from tdtcli.formats.base import as_floats
+from tdtcli.formats.hdf5.times import number, text
+
+PACKING = ("scale_factor", "add_offset", "_Unsigned")
+MISSING = ("_FillValue", "missing_value")
+RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
+_UNWRITTEN = 9.969209968386869e36  # what NetCDF fills floats with, unless told otherwise
+
+
+@dataclass(frozen=True)
+class Packing:
+    scale: float = 1.0
+    offset: float = 0.0
+    missing: tuple[Any, ...] = ()
+    is_unsigned: bool = False
+
+    @classmethod
+    def of(cls, dataset: Any) -> "Packing":
+        attributes = dataset.attrs
+        fills = [np.ravel(attributes[key]) for key in MISSING if key in attributes]
+        missing = [v for values in fills if values.dtype.kind in "iuf" for v in values if v == v]
+        if not fills and dataset.dtype.kind == "f" and "DIMENSION_LIST" in attributes:
+            missing = [_UNWRITTEN]
+        scale, offset = (number(attributes.get(key)) for key in PACKING[:2])
+        is_unsigned = (
+            dataset.dtype.kind == "i" and text(attributes.get("_Unsigned")).lower() == "true"
+        )
+        return cls(scale or 1.0, offset or 0.0, tuple(missing), is_unsigned)
+
+    @property
+    def changes_values(self) -> bool:
+        return (self.scale, self.offset) != (1, 0) or self.is_unsigned
+
+    def decode(self, stored: Array) -> Array:
+        """The values that are meant, with NaN for any that is missing."""
+        values = stored.view(stored.dtype.str.replace("i", "u")) if self.is_unsigned else stored
+        values = as_floats(values)
+        with np.errstate(over="ignore"):
+            if (self.scale, self.offset) != (1, 0):
+                values = (values * np.float64(self.scale) + self.offset).astype(values.dtype)
+            for fill in self.missing:
+                is_fill = stored == (stored.dtype.type(fill) if stored.dtype.kind == "f" else fill)
+                values = np.where(is_fill, np.nan, values) if is_fill.any() else values
+        return values

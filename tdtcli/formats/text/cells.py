@@ -1,0 +1,149 @@
+"""The numbers in a block of lines, and the same lines with room for new numbers.
+
+A block of nothing but numbers and separators is handled as an array of bytes. Any other is taken
+line by line, which also finds what to say of a bad one.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+
+from tdtcli.arrays import Array
+from tdtcli.errors import TdtError
+from tdtcli.formats.text.decoding import split_lines, text_of, utf8
+
+_COMMENT = re.compile(r"[#!%]|//")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
+FILLER = " \t\r\n\f\v,;|\"'\x1a\ufeff\xa0\u200b"
+_PART = r"[^\s,;|\"'\x1a\ufeff\u200b]+"  # of a cell
+_PLAIN = str.maketrans({"D": "e", "d": "e", "−": "-", ",": ".", "_": "?"})
+_BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")  # Fortran drops the E beyond 99
+_NUMERALS, _SEPARATORS = b"0123456789+-.eEdD", b" \t\r\n;"
+_TO_PLAIN = {
+    False: bytes.maketrans(b"dD,;", b"ee  "),
+    True: bytes.maketrans(b"dD,;", b"ee. "),  # with decimal commas
+}
+
+
+def to_number(cell: str) -> float | None:
+    plain = cell.translate(_PLAIN)
+    try:
+        return float(plain)
+    except ValueError:
+        if (narrow := unicodedata.normalize("NFKC", cell)) != cell:
+            return to_number(narrow)
+        bare = _BARE_EXPONENT.fullmatch(plain)
+        return float(f"{bare[1]}e{bare[2]}") if bare else None
+
+
+def body_of(line: str, number: int, name: str) -> str:
+    """The line up to its comment; empty if that holds nothing."""
+    comment = _COMMENT.search(line)
+    if comment and _SPREADSHEET_ERROR.match(line, comment.start()):
+        raise bad_line(name, number, line, "holds a spreadsheet's error value")
+    body = line[: comment.start()] if comment else line
+    if comment and line[comment.start()] == "%" and body[-1:].isdigit():
+        body = line  # a percentage, not a comment
+    return body if body.strip(FILLER) else ""
+
+
+def refuse_clock_times(line: str, name: str) -> None:
+    if re.search(r"\d:\d\d:\d\d", line):
+        raise TdtError(
+            f"{name} has dates or clock times, as in {line.strip()[:40]!r}. Save the "
+            "times as numbers of seconds; in pandas, with total_seconds()."
+        )
+
+
+def bad_line(name: str, number: int, line: str, problem: str) -> TdtError:
+    return TdtError(
+        f"Line {number + 1:,} of {name} {problem}: {line.strip()[:60]!r}. Correct it, or start it "
+        "with # if it is a comment."
+    )
+
+
+@dataclass(frozen=True)
+class Grammar:
+    name: str  # of the file
+    decimal_comma: bool
+    columns: int = 0
+    first_line: int = 0  # of the table, from 0
+
+    def pieces(self, body: str) -> list[str]:
+        """Separator, number, separator, and so on, up to the rest of the line."""
+        return re.split(f"({_PART}(?:,{_PART})*)" if self.decimal_comma else f"({_PART})", body)
+
+    def parse(self, block: bytes, line: int) -> tuple[Array, Array]:
+        """The values, and the line that each row is on, for a block that starts at this line."""
+        if spans := self._spans(block):
+            try:
+                words = block.translate(_TO_PLAIN[self.decimal_comma]).split()
+                values = np.fromiter(map(float, words), np.float64, len(words))
+                return values.reshape(-1, self.columns), line + spans[2]
+            except ValueError:
+                pass
+        rows, lines = [], []
+        for number, text in enumerate(split_lines(text_of(block)), line):
+            if body := body_of(text, number, self.name):
+                rows.append(self._numbers(self.pieces(body)[1::2], number, text))
+                lines.append(number)
+            elif self.columns == 1 and text.strip() == '""':
+                raise bad_line(self.name, number, text, "is an empty cell")
+        return np.array(rows, np.float64).reshape(-1, self.columns), np.array(lines, int)
+
+    def _numbers(self, cells: list[str], number: int, line: str) -> list[float | None]:
+        numbers = [to_number(cell) for cell in cells]
+        if None in numbers:
+            problem = f"has {cells[numbers.index(None)][:30]!r}, which is not a number"
+            refuse_clock_times(line, self.name)
+            raise bad_line(self.name, number, line, problem)
+        if len(numbers) != self.columns:
+            problem = (
+                f"has {len(numbers)} columns where line {self.first_line + 1} has {self.columns}"
+            )
+            raise bad_line(self.name, number, line, problem)
+        return numbers
+
+    def template(self, block: bytes, chosen: Array) -> bytes:
+        """The block with %s for each cell that is chosen: a row of flags for each of its rows."""
+        if spans := self._spans(block):
+            starts, stops = spans[0][chosen.ravel()], spans[1][chosen.ravel()]
+            content = np.frombuffer(block, np.uint8).copy()
+            edges = np.zeros(content.size + 1, np.int8)
+            edges[starts + 1] += 1
+            edges[stops] -= 1
+            content[starts] = 0
+            kept = np.cumsum(edges[:-1], dtype=np.int8) == 0
+            return bytes(content[kept]).replace(b"\0", b"%s")
+        lines, flags = [], iter(chosen)
+        for line in split_lines(text_of(block)):
+            if body := body_of(line, 0, self.name):
+                pieces = [piece.replace("%", "%%") for piece in self.pieces(body)]
+                for column in np.flatnonzero(next(flags)):
+                    pieces[2 * column + 1] = "%s"
+                lines.append("".join(pieces))
+            lines.append(line[len(body) :].replace("%", "%%"))
+        return utf8("".join(lines))
+
+    def _spans(self, block: bytes) -> tuple[Array, Array, Array] | None:
+        """Where each cell starts and stops, and each row's line; None unless all is plain."""
+        if block.translate(None, _NUMERALS + _SEPARATORS + b","):
+            return None
+        if b"\r" in block and block.count(b"\r") != block.count(b"\r\n"):
+            return None
+        content = np.frombuffer(block.translate(_TO_PLAIN[self.decimal_comma]), np.uint8)
+        is_cell = np.zeros(content.size + 2, bool)
+        np.greater(content, ord(" "), out=is_cell[1:-1])
+        edges = np.flatnonzero(is_cell[1:] != is_cell[:-1])
+        if not edges.size or edges.size % (2 * self.columns):
+            return None
+        rows = edges[::2].reshape(-1, self.columns)
+        line_ends = np.flatnonzero(content == ord("\n"))
+        first, last = (
+            np.searchsorted(line_ends, rows[:, 0]),
+            np.searchsorted(line_ends, rows[:, -1]),
+        )
+        is_regular = np.array_equal(first, last) and np.all(np.diff(first) > 0)
+        return (edges[::2], edges[1::2], first) if is_regular else None

@@ -1,0 +1,182 @@
+"""Which columns of a table are traces, and which are times, row numbers or constants."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tdtcli import time_names
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
+from tdtcli.errors import TdtError, UsageError
+from tdtcli.formats.text.heading import Names, names_in
+from tdtcli.formats.text.table import Table
+from tdtcli.formats.timeline import fit_times
+from tdtcli.notes import Notes
+from tdtcli.units import listed
+
+_SHORTEST = 8  # rows; fewer can rise evenly or stay the same by chance
+
+
+@dataclass
+class Columns:
+    names: Names
+    leading: dict[int, Axis] = field(default_factory=dict)  # those that rise evenly
+    time: int | None = None  # the one of those that holds times, and not row numbers
+
+    @property
+    def unit(self) -> time_names.Unit | None:
+        name = "" if self.time is None else self.names.columns[self.time]
+        return self.names.unit or time_names.unit_in(name)
+
+    def label(self, column: int) -> str:
+        name = self.names.columns[column]
+        return f"{column + 1} ({name})" if name else f"{column + 1}"
+
+
+def find_leading(table: Table) -> Columns:
+    """The times, wherever they are if they are named, and any row numbers in front."""
+    count = table.values.shape[1]
+    found = Columns(names_in(table.heading, count))
+    for column in range(min(2, count - 1)):
+        if (axis := _ramp(table, column)) is None:
+            break
+        found.leading[column] = axis
+        is_whole = all(cell.lstrip("-").isdigit() for cell in table.first_cells(column))
+        if not (is_whole and _numbers_rows(table, found, column)):
+            found.time = column
+            break
+    named = found.names.time
+    if named is not None and named != found.time and (axis := _ramp(table, named)):
+        found.leading[named], found.time = axis, named
+    return found
+
+
+def _numbers_rows(table: Table, found: Columns, column: int) -> bool:
+    name, axis = found.names.columns[column], found.leading[column]
+    if time_names.is_time(name):
+        return axis.dt == 1 and axis.t0 in (0, 1) and found.names.unit is None
+    if table.values.shape[1] > column + 2 and _ramp(table, column + 1):
+        return True
+    is_index = found.names.is_delimited or table.labels is not None
+    if (is_index and not name) or time_names.counts_samples(name) or name.lower() == "index":
+        return True
+    return axis.dt == 1 and axis.t0 in (0, 1) and found.names.unit is None
+
+
+def _ramp(table: Table, column: int) -> Axis | None:
+    return fit_times(table.values[:, column], _last_digit(table.last_cells(column)))
+
+
+def _last_digit(cells: list[str]) -> float:
+    """The place of the last printed digit, in the finest of the last few cells."""
+    places = []
+    for cell in cells[-8:]:
+        if match := re.fullmatch(r"[^.,]*[.,](\d*)(?:[eEdD]([-+]?\d{1,2}))?", cell):
+            places.append(10.0 ** (int(match[2] or 0) - min(len(match[1]), 30)))
+    return min(places, default=0.0)
+
+
+def traces_among(table: Table, found: Columns, chosen: str | None, notes: Notes) -> list[int]:
+    values, name = table.values, table.grammar.name
+    others = [n for n in range(values.shape[1]) if n not in found.leading]
+    if found.names.is_delimited and found.time is None and found.names.time in others:
+        _refuse_uneven(table, found.names.time, is_named=True)
+    if chosen is not None:
+        return _chosen(chosen, found, name)
+    if found.time is None and len(others) > 1:
+        _refuse_uneven(table, others[0], is_named=False)
+    if len(values) < _SHORTEST:
+        return others
+    is_constant = np.all(values == values[0], axis=0) & (values[0] != 0)
+    constants = [n for n in others if is_constant[n]]
+    if 0 < len(constants) < len(others):
+        notes.add(
+            "constant",
+            f"Of {name}, column {listed([found.label(n) for n in constants])} never changes, "
+            "like a coordinate, so it is kept as it is. To choose the traces, pass --columns.",
+        )
+        others = [n for n in others if not is_constant[n]]
+    _refuse_misplaced_times(table, found, others, notes)
+    return others
+
+
+def _chosen(text: str, found: Columns, name: str) -> list[int]:
+    names = found.names.columns
+    columns: set[int] = set()
+    for word in (word.strip() for word in text.split(",")):
+        span = re.fullmatch(r"(\d{1,9})(?:(-)(\d{0,9}))?", word)
+        if span:
+            numbers = range(int(span[1]) - 1, int(span[3] or (len(names) if span[2] else span[1])))
+        else:
+            numbers = (
+                range(names.index(word), names.index(word) + 1)
+                if word and word in names
+                else range(0)
+            )
+        if not numbers or numbers.start < 0 or numbers.stop > len(names):
+            raise UsageError(
+                f"{name} has no column {word!r}. Its columns are "
+                f"{listed([found.label(n) for n in range(len(names))], 12)}."
+            )
+        columns.update(numbers)
+    if found.time is not None and found.time in columns and found.time == found.names.time:
+        raise UsageError(f"Column {found.label(found.time)} of {name} is its time. Leave it out.")
+    for column in columns & found.leading.keys():
+        del found.leading[column]
+        found.time = None if found.time == column else found.time
+    return sorted(columns)
+
+
+def _refuse_misplaced_times(table: Table, found: Columns, others: list[int], notes: Notes) -> None:
+    values, name = table.values, table.grammar.name
+    with np.errstate(all="ignore"):  # a quick look at a few rows spares most columns the rest
+        rises = np.all(np.diff(values[:: len(values) // 4], axis=0) > 0, axis=0)
+    column = next((n for n in others if rises[n] and fit_times(values[:, n])), None)
+    if column is None:
+        return
+    problem = f"Column {column + 1} of {name} rises evenly, like times and not samples."
+    if len(others) > 1:
+        raise TdtError(
+            f"{problem} If it is the time, move it to the first column or head it `time`; or "
+            "choose the traces with --columns."
+        )
+    if found.time is None:
+        notes.add("ramp", f"{problem} Check that the column of values is not missing.")
+
+
+def _refuse_uneven(table: Table, column: int, is_named: bool) -> None:
+    """A column that is nearly a time axis is a damaged one, and not a trace."""
+    times, name = table.values[:, column], table.grammar.name
+    if times.size < 3 or np.isfinite(times).sum() < 3:
+        return
+    with np.errstate(all="ignore"):
+        steps = np.diff(times)
+        usual = np.median(steps[np.isfinite(steps)]) if np.isfinite(steps).any() else 0.0
+        miss = np.nan_to_num(np.abs(steps / usual - 1), nan=np.inf)
+    if _is_staircase(steps) or (is_named and not steps.any()):
+        row = int(np.argmin(np.abs(steps))) + 1
+        raise TdtError(
+            f"Column {column + 1} of {name} looks like times or labels, but repeats: line "
+            f"{table.lines[row] + 1:,} has {times[row]:g} again. If the rows are consecutive "
+            "samples, save the times with more digits. If the table is long, with a row for each "
+            "receiver or run, give each its own column."
+        )
+    if is_named or np.all(steps > 0) or np.mean(miss < 0.1) > 0.75:
+        row = int(miss.argmax()) + 1
+        raise TdtError(
+            f"The times in {name} do not rise evenly: line {table.lines[row] + 1:,} has "
+            f"{times[row]:g} after {times[row - 1]:g}, where the usual step is {usual:g}. Look for "
+            "a missing or repeated row, or save the times with more digits. If one trace follows "
+            "another down the table, give each its own column."
+        )
+
+
+def _is_staircase(steps: Array) -> bool:
+    """Never falling, and level for stretches of about one length."""
+    rises = np.flatnonzero(steps)
+    if not (np.all(steps >= 0) and 0 < rises.size < steps.size and steps.size >= _SHORTEST):
+        return False
+    levels = np.diff(rises, prepend=-1, append=steps.size)
+    inner = levels[1:-1] if rises.size > 1 else levels
+    return bool(levels.max() <= inner.min() + 2 + inner.min() // 8)

@@ -1,0 +1,127 @@
+"""A text file's own layout around new samples, a block at a time."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from tdtcli.arrays import Array
+from tdtcli.errors import UsageError
+from tdtcli.formats.base import Result
+from tdtcli.formats.text.cells import body_of
+from tdtcli.formats.text.decoding import split_lines, text_of, utf8
+from tdtcli.formats.text.reader import Direction, TextReader
+
+_CELLS_AT_A_TIME = 2**14
+_TELLS_TIMES = re.compile(
+    r"(?i)\b(dt|delta|interval|rate|npts|nt|ns|samples)\b\W{0,4}\d|\d samples"
+)
+
+
+def in_place(reader: TextReader, traces: Array) -> Iterator[bytes]:
+    table = reader.table
+    cells = (
+        traces.T if reader.direction is Direction.DOWN else traces.reshape(len(table.values), -1)
+    )
+    chosen = np.isin(np.arange(table.values.shape[1]), reader.trace_columns)
+    yield utf8("".join(table.heading))
+    for block, rows in table.blocks():
+        flags = np.broadcast_to(chosen, (rows.stop - rows.start, chosen.size))
+        yield table.grammar.template(block, flags) % _words(reader, cells[rows])
+
+
+def with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterator[bytes]:
+    """Each takes the layout of the first, and comments move to the end."""
+    table, found, samples = reader.table, reader.columns, traces.shape[1]
+    pieces = [piece.replace("%", "%%") for piece in table.first_rows[0]]
+    pieces[-1] = pieces[-1][:1] * (pieces[-1][:1] in ('"', "'")) + _line_end(reader)
+    new = {column: traces[n] for n, column in enumerate(reader.trace_columns)}
+    for column, old in found.leading.items():
+        step = (old.dt or 1) * (result.stretch if column == found.time else 1)
+        if column == found.time and result.gather.axis.dt and result.axis.dt:
+            step = (old.dt or 1) * result.axis.dt / result.gather.axis.dt
+        new[column] = table.values[0, column] + step * np.arange(samples)
+    for column in range(table.values.shape[1]):
+        if column in new:
+            pieces[2 * column + 1] = "%s"
+        elif np.any(table.values[:, column] != table.values[0, column]):
+            raise UsageError(
+                f"Column {found.label(column)} of {reader.name} is left out, so it cannot be "
+                "resampled with the rest. Write another format, or leave out --columns."
+            )
+    yield _heading(reader, result)
+    order, line = sorted(new), utf8("".join(pieces))
+    formats = [
+        b"%.16e" if n in reader.trace_columns else b"%.12e" if n == found.time else b"%d"
+        for n in order
+    ]
+    stride = max(1, _CELLS_AT_A_TIME // len(order))
+    for start in range(0, samples, stride):
+        cells = np.column_stack([new[column][start : start + stride] for column in order])
+        yield line * len(cells) % _words(reader, cells, formats)
+    yield from _remarks(reader)
+
+
+def with_new_columns(reader: TextReader, traces: Array, result: Result) -> Iterator[bytes]:
+    """For lines along which time runs."""
+    table, leading = reader.table, list(reader.columns.leading)
+    gap, end = utf8(table.first_rows[0][-3]), utf8(_line_end(reader))
+    lines, labels = [utf8(line) for line in table.heading], table.labels
+    if reader.direction is Direction.WRAPPED:
+        width = table.values.shape[1]
+        rows = [traces[0, start : start + width] for start in range(0, traces.size, width)]
+    else:
+        rows = list(traces)
+        if labels is not None:
+            old = labels[-len(reader.trace_columns) :]
+            step = (
+                (old[-1] - old[0])
+                / (old.size - 1)
+                * (result.stretch if result.gather.axis.dt else 1)
+            )
+            times = _words(reader, old[0] + step * np.arange(traces.shape[1]), [b"%.12g"])
+            last = max(n for n, line in enumerate(table.heading) if body_of(line, n, reader.name))
+            lines[last] = gap.join([*[b""] * len(leading), *times]) + end
+    yield b"".join(lines)
+    for number, row in enumerate(rows):
+        front = _words(reader, table.values[number, leading], [b"%.15g"]) if leading else ()
+        yield gap.join([*front, *_words(reader, row)]) + end
+    yield from _remarks(reader)
+
+
+def _heading(reader: TextReader, result: Result) -> bytes:
+    lines, axis = list(reader.table.heading), result.axis
+    if stale := next(filter(_TELLS_TIMES.search, lines), None):
+        reader.notes.add(
+            "heading",
+            f"The heading of {reader.name} is kept, but {stale.strip()[:60]!r} describes the "
+            "input's samples. Correct it in the output if a program reads it.",
+        )
+    if reader.announcement is not None:
+        start = lines[reader.announcement].split()[:-2]
+        words = [*start, repr(axis.dt)] if start else []
+        lines[reader.announcement] = " ".join([*words, str(axis.samples)]) + _line_end(reader)
+    return utf8("".join(lines))
+
+
+def _remarks(reader: TextReader) -> Iterator[bytes]:
+    for block, rows in reader.table.blocks():
+        if len(lines := split_lines(text_of(block))) > rows.stop - rows.start:
+            yield utf8("".join(line for line in lines if not body_of(line, 0, reader.name)))
+
+
+def _line_end(reader: TextReader) -> str:
+    rest = reader.table.first_rows[0][-1]
+    return rest[len(rest.rstrip("\r\n")) :] or "\n"
+
+
+def _words(
+    reader: TextReader, cells: Array, formats: list[bytes] | None = None
+) -> tuple[bytes, ...]:
+    """With the input's decimal mark and exponent letter. The formats repeat."""
+    formats = formats or [b"%.16e"]
+    text = b" ".join([*formats, b""]) * (cells.size // len(formats)) % tuple(cells.ravel().tolist())
+    example = "".join(reader.table.first_cells(reader.trace_columns[0]))
+    letter = next((letter for letter in "DdE" if letter in example), "e")
+    mark = "," if reader.table.grammar.decimal_comma else "."
+    return tuple(text.translate(bytes.maketrans(b"e.", utf8(letter + mark))).split())
