@@ -14,14 +14,24 @@ if TYPE_CHECKING:
     from tdtcli.api.functions import forward, inverse
     from tdtcli.api.nonmatching import nonmatching_kernel
     from tdtcli.api.plan import Transform
+    from tdtcli.api.snapshots import Snapshots
 
 __version__ = "0.1.0"
-__all__ = ["TdtError", "TdtWarning", "Transform", "forward", "inverse", "nonmatching_kernel"]
+__all__ = [
+    "Snapshots",
+    "TdtError",
+    "TdtWarning",
+    "Transform",
+    "forward",
+    "inverse",
+    "nonmatching_kernel",
+]
 
 # Loaded on first use, so that `tdt --help` does not wait for NumPy.
 _HOMES = {
     "forward": "tdtcli.api.functions",
     "inverse": "tdtcli.api.functions",
+    "Snapshots": "tdtcli.api.snapshots",
     "Transform": "tdtcli.api.plan",
     "nonmatching_kernel": "tdtcli.api.nonmatching",
 }

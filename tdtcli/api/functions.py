@@ -1,15 +1,16 @@
 """The one-call functions of the Python interface."""
 
-import sys
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from tdtcli.api import guards
-from tdtcli.api.plan import Transform, as_traces, checked_axis
+from tdtcli.api import guards, numpy_arrays
+from tdtcli.api.kinds import checked_axis, is_a, kind_of
+from tdtcli.api.plan import Transform
 from tdtcli.errors import naming_keywords
+from tdtcli.notes import Notes
 from tdtcli.options.settings import Settings
 
 
@@ -29,7 +30,7 @@ def forward(
     out_dt: float | None = None,
     out_samples: int | None = None,
     method: str = "fast",
-    axis: int | None = None,
+    axis: int | str | None = None,
     jobs: int | None = None,
 ) -> Any:
     """The forward time dispersion transform (FTDT): the wavelet to give the solver.
@@ -68,7 +69,7 @@ def inverse(
     cell: float | None = None,
     space_order: int | None = None,
     speed: float | None = None,
-    axis: int | None = None,
+    axis: int | str | None = None,
     jobs: int | None = None,
 ) -> Any:
     """The inverse time dispersion transform (ITDT): recorded traces without the stepping error.
@@ -137,20 +138,40 @@ def inverse(
     return _transform("inverse", **locals())
 
 
-def _transform(direction: str, data: Any, axis: int | None, **options: Any) -> Any:
+def _transform(direction: str, data: Any, axis: int | str | None, **options: Any) -> Any:
     notes = guards.raised_notes()
-    obspy = sys.modules.get("obspy")  # whoever has a Trace has imported it already
-    if obspy and isinstance(data, obspy.Trace | obspy.Stream):
+    if is_a(data, "obspy", "Trace", "Stream"):
         from tdtcli.api.obspy_objects import transform_obspy
 
         return transform_obspy(direction, data, options, notes)
-    array = as_traces(data)
+    if not is_a(data, "xarray", "DataArray"):
+        return _transform_array(direction, data, axis, options, notes)[0]
+    from tdtcli.api import data_arrays
+
+    if (axis := data_arrays.time_axis(data, axis)) is not None:
+        stated = data_arrays.stated_times(data, axis)
+        if stated.doubt and options["dt"] is None:
+            notes.add("unit", stated.doubt)
+        for name in ("dt", "t0"):
+            options[name] = getattr(stated.time, name) if options[name] is None else options[name]
+    values, axis, plan = _transform_array(direction, data.values, axis, options, notes)
+    return data_arrays.rebuilt(data, axis, values, plan._timing.stretch)
+
+
+def _transform_array(
+    direction: str, data: Any, axis: int | str | None, options: dict[str, Any], notes: Notes
+) -> tuple[Any, int, Transform]:
+    kind, data = kind_of(data)
+    values = kind.values(data)
     if axis is None:
         with naming_keywords():
-            t0 = Settings(direction, t0=options["t0"]).t0
-        axis = guards.time_axis(array, (t0 or 0) > 0, notes)
-    axis = checked_axis(array, axis)
-    plan = Transform(direction, array.shape[axis], options, notes)
-    result = plan(array, axis)
-    guards.check_data(array, axis, plan._timing, notes)
-    return result
+            is_late = (Settings(direction, t0=options["t0"]).t0 or 0) > 0
+        # A tensor's values may be out of sight, and its result must not depend on whether they are.
+        may_change = kind is numpy_arrays
+        axis = guards.time_axis(tuple(data.shape), values, is_late, may_change, notes)
+    axis = checked_axis(data.shape, axis)
+    plan = Transform(direction, data.shape[axis], options, notes)
+    result = plan(data, axis)
+    if values is not None:
+        guards.check_data(values, axis, plan._timing, notes)
+    return result, axis, plan

@@ -33,15 +33,22 @@ def _warn(text: str) -> None:
     warnings.warn(in_keywords(text[0].upper() + text[1:]), TdtWarning, stacklevel=level)
 
 
-def time_axis(array: Array, starts_late: bool, notes: Notes) -> int:
-    shape, read = array.shape, cast(orientation.Read, array.__getitem__)
+def time_axis(
+    whole: tuple[int, ...], array: Array | None, starts_late: bool, may_change: bool, notes: Notes
+) -> int:
+    if array is None:  # only the shape can speak
+        array = np.broadcast_to(0.0, whole)
+        starts_late = True
+    shape, read = whole, cast(orientation.Read, array.__getitem__)
     if ramp := orientation.find_ramp(shape, read):
         shape, read = orientation.without_line(shape, read, ramp)
     axis, rival = orientation.guess_time_axis(shape, read, starts_late)
+    if axis != len(whole) - 1 and not may_change:
+        axis, rival = len(whole) - 1, axis
     if rival is not None:
-        notes.add("time axis", orientation.doubt(NAME, array.shape, rival))
-    if axis != array.ndim - 1:
-        notes.add("axis taken", orientation.taken(NAME, array.shape, axis))
+        notes.add("time axis", orientation.doubt(NAME, whole, rival))
+    if axis != len(whole) - 1:
+        notes.add("axis taken", orientation.taken(NAME, whole, axis))
     if ramp:
         notes.add(
             "time axis",

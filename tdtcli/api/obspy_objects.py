@@ -6,7 +6,7 @@ import numpy as np
 import obspy
 
 from tdtcli.api import guards
-from tdtcli.api.plan import Transform, as_traces
+from tdtcli.api.plan import Transform
 from tdtcli.formats.seismic.headers import start_time
 from tdtcli.notes import Notes
 from tdtcli.transforms import checks
@@ -30,7 +30,7 @@ def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: N
                 "adds the error again with its sign reversed. Pass the solver's own output.",
             )
         result = trace.copy()
-        result.data = plans[key](as_traces(trace.data))
+        result.data = plans[key](trace.data)
         if "out_dt" in given or "dt" in given:
             result.stats.delta = plans[key].out_dt
         result.stats.get("mseed", {}).pop("encoding", None)  # it may be one for integers

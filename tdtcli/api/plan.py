@@ -1,7 +1,8 @@
 """The reusable plan of the Python interface."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike, fspath
 from typing import Any, TypedDict, Unpack
 
@@ -9,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tdtcli.api import guards
-from tdtcli.arrays import Array, first_not_finite
+from tdtcli.api.kinds import checked_axis, is_a, kind_of
+from tdtcli.api.linear import Linear
 from tdtcli.axis import Axis
 from tdtcli.cores import usable_cores
-from tdtcli.errors import NotFiniteError, TdtError, UsageError, naming_keywords
+from tdtcli.errors import UsageError, naming_keywords
 from tdtcli.notes import Notes
-from tdtcli.options.kinds import Whole, plain
+from tdtcli.options.kinds import Whole
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.transforms import checks
-from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.operators import Operator
+from tdtcli.transforms.batches import shared_operator
 from tdtcli.transforms.timing import time_transform
 
 
@@ -85,16 +86,17 @@ class Transform:
         options = {name: value for name, value in _options.items() if value is not None}
         notes = _notes or guards.raised_notes()
         with naming_keywords():
-            self._jobs = Whole().check(options.pop("jobs", usable_cores()), "--jobs")
+            jobs = Whole().check(options.pop("jobs", usable_cores()), "--jobs")
             samples = Whole().check(_samples, "The number of samples")
             if "wavelet" in options:
-                options["wavelet"] = _wavelet(options["wavelet"], notes)
+                options["wavelet"] = wavelet_from(options["wavelet"], notes)
                 self._arguments[2]["wavelet"] = options["wavelet"]  # safe from later changes
             settings = _with_interval(Settings(_direction, **options), notes)
             self._timing = time_transform(Axis(samples), settings)
         if "dt" in options or settings.sim_dt is None:  # else dt is the cause
             checks.check_settings(self._timing, guards.NAME, notes)
-        self._operator = Operator(self._timing.sampling, settings.method)
+        self._operator = shared_operator(self._timing.sampling, settings.method)
+        self._linear = Linear(self._operator, self._timing.ending, jobs)
 
     @classmethod
     def forward(cls, n_samples: int, **options: Unpack[Options]) -> "Transform":
@@ -122,23 +124,22 @@ class Transform:
     def out_dt(self) -> float:
         return self._timing.axis.dt or 1.0
 
-    def __call__(self, data: ArrayLike, axis: int = -1) -> Array:
-        """Transform every trace along `axis`, into a new array."""
-        return self._along(self._operator.apply, data, axis, self.n_samples)
+    def __call__(self, data: Any, axis: int | str | None = None) -> Any:
+        """Transform every trace along `axis` into a new array of the same kind.
 
-    def adjoint(self, data: ArrayLike, axis: int = -1) -> Array:
+        By default that is the last axis, or a DataArray's time dimension.
+        """
+        return self._along(self._linear, data, axis)
+
+    def adjoint(self, data: Any, axis: int | str | None = None) -> Any:
         """Apply the exact transpose: ``<plan(x), y> == <x, plan.adjoint(y)>``."""
-        return self._along(self._operator.apply_adjoint, data, axis, self.out_samples)
+        return self._along(self._linear.transposed, data, axis)
 
     def as_linear_operator(self) -> Any:
         """The transform as a `scipy.sparse.linalg.LinearOperator`; columns are traces."""
         from scipy.sparse.linalg import LinearOperator
 
-        def apply(columns: Array) -> Array:
-            return self(columns, axis=0)
-
-        def apply_adjoint(columns: Array) -> Array:
-            return self.adjoint(columns, axis=0)
+        apply, apply_adjoint = partial(self, axis=0), partial(self.adjoint, axis=0)
 
         shape = self.out_samples, self.n_samples
         return LinearOperator(
@@ -156,36 +157,52 @@ class Transform:
     def __setstate__(self, arguments: tuple[str, int, dict[str, Any]]) -> None:
         Transform.__init__(self, *arguments, Notes())  # it has given its warnings already
 
-    def _along(
-        self, apply: Callable[[Array, Ending, int], Array], data: ArrayLike, axis: int, samples: int
-    ) -> Array:
-        array = as_traces(data)
-        axis = checked_axis(array, axis)
-        if array.shape[axis] != samples:
+    def _along(self, linear: Linear, data: Any, axis: int | str | None) -> Any:
+        if is_a(data, "xarray", "DataArray"):
+            return self._along_dimension(linear, data, axis)
+        kind, data = kind_of(data)
+        axis = checked_axis(data.shape, -1 if axis is None else axis)
+        if data.shape[axis] != linear.samples_in:
             raise UsageError(
-                f"This plan takes {samples} samples, but axis {axis} of the data has "
-                f"{array.shape[axis]} (shape {array.shape}). Check axis, or make another plan."
+                f"This plan takes {linear.samples_in} samples, but axis {axis} of the data has "
+                f"{data.shape[axis]} (shape {tuple(data.shape)}). Check axis, or make another plan."
             )
-        traces = np.moveaxis(array, axis, -1)
-        try:
-            with naming_keywords():
-                out = apply(traces.reshape(-1, samples), self._timing.ending, self._jobs)
-        except NotFiniteError:
-            raise NotFiniteError(
-                f"The data has a NaN or an infinity at index {first_not_finite(array)}, "
-                "which would spread over its whole trace. Check that the run was stable."
-            ) from None
-        return np.moveaxis(out.reshape(*traces.shape[:-1], out.shape[1]), -1, axis)
+        return kind.apply(linear, data, axis)
+
+    def _along_dimension(self, linear: Linear, data: Any, axis: int | str | None) -> Any:
+        from tdtcli.api import data_arrays
+
+        axis = data_arrays.time_axis(data, axis)
+        axis = -1 if axis is None else axis
+        values, stated = (
+            self._along(linear, data.values, axis),
+            data_arrays.stated_times(data, axis).time,
+        )
+        dt = self._timing.axis.dt if linear.is_adjoint else self._timing.settings.dt
+        is_late = self._timing.settings.t0 is None and (stated.t0 or 0) > 0
+        if stated.dt and (is_late or (dt and abs(dt - stated.dt) > stated.rounding + 1e-6 * dt)):
+            raise UsageError(
+                f"The data has {stated}, which is not what {self!r} was made for. Give the plan "
+                "that dt and t0, or pass it data.values."
+            )
+        stretch = self._timing.stretch ** (-1 if linear.is_adjoint else 1)
+        return data_arrays.rebuilt(data, axis, values, stretch)
 
 
-def _wavelet(given: Any, notes: Notes) -> Wavelet | None:
+def wavelet_from(given: Any, notes: Notes) -> Wavelet | None:
     from tdtcli.formats.wavelet_file import as_samples, named_wavelet
 
     if isinstance(given, Wavelet):
         return given
     if isinstance(given, str | PathLike):
         return named_wavelet(fspath(given), notes)
-    return as_samples(np.atleast_1d(as_traces(given)), "the wavelet")
+    kind, given = kind_of(given)
+    if getattr(given, "requires_grad", False) or (values := kind.values(given)) is None:
+        raise UsageError(
+            "The result is not differentiated with respect to --wavelet. Pass it detached; or, to "
+            "invert for the source, put it through forward before the solver instead."
+        )
+    return as_samples(np.atleast_1d(values), "the wavelet")
 
 
 def _with_interval(settings: Settings, notes: Notes) -> Settings:
@@ -198,18 +215,3 @@ def _with_interval(settings: Settings, notes: Notes) -> Settings:
         "not in seconds or hertz. Pass the sample interval as --dt, or --dt=1 if you mean that.",
     )
     return replace(settings, dt=1.0)
-
-
-def as_traces(data: ArrayLike) -> Array:
-    if np.ma.is_masked(data):
-        raise TdtError("The data has masked samples. Fill the gaps first.")
-    array = np.asarray(data)
-    if array.dtype.kind not in "biufc":
-        raise UsageError(f"The data must be an array of numbers, not of {array.dtype}.")
-    return array
-
-
-def checked_axis(array: Array, axis: int) -> int:
-    if not isinstance(number := plain(axis), int) or not -array.ndim <= number < array.ndim:
-        raise UsageError(f"The data has shape {array.shape}, so it has no time axis {axis}.")
-    return number

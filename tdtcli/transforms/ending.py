@@ -22,6 +22,7 @@ class Ending:
     taper: float = 0.0  # in samples
     continuation: Continuation | None = None
     is_smooth: bool = False  # the taper has no kinks, unlike a cosine
+    is_linear: bool = False  # a wavelet is continued even if it has ended, as derivatives need
 
     @property
     def added(self) -> int:
@@ -38,7 +39,7 @@ class Ending:
         own = np.abs(traces[:, : self.samples])
         last = own[:, -len(self.continuation.factors[0]) :]
         goes_on: Array = last.max(axis=1) > GoOnSmoothly.ended * own.max(axis=1)
-        return goes_on
+        return goes_on | self.is_linear
 
     def apply(self, traces: Array) -> None:
         """Treat, in place, traces that have room for the added samples."""

@@ -5,6 +5,7 @@ the inverse make a wavelet more symmetric than it is.
 """
 
 import math
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -18,6 +19,7 @@ _FREQUENCIES = 1024
 _CLEARLY = 30  # times more symmetric one way than the other
 
 
+@lru_cache(maxsize=32)
 def appearance(wavelet: Samples, scheme: Scheme) -> Literal["plain", "transformed"] | None:
     values = np.frombuffer(wavelet.content, "<f8")
     values, start, order = brought_to_rest(values / np.abs(values).max(), 0.0, 1.0)

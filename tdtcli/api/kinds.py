@@ -1,0 +1,40 @@
+"""Which library's array this is. None is imported here: whoever has its array has done that."""
+
+import sys
+from importlib import import_module
+from typing import Any, Protocol, cast
+
+from tdtcli.api import numpy_arrays
+from tdtcli.api.linear import Linear
+from tdtcli.arrays import Array
+from tdtcli.errors import UsageError
+from tdtcli.options.kinds import plain
+
+_FRAMEWORKS = {("torch", "Tensor"): "torch_tensors", ("jax", "Array"): "jax_arrays"}
+
+
+class Kind(Protocol):
+    def values(self, data: Any, /) -> Array | None: ...
+
+    def apply(self, linear: Linear, data: Any, axis: int, /) -> Any: ...
+
+
+def is_a(data: Any, library: str, *names: str) -> bool:
+    module = sys.modules.get(library)
+    return isinstance(data, tuple(getattr(module, name) for name in names if hasattr(module, name)))
+
+
+def kind_of(data: Any) -> tuple[Kind, Any]:
+    """And the data as something with a shape."""
+    for (library, name), module in _FRAMEWORKS.items():
+        if is_a(data, library, name):
+            return cast(Kind, import_module(f"tdtcli.api.{module}")), data
+    if is_a(data, "xarray", "Dataset"):
+        raise UsageError("A Dataset may hold more than traces. Pass each DataArray in turn.")
+    return numpy_arrays, numpy_arrays.values(data)
+
+
+def checked_axis(shape: tuple[int, ...], axis: Any) -> int:
+    if not isinstance(number := plain(axis), int) or not -len(shape) <= number < len(shape):
+        raise UsageError(f"The data has shape {tuple(shape)}, so it has no time axis {axis!r}.")
+    return number

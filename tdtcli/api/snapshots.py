@@ -1,0 +1,151 @@
+"""Corrected wavefields at a few times, added up while the solver runs."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tdtcli.api import guards
+from tdtcli.api.plan import wavelet_from
+from tdtcli.errors import TdtError, UsageError, naming_keywords
+from tdtcli.options.kinds import DURATION, FREQUENCY, Number, Whole
+from tdtcli.options.settings import Settings
+from tdtcli.transforms import checks
+from tdtcli.transforms.rows import row_at, timing_for
+
+
+class Snapshots:
+    """The corrected wavefield at a few times, without storing every step.
+
+    The inverse transform at one time is a weighted sum of the solver's fields at nearby steps.
+    Hand each step's field to `add`, and the sums build up as the solver runs. That takes the
+    memory of one field a snapshot, and work only in the steps that count. The result equals
+    [`inverse`][tdtcli.inverse] of the stored history, with the same keywords, to 1e-5.
+
+    Parameters
+    ----------
+    times
+        The snapshots' true times, in seconds from the start of the simulation. They need not
+        fall on steps.
+    sim_dt
+        The solver's time step in seconds.
+    fmax
+        The highest frequency in the wavefield, in Hz. The higher it is, the fewer steps count.
+    lag
+        The field after n steps really lies at n + lag steps.
+    averaged, scheme, stencil, quality, wavelet
+        As for [`inverse`][tdtcli.inverse]. Without `wavelet`, the solver must be given the
+        wavelet from [`forward`][tdtcli.forward].
+
+    Raises
+    ------
+    TdtError
+        If `fmax` is too high for the step, or for one of the Euler schemes.
+
+    Examples
+    --------
+    An oscillator of 10 Hz, whose exact response to this pulse is a sine:
+
+    >>> import numpy as np
+    >>> dt, omega = 4e-3, 2 * np.pi * 10
+    >>> taken = Snapshots([1.9, 2.05], sim_dt=dt, fmax=50, wavelet="gaussian:10Hz:0.2s")
+    >>> before = now = np.zeros(1)
+    >>> for step in range(taken.steps):
+    ...     taken.add(step, now)
+    ...     force = np.exp(-((np.pi * 10 * (step * dt - 0.2)) ** 2))
+    ...     before, now = now, 2 * now - before + dt**2 * (force - omega**2 * now)
+    >>> exact = np.sin(omega * (taken.times - 0.2)) / (omega * 10 * np.sqrt(np.pi) * np.e)
+    >>> np.allclose(np.ravel(taken.fields), exact, rtol=0, atol=1e-8)
+    True
+    """
+
+    __module__ = "tdtcli"
+
+    def __init__(
+        self,
+        times: ArrayLike,
+        *,
+        sim_dt: float,
+        fmax: float,
+        lag: float = 0.0,
+        averaged: bool = False,
+        scheme: str = "leapfrog",
+        stencil: str | Mapping[float, float] | None = None,
+        quality: float | None = None,
+        wavelet: ArrayLike | str | PathLike[str] | None = None,
+    ) -> None:
+        notes, time = guards.raised_notes(), Number("TIME", "s", least=0)
+        with naming_keywords():
+            self._times = [time.check(t, "Each of the times") for t in np.ravel(times)]
+            settings = Settings(
+                "inverse",
+                dt=DURATION.check(sim_dt, "--sim-dt"),
+                fmax=FREQUENCY.check(fmax, "--fmax"),
+                lag=lag,
+                averaged=averaged,
+                scheme=scheme,
+                stencil=stencil,  # type: ignore[arg-type]
+                quality=quality,
+                wavelet=None if wavelet is None else wavelet_from(wavelet, notes),
+            )
+            if not self._times:
+                raise UsageError("There are no times. Give at least one, in seconds.")
+            timing = timing_for(max(self._times), settings)
+        checks.check_settings(timing, "the wavefield", notes)
+        self._rows = [row_at(t, timing.sampling) for t in self._times]
+        self._firsts = np.array([first for first, _ in self._rows])
+        self._stops = self._firsts + [weights.size for _, weights in self._rows]
+        self._is_added = np.zeros(self.steps, bool)
+        self._sums: list[Any] = [None] * len(self._rows)
+        self._shape: tuple[int, ...] | None = None
+
+    @property
+    def times(self) -> Any:
+        """The snapshots' times in seconds, as an array."""
+        return np.array(self._times)
+
+    @property
+    def steps(self) -> int:
+        """How far the solver must run: `add` takes the steps in ``range(steps)``."""
+        return int(self._stops.max())
+
+    def add(self, step: int, field: Any) -> None:
+        """Take the field as it is after this many steps; step 0 is the state of rest.
+
+        It may be a NumPy array, a PyTorch tensor or a JAX array, and is neither changed nor kept.
+        """
+        step = Whole(least=0).check(step, "step")
+        needing = np.flatnonzero((self._firsts <= step) & (step < self._stops)).tolist()
+        if not needing:
+            return
+        if self._is_added[step]:
+            raise TdtError(f"Step {step} has been added already. Make new Snapshots for each run.")
+        if isinstance(field, np.ndarray) or not hasattr(field, "shape"):
+            field = np.asarray(field)
+        if self._shape not in (None, shape := tuple(field.shape)):
+            raise TdtError(f"The field of step {step} has shape {shape}, and others {self._shape}.")
+        self._shape, self._is_added[step] = shape, True
+        for n in needing:
+            first, weights = self._rows[n]
+            term = float(weights[step - first]) * field
+            if self._sums[n] is None:
+                self._sums[n] = term
+            else:
+                self._sums[n] += term
+
+    @property
+    def fields(self) -> list[Any]:
+        """One corrected field for each time, of the kind that was added.
+
+        Raises `TdtError` if a step that counts has not been added.
+        """
+        for time, first, stop in zip(self._times, self._firsts, self._stops, strict=True):
+            if not self._is_added[first:stop].all():
+                missing = first + int(self._is_added[first:stop].argmin())
+                raise TdtError(
+                    f"The snapshot at {time:g} s needs steps {first:,} to {stop - 1:,}, and step "
+                    f"{missing:,} has not been added. Add every step in range({self.steps})."
+                )
+        return list(self._sums)
