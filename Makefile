@@ -33,6 +33,10 @@ lint: $(VENV)/.developing
 examples: $(VENV)/.extras
 	$(BIN)/python examples/model_equation.py out
 	$(BIN)/python examples/inversion.py
+	$(BIN)/python examples/snapshot.py
+	$(BIN)/python examples/deepwave_fwi.py
+	$(BIN)/python examples/deepwave_elastic.py
+	$(BIN)/python examples/devito_acoustic.py
 	$(BIN)/python examples/devito_waves.py --out out/elastic $(DEVITO)
 	$(BIN)/python examples/devito_waves.py --viscoelastic --out out/viscoelastic $(DEVITO)
 

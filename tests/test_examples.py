@@ -1,3 +1,5 @@
+import importlib
+
 import inversion
 import model_equation
 import pytest
@@ -35,3 +37,41 @@ def test_devito_elastic(tmp_path):
 def test_devito_viscoelastic(tmp_path):
     reductions = devito(tmp_path, "--constant-q", "50", "--refinement", "50")
     assert reductions[50] >= 3 * reductions[None] > 100
+
+
+def small(name, folder, needs="numpy"):
+    pytest.importorskip(needs)
+    figures = importlib.import_module(name).main(["--small", "--out", str(folder)])
+    assert (folder / f"{name}.png").stat().st_size > 10_000
+    return list(figures.values())
+
+
+def test_snapshot(tmp_path):
+    plain, corrected = small("snapshot", tmp_path)
+    assert plain > 0.1 and corrected < 1e-5
+
+
+@pytest.mark.extras
+def test_fwi_with_tdt_is_as_good_as_with_a_fine_step(tmp_path):
+    plain, corrected, fine = small("deepwave_fwi", tmp_path, "deepwave")
+    assert corrected < min(plain / 15, 1.2 * fine)
+
+
+@pytest.mark.extras
+def test_fwi_gradient_through_deepwave_matches_finite_differences():
+    pytest.importorskip("deepwave")
+    from deepwave_fwi import gradient_error
+
+    assert gradient_error() < 1e-6
+
+
+@pytest.mark.extras
+def test_deepwave_elastic(tmp_path):
+    reductions = small("deepwave_elastic", tmp_path, "deepwave")
+    assert len(reductions) == 4 and min(reductions) > 100
+
+
+@pytest.mark.extras
+def test_devito_acoustic_gains_from_a_centred_boundary(tmp_path):
+    one_sided, centred = small("devito_acoustic", tmp_path, "devito")
+    assert centred > 20 * one_sided > 1000
