@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PYTEST := -m pytest -n auto --maxprocesses 4
+INSTALLED_FROM := pyproject.toml setup.py $(wildcard tdtcli/native/*.[ch])
 
-test test-extras test-oldest: export OPENBLAS_NUM_THREADS = 1
+test test-extras test-oldest test-sanitized: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test test-extras test-oldest lint examples bench clean
+.PHONY: demo test test-extras test-oldest test-sanitized lint examples bench clean
 
 demo: $(VENV)/.installed
 	@mkdir -p out
@@ -21,9 +22,18 @@ test: $(VENV)/.developing
 test-extras: $(VENV)/.extras
 	$(BIN)/python $(PYTEST) -m extras
 
-# The tests again, on the lowest version of each dependency that pyproject.toml allows.
+# The tests again, on the lowest version of each dependency that pyproject.toml allows,
+# and on the NumPy kernel.
 test-oldest: $(VENV)/oldest/.installed
-	$(abspath $(VENV))/oldest/bin/python $(PYTEST) -m 'not extras'
+	TDT_KERNEL=numpy $(abspath $(VENV))/oldest/bin/python $(PYTEST) -m 'not extras'
+
+# The compiled kernel at each vector width, under GCC's address and undefined-behaviour sanitizers.
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
+test-sanitized: $(VENV)/.developing
+	CC=gcc CFLAGS='$(SANITIZE)' $(BIN)/python setup.py --quiet build --force --build-lib build/sanitized
+	ls build/sanitized/tdtcli/native/*.so
+	cd build/sanitized && LD_PRELOAD=$$(gcc -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 \
+		$(BIN)/python -m pytest --capture=sys $(CURDIR)/tests/test_kernels.py
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
@@ -44,6 +54,7 @@ examples: $(VENV)/.extras
 bench: $(VENV)/.developing
 	$(BIN)/python -m compileall -q tdtcli
 	$(BIN)/python benchmarks/in_process.py
+	$(BIN)/python benchmarks/solver_output.py
 	$(BIN)/python benchmarks/files.py $(FILES)
 
 clean:
@@ -52,11 +63,11 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+$(VENV)/.installed: $(INSTALLED_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.developing: pyproject.toml | $(BIN)/pip
+$(VENV)/.developing: $(INSTALLED_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
 

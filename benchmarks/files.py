@@ -40,6 +40,14 @@ def timed(command, output=None):
     return elapsed
 
 
+def peak_memory(command, output=None):
+    """In MB."""
+    peak = int(subprocess.check_output([sys.executable, "-c", PEAK, *command])) * 1024 / 1e6
+    if output:
+        os.remove(output)
+    return peak
+
+
 def copy_time():
     """The better of two: the first may wait for the system to find memory for its pages."""
     return min(timed(["cp", "--reflink=never", "in.su", "out.su"], "out.su") for _ in range(2))
@@ -117,14 +125,13 @@ def memory(sizes):
         repeat("in.su", b"", body, round(gigabytes * 1e9 / len(body)))
         os.sync()
         copy = copy_time()
-        for output in (os.devnull, "out.su"):
-            command = [sys.executable, "-c", PEAK, TDT, "inverse", "-q", "in.su", "-o", output]
+        for jobs in ("2", "32"):
+            command = [TDT, "inverse", "-q", "in.su", "-o", "out.su", "--jobs", jobs]
             start = time.perf_counter()
-            peak = int(subprocess.check_output(command)) / 1024
+            peak = peak_memory(command, "out.su")
             rate = (time.perf_counter() - start) / gigabytes
             detail = f"{rate:.2f} s a GB; cp {copy / gigabytes:.2f}"
-            report(f"{gigabytes:g} GB SU to {output}", f"peak memory {peak:.0f} MB", detail)
-        os.remove("out.su")
+            report(f"{gigabytes:g} GB SU, --jobs {jobs}", f"peak memory {peak:.0f} MB", detail)
         os.remove("in.su")
 
 

@@ -1,14 +1,18 @@
-"""The inverse transform of float32 arrays, against the paper's recipe, Deepwave and a bare FFT."""
+"""The inverse transform of float32 arrays: each kernel, the paper's recipe, and Deepwave."""
 
+import os
 import warnings
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 from common import STEP, noise, relative, report, side_by_side, simulated
 from scipy import fft
 
 import tdtcli
+from tdtcli import native
 from tdtcli.kernels.fourier import fast_length
+from tdtcli.transforms import batches
 
 try:
     import torch
@@ -29,11 +33,10 @@ def papers_recipe(gather):
     return gather @ fft.irfft(rows, 2 * n, workers=-1)[:, :n].T
 
 
-def bare_fft_pair(gather):
-    """At tdt's own padded length, and in blocks that stay in cache."""
-    length = 2 * fast_length(gather.shape[1])
-    for start in range(0, len(gather), 16):
-        fft.irfft(fft.rfft(gather[start : start + 16], length), length)
+def afresh(function, *arguments, **options):
+    """With no plan left from the call before."""
+    batches._operators.clear()
+    return function(*arguments, **options)
 
 
 def error(gather, **options):
@@ -51,20 +54,23 @@ def against_matrices(make, samples):
     if torch:
         rivals["Deepwave"] = partial(correct_receivers, torch.from_numpy(gather), STEP)
     # The pause lets BLAS's threads stop spinning.
-    times = side_by_side(5, pause=0.15, tdt=partial(tdtcli.inverse, gather), **rivals)
+    times = side_by_side(7, pause=0.15, tdt=partial(afresh, tdtcli.inverse, gather), **rivals)
     ratios = ", ".join(f"{times[name] / times['tdt']:.0f}x {name}" for name in rivals)
     case = f"{TRACES} x {samples} {make.__name__}, with set-up"
     report(case, ratios, f"{1e3 * times['tdt']:.0f} ms", error(gather))
 
 
-def against_fft(make, traces, samples):
-    gather = make(traces, samples)
-    plan = tdtcli.Transform.inverse(samples, jobs=1)
-    times = side_by_side(25, tdt=partial(plan, gather), bare=partial(bare_fft_pair, gather))
+def kernels(make, traces, samples):
+    gather, plans = make(traces, samples), {}
+    for name in native.available():
+        with patch.dict(os.environ, TDT_KERNEL=name):
+            plans[name] = partial(afresh(tdtcli.Transform.inverse, samples, jobs=1), gather)
+            plans[name]()
+    times = side_by_side(25, **plans)
     report(
         f"{traces} x {samples} {make.__name__}, one core",
-        f"{times['tdt'] / times['bare']:.2f}x the FFT pair's time",
-        f"{1e9 * times['tdt'] / gather.size:.1f} ns a sample",
+        ", ".join(f"{name} {times['numpy'] / times[name]:.2f}x" for name in list(plans)[1:]),
+        f" NumPy's speed; {1e9 * min(times.values()) / gather.size:.1f} ns a sample",
         error(gather),
     )
 
@@ -89,8 +95,8 @@ def guards(make):
     gather = make(TRACES, 3846)
     times = side_by_side(
         40,
-        guarded=partial(tdtcli.inverse, gather),
-        bare=lambda: tdtcli.Transform.inverse(3846)(gather),
+        guarded=partial(afresh, tdtcli.inverse, gather),
+        bare=lambda: afresh(tdtcli.Transform.inverse, 3846)(gather),
     )
     report(
         f"{TRACES} x 3846 {make.__name__}, one call",
@@ -99,16 +105,39 @@ def guards(make):
     )
 
 
+def gradient(make):
+    """Value and gradient, given the misfit's derivative."""
+    gather = make(TRACES, 3846)
+    tensor, derivative = torch.tensor(gather, requires_grad=True), torch.tensor(gather)
+
+    def through(correct):
+        torch.autograd.grad(correct(tensor), tensor, derivative)
+
+    times = side_by_side(
+        9,
+        pause=0.15,
+        plain=partial(tdtcli.inverse, gather),
+        tdt=partial(through, tdtcli.inverse),
+        rival=partial(through, lambda traces: correct_receivers(traces, STEP)),
+    )
+    report(
+        f"{TRACES} x 3846 {make.__name__}, value and gradient",
+        f"{times['tdt'] / times['plain']:.2f}x one inverse's time",
+        f"{times['rival'] / times['tdt']:.0f}x as fast as Deepwave",
+    )
+
+
 def main():
     warnings.simplefilter("ignore", tdtcli.TdtWarning)  # noise fills the band
     if not torch:
         print("Deepwave is not installed, so it is left out.")
     for make in (noise, simulated):
-        against_fft(make, TRACES, 3846)
-        against_fft(make, 136, 38460)
+        kernels(make, TRACES, 3846)
+        kernels(make, 136, 38460)
         guards(make)
-        with_fmax(make, 1)
         with_fmax(make, None)
+        if torch:
+            gradient(make)
     for make in (noise, simulated):
         for samples in (1000, 3846, 10_000):
             against_matrices(make, samples)

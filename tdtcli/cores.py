@@ -15,3 +15,8 @@ def usable_cores() -> int:
         quota, period = map(int, _QUOTA.read_text().split())
         return min(cores or 1, math.ceil(quota / period))
     return cores or 1
+
+
+def default_jobs() -> int:
+    """Each takes memory, and more than this many would only wait for the disk."""
+    return min(usable_cores(), 16)

@@ -100,12 +100,19 @@ def test_heavy_libraries_load_only_where_they_are_used(arguments, unwanted):
     assert not loaded & {"scipy", "h5py", "obspy", "matplotlib", "tqdm", *unwanted}
 
 
-def test_the_wheel_does_the_main_job(here):
-    pytest.importorskip("hatchling")
-    shell(f"python -m build --wheel --no-isolation --outdir . {ROOT}")
+@pytest.mark.parametrize("compiler", ["cc", "no-compiler"])
+def test_the_wheel_does_the_main_job(here, compiler):
+    ignored = shutil.ignore_patterns("*.so", "__pycache__")
+    shutil.copytree(ROOT / "tdtcli", "source/tdtcli", ignore=ignored)
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, "source")
+    shell("python -m build --no-isolation --outdir . source 2>&1", CC=compiler)  # through the sdist
+    assert "-cp311-abi3-" in next(here.glob("*.whl")).name
     shell("python -m pip install --quiet --no-index --no-deps --target site *.whl")
     site = {"PYTHONPATH": str(here / "site")}
     assert str(here) in shell("python -c 'import tdtcli; print(tdtcli.__file__)'", **site)
+    version = shell("site/bin/tdt --version", TDT_KERNEL="", **site)
+    assert ("not built" in version) == (not shutil.which(compiler))
     shell(f"site/bin/tdt inverse {SAMPLE_DATA}/shotgather.segy -o a.segy", **site)
     files = f"a.segy {SAMPLE_DATA}/reference.segy --baseline {SAMPLE_DATA}/uncorrected.segy"
     assert (

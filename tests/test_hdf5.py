@@ -203,3 +203,57 @@ def test_damage(refused):
     with h5py.File("huge.h5", "w") as file:
         file.create_dataset("p", (2, 10**12), "f4", chunks=(1, 1000))
     refused("inverse huge.h5", "limit")
+
+
+@pytest.mark.parametrize(
+    ("shape", "chunks", "axis", "flags"),
+    [
+        ((120, 301), (1, 301), 0, ""),
+        ((120, 301), (7, 200), 0, "--out-dt 0.5ms"),
+        ((120, 17, 19), (1, 17, 19), 0, ""),
+        ((301, 120), (301, 1), 1, "--out-samples 50"),
+    ],
+)
+def test_chunks_across_the_traces_are_unpacked_once(tdt, monkeypatch, shape, chunks, axis, flags):
+    from tdtcli.formats import slabs
+    from tdtcli.formats.hdf5 import staging
+
+    for module, name in ((slabs, "_WIDE_BYTES"), (slabs, "CHUNK_BYTES"), (staging, "_BLOCK_BYTES")):
+        monkeypatch.setattr(module, name, 4000)
+    data = np.random.default_rng(0).standard_normal(shape).astype(">f4")
+    for name, storage in (("a.h5", {"chunks": chunks, "compression": "gzip"}), ("b.h5", {})):
+        with h5py.File(name, "w") as file:
+            file.create_dataset("u", data=data, **storage)
+    tdt(f"inverse b.h5 --dt 1ms --time-axis {axis} {flags}")
+
+    touched = {"__getitem__": 0, "__setitem__": 0}
+
+    def counting(method, real):
+        def call(dataset, index, *values):
+            if isinstance(index, tuple) and not any(part.step for part in index):
+                sides = zip(index, dataset.shape, dataset.chunks, strict=True)
+                touched[method] += np.prod(
+                    [len({n // c for n in range(s)[p]}) for p, s, c in sides]
+                )
+            return real(dataset, index, *values)
+
+        return call
+
+    with monkeypatch.context() as patch:
+        for method in touched:
+            patch.setattr(h5py.Dataset, method, counting(method, getattr(h5py.Dataset, method)))
+        tdt(f"inverse a.h5 --dt 1ms --time-axis {axis} {flags}")
+    with h5py.File("a.h5") as old, h5py.File("a.itdt.h5") as new, h5py.File("b.itdt.h5") as plain:
+        assert (new["u"].chunks, new["u"].compression) == (chunks, "gzip")
+        assert np.allclose(new["u"], plain["u"], rtol=0, atol=1e-5)
+        assert list(touched.values()) == [file["u"].id.get_num_chunks() for file in (old, new)]
+
+
+def test_no_room_for_the_temporary_copy(refused, monkeypatch):
+    from tdtcli.formats import slabs
+
+    monkeypatch.setattr(slabs, "_WIDE_BYTES", 4000)
+    monkeypatch.setattr("tempfile.tempdir", "missing")
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("u", data=np.zeros((120, 301), "f4"), chunks=(1, 301))
+    refused("inverse a.h5 --time-axis 0", "cut across its traces", "TMPDIR")

@@ -254,7 +254,7 @@ def test_su_data_in_a_file_named_sgy(tdt):
     [
         ({3225: ("H", 4)}, "obsolete"),
         ({3225: ("H", 99)}, "format code 99"),
-        (REV2 | {3269: ("i", 2**31 - 1)}, "limit is 16,777,216"),
+        (REV2 | {3269: ("i", 2**31 - 1)}, "limit is 2,097,152"),
         (REV2 | {3507: ("i", 60_000)}, "limit is 255"),
         (REV2 | {3529: ("i", 2**30)}, "limit is 10,000"),
         (REV2 | {3521: ("Q", 2**60)}, "limit is 10,000"),

@@ -24,6 +24,7 @@ BASICS = [
     "time_names",
     "cores",
     "arrays",
+    "native",
     "notes",
     "axis",
     "orientation",
@@ -31,7 +32,7 @@ BASICS = [
 ]
 LAYERS = {
     **{name: set(BASICS[:n]) for n, name in enumerate(BASICS)},
-    "kernels": {"errors", "arrays"},
+    "kernels": {"errors", "arrays", "native"},
     "transforms": {*BASICS, "kernels"},
     "formats": set(BASICS),
     "solvers": {*BASICS, "transforms", "formats"},

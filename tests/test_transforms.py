@@ -11,7 +11,6 @@ from oracles import packet, plain_sums, relative
 
 import tdtcli
 from tdtcli import TdtError, Transform
-from tdtcli.kernels.narrowband import Narrowband
 
 BOTH = pytest.mark.parametrize("direction", ["forward", "inverse"])
 TOLERANCE = {"float32": 2e-6, "complex64": 2e-6, "float64": 1e-12, "complex128": 1e-12}
@@ -99,11 +98,10 @@ def test_fast_is_direct_with_any_options(direction, options, out_dt, seed):
         {"fmax": 40, "every": 3, "out_dt": 0.65e-3},
     ],
 )
-def test_narrowband_path_agrees_with_the_general_one(direction, options):
+def test_single_precision_agrees_with_double_in_a_narrow_band(direction, options):
     plan = getattr(Transform, direction)(6000, dt=1.3e-3, taper=0, **options)
     x = noise(40, 6000)
     assert relative(plan(x.astype(np.float32)), plan(x)) <= 2e-6
-    assert any(isinstance(kernel, Narrowband) for kernel in plan._operator._kernels.values())
 
 
 SCHEMES = [

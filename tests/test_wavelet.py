@@ -123,7 +123,7 @@ def test_no_wavelet_blows_the_result_up(seed, length, every):
     assert np.linalg.norm(tdtcli.inverse(x, every=every, wavelet=wavelet)) < 4 * plain
 
 
-def test_the_narrow_band_path_takes_a_wavelet():
+def test_a_narrow_band_in_single_precision_takes_a_wavelet():
     plan = Transform.inverse(8000, dt=1e-3, fmax=40, wavelet="sin3:12Hz:2s")
     x = np.random.default_rng(0).standard_normal((20, 8000))
     assert relative(plan(x.astype(np.float32)), plan(x)) < 2e-6

@@ -105,7 +105,7 @@ def _unreliable_samples(spectrum: Spectrum, timing: Timing) -> int | None:
     """Cut off noise of the data's spectrum while loud, and see how far back that is felt."""
     samples = timing.ending.samples
     longer = samples + samples // 4 + 64
-    if timing.sampling.length > MAX_SPAN // 8:
+    if timing.sampling.length > MAX_SPAN // 2:
         return None
     length = 2 * fastest_length(longer)
     size = np.interp(np.linspace(0, np.pi, length // 2 + 1), spectrum.frequency, spectrum.energy)

@@ -118,7 +118,7 @@ def inverse(
         The time axis. By default the last, unless the traces start at rest along another one
         only; that one is then taken, with a warning.
     jobs
-        Threads to use; by default one for each usable core.
+        Threads to use; by default one for each usable core, up to 16.
 
     Raises
     ------

@@ -17,7 +17,7 @@ from tdtcli.transforms.timing import Timing
 
 NAME = "the data"
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
-_SAMPLES_FOR_A_TRACE = 2**17  # a larger array has more of its traces checked,
+_SAMPLES_FOR_A_TRACE = 2**19  # a larger array has more of its traces checked,
 _MOST_TRACES = 32  # up to this many
 
 

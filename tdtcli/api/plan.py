@@ -13,7 +13,7 @@ from tdtcli.api import guards
 from tdtcli.api.kinds import checked_axis, is_a, kind_of
 from tdtcli.api.linear import Linear
 from tdtcli.axis import Axis
-from tdtcli.cores import usable_cores
+from tdtcli.cores import default_jobs
 from tdtcli.errors import UsageError, naming_keywords
 from tdtcli.notes import Notes
 from tdtcli.options.kinds import Whole
@@ -86,7 +86,7 @@ class Transform:
         options = {name: value for name, value in _options.items() if value is not None}
         notes = _notes or guards.raised_notes()
         with naming_keywords():
-            jobs = Whole().check(options.pop("jobs", usable_cores()), "--jobs")
+            jobs = Whole().check(options.pop("jobs", default_jobs()), "--jobs")
             samples = Whole().check(_samples, "The number of samples")
             if "wavelet" in options:
                 options["wavelet"] = wavelet_from(options["wavelet"], notes)

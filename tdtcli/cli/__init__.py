@@ -27,8 +27,23 @@ class _Group(click.Group):
             raise ClosedPipe from None
 
 
+def _show_version(context: click.Context, _: click.Parameter, is_wanted: bool) -> None:
+    if is_wanted and not context.resilient_parsing:
+        from tdtcli import native
+
+        click.echo(f"tdt, version {__version__}\n{native.description()}")
+        context.exit()
+
+
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="tdt")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the kernel in use, and exit.",
+)
 def tdt() -> None:
     """Remove the error of time stepping from finite-difference wave simulations.
 

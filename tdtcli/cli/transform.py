@@ -40,7 +40,10 @@ _running = options.together(
         "--out-format", type=options.FORMAT, help="[default: by the suffix of -o, else the input's]"
     ),
     click.option(
-        "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Cores to use.  [default: all]"
+        "--jobs",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="The number of cores to use.  [default: all, up to 16]",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Run each file on this Dask cluster."),
     click.option("--resume", is_flag=True, help="Skip outputs that are finished and up to date."),
@@ -88,11 +91,11 @@ def inverse(**given: Any) -> int:
 
 
 def _transform(direction: str, given: dict[str, Any]) -> int:
-    from tdtcli.cores import usable_cores
+    from tdtcli.cores import default_jobs
     from tdtcli.workflow.job import Job
     from tdtcli.workflow.naming import plan_jobs
 
-    cores = given["jobs"] or (1 if given["scheduler"] else usable_cores())
+    cores = given["jobs"] or (1 if given["scheduler"] else default_jobs())
     template = Job(
         None,
         None,

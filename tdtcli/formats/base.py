@@ -20,7 +20,7 @@ from tdtcli.time_names import Unit, doubt_about
 Record = dict[str, Any]  # of one transform; see provenance.py
 History = tuple[Record, ...]  # oldest first
 
-MAX_SAMPLES = 2**24
+MAX_SAMPLES = 2**21
 CHUNK_BYTES = 4 << 20
 SW4_COMPONENTS = r"[XYZ]|EW|NS|UP|V(x|y|z|ew|ns|up)|Div|Curl[xyz]|U[xyz]{2}|DU[XYZ]D[XYZ]"
 
@@ -147,7 +147,7 @@ class Reader(ABC):
         if samples > MAX_SAMPLES:
             raise TdtError(
                 f"{self.name} claims {samples:,} samples a trace; the limit is {MAX_SAMPLES:,}. "
-                "Its header may be damaged."
+                "Its header may be damaged; if not, keep fewer samples, and pass --sim-dt."
             )
 
 

@@ -1,40 +1,30 @@
 """A banded matrix kept as small dense tiles, so that BLAS applies it to many traces at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from tdtcli.arrays import Array
+from tdtcli.kernels.gridding import Band
 
 TILE = 8  # rows; products this small also keep BLAS from starting threads of its own
 _CALL_COST = 500  # one more NumPy call takes as long as this many more columns of a tile
 
 
-def whole_tiles(rows: int, tile: int) -> int:
-    return -(-rows // tile) * tile
-
-
-def windows(array: Array, start: int, hop: int, count: int, width: int, axis: int) -> Array:
-    """A view of `count` overlapping windows of a contiguous matrix, stacked on a new first axis."""
-    shape = (width, array.shape[1]) if axis == 0 else (array.shape[0], width)
-    stride = array.strides[axis]
-    return np.ndarray(
-        (count, *shape), array.dtype, array, start * stride, (hop * stride, *array.strides)
-    )
+def _windows(array: Array, start: int, hop: int, count: int, width: int) -> Array:
+    """A view of `count` overlapping runs of a contiguous matrix's rows, on a new first axis."""
+    shape, stride = (count, width, array.shape[1]), array.strides[0]
+    return np.ndarray(shape, array.dtype, array, start * stride, (hop * stride, *array.strides))
 
 
 class Banded:
-    """Row i is nonzero in columns first[i] to last[i]; both rise with i.
-
-    Where the band is nearly straight, a run of tiles reads evenly spaced windows of the other
+    """Where the band is nearly straight, a run of tiles reads evenly spaced windows of the other
     matrix, which is one batched product and no copy.
     """
 
-    def __init__(
-        self, first: Array, last: Array, entries: Callable[[Array, Array], Array], dtype: DTypeLike
-    ) -> None:
-        self.rows = whole_tiles(first.size, TILE)
+    def __init__(self, band: Band) -> None:
+        first, last, entries = band
+        self.rows = -(-first.size // TILE) * TILE
         rows = np.minimum(np.arange(self.rows), first.size - 1).reshape(-1, TILE)
         starts = np.minimum(first[rows[:, 0]], last[-1])
         stops = np.maximum(last[rows[:, -1]], starts) + 1
@@ -42,14 +32,14 @@ class Banded:
         for run, start, hop, width in _straight_runs(starts, stops):
             columns = start + hop * np.arange(run.stop - run.start)[:, None] + np.arange(width)
             tiles = entries(rows[run, :, None], columns[:, None, :])
-            self.runs.append((run, start, hop, tiles.astype(dtype)))
+            self.runs.append((run, start, hop, tiles))
 
     def multiply(self, matrix: Array, out: Array) -> None:
         """Fill out[:self.rows]. The rows past the last true one repeat it."""
         tiled = out[: self.rows].reshape(-1, TILE, out.shape[1])
         for run, start, hop, tiles in self.runs:
             count, _, width = tiles.shape
-            np.matmul(tiles, windows(matrix, start, hop, count, width, axis=0), out=tiled[run])
+            np.matmul(tiles, _windows(matrix, start, hop, count, width), out=tiled[run])
 
 
 def _straight_runs(starts: Array, stops: Array) -> Iterator[tuple[slice, int, int, int]]:

@@ -2,21 +2,30 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from tdtcli.arrays import Array
 from tdtcli.errors import NotFiniteError, TdtError
+from tdtcli.kernels.compiled import Compiled
 from tdtcli.kernels.kernel import Kernel, release_large_scratch
 
-# Changes a block in place, and fills the samples that the kernel takes beyond the traces' own.
-Complete = Callable[[Array], None]
-
 _SAMPLES_PER_THREAD = 200_000  # less is done before a thread has started
+_SAFE_EXPONENT = 48  # of two; the FFT of a trace that peaks within this stays in range
 
 
-def run(kernel: Kernel, complete: Complete, traces: Array, out: Array, jobs: int = 1) -> None:
+class End(Protocol):
+    """Changes the traces' last samples, and gives those that the kernel takes beyond them."""
+
+    def apply(self, traces: Array) -> None:
+        """In place, in traces that have room."""
+
+    def last_samples(self, traces: Array) -> Array:
+        """The same, but as a new array that starts at or before the first changed sample."""
+
+
+def run(kernel: Kernel, end: End, traces: Array, out: Array, jobs: int = 1) -> None:
     """Transform real rows into `out`. The blocks, and so the bytes, do not depend on `jobs`."""
     starts = deque(range(0, len(traces), kernel.block))
 
@@ -24,7 +33,7 @@ def run(kernel: Kernel, complete: Complete, traces: Array, out: Array, jobs: int
         try:
             while (start := _next(starts)) is not None:
                 rows = slice(start, start + kernel.block)
-                _run_block(kernel, complete, traces[rows], out[rows])
+                _run_block(kernel, end, traces[rows], out[rows])
         finally:
             starts.clear()  # after an error or an interrupt, the other threads stop too
             release_large_scratch()
@@ -49,7 +58,13 @@ def _next(starts: deque[int]) -> int | None:
         return None
 
 
-def _run_block(kernel: Kernel, complete: Complete, traces: Array, out: Array) -> None:
+def _run_block(kernel: Kernel, end: End, traces: Array, out: Array) -> None:
+    if isinstance(kernel, Compiled):  # it reads the traces where they are, and measures them
+        with np.errstate(invalid="ignore", over="ignore"):
+            last = end.last_samples(traces)
+        peak = kernel.run_in_parts(traces[:, : kernel.samples_in - last.shape[1]], last, out)
+        if math.isfinite(peak.max()) and np.abs(np.frexp(peak)[1]).max() <= _SAFE_EXPONENT:
+            return
     block = kernel.input_buffer(len(traces))
     loaded = block[:, : traces.shape[1]]
     loaded[...] = traces
@@ -57,7 +72,7 @@ def _run_block(kernel: Kernel, complete: Complete, traces: Array, out: Array) ->
     if not math.isfinite(peak.max()):
         raise NotFiniteError
     fraction, exponent = np.frexp(peak)
-    is_extreme = np.abs(exponent).max() > 48
+    is_extreme = np.abs(exponent).max() > _SAFE_EXPONENT
     if is_extreme:  # powers of two keep the FFT in range and change no digit
         peak = fraction
         np.ldexp(loaded, -exponent, out=loaded)
@@ -65,7 +80,7 @@ def _run_block(kernel: Kernel, complete: Complete, traces: Array, out: Array) ->
         # Subnormal values, common ahead of the first arrival, stall many processors. This floor
         # is far below rounding, and zero for a dead trace.
         loaded += peak * np.float32(2.0**-40)
-    complete(block)
+    end.apply(block)
     kernel.run(block, out)
     if is_extreme:
         with np.errstate(over="ignore"):

@@ -1,12 +1,12 @@
 """Moving a spectrum between warped frequencies and an even grid: the heart of a non-uniform FFT."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tdtcli.arrays import Array
-from tdtcli.kernels.banded import Banded
 from tdtcli.kernels.fourier import fastest_length
 from tdtcli.kernels.sums import phasors, split
 
@@ -18,6 +18,14 @@ def _design(dtype: np.dtype[Any], is_output: bool) -> tuple[float, int]:
     # A shorter period is quicker but amplifies rounding at the trace's ends, which matters more
     # for an input: that is where a wavelet has all its energy.
     return (1.5, 10) if is_output else (1.8, 8)
+
+
+class Band(NamedTuple):
+    """A matrix whose row i is nonzero in columns first[i] to last[i]; both rise with i."""
+
+    first: Array
+    last: Array
+    entries: Callable[[Array, Array], Array]  # at these rows and columns
 
 
 class Grid:
@@ -46,20 +54,22 @@ class Grid:
 
         head, rest = split(np.minimum(cycles, 0.5))
         cell = np.floor(head * self.length + rest * self.length)
-        self._fraction = head * self.length - cell + rest * self.length
         self._row = cell.astype(np.intp) + self.margin
+        self.reached = int(self._row[-1]) + self.margin + 1  # rows; the window touches no others
+        self._fraction = head * self.length - cell + rest * self.length
 
-    def interpolation(self) -> Banded:
+    def interpolation(self) -> Band:
         """From the grid to the warped frequencies."""
         first, last = self._row - self.margin + 1, self._row + self.margin
-        return Banded(first, last, lambda m, row: self._window(row, m), self.dtype)
+        window = self._window()
+        return Band(first, last, lambda m, row: window(row, m))
 
-    def spreading(self) -> Banded:
+    def spreading(self) -> Band:
         """The transpose. Its last row is empty, so that the rows that repeat it are zero."""
-        rows = np.arange(self._row[-1] + self.margin + 2)
+        rows = np.arange(self.reached + 1)
         first = np.searchsorted(self._row, rows - self.margin)
         last = np.searchsorted(self._row, rows + self.margin) - 1
-        return Banded(first, last, self._window, self.dtype)
+        return Band(first, last, self._window())
 
     def mirror(self, grid: Array) -> None:
         """Fill the margins: a real trace's spectrum is symmetric about both ends."""
@@ -71,12 +81,18 @@ class Grid:
         for side in (grid, grid[self.rows - 1 :: -1]):
             side[self.margin : 2 * self.margin + 1] += side[self.margin :: -1].conj()
 
-    def _window(self, row: Array, m: Array) -> Array:
-        distance = self._row[m].astype(float) - row.astype(float) + self._fraction[m]
-        inside = np.abs(distance) < self.margin - 1e-12
-        root = np.sqrt(1 - (distance[inside] / self.margin) ** 2)
-        window = np.zeros(distance.shape)
-        window[inside] = np.sinh(self._beta * root) / root
+    def _window(self) -> Callable[[Array, Array], Array]:
+        """Its value in these rows for these warped frequencies."""
+        count = self._row.size
+        taps = np.zeros((self.width + 2, count), self.dtype)  # with zeros beyond both ends
         # Alternating signs move the trace to the middle of the grid's period.
-        window *= np.where((row - self.margin) % 2, -1, 1) / np.sinh(self._beta)
-        return window
+        gain = (1 - 2 * (self._row & 1)) / np.sinh(self._beta)
+        for n in range(1, self.width + 1):
+            distance = (self._fraction + (self.margin - n)) / self.margin
+            root = np.sqrt(np.maximum(1 - distance * distance, 1e-30))
+            gain = -gain
+            taps[n] = np.sinh(self._beta * root) / root * gain
+            if n in (1, self.width):  # the window ends with a small step
+                taps[n, np.abs(distance) > 1 - 1e-13] = 0
+        start = (self.margin - self._row) * count + np.arange(count)
+        return lambda row, m: taps.take(row * count + start[m], mode="clip")

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli import native
 from tdtcli.arrays import Array
-from tdtcli.kernels.banded import TILE
+from tdtcli.kernels.banded import TILE, Banded
+from tdtcli.kernels.compiled import Compiled, can_compile
 from tdtcli.kernels.fourier import analyse, synthesise
 from tdtcli.kernels.gridding import Grid
 from tdtcli.kernels.kernel import Kernel, scratch
@@ -16,6 +18,8 @@ _FFT_INPUT, _FFT_OUTPUT = "FFT input", "FFT output"
 
 
 def fast_kernel(sums: Sums, dtype: np.dtype[Any]) -> Kernel:
+    if dtype == np.float32 and native.lanes() and can_compile(sums):
+        return Compiled(sums, native.lanes())
     return (EvenToWarped if sums.fft_on_input else WarpedToEven)(sums, dtype)
 
 
@@ -44,7 +48,7 @@ class _Nufft:
 class EvenToWarped(_Nufft):
     def __init__(self, sums: Sums, dtype: np.dtype[Any]) -> None:
         super().__init__(sums, dtype)
-        self.spreading = self.grid.spreading()
+        self.spreading = Banded(self.grid.spreading())
         weights = sums.weights * self.grid.centring * (self.length * self.grid.length / 2)
         self.weights = self._for_each_trace(weights)
 
@@ -71,7 +75,7 @@ class EvenToWarped(_Nufft):
 class WarpedToEven(_Nufft):
     def __init__(self, sums: Sums, dtype: np.dtype[Any]) -> None:
         super().__init__(sums, dtype)
-        self.interpolation = self.grid.interpolation()
+        self.interpolation = Banded(self.grid.interpolation())
         weights = sums.weights * self.grid.centring.conj() * (self.length * self.grid.length)
         weights[1 : (self.length + 1) // 2] /= 2  # the real FFT adds the negative frequencies
         self.weights = self._for_each_trace(weights)

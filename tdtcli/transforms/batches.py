@@ -31,10 +31,16 @@ def shared_operator(sampling: Sampling, method: str) -> Operator:
         operator = _operators.pop((sampling, method), None)
         if operator is None:
             operator = Operator(sampling, method)
-            while len(_operators) > 1 and sum(_size(s) for s, _ in _operators) > _KEPT_SAMPLES:
+            while _is_full():
                 del _operators[next(iter(_operators))]
         _operators[sampling, method] = operator
         return operator
+
+
+def _is_full() -> bool:
+    """A long trace's operator is worth keeping beside the next; a very long one's is too large."""
+    kept = sum(_size(sampling) for sampling, _ in _operators)
+    return kept > _KEPT_SAMPLES * (4 if len(_operators) == 1 else 1)
 
 
 def _size(sampling: Sampling) -> int:

@@ -1,7 +1,7 @@
 """What happens at the end of a record: a taper, a continuation, or nothing."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -55,6 +55,19 @@ class Ending:
             before_end = np.arange(count)[::-1] / self.taper
             shape = smooth_step if self.is_smooth else _cosine_step
             traces[:, self.samples - count :] *= shape(before_end)
+
+    def last_samples(self, traces: Array) -> Array:
+        """The treated end of these traces, in single precision, and the added samples."""
+        count = (
+            self.continuation.factors[0].shape[0] if self.continuation else math.ceil(self.taper)
+        )
+        if count > self.samples or isinstance(self.continuation, GoOnSmoothly):
+            count = self.samples
+        last = np.empty((len(traces), count + self.added), np.float32)
+        if last.size:
+            last[:, :count] = traces[:, self.samples - count :]
+            replace(self, samples=count).apply(last)
+        return last
 
     def apply_adjoint(self, traces: Array) -> Array:
         if self.continuation:

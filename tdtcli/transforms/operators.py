@@ -12,7 +12,6 @@ from tdtcli.kernels.kernel import Kernel
 from tdtcli.kernels.nufft import fast_kernel
 from tdtcli.transforms import growth
 from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.narrow import narrowband_kernel
 from tdtcli.transforms.sampling import Sampling
 from tdtcli.transforms.terms import sums_of
 
@@ -71,9 +70,9 @@ class Operator:
         kernel = self._kernel(np.finfo(dtype).dtype, adjoint)
         out = np.empty((len(traces), kernel.samples_out), dtype)
         jobs = 1 if self._direct else jobs  # there BLAS uses the cores
-        blocks.run(kernel, ending.apply, traces.real, out.real, jobs)
+        blocks.run(kernel, ending, traces.real, out.real, jobs)
         if dtype.kind == "c":
-            blocks.run(kernel, ending.apply, traces.imag, out.imag, jobs)
+            blocks.run(kernel, ending, traces.imag, out.imag, jobs)
         return out
 
     def _kernel(self, dtype: np.dtype[Any], adjoint: bool) -> Kernel:
@@ -83,9 +82,6 @@ class Operator:
             return self._kernels[dtype, adjoint]
 
     def _new_kernel(self, dtype: np.dtype[Any], adjoint: bool) -> Kernel:
-        may_shorten = dtype == np.float32 and not (self._direct or adjoint)
-        if may_shorten and (kernel := narrowband_kernel(self.sampling)):
-            return kernel
         terms = sums_of(self.sampling)
         if adjoint:
             terms = terms.transposed()

@@ -18,7 +18,9 @@ from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.schemes import Scheme, Waves, scheme_of
 from tdtcli.units import seconds
 
-MAX_SPAN = 2**24  # samples from the start of the simulation to the end of a record
+# Samples from the start of the simulation to the end of a record, in a period twice as long.
+# The longest plan then fits into 2 GB.
+MAX_SPAN = 2**21
 MAX_DELAY = 2**20  # of those, samples before the record's first
 
 
@@ -126,14 +128,16 @@ def _length(source: Times, target: Times, settings: Settings, matched: Matching 
             f"The record starts {delay:.4g} samples after the simulation; the limit is "
             f"{MAX_DELAY:,}. If its start time or interval is wrong, pass --t0 or --dt."
         )
-    if (longest := max(end / even.spacing, source.samples, target.samples)) > MAX_SPAN:
+    padding = scheme_of(settings).padding
+    limit = 2 * MAX_SPAN // padding
+    if (longest := max(end / even.spacing, source.samples, target.samples)) > limit:
         raise LimitError(
             f"From the start of the simulation to its end, the record spans {longest:.4g} "
-            f"samples; the limit is {MAX_SPAN:,}. Check the units of --t0, --dt, --out-dt "
-            "and --lag."
+            f"samples; the limit is {limit:,}. Check the units of --t0, --dt, --out-dt "
+            "and --lag. If they are right, keep fewer samples, and pass --sim-dt."
         )
     span = math.ceil(_snap(end / even.spacing))
-    return scheme_of(settings).padding * (fast_length(span) if settings.method == "fast" else span)
+    return padding * (fast_length(span) if settings.method == "fast" else span)
 
 
 def _alias_free(nyquist: float, settings: Settings) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,18 @@ from tdtcli.workflow.job import Job
 
 Progress = Callable[[int, int | None], None]  # traces done, and how many there are
 
+_PERIODS_AT_ONCE = 2**21  # padded samples in all threads' buffers; long traces get fewer threads
+
 
 @dataclass
 class _Chunk:
     results: list[tuple[Result, Any]]  # each with its encoding
     findings: Findings
+
+
+def _period(timing: Timing) -> int:
+    sampling = timing.sampling
+    return max(sampling.length, 2 * sampling.source.samples, 2 * sampling.target.samples)
 
 
 class Run:
@@ -39,8 +47,12 @@ class Run:
         # handing each chunk's memory back, which would cost a page fault for every 4 kB.
         np.empty(30 << 20, np.uint8)
         try:
-            chunks = enumerate(self._chunks(gathers))
-            pipeline.run_in_order(chunks, self._transform, self._write, self.job.threads)
+            chunks = self._chunks(gathers)
+            first = list(islice(chunks, 1))
+            period = max((_period(timing) for chunk in first for _, timing in chunk), default=1)
+            threads = min(self.job.threads, max(1, _PERIODS_AT_ONCE // period))
+            numbered = enumerate(chain(first, chunks))
+            pipeline.run_in_order(numbered, self._transform, self._write, threads)
             self.writer.finish()
         except BaseException:
             self.writer.abandon()

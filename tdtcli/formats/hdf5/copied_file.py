@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -13,6 +14,7 @@ from tdtcli.formats.hdf5.packing import Packing
 from tdtcli.formats.hdf5.reader import Hdf5Reader
 from tdtcli.formats.hdf5.replacement import replace_dataset
 from tdtcli.formats.hdf5.retiming import Retiming, check_resampling
+from tdtcli.formats.hdf5.staging import Staged
 from tdtcli.formats.hdf5.times import scales_of
 
 
@@ -55,9 +57,18 @@ class CopiedFile:
         return self._reader.selected[result.gather.label].time_axis
 
     def write(self, file: Any, result: Result, index: Any, slab: Any) -> None:
-        if self._current[0] != result.gather.label:
-            self._current = result.gather.label, self._prepare(file, result)
+        if self._current[0] != (name := result.gather.label):
+            self._finish_dataset()
+            dataset = self._prepare(file, result)
+            if name in self._reader.staged:
+                dataset = Staged(dataset, self._reader.selected[name].skip)
+            self._current = name, dataset
         self._current[1][index] = slab
+
+    def _finish_dataset(self) -> None:
+        if isinstance(self._current[1], Staged):
+            with closing(self._current[1]) as staged:
+                staged.save()
 
     def _prepare(self, file: Any, result: Result) -> Any:
         name = result.gather.label
@@ -79,6 +90,7 @@ class CopiedFile:
         return new
 
     def finish(self, file: Any) -> None:
+        self._finish_dataset()
         retiming = Retiming(self._reader, file, self._replaced)
         for name, result in self._results.items():
             retiming.apply(self._reader.selected[name], result)

@@ -12,7 +12,7 @@ from typing import Any
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats import provenance, slabs
 from tdtcli.formats.base import Gather, History, Match, Reader
-from tdtcli.formats.hdf5 import access, layouts
+from tdtcli.formats.hdf5 import access, layouts, staging
 from tdtcli.formats.hdf5.packing import Packing
 from tdtcli.formats.hdf5.times import Datasets, Survey, Traces
 from tdtcli.formats.source import Source
@@ -26,6 +26,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 class Hdf5Reader(Reader):
     format = "hdf5"
+    _copy: staging.Staged | None = None
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
@@ -36,6 +37,7 @@ class Hdf5Reader(Reader):
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
         self.path = source.on_disk()
+        self.staged: set[str] = set()  # the datasets whose chunks cut across their traces
         with self._reading():
             self.file = access.open_to_read(self.path, self.name, notes)
         try:
@@ -46,6 +48,7 @@ class Hdf5Reader(Reader):
             raise
 
     def close(self) -> None:
+        self._drop_copy()
         self.file.close()
 
     @contextmanager
@@ -182,10 +185,15 @@ class Hdf5Reader(Reader):
                 for record in self.history
                 if _covers(record.get("datasets"), name)
             )
-            for first, index in slabs.cut(
-                shape, axis, dataset.dtype.itemsize, dataset.chunks, about
-            ):
-                index = (slice(index[0].start + found.skip, index[0].stop + found.skip), *index[1:])
+            cuts = [
+                (first, (slice(rows.start + found.skip, rows.stop + found.skip), *others))
+                for first, (rows, *others) in slabs.cut(
+                    shape, axis, dataset.dtype.itemsize, dataset.chunks, about
+                )
+            ]
+            if staging.is_needed(dataset, (index for _, index in cuts)):
+                dataset = self._stage(name)
+            for first, index in cuts:
                 with self._reading():
                     rows = slabs.to_rows(dataset[index], axis)
                 roles = slabs.roles(first, len(rows), found.time_line)
@@ -193,6 +201,18 @@ class Hdf5Reader(Reader):
                     found.time, before + first, rows, decode, history, None, index, name, roles
                 )
             before += count
+
+    def _stage(self, name: str) -> staging.Staged:
+        self._drop_copy()
+        self.staged.add(name)
+        with self._reading():
+            self._copy = staging.Staged(self.file[name], self.selected[name].skip)
+            self._copy.load()
+        return self._copy
+
+    def _drop_copy(self) -> None:
+        if self._copy:
+            self._copy.close()
 
 
 def _extent(dataset: Any, traces: Traces) -> tuple[tuple[int, ...], int]:

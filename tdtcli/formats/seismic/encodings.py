@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tdtcli import native
 from tdtcli.arrays import Array
 from tdtcli.formats.base import as_floats
 
@@ -27,6 +28,11 @@ def decode(stored: Array, code: int, order: str) -> Array:
     if code == IBM:
         words = stored.view(order + "u4")
         samples = np.empty(words.shape, np.float32)
+        if lanes := native.lanes():
+            from tdtcli.native._loops import from_ibm
+
+            from_ibm(lanes, (words, samples), not words.dtype.isnative)
+            return samples
         for rows in _parts(words):
             _from_ibm(words[rows].astype(np.uint32), samples[rows])
         return samples
@@ -40,12 +46,17 @@ def decode(stored: Array, code: int, order: str) -> Array:
 
 
 def encode(samples: Array, code: int, order: str, out: Array) -> None:
-    if code == IBM:
-        words = out.view(order + "u4")
-        for rows in _parts(words):
-            words[rows] = _to_ibm(np.ascontiguousarray(samples[rows]))
-    else:
+    if code != IBM:
         out.view(order + _TYPES[code])[...] = samples
+        return
+    words, samples = out.view(order + "u4"), np.ascontiguousarray(samples, np.float32)
+    if lanes := native.lanes():
+        from tdtcli.native._loops import to_ibm
+
+        to_ibm(lanes, (samples, words), not words.dtype.isnative)
+        return
+    for rows in _parts(words):
+        words[rows] = _to_ibm(samples[rows])
 
 
 def _parts(words: Array) -> list[slice]:

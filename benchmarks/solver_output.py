@@ -1,0 +1,87 @@
+"""The files that solvers write: HDF5 with a chunk for each time step, and text.
+
+python benchmarks/solver_output.py [--megabytes 256]
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+from functools import partial
+
+import h5py
+import numpy as np
+from common import STEP, report, side_by_side, simulated
+from files import SAMPLES, TDT, peak_memory, timed
+
+PLAIN_COPY = """
+import glob, os, numpy
+os.mkdir("done")
+for name in glob.glob("*.semd"):
+    numpy.savetxt("done/" + name, numpy.loadtxt(name))
+"""
+
+
+def appended_hdf5(megabytes):
+    gather = simulated(1359, SAMPLES)
+    gather = np.resize(gather, (round(megabytes * 1e6 / 4 / SAMPLES), SAMPLES))
+    gather *= np.random.default_rng(0).uniform(1, 2, (len(gather), 1))  # no two traces alike
+    for name, data in (("steps.h5", gather.T), ("traces.h5", gather)):
+        with h5py.File(name, "w") as file:
+            file.create_dataset("u", data=data, chunks=(1, data.shape[1]), compression="gzip")
+
+    def command(name):
+        return [TDT, "inverse", "-q", name, "-o", "out.h5"]
+
+    times = side_by_side(
+        2,
+        pick=min,
+        steps=partial(timed, command("steps.h5"), "out.h5"),
+        traces=partial(timed, command("traces.h5"), "out.h5"),
+    )
+    report(
+        f"{megabytes:g} MB HDF5, gzip, a chunk a step",
+        f"{times['steps'] / times['traces']:.2f}x a chunk a trace",
+        f"{times['steps']:.1f} s, peak memory {peak_memory(command('steps.h5'), 'out.h5'):.0f} MB",
+    )
+
+
+def text_traces(files=400, lines=5000):
+    gather = simulated(24, lines)
+    for n in range(files):
+        rows = np.column_stack([np.arange(lines) * STEP, gather[n % 12]])
+        np.savetxt(f"{n}.semd", rows, ["%15.7f", "%18.8E"])
+    times = side_by_side(
+        3,
+        pick=min,
+        tdt=partial(timed, f"{TDT} inverse *.semd --out-dir done --jobs 1", "done"),
+        numpy=partial(timed, [sys.executable, "-c", PLAIN_COPY], "done"),
+    )
+    report(
+        f"{files} text traces of {lines} lines, one core",
+        f"{times['tdt'] / times['numpy']:.2f}x loadtxt and savetxt",
+        f"{times['tdt']:.1f} s",
+    )
+
+
+def text_memory(megabytes=200):
+    np.savetxt("table.txt", simulated(round(megabytes * 1e6 / 15.5 / SAMPLES), SAMPLES).T, "%.8e")
+    size = os.path.getsize("table.txt") / 1e6
+    peak = peak_memory([TDT, "inverse", "-q", "table.txt", "-o", "out.txt"], "out.txt")
+    report(f"{size:.0f} MB of text", f"peak memory {peak / size:.2f}x the file", f"{peak:.0f} MB")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--megabytes", type=float, default=256)
+    megabytes = parser.parse_args().megabytes
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        appended_hdf5(megabytes / 4)
+        appended_hdf5(megabytes)
+        text_traces()
+        text_memory()
+
+
+if __name__ == "__main__":
+    main()

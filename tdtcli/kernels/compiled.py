@@ -1,0 +1,148 @@
+"""The tables that make native/loops.h evaluate the sums, by the same method as nufft.py.
+
+The C code has only a complex FFT, and is the same for both directions. A real period of 2M samples
+is taken as M complex ones. `Pair`s then turn their spectrum into the real period's, or back, and
+apply the weights and mirror the grid's margins as they go:
+
+    out[to] = weight · in[from] + mirror_weight · conj(in[mirror])
+"""
+
+import numpy as np
+
+from tdtcli.arrays import Array
+from tdtcli.kernels.fourier import fast_length
+from tdtcli.kernels.gridding import Band, Grid
+from tdtcli.kernels.kernel import scratch
+from tdtcli.kernels.sums import Sums
+
+_PAIR = np.dtype(
+    [(name, "i4") for name in ("to", "from", "mirror", "is_added")]
+    + [("weight", "c8"), ("mirror_weight", "c8")]
+)
+_SAMPLE = np.dtype([("place", "i4"), ("gain", "f4")])
+_RADICES = (11, 7, 5, 3, 8, 4, 2)
+_TILE_ROWS = 4
+_LONGEST = 2**18  # samples in a period; every lane takes 8 bytes for each, used or not
+
+
+def can_compile(sums: Sums) -> bool:
+    has_radices = sums.length % 2 == 0 and fast_length(sums.length) == sums.length
+    return has_radices and max(sums.length, 2 * sums.samples_in, 2 * sums.samples_out) <= _LONGEST
+
+
+class Compiled:
+    def __init__(self, sums: Sums, lanes: int) -> None:
+        self.samples_in, self.samples_out, self._lanes = sums.samples_in, sums.samples_out, lanes
+        warped_samples = sums.samples_out if sums.fft_on_input else sums.samples_in
+        grid = Grid(warped_samples, sums.warped, np.dtype(np.float32), sums.fft_on_input)
+        even, gridded = _RealFft(sums.length), _RealFft(grid.length)
+        if sums.fft_on_input:
+            tiles, window = _tiles(grid.spreading())
+            self._offset, gains = 0, np.ones(self.samples_in, np.float32)
+            analysis = even.analysis(0, sums.weights * grid.centring)
+            synthesis = gridded.synthesis(grid.margin, np.ones(min(grid.reached, grid.rows)))
+            samples = gridded.samples(grid.trace.start, grid.correction)
+        else:
+            tiles, window = _tiles(grid.interpolation())
+            self._offset, gains = grid.trace.start, grid.correction
+            analysis = gridded.analysis(grid.margin, np.ones(grid.reached))
+            synthesis = even.synthesis(0, sums.weights * grid.centring.conj())
+            samples = even.samples(0, np.ones(self.samples_out))
+        self._tables = (gains, tiles, window, samples, *analysis, *synthesis)
+        self._bins = max(sums.length // 2 + 1, grid.rows) + 2 * _TILE_ROWS
+        self.block = min(max(2**18 // self._bins // 16 * 16, 16), 256)
+
+    def input_buffer(self, traces: int) -> Array:
+        return scratch("traces", (traces, self.samples_in), np.float32)
+
+    def run(self, traces: Array, out: Array) -> None:
+        self.run_in_parts(traces, traces[:, :0], out)
+
+    def run_in_parts(self, traces: Array, ends: Array, out: Array) -> Array:
+        """Transform traces that go on in `ends`, and return the largest size in each."""
+        from tdtcli.native._loops import transform
+
+        peaks = np.empty(len(out), np.float32)
+        work = scratch("lanes", (2, self._bins, 2 * self._lanes), np.float32)
+        result = out if _is_plain(out) else scratch("result", out.shape, np.float32)
+        traces, ends = (x if _is_plain(x) else np.array(x, "f4", order="C") for x in (traces, ends))
+        transform(self._lanes, (traces, ends, result, peaks, work, *self._tables), self._offset)
+        if result is not out:
+            out[...] = result
+        return peaks
+
+
+def _is_plain(rows: Array) -> bool:
+    return rows.dtype == np.float32 and rows.strides[1] == 4 and rows.flags.aligned
+
+
+class _RealFft:
+    def __init__(self, length: int) -> None:
+        self.size = rest = length // 2
+        radices = []
+        for radix in _RADICES:
+            while rest % radix == 0:
+                radices.append(radix)
+                rest //= radix
+        self.places = np.zeros(1, np.int32)  # where the FFT leaves each bin
+        for radix in reversed(radices):
+            self.places = np.add.outer(self.places, self.places.size * np.arange(radix)).ravel()
+        half = np.exp(-1j * np.pi / self.size * np.arange(self.size))
+        self.roots = np.concatenate([half, -half])
+        self.tables = np.array(radices, np.int32), self.roots[::2].astype(np.complex64)
+
+    def analysis(self, margin: int, weights: Array) -> tuple[Array, ...]:
+        """To the weighted bins from −margin on."""
+        rows = _from_both_ends(self.size + 1 + 2 * margin)
+        rows = rows[rows < weights.size]
+        bins, weights = rows - margin, weights[rows] / 2
+        turn = 1j * self.roots[bins] * weights
+        pairs = np.zeros(rows.size, _PAIR)
+        pairs["to"] = rows
+        pairs["from"] = self.places.take(bins, mode="wrap")
+        pairs["mirror"] = self.places.take(-bins, mode="wrap")
+        pairs["weight"], pairs["mirror_weight"] = weights - turn, weights + turn
+        return (*self.tables, pairs)
+
+    def synthesis(self, margin: int, weights: Array) -> tuple[Array, ...]:
+        """From the bins from −margin on, which are to be weighted; any later ones are zero."""
+        rows = _from_both_ends(self.size + 1 + 2 * margin)
+        is_beyond = (rows < margin) | (rows >= margin + self.size)
+        rows = np.concatenate([rows[~is_beyond], rows[is_beyond]])
+        bins, mirrors, last = rows - margin, self.size + 2 * margin - rows, weights.size - 1
+        weights = np.append(weights / 2, 0)
+        turn = 1j * self.roots[-bins]
+        pairs = np.zeros(rows.size, _PAIR)
+        pairs["to"] = -bins % self.size  # reversed, the forward FFT is the inverse one
+        pairs["from"], pairs["mirror"] = np.minimum(rows, last), np.minimum(mirrors, last)
+        pairs["is_added"][self.size :] = True
+        pairs["weight"] = (1 + turn) * weights.take(rows, mode="clip")
+        pairs["mirror_weight"] = (1 - turn) * weights.take(mirrors, mode="clip").conj()
+        return (*self.tables, pairs)
+
+    def samples(self, start: int, gains: Array) -> Array:
+        """Where the output's samples lie after the synthesis, and what to multiply them by."""
+        samples = np.empty(gains.size, _SAMPLE)
+        samples["place"] = np.add.outer(2 * self.places, (0, 1)).ravel()[start:][: gains.size]
+        samples["gain"] = gains
+        return samples
+
+
+def _from_both_ends(count: int) -> Array:
+    """0, count − 1, 1, count − 2, …: a bin and its mirror read the same values, so go together."""
+    rows = np.arange(count) // 2
+    rows[1::2] = count - 1 - rows[1::2]
+    return rows
+
+
+def _tiles(band: Band) -> tuple[Array, Array]:
+    """The columns that each few rows span, and their entries column by column."""
+    rows = np.arange(-(-band.first.size // _TILE_ROWS) * _TILE_ROWS).reshape(-1, _TILE_ROWS)
+    rows = np.minimum(rows, band.first.size - 1)
+    starts, stops = band.first[rows[:, 0]], band.last[rows[:, -1]] + 1
+    widths = np.maximum(stops - starts, 0)
+    columns = np.arange(widths.sum()) + np.repeat(stops - np.cumsum(widths), widths)
+    window = np.empty((columns.size, _TILE_ROWS), np.float32)
+    for n in range(_TILE_ROWS):
+        window[:, n] = band.entries(np.repeat(rows[:, n], widths), columns)
+    return np.stack([starts, stops], axis=1).astype(np.int32), window

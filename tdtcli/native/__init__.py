@@ -1,0 +1,43 @@
+"""The optional C extension: whether it is in use, and at which vector width."""
+
+import os
+from functools import cache
+
+from tdtcli.errors import UsageError
+
+_LANES = {"numpy": 0, "portable": 4, "avx2": 8, "avx512": 16}
+
+
+@cache
+def _widest() -> int:
+    try:
+        from tdtcli.native._loops import widest
+    except ImportError:  # installed without a compiler
+        return 0
+    return widest()
+
+
+def available() -> list[str]:
+    """The kernels that this installation and processor can run, the quickest last."""
+    return [name for name, lanes in _LANES.items() if lanes <= _widest()]
+
+
+def lanes() -> int:
+    """The traces in one vector, or 0 where NumPy does the work."""
+    return _LANES[_chosen()]
+
+
+def description() -> str:
+    if lanes():
+        return f"compiled kernel, {_chosen()}"
+    return "NumPy kernel" if _widest() else "NumPy kernel; the compiled one was not built"
+
+
+def _chosen() -> str:
+    name = os.environ.get("TDT_KERNEL", "").lower() or available()[-1]
+    if name not in available():
+        raise UsageError(
+            f"TDT_KERNEL is {name!r}, but this installation has {', '.join(available())}. "
+            "Set it to one of those, or unset it."
+        )
+    return name

@@ -1,0 +1,187 @@
+/* The extension module round loops.h. It is private, and trusts the tables that it is given. */
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <stdint.h>
+#include <string.h>
+
+enum {
+    MAX_RADIX = 11,
+    TILE_ROWS = 4,
+    FIRST_CACHE = 28 << 10, /* bytes */
+    AHEAD = 256,            /* bytes to prefetch: the processor cannot follow so many rows itself */
+};
+
+typedef struct { float re, im; } Factor;
+typedef struct { int32_t to, from, mirror, is_added; Factor weight, mirror_weight; } Pair;
+typedef struct { int32_t start, stop; } Tile;
+typedef struct { int32_t place; float gain; } Sample;
+typedef struct { char *data; Py_ssize_t count, columns, stride; } Rows;
+
+typedef struct {
+    const int32_t *radices;
+    const Factor *roots;
+    const Pair *pairs;
+    Py_ssize_t size, pair_count;
+} Fft;
+
+typedef struct {
+    Fft analysis, synthesis;
+    const float *gains, *window;
+    const Tile *tiles;
+    const Sample *samples;
+    Py_ssize_t offset, tile_count, half_work;
+} Plan;
+
+/* Past the last row, the last. */
+static inline float *row(const Rows *rows, Py_ssize_t n)
+{
+    return (float *)(rows->data + (n < rows->count ? n : rows->count - 1) * rows->stride);
+}
+
+#define SIGN 0x80000000u
+static inline float as_float(uint32_t bits) { float x; memcpy(&x, &bits, 4); return x; }
+static inline uint32_t as_bits(float x) { uint32_t bits; memcpy(&bits, &x, 4); return bits; }
+static inline uint32_t word_at(const char *place, int is_swapped)
+{
+    uint32_t word;
+    memcpy(&word, place, 4);
+    return is_swapped ? __builtin_bswap32(word) : word;
+}
+
+#define UNROLLED _Pragma("GCC unroll 16")
+#if defined(__clang__)
+#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (Bits){__VA_ARGS__})
+#endif
+#define ZIP4(n) n, n + LANES, n + 1, n + 1 + LANES
+#define ZIP8(n) ZIP4(n), ZIP4(n + 2)
+#define ZIP16(n) ZIP8(n), ZIP8(n + 4)
+
+#define LANES 4
+#define TARGET
+#define NAME(name) name##_portable
+#define ZIP ZIP4
+#include "loops.h"
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+
+#define LANES 8
+#define TARGET __attribute__((target("avx2,fma")))
+#define NAME(name) name##_avx2
+#define ZIP ZIP8
+#include "loops.h"
+
+#define LANES 16
+#define TARGET __attribute__((target("avx512f,avx2,fma")))
+#define NAME(name) name##_avx512
+#define ZIP ZIP16
+#include "loops.h"
+
+static int most_lanes(void)
+{
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return 4;
+    return __builtin_cpu_supports("avx512f") ? 16 : 8;
+}
+
+#define CHOOSE(name, lanes) (lanes == 16 ? name##_avx512 : lanes == 8 ? name##_avx2 : name##_portable)
+/* Subnormal values, common ahead of the first arrival, stall many of these processors. */
+#define WITHOUT_SUBNORMALS(statement) \
+    { unsigned mode = _mm_getcsr(); _mm_setcsr(mode | 0x8040); statement; _mm_setcsr(mode); }
+#else
+static int most_lanes(void) { return 4; }
+#define CHOOSE(name, lanes) name##_portable
+#define WITHOUT_SUBNORMALS(statement) statement
+#endif
+
+/* Arguments: the vector width, a tuple of arrays, and one more number. */
+typedef struct { Py_buffer views[16]; int count, lanes; Py_ssize_t number; } Arguments;
+
+static void release(Arguments *arguments)
+{
+    while (arguments->count) PyBuffer_Release(&arguments->views[--arguments->count]);
+}
+
+static int parse(PyObject *given, int count, Arguments *arguments)
+{
+    PyObject *arrays;
+    if (!PyArg_ParseTuple(given, "iO!|n", &arguments->lanes, &PyTuple_Type, &arrays,
+                          &arguments->number))
+        return 0;
+    if (arguments->lanes > most_lanes()) {
+        PyErr_SetString(PyExc_ValueError, "This processor has no vectors that wide.");
+        return 0;
+    }
+    for (arguments->count = 0; arguments->count < count; arguments->count++) {
+        PyObject *array = PyTuple_GetItem(arrays, arguments->count);
+        if (!array || PyObject_GetBuffer(array, &arguments->views[arguments->count], PyBUF_STRIDES)) {
+            release(arguments);
+            return 0;
+        }
+    }
+    return 1;
+}
+
+static Rows rows_of(const Py_buffer *view)
+{
+    return (Rows){view->buf, view->shape[0], view->shape[1], view->strides[0]};
+}
+
+static Fft fft_of(const Py_buffer view[3])
+{
+    return (Fft){view[0].buf, view[1].buf, view[2].buf, view[1].shape[0], view[2].shape[0]};
+}
+
+static PyObject *transform(PyObject *module, PyObject *given)
+{
+    enum { TRACES, ENDS, OUT, PEAKS, WORK, GAINS, TILES, WINDOW, SAMPLES, ANALYSIS, SYNTHESIS = 12 };
+    Arguments arguments = {0};
+    if (!parse(given, SYNTHESIS + 3, &arguments)) return NULL;
+    const Py_buffer *view = arguments.views;
+    const Rows traces = rows_of(view + TRACES), ends = rows_of(view + ENDS), out = rows_of(view + OUT);
+    const Plan plan = {
+        .analysis = fft_of(view + ANALYSIS), .synthesis = fft_of(view + SYNTHESIS),
+        .gains = view[GAINS].buf, .window = view[WINDOW].buf, .samples = view[SAMPLES].buf,
+        .tiles = view[TILES].buf, .tile_count = view[TILES].shape[0],
+        .offset = arguments.number, .half_work = view[WORK].shape[1],
+    };
+    Py_BEGIN_ALLOW_THREADS
+    WITHOUT_SUBNORMALS(CHOOSE(transform, arguments.lanes)(&plan, &traces, &ends, &out,
+                                                          view[PEAKS].buf, view[WORK].buf));
+    Py_END_ALLOW_THREADS
+    release(&arguments);
+    Py_RETURN_NONE;
+}
+
+/* The arrays are rows of words and rows of floats, in the order of the work. */
+static PyObject *convert(PyObject *given, int is_to_ibm)
+{
+    Arguments arguments = {0};
+    if (!parse(given, 2, &arguments)) return NULL;
+    const Rows in = rows_of(arguments.views), out = rows_of(arguments.views + 1);
+    const int lanes = arguments.lanes, is_swapped = arguments.number != 0;
+    Py_BEGIN_ALLOW_THREADS
+    for (Py_ssize_t n = 0; n < in.count; n++)
+        (is_to_ibm ? CHOOSE(to_ibm, lanes) : CHOOSE(from_ibm, lanes))(
+            in.data + n * in.stride, out.data + n * out.stride, in.columns, is_swapped);
+    Py_END_ALLOW_THREADS
+    release(&arguments);
+    Py_RETURN_NONE;
+}
+
+static PyObject *from_ibm(PyObject *module, PyObject *given) { return convert(given, 0); }
+static PyObject *to_ibm(PyObject *module, PyObject *given) { return convert(given, 1); }
+static PyObject *widest(PyObject *module, PyObject *nothing) { return PyLong_FromLong(most_lanes()); }
+
+static PyMethodDef functions[] = {
+    {"transform", transform, METH_VARARGS, "Run a block of traces through the tables."},
+    {"from_ibm", from_ibm, METH_VARARGS, "Decode rows of IBM floats."},
+    {"to_ibm", to_ibm, METH_VARARGS, "Encode rows of IBM floats."},
+    {"widest", widest, METH_NOARGS, "The most lanes that this processor's vectors have."},
+    {NULL, NULL, 0, NULL},
+};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_loops", .m_methods = functions};
+
+PyMODINIT_FUNC PyInit__loops(void) { return PyModuleDef_Init(&definition); }

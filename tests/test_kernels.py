@@ -1,0 +1,166 @@
+"""Each float32 kernel that this machine can run, against the direct sums."""
+
+import os
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import relative
+
+from tdtcli import TdtError, Transform, native
+from tdtcli.formats.seismic import encodings
+from tdtcli.kernels import kernel as scratch
+from tdtcli.kernels.compiled import Compiled
+from tdtcli.kernels.fourier import fast_length
+from tdtcli.transforms import batches
+
+BOTH = pytest.mark.parametrize("direction", ["forward", "inverse"])
+
+
+@pytest.fixture(params=native.available())
+def kernel(request, monkeypatch):
+    monkeypatch.setenv("TDT_KERNEL", request.param)
+    monkeypatch.setattr(batches, "_operators", {})
+    return request.param
+
+
+def noise(*shape):
+    return np.random.default_rng(shape).standard_normal(shape, np.float32)
+
+
+def check(direction, samples, traces=3, **options):
+    scratch._scratch.buffers.clear()  # so that a sanitizer sees where the buffers end
+    make = getattr(Transform, direction)
+    fast, x = make(samples, dt=1, **options), noise(traces, samples)
+    # The same padding, which is all that the two methods may differ in.
+    direct = replace(fast._linear, operator=batches.Operator(fast._timing.sampling, "direct"))
+    y = noise(traces, fast.out_samples)
+    assert fast(x).dtype == np.float32
+    assert relative(fast(x), direct(x.astype(float))) <= 2e-6, samples
+    assert relative(fast.adjoint(y), direct.transposed(y.astype(float))) <= 2e-6, samples
+    return fast
+
+
+def test_the_extension_is_built_wherever_there_is_a_compiler():
+    if not shutil.which(os.environ.get("CC", "cc")):
+        pytest.skip("there is no compiler")
+    assert "portable" in native.available()
+
+
+@BOTH
+def test_every_short_length_and_every_radix(kernel, direction):
+    for samples in [*range(1, 70), 77, 121, 128, 243, 343, 385, 512, 625, 997]:
+        plan = check(direction, samples, 1 + samples % 19, taper=0)
+        used = plan._operator._kernels[np.dtype("f4"), False]
+        assert isinstance(used, Compiled) == (kernel != "numpy")
+
+
+@BOTH
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"every": 2.5},
+        {"t0": 7.3, "lag": 0.5},
+        {"taper": 9.5},
+        {"taper": 150},
+        {"fmax": 0.02},
+        {"out_dt": 1.7},
+        {"out_dt": 0.5, "out_samples": 210},
+        {"out_samples": 1},
+        {"scheme": "central"},
+        {"scheme": "crank-nicolson"},
+        {"scheme": "lax-wendroff4"},
+        {"stencil": "1/2:9/8,3/2:-1/24"},
+        {"stencil": "1/2:3/4,3/2:1/12"},
+        {"quality": 30},
+    ],
+    ids=str,
+)
+def test_every_option(kernel, direction, options):
+    for samples in (150, 225):
+        check(direction, samples, **options)
+
+
+@pytest.mark.parametrize(
+    "options", [{"averaged": True}, {"form": "koene"}, {"wavelet": "ricker:0.05:30"}], ids=str
+)
+def test_the_options_of_the_inverse_alone(kernel, options):
+    check("inverse", 300, **options)
+
+
+@BOTH
+@pytest.mark.parametrize("samples", [3846, 40_000])
+def test_long_traces_against_double_precision(kernel, direction, samples):
+    plan, x = getattr(Transform, direction)(samples, dt=1, taper=0), noise(17, samples)
+    assert relative(plan(x), plan(x.astype(float))) <= 2e-6
+
+
+def test_the_bytes_depend_on_neither_threads_nor_layout(kernel):
+    x = noise(700, 1000)
+    plans = [Transform.inverse(1000, every=2, jobs=jobs) for jobs in (1, 3)]
+    expected = plans[0](x)
+    unaligned = np.ndarray(x.shape, x.dtype, bytearray(x.nbytes + 1), 1)
+    unaligned[...] = x
+    backwards = x[::-1].copy()[::-1]
+    for same in (x, np.asfortranarray(x), x.astype(">f4"), unaligned, backwards):
+        assert np.array_equal(plans[1](same), expected)
+    assert np.array_equal(plans[1](x + 1j * x).imag, expected)
+
+
+@pytest.mark.parametrize("size", [0, 1e-42, 1e-30, 1e30, 1e37])
+def test_a_trace_of_any_size_leaves_its_neighbours_alone(kernel, size):
+    plan, x = Transform.inverse(200), noise(20, 200)
+    x[5] *= np.float32(size)
+    result, truth = plan(x), plan(x.astype(float))
+    least = float(np.finfo(np.float32).smallest_subnormal)
+    assert np.all(np.abs(result - truth).max(axis=1) <= 2e-6 * np.abs(truth).max(axis=1) + least)
+    assert np.float32(1e-40) * np.float32(0.5) > 0  # the processor's mode has been put back
+
+
+@pytest.mark.parametrize("bad", [np.nan, -np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("place", [(0, 0), (18, 95), (17, 199)])
+@pytest.mark.parametrize("options", [{}, {"every": 2}, {"dt": 1, "taper": 20}], ids=str)
+def test_a_value_that_is_not_finite_is_found(kernel, bad, place, options):
+    x = noise(19, 200)
+    x[place] = bad
+    with pytest.raises(TdtError, match="NaN or an infinity"):
+        Transform.inverse(200, **options)(x)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_ibm_floats_have_the_same_bits_in_every_kernel(kernel, order):
+    words = np.random.default_rng(0).integers(0, 2**32, (7, 20_001), np.uint32)
+    words[0] >>= np.arange(words.shape[1], dtype=np.uint32) % 32
+    words[1, :2] = 0, 2**31
+    size, power = (words & 0xFFFFFF).astype(float), 4 * (words >> 24 & 127).astype(int) - 280
+    with np.errstate(over="ignore"):
+        values = (np.where(words >> 31, -1, 1) * np.ldexp(size, power)).astype(np.float32)
+    stored = words.astype(order + "u4").view(np.uint8)
+    assert np.array_equal(encodings.decode(stored, encodings.IBM, order), values)
+
+    floats = np.nan_to_num(words.view(np.float32))
+    encodings.encode(floats, encodings.IBM, order, stored)
+    assert np.array_equal(stored.view(order + "u4"), encodings._to_ibm(floats))
+
+
+@given(st.integers(1, 10**7))
+def test_a_fast_length_has_only_the_kernels_radices(samples):
+    rest = fast_length(samples)
+    assert samples <= rest
+    for prime in (2, 3, 5, 7, 11):
+        while rest % prime == 0:
+            rest //= prime
+    assert rest == 1
+
+
+def test_the_version_names_the_kernel(tdt, kernel):
+    assert kernel in tdt("--version").out.lower()
+
+
+def test_an_unknown_kernel_is_refused(refused, monkeypatch):
+    monkeypatch.setenv("TDT_KERNEL", "nunpy")
+    refused("--version", "TDT_KERNEL", "numpy", status=2)
