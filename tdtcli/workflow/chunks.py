@@ -18,6 +18,7 @@ from tdtcli.workflow.job import Job
 
 Progress = Callable[[int, int | None], None]  # traces done, and how many there are
 
+_MOST_THREADS = 8  # one writes at a time, so more would only hold more chunks in memory
 _PERIODS_AT_ONCE = 2**21  # padded samples in all threads' buffers; long traces get fewer threads
 
 
@@ -50,7 +51,7 @@ class Run:
             chunks = self._chunks(gathers)
             first = list(islice(chunks, 1))
             period = max((_period(timing) for chunk in first for _, timing in chunk), default=1)
-            threads = min(self.job.threads, max(1, _PERIODS_AT_ONCE // period))
+            threads = min(self.job.threads, _MOST_THREADS, max(1, _PERIODS_AT_ONCE // period))
             numbered = enumerate(chain(first, chunks))
             pipeline.run_in_order(numbered, self._transform, self._write, threads)
             self.writer.finish()

@@ -16,6 +16,7 @@ from tdtcli.formats.hdf5.replacement import replace_dataset
 from tdtcli.formats.hdf5.retiming import Retiming, check_resampling
 from tdtcli.formats.hdf5.staging import Staged
 from tdtcli.formats.hdf5.times import scales_of
+from tdtcli.formats.stored import Stored
 
 
 class CopiedFile:
@@ -29,6 +30,7 @@ class CopiedFile:
 
     def open(self, output: BinaryIO) -> Any:
         """Copy all but the plainly stored traces, which are written anew and are most of it."""
+        self._output = output
         with self._reader.path.open("rb") as source:
             size, position = source.seek(0, os.SEEK_END), 0
             for start, stop in [*sorted(self._plain_traces()), (size, size)]:
@@ -42,10 +44,20 @@ class CopiedFile:
         return access.open_file(output.name, writable=True, locking=False)
 
     def _plain_traces(self) -> Iterator[tuple[int, int]]:
-        file = self._reader.file
-        for name, traces in self._reader.selected.items():
-            if not (traces.skip or file.userblock_size) and (start := file[name].id.get_offset()):
-                yield start, start + file[name].id.get_storage_size()
+        return (
+            (plain.offset, plain.end) for plain in map(self._plain, self._reader.selected) if plain
+        )
+
+    def _plain(self, name: str) -> Stored | None:
+        """A dataset that is all traces, and lies in the file as NumPy would hold it."""
+        from h5py import h5t
+
+        file, dataset = self._reader.file, self._reader.file[name]
+        if self._reader.selected[name].skip or file.userblock_size:
+            return None
+        start = dataset.id.get_offset()
+        is_plain = start and dataset.id.get_type() == h5t.py_create(dataset.dtype)
+        return Stored(dataset.shape, dataset.dtype, offset=start) if is_plain else None
 
     def history(self, result: Result) -> History:
         record, reader = result.history[-1], self._reader
@@ -63,7 +75,10 @@ class CopiedFile:
             if name in self._reader.staged:
                 dataset = Staged(dataset, self._reader.selected[name].skip)
             self._current = name, dataset
-        self._current[1][index] = slab
+        if isinstance(target := self._current[1], Stored):
+            target.write(self._output, index, slab)
+        else:
+            target[index] = slab
 
     def _finish_dataset(self) -> None:
         if isinstance(self._current[1], Staged):
@@ -81,7 +96,8 @@ class CopiedFile:
         if result.resampled:
             check_resampling(self._reader, self._reader.selected[name])
         if fits and not is_elsewhere and result.axis.samples == result.gather.axis.samples:
-            return file[name]
+            # Through h5py, which does one thing at a time, writing would hold up the reading.
+            return self._plain(name) or file[name]
         self._replaced.append(name)
         dtype = dtype.newbyteorder(original.dtype.byteorder)
         new = replace_dataset(file, original, dtype, self.time_axis(result), result.axis.samples)
@@ -91,6 +107,7 @@ class CopiedFile:
 
     def finish(self, file: Any) -> None:
         self._finish_dataset()
+        self._output.flush()
         retiming = Retiming(self._reader, file, self._replaced)
         for name, result in self._results.items():
             retiming.apply(self._reader.selected[name], result)
