@@ -54,7 +54,12 @@ def against_matrices(make, samples):
     if torch:
         rivals["Deepwave"] = partial(correct_receivers, torch.from_numpy(gather), STEP)
     # The pause lets BLAS's threads stop spinning.
-    times = side_by_side(7, pause=0.15, tdt=partial(afresh, tdtcli.inverse, gather), **rivals)
+    times = side_by_side(
+        15 if samples < 5000 else 3,
+        pause=0.15,
+        tdt=partial(afresh, tdtcli.inverse, gather),
+        **rivals,
+    )
     ratios = ", ".join(f"{times[name] / times['tdt']:.0f}x {name}" for name in rivals)
     case = f"{TRACES} x {samples} {make.__name__}, with set-up"
     report(case, ratios, f"{1e3 * times['tdt']:.0f} ms", error(gather))
@@ -114,7 +119,7 @@ def gradient(make):
         torch.autograd.grad(correct(tensor), tensor, derivative)
 
     times = side_by_side(
-        9,
+        21,
         pause=0.15,
         plain=partial(tdtcli.inverse, gather),
         tdt=partial(through, tdtcli.inverse),

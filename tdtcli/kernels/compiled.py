@@ -87,8 +87,9 @@ class _RealFft:
         self.places = np.zeros(1, np.int32)  # where the FFT leaves each bin
         for radix in reversed(radices):
             self.places = np.add.outer(self.places, self.places.size * np.arange(radix)).ravel()
-        half = np.exp(-1j * np.pi / self.size * np.arange(self.size))
-        self.roots = np.concatenate([half, -half])
+        # Products of two short tables are quicker than an exponential for each.
+        coarse, fine = (np.exp(-2j * np.pi / length * n) for n in (np.r_[:length:64], np.r_[:64]))
+        self.roots = np.outer(coarse, fine).ravel()[:length]
         self.tables = np.array(radices, np.int32), self.roots[::2].astype(np.complex64)
 
     def analysis(self, margin: int, weights: Array) -> tuple[Array, ...]:

@@ -26,34 +26,36 @@ INLINE void NAME(transpose)(Real tile[LANES])
     }
 }
 
-/* Spare lanes repeat the last trace, which is quicker than asking each time. */
-static TARGET void NAME(load)(const Rows *traces, Py_ssize_t first, Real *out)
+/* Sizes are compared as integers, so that a NaN wins and a subnormal value counts. */
+INLINE Bits NAME(larger)(Bits peak, Real value)
+{
+    Bits size = (Bits)value & INT32_MAX, is_larger = size > peak;
+    return (size & is_larger) | (peak & ~is_larger);
+}
+
+/* The traces times the gains, and their peaks before that. Spare lanes repeat the last trace. */
+static TARGET Bits NAME(load)(const Rows *traces, Py_ssize_t first, const float *gains, Real *out)
 {
     const float *rows[LANES];
     for (int lane = 0; lane < LANES; lane++) rows[lane] = row(traces, first + lane);
+    Real tile[LANES];
+    Bits peak = {0};
     Py_ssize_t n = 0;
     for (; n + LANES <= traces->columns; n += LANES) {
-        Real tile[LANES];
         UNROLLED for (int lane = 0; lane < LANES; lane++) {
             memcpy(&tile[lane], rows[lane] + n, sizeof(Real));
             __builtin_prefetch((const void *)((uintptr_t)(rows[lane] + n) + AHEAD));
         }
         NAME(transpose)(tile);
-        UNROLLED for (int i = 0; i < LANES; i++) out[n + i] = tile[i];
+        UNROLLED for (int i = 0; i < LANES; i++) {
+            peak = NAME(larger)(peak, tile[i]);
+            out[n + i] = tile[i] * gains[n + i];
+        }
     }
-    for (; n < traces->columns; n++)
+    for (; n < traces->columns; n++) {
         for (int lane = 0; lane < LANES; lane++) out[n][lane] = rows[lane][n];
-}
-
-/* Multiply by the gains, and return the largest size before that. Sizes are compared as integers,
- * so that a NaN wins and a subnormal value counts. */
-static TARGET Bits NAME(scale)(Real *samples, const float *gains, Py_ssize_t count)
-{
-    Bits peak = {0};
-    for (Py_ssize_t n = 0; n < count; n++) {
-        Bits size = (Bits)samples[n] & INT32_MAX, is_larger = size > peak;
-        peak = (size & is_larger) | (peak & ~is_larger);
-        samples[n] *= gains[n];
+        peak = NAME(larger)(peak, out[n]);
+        out[n] *= gains[n];
     }
     return peak;
 }
@@ -207,10 +209,10 @@ static TARGET void NAME(transform)(const Plan *plan, const Rows *traces, const R
     const Py_ssize_t samples = traces->columns + ends->columns;
     for (Py_ssize_t first = 0; first < out->count; first += LANES) {
         memset(period, 0, plan->offset * sizeof(Real));
-        NAME(load)(traces, first, trace);
-        NAME(load)(ends, first, trace + traces->columns);
+        Bits peak = NAME(load)(traces, first, plan->gains, trace);
+        Bits last = NAME(load)(ends, first, plan->gains + traces->columns, trace + traces->columns);
+        peak = NAME(larger)(peak, (Real)last);
         memset(trace + samples, 0, (2 * plan->analysis.size - plan->offset - samples) * sizeof(Real));
-        Bits peak = NAME(scale)(trace, plan->gains, samples);
         for (int lane = 0; lane < LANES && first + lane < out->count; lane++)
             peaks[first + lane] = peak[lane];
 
