@@ -6,10 +6,16 @@ INSTALLED_FROM := pyproject.toml setup.py $(wildcard tdtcli/native/*.[ch])
 
 test test-extras test-oldest test-sanitized: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test test-extras test-oldest test-sanitized lint examples bench clean
+.PHONY: demo docs test test-extras test-oldest test-sanitized lint examples bench clean
 
 demo: $(VENV)/.installed
 	@mkdir -p out
+	@echo "One command, after a run that had the plain wavelet:"
+	$(BIN)/tdt inverse sample_data/uncorrected.segy --wavelet sample_data/wavelet.su \
+		-o out/afterwards.segy --force
+	$(BIN)/tdt compare out/afterwards.segy sample_data/reference.segy \
+		--baseline sample_data/uncorrected.segy
+	@echo "Or the pair, before and after the run:"
 	$(BIN)/tdt forward sample_data/wavelet.su -o out/wavelet.ftdt.su --force
 	$(BIN)/tdt inverse sample_data/shotgather.segy -o out/corrected.segy --force
 	$(BIN)/tdt compare out/corrected.segy sample_data/reference.segy \
@@ -39,6 +45,9 @@ lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.documenting
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
 examples: $(VENV)/.extras
 	$(BIN)/python examples/model_equation.py out
@@ -70,6 +79,10 @@ $(VENV)/.installed: $(INSTALLED_FROM) | $(BIN)/pip
 $(VENV)/.developing: $(INSTALLED_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+$(VENV)/.documenting: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[docs]'
+	@touch $@
 
 $(VENV)/.extras: $(VENV)/.developing
 	$(BIN)/pip install --quiet --editable '.[dev,test-extras]'

@@ -2,7 +2,7 @@
 
 Give the solver ``forward(wavelet)`` and pass what it records through ``inverse``. The method is
 that of Wittsten, Koene, Andersson and Robertsson, "Removing numerical dispersion from linear
-evolution equations".
+evolution equations" (arXiv:1906.10743).
 """
 
 from importlib import import_module
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tdtcli.api.plan import Transform
     from tdtcli.api.snapshots import Snapshots
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Snapshots",
     "TdtError",

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 class TdtError(ValueError):
-    """Bad data or a failed write."""
+    """Options or data that cannot be transformed, or a failed write. The message names the cure."""
 
     status = 1
 

@@ -278,3 +278,13 @@ def test_awkward_plots(tdt):
     tdt("plot one.su")
     tdt("compare 'dead$_{.su' 'dead$_{.su' --plot b.png")
     assert all(Path(name).stat().st_size for name in ("a.png", "b.png", "one.png"))
+
+
+def test_info_needs_no_interval_beside_the_step(tdt, refused):
+    np.save("raw.npy", [ricker(np.arange(400) * 1.5e-3, 15, 0.2)] * 2)
+    assert "every step is taken to be kept" in tdt("info raw.npy --sim-dt 1.5ms").out
+    assert (
+        tdt("info raw.npy --sim-dt 1.5ms --json").json == tdt("info raw.npy --dt 1.5ms --json").json
+    )
+    assert tdt("info raw.npy --sim-dt 1.5ms --dt 3ms --json").json["dt"] == 3e-3
+    refused("inverse raw.npy --sim-dt 1.5ms", "Pass --dt", status=2)

@@ -1,5 +1,6 @@
 """The docs' commands and examples work, and the installed package does its main job."""
 
+import ast
 import os
 import re
 import shlex
@@ -12,7 +13,7 @@ import click
 import pytest
 from files import ROOT, SAMPLE_DATA
 
-from tdtcli import cli
+from tdtcli import __version__, cli
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = cli.tdt.commands
@@ -51,7 +52,9 @@ def test_commands_run_and_print_what_is_shown(here, page):
 @having("python")
 def test_python_examples_run(here, page):
     shutil.copytree(SAMPLE_DATA, "sample_data", ignore=OUTPUTS)
-    subprocess.run([sys.executable, "-c", "\n".join(blocks(page, "python"))], check=True)
+    script = "\n".join(blocks(page, "python"))
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed == "".join(blocks(page, "text"))
 
 
 def test_commands_for_other_peoples_files_are_well_formed():
@@ -73,9 +76,39 @@ def test_every_option_is_documented(tdt, name):
             assert all(f"`{flag}" in reference for flag in option.opts), option.opts
 
 
+def test_everyday_options_come_first(tdt):
+    text = tdt("inverse --help").out
+    places = [text.index(words) for words in ("Everyday", "  --sim-dt TIME", "  --stencil")]
+    assert places == sorted(places)
+    listed = re.findall(r"^  (?:-\w, )?(--[\w-]+)", text, re.MULTILINE)
+    flags = [p.opts[-1] for p in COMMANDS["inverse"].params if isinstance(p, click.Option)]
+    assert sorted(listed) == sorted([*flags, "--help"])
+
+
+def test_the_symptoms_page_quotes_the_warnings():
+    def words(node):
+        texts = (part.value for part in ast.walk(node) if isinstance(part, ast.Constant))
+        return [text for text in texts if isinstance(text, str)]
+
+    page = (ROOT / "docs" / "symptoms.md").read_text().partition("## Warnings")[2]
+    quotes = re.findall("`(.*?)`", "".join(re.findall(r"^\| `.*?\|", page, re.MULTILINE)))
+    trees = [ast.parse(path.read_text()) for path in (ROOT / "tdtcli").rglob("*.py")]
+    source = "\n".join(text for tree in trees for text in words(tree))
+    assert [quote for quote in quotes if quote not in source] == []
+    calls = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    given = [words(call.args[1]) for call in calls if ast.unparse(call.func).endswith("notes.add")]
+    spelt_out = [text for text in map(" ".join, given) if len(text) > 45]
+    assert len(spelt_out) > 40
+    assert [text for text in spelt_out if not any(quote in text for quote in quotes)] == []
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page.name, target)
 
 

@@ -30,7 +30,8 @@ def devito(folder, *arguments):
 
 @pytest.mark.extras
 def test_devito_elastic(tmp_path):
-    assert devito(tmp_path)[None] > 1018
+    # This small model gives 2,738; its reference, at 1/100 of the step, allows 10,000.
+    assert devito(tmp_path)[None] > 2500
 
 
 @pytest.mark.extras

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tdtcli
+from tdtcli import __version__
 from tdtcli.formats import provenance
 from tdtcli.formats.seismic import su_stamp
 from tdtcli.formats.seismic.headers import swapped
@@ -31,7 +32,7 @@ def history(tdt, name):
 def test_every_setting_is_recorded_in_order(tdt, suffix):
     tdt(f"forward {write('a.su', su(X))} --scheme central -o b.{suffix}")
     tdt(f"inverse b.{suffix} {MANY} --dt 2ms -o c.{suffix}")
-    common = {"format_version": 2, "tool_version": "0.1.0"}
+    common = {"format_version": 2, "tool_version": __version__}
     first = {
         "direction": "forward",
         "scheme": "central",

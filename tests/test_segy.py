@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from oracles import relative
 
 import tdtcli
+from tdtcli import __version__
 from tdtcli.formats.seismic import encodings
 
 X = gather()
@@ -47,7 +48,11 @@ def test_everything_else_comes_out_byte_for_byte(tdt, encoding):
     before = segy(X, text=cards(encoding), binary=junk, fields=unassigned)
     tdt(f"inverse {write('a.sgy', before)} --lag 0.5")
     after = Path("a.itdt.sgy").read_bytes()
-    assert after[160:240].decode(encoding).startswith("C 3 TDT/2 0.1.0 inverse scheme=leapfrog")
+    assert (
+        after[160:240]
+        .decode(encoding)
+        .startswith(f"C 3 TDT/2 {__version__} inverse scheme=leapfrog")
+    )
     assert (after[:160], after[240:3600]) == (before[:160], before[240:3600])
     assert np.array_equal(records("a.itdt.sgy", 4, 3600)[0], records("a.sgy", 4, 3600)[0])
     stream = obspy.read("a.itdt.sgy", format="SEGY")

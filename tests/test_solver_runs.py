@@ -64,7 +64,7 @@ def test_sw4(tdt, data, folder, name, run):
     printed = tdt(f"inverse {inputs} --solver {run}/sw4.in --out-dir out").err
     assert reduction(traces_in("out"), run.parent, name, 0.75) >= 1000
     assert reduction(traces_in("out"), run.parent, name, 1) >= 10
-    assert "still loud at its end" in printed
+    assert "cut off while waves are still arriving" in printed
 
 
 def test_sw4_is_recognised_in_sac(tdt, data):

@@ -33,15 +33,70 @@ def forward(
     axis: int | str | None = None,
     jobs: int | None = None,
 ) -> Any:
-    """The forward time dispersion transform (FTDT): the wavelet to give the solver.
+    r"""The forward time dispersion transform (FTDT): the wavelet to give the solver.
 
-        out[k] = 1/(2N) Σ_m ( Σ_n data[n] e^{−i n q(θ_m)} ) e^{i k θ_m},   θ_m = πm/N
+    A solver that steps through time puts the physics of frequency :math:`q(\theta)` at frequency
+    :math:`\theta`, both in radians per step. For leapfrog, :math:`q = 2\sin(\theta/2)`. This
+    transform gives the wavelet the same warp, so that `inverse` can take it out of the traces:
 
-    The keywords are those of `inverse`; here `lag` describes the output.
+    .. math:: y_k = \frac{1}{2N} \sum_m e^{ik\theta_m} \sum_n x_n e^{-in\,q(\theta_m)}
+
+    Here N is the number of samples, and :math:`\theta_m = \pi m/N` runs over the scheme's band.
+
+    Parameters
+    ----------
+    data
+        The wavelet, which must start from zero, or several of them: a NumPy array, a PyTorch
+        tensor, a JAX array, an xarray DataArray, or an ObsPy Trace or Stream.
+    dt, t0
+        The time between its samples, and that of the first one, in seconds. Neither is needed
+        if there is a sample for every solver step from time 0 on.
+    sim_dt, every
+        The solver's step in seconds, or else its steps for each sample of `data`.
+    scheme, stencil, quality
+        How the solver steps through time, as for `inverse`. Give both the same.
+    lag
+        The solver applies sample n at n + lag steps, as a staggered one does with 0.5.
+    taper
+        The length in seconds of a fade at the wavelet's end. By default, a wavelet that has not
+        ended is continued smoothly.
+    fmax
+        Keep everything up to this frequency in Hz, and nothing above 1.25 times it.
+    out_dt, out_samples
+        The interval and length of the result. Give the solver's step and number of steps.
+    method
+        "fast", or "direct" for the sums term by term in float64.
+    axis
+        The time axis, or a DataArray's time dimension; by default the last.
+    jobs
+        The number of threads; by default one for each usable core, up to 16.
+
+    Returns
+    -------
+    array
+        The transformed wavelet, of the same kind and precision as `data`.
+
+    Raises
+    ------
+    TdtError
+        If the options contradict each other, or the data holds a NaN or an infinity.
+
+    Warns
+    -----
+    TdtWarning
+        If the wavelet starts too abruptly, or has frequencies that the step cannot carry.
+
+    Examples
+    --------
+    A Ricker wavelet of 15 Hz, sampled at 2 ms, for a solver that takes 3,000 steps of 0.5 ms:
 
     >>> import numpy as np
-    >>> wavelet = np.exp(-(((np.arange(200) - 50) / 8) ** 2))
-    >>> np.allclose(inverse(forward(wavelet)), wavelet, rtol=0, atol=1e-12)
+    >>> square = (np.pi * 15 * (np.arange(200) * 2e-3 - 0.12)) ** 2
+    >>> ricker = (1 - 2 * square) * np.exp(-square)
+    >>> source = forward(ricker, dt=2e-3, sim_dt=5e-4, out_dt=5e-4, out_samples=3000)
+    >>> source.shape
+    (3000,)
+    >>> np.allclose(inverse(source)[:800:4], ricker, rtol=0, atol=1e-8)
     True
     """
     return _transform("forward", **locals())
@@ -72,23 +127,35 @@ def inverse(
     axis: int | str | None = None,
     jobs: int | None = None,
 ) -> Any:
-    """The inverse time dispersion transform (ITDT): recorded traces without the stepping error.
+    r"""The inverse time dispersion transform (ITDT): recorded traces without the stepping error.
 
-        out[k] = 1/(2N) Σ_m ( Σ_n data[n] e^{−i n θ_m} ) e^{i k q(θ_m)} q′(θ_m),   θ_m = πm/N
+    A solver that steps through time puts the physics of frequency :math:`q(\theta)` at frequency
+    :math:`\theta`, both in radians per step. For leapfrog, :math:`q = 2\sin(\theta/2)`, so waves
+    arrive early. This transform moves every frequency back to where it belongs:
+
+    .. math::
+
+        y_k = \frac{1}{2N} \sum_m q'(\theta_m) e^{ik\,q(\theta_m)} \sum_n x_n e^{-in\theta_m}
+
+    Here N is the number of samples, and :math:`\theta_m = \pi m/N` runs over the scheme's band.
+    Either the solver had its wavelet from `forward`, or you pass its plain one as `wavelet`.
 
     Parameters
     ----------
     data
-        A real or complex array of any shape, or an ObsPy Trace or Stream. It is not modified,
-        and the result is of the same kind and precision (integers give float64).
+        The traces, real or complex and of any shape: a NumPy array, a PyTorch tensor, a JAX
+        array, an xarray DataArray, or an ObsPy Trace or Stream. They are not modified.
     dt, t0
-        The sample interval (1, or a Trace's own) and the first sample's time, in seconds from
-        the start of the simulation.
+        The sample interval (1, or a Trace's or DataArray's own) and the first sample's time, in
+        seconds from the start of the simulation.
     sim_dt, every
-        The solver's step in seconds, or its steps per sample. By default one step per sample.
+        The solver's step in seconds, or else how many steps it took for each sample that it kept.
+        Without either, it is taken to have kept every step.
     scheme, stencil
-        The solver's scheme by name, or the positive half of its first-derivative stencil, as
-        ``"1/2:9/8,3/2:-1/24"`` or ``{0.5: 9 / 8, 1.5: -1 / 24}``.
+        The solver's scheme by name: "leapfrog" (also for staggered grids and explicit Newmark),
+        "central", "crank-nicolson", "lax-wendroff4", "lax-wendroff4-source", "lax-wendroff4-sw4",
+        "euler" or "backward-euler". Or the positive half of its first-derivative stencil,
+        as ``"1/2:9/8,3/2:-1/24"`` or ``{0.5: 9 / 8, 1.5: -1 / 24}``.
     quality
         The medium's constant Q, for leapfrog with memory variables averaged over the step.
     lag
@@ -99,14 +166,12 @@ def inverse(
         The plain wavelet that the run had, if it was not given ``forward``'s: one sample a solver
         step, a file, or a shape such as ``"ricker:15Hz:0.1s"``. The inverse then does it all.
     taper
-        The length in seconds of a cosine taper over the record's end. Without it a decimated or
-        averaged record is continued smoothly past its end; 0 pads with zeros. For crank-nicolson
-        and lax-wendroff4 the inverse always tapers, with a smoother curve; for backward-euler it
-        always continues the record instead.
+        The length in seconds of a fade over the record's end; 0 pads with zeros. By default tdt
+        does whatever keeps a sudden end from ringing through the trace.
     fmax
         Keep everything up to this frequency in Hz, and nothing above 1.25 times it.
     out_dt, out_samples
-        Resample in the same pass.
+        Resample the result to this interval in seconds, and this number of samples.
     method
         "fast", or "direct" for the sums term by term in float64.
     form
@@ -115,25 +180,43 @@ def inverse(
         The grid, and the slowest speed that matters. They change no result, but bring a warning
         where the grid's own error would make the corrected traces the worse ones.
     axis
-        The time axis. By default the last, unless the traces start at rest along another one
-        only; that one is then taken, with a warning.
+        The time axis, or a DataArray's time dimension. By default the last, unless a NumPy array
+        starts at rest along another one only; that one is then taken, with a warning.
     jobs
-        Threads to use; by default one for each usable core, up to 16.
+        The number of threads; by default one for each usable core, up to 16.
+
+    Returns
+    -------
+    array
+        The corrected traces, of the same kind and precision as `data`; integers give float64.
 
     Raises
     ------
     TdtError
-        For settings or data that cannot be transformed.
+        If the options contradict each other, or the data holds a NaN or an infinity.
 
     Warns
     -----
     TdtWarning
-        Wherever the result is likely to be wrong and look right.
+        Wherever the result is likely to be wrong and look right: aliased traces, frequencies
+        outside the scheme's band, a doubtful time axis, or a wavelet that does not fit.
+
+    Examples
+    --------
+    A leapfrog solver drives an oscillator of 10 Hz with a pulse, and keeps every second step. The
+    exact answer is a sine, of amplitude 1 at this force.
 
     >>> import numpy as np
-    >>> gather = np.zeros((48, 500), np.float32)
-    >>> inverse(gather, dt=4e-3, sim_dt=5e-4, lag=0.5).dtype
-    dtype('float32')
+    >>> step, omega = 4e-3, 2 * np.pi * 10
+    >>> t = np.arange(1000) * step
+    >>> pulse = omega * 10 * np.sqrt(np.pi) * np.e * np.exp(-((np.pi * 10 * (t - 0.2)) ** 2))
+    >>> u = np.zeros(t.size)
+    >>> for n in range(1, t.size - 1):
+    ...     u[n + 1] = 2 * u[n] - u[n - 1] + step**2 * (pulse[n] - omega**2 * u[n])
+    >>> corrected = inverse(u[::2], dt=2 * step, sim_dt=step, wavelet=pulse)
+    >>> exact = np.sin(omega * (t[::2] - 0.2))
+    >>> print(f"{abs(u[::2] - exact)[50:400].max():.4f} {abs(corrected - exact)[50:400].max():.4f}")
+    0.4815 0.0000
     """
     return _transform("inverse", **locals())
 

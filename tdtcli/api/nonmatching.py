@@ -23,16 +23,44 @@ def nonmatching_kernel(
 ) -> Array:
     """The convolution that lets the transforms correct a system with two time derivatives.
 
-    Let the main equation be stepped with `scheme` (q) and an auxiliary one,
-    u₂′ = L₂₁u₁ − C u₂, with `auxiliary` (q̃). Each is a scheme's name or a stencil.
+    A scheme's difference acts on a wave of θ radians per step as an exact derivative would on one
+    of q(θ). Let the main equation be stepped with one scheme (q), and an auxiliary one,
+    u₂′ = L₂₁u₁ − C u₂, with another (q̃, whose difference is D̃). The transforms are then exact
+    only if the solver convolves with this kernel, G.
 
-    - With ``decay=C``, G has the spectrum (iq̃ + C)/(iq + C). Step D̃v₂ = G * L₂₁v₁ − C v₂.
-    - Without, it has the spectrum q̃/q, and C may be any operator. Step D̃v₂ = G * (L₂₁v₁ − C v₂).
+    Parameters
+    ----------
+    n_samples
+        The number of steps in the run.
+    auxiliary, scheme
+        The two equations' schemes, each as a name or a stencil; see `inverse`.
+    dt
+        The solver's step in seconds.
+    decay
+        The rate C, in 1/s. G then has the spectrum (iq̃ + C)/(iq + C), and the solver steps
+        D̃v₂ = G * L₂₁v₁ − C v₂. Without it, C may be any operator, G has the spectrum q̃/q, and
+        the solver steps D̃v₂ = G * (L₂₁v₁ − C v₂).
+    fmax
+        Round off G's band above this frequency in Hz. G is not causal, and this shortens it.
 
-    Returns the 2·n_samples − 1 weights at lags from −(n_samples − 1) to n_samples − 1 steps, so
-    ``np.convolve(v, G, "valid")`` is G * v for a record of n_samples. G is not causal; `fmax`
-    rounds off the edge of its band and so shortens it.
+    Returns
+    -------
+    array
+        The weights at lags from −(n_samples − 1) to n_samples − 1 steps, so that
+        ``np.convolve(v, G, "valid")`` is G * v.
 
+    Raises
+    ------
+    TdtError
+        If a scheme is unknown, or the auxiliary one breaks down inside the main one's band.
+
+    Examples
+    --------
+    A memory variable that decays at 5/s is stepped by Euler, and the wavefield by central
+    differences. Where the two schemes are the same, there is nothing to convolve with.
+
+    >>> nonmatching_kernel(1000, scheme="central", auxiliary="euler", dt=2e-3, decay=5).shape
+    (1999,)
     >>> nonmatching_kernel(2, auxiliary="leapfrog").round(12) + 0
     array([0., 1., 0.])
     """

@@ -50,6 +50,9 @@ class Options(TypedDict, total=False):
 class Transform:
     """A time dispersion transform for traces of one length: reusable, and safe across threads.
 
+    A solver puts the physics of frequency q(θ) at frequency θ, both in radians per step. The
+    forward transform gives the wavelet that warp, and the inverse takes it out of the traces.
+
     Make one with `Transform.forward` or `Transform.inverse`, which take the keywords of
     `tdtcli.forward` and `tdtcli.inverse`.
 
@@ -63,10 +66,24 @@ class Transform:
     out_samples, out_dt
         The same for what it returns.
 
+    Raises
+    ------
+    TdtError
+        When it is made, if the options contradict each other. When it is called, if the traces
+        have another length, or hold a NaN or an infinity.
+
+    Examples
+    --------
+    For gathers recorded at 4 ms by a solver that steps by 0.5 ms, and wanted at 2 ms. In an
+    inversion, the adjoint turns the residual into the source for the solver's adjoint run.
+
     >>> plan = Transform.inverse(1000, dt=4e-3, sim_dt=5e-4, out_dt=2e-3)
     >>> plan.out_samples, plan.out_dt
     (1999, 0.002)
-    >>> plan(np.zeros((48, 1000))).shape, plan.adjoint(np.zeros((48, 1999))).shape
+    >>> delay = 4e-3 * np.arange(1000) - np.linspace(0.5, 2, 48)[:, None]
+    >>> gather = np.cos(2 * np.pi * 15 * delay) * np.exp(-((delay / 0.05) ** 2))
+    >>> residual = plan(gather)  # less the observed data
+    >>> residual.shape, plan.adjoint(residual).shape
     ((48, 1999), (48, 1000))
     """
 

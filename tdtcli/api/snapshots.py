@@ -22,7 +22,7 @@ class Snapshots:
     The inverse transform at one time is a weighted sum of the solver's fields at nearby steps.
     Hand each step's field to `add`, and the sums build up as the solver runs. That takes the
     memory of one field a snapshot, and work only in the steps that count. The result equals
-    [`inverse`][tdtcli.inverse] of the stored history, with the same keywords, to 1e-5.
+    `inverse` of the stored history, with the same keywords, to 1e-5.
 
     Parameters
     ----------
@@ -36,8 +36,8 @@ class Snapshots:
     lag
         The field after n steps really lies at n + lag steps.
     averaged, scheme, stencil, quality, wavelet
-        As for [`inverse`][tdtcli.inverse]. Without `wavelet`, the solver must be given the
-        wavelet from [`forward`][tdtcli.forward].
+        As for `inverse`. Without `wavelet`, the solver must be given the
+        wavelet from `forward`.
 
     Raises
     ------

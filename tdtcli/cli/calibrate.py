@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tdtcli.cli import console, options
+from tdtcli.cli.help import GroupedCommand
 from tdtcli.options.declaration import declared, flag
 from tdtcli.options.settings import Settings
 
@@ -16,15 +17,20 @@ if TYPE_CHECKING:
 _TRACES = 48  # looked at
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("coarse", type=options.PATH)
 @click.argument("finer", type=options.PATH)
 @options.solver
 @options.declared_for("calibrate")
-@click.option("--finer-solver", type=options.PATH, help="As --solver, but for FINER.")
-@click.option("--finer-sim-dt", type=options.TIME, help="As --sim-dt, but for FINER.")
-@click.option("--finer-every", type=float, metavar="K", help="As --every, but for FINER.")
-@click.option("--finer-dt", type=options.TIME, help="As --dt, but for FINER.")
+@click.option("--finer-solver", type=options.PATH, help="The parameter file of the finer run.")
+@click.option("--finer-sim-dt", type=options.TIME, help="The time step of the finer run.")
+@click.option(
+    "--finer-every",
+    type=float,
+    metavar="K",
+    help="How many steps the finer run took for each sample that it kept.",
+)
+@click.option("--finer-dt", type=options.TIME, help="The time between the finer run's samples.")
 @options.as_json
 def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
     """Find a solver's --lag and --averaged from two cheap runs.

@@ -3,11 +3,13 @@
 import math
 import textwrap
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from tdtcli.cli import console, options
+from tdtcli.cli.help import GroupedCommand
 from tdtcli.units import counted, listed, percent, seconds
 
 if TYPE_CHECKING:
@@ -16,9 +18,10 @@ if TYPE_CHECKING:
     from tdtcli.analysis.header_words import Ranges
 
 _TRACES = 64  # looked at
+_EVERY_STEP = "The file gives no interval, so every step is taken to be kept. If not, pass --dt."
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("file", type=options.PATH, default="-")
 @options.solver
 @options.declared_for("info")
@@ -53,6 +56,10 @@ def info(file: str, as_json: bool, **given: Any) -> None:
         excerpt = take_excerpt(reader, map(words.noting, reader.spread(_TRACES)), _TRACES)
         recipe = recipe_for(reader, excerpt.axis, settings, solver)
     settings = recipe.settings
+    # A transform refuses to guess this. A description can, since it shows what it assumes.
+    is_step_only = settings.sim_dt is not None and not (settings.dt or excerpt.axis.dt)
+    if is_step_only:
+        settings = replace(settings, dt=settings.sim_dt)
     diagnosis = diagnose(excerpt, settings, is_output=solver is not None)
     resolved = resolve(excerpt.axis, settings)
     if as_json:
@@ -73,6 +80,8 @@ def info(file: str, as_json: bool, **given: Any) -> None:
         return
     console.print_table(_description(excerpt, resolved.dt, resolved.t0))
     console.print_table(_header_rows(words))
+    if is_step_only:
+        console.print_table([("note", _EVERY_STEP)])
     if recipe.explanation:
         console.print_table([("solver", recipe.explanation)])
     verdict = diagnosis and str(diagnosis.verdict)
@@ -173,4 +182,7 @@ def _findings(found: "Diagnosis", excerpt: "Excerpt") -> Iterator[tuple[str, str
     if found.unreliable_samples is not None:
         count = found.unreliable_samples
         length = f" ({time(count * timing.every)})" if timing.settings.dt else ""
-        yield "unreliable end", f"the last {counted(count, 'sample')}{length}, if loud when it ends"
+        yield (
+            "unreliable end",
+            (f"the last {counted(count, 'sample')}{length}, if waves are still arriving then"),
+        )

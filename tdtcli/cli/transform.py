@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tdtcli.cli import console, options
+from tdtcli.cli.help import GroupedCommand
 from tdtcli.errors import TdtError
 from tdtcli.notes import Notes
 from tdtcli.units import counted
@@ -29,15 +30,22 @@ _destination = options.together(
         help="Where to write; its suffix chooses the format, and - is standard output.",
     ),
     click.option(
-        "--out-dir", type=options.PATH, metavar="DIR", help="Write here, under each input's name."
+        "--out-dir",
+        type=options.PATH,
+        metavar="DIR",
+        help="Write into this folder, under each input's name.",
     ),
     options.force,
-    click.option("--reapply", is_flag=True, help="Transform data that has had this transform."),
+    click.option(
+        "--reapply", is_flag=True, help="Go ahead even if the data has had this transform already."
+    ),
     options.solver,
 )
 _running = options.together(
     click.option(
-        "--out-format", type=options.FORMAT, help="[default: by the suffix of -o, else the input's]"
+        "--out-format",
+        type=options.FORMAT,
+        help="The format to write.  [default: by the suffix of -o, or else the input's]",
     ),
     click.option(
         "--jobs",
@@ -51,7 +59,7 @@ _running = options.together(
 )
 
 
-@click.command(epilog=_EPILOG)
+@click.command(cls=GroupedCommand, epilog=_EPILOG)
 @_destination
 @options.declared_for("forward")
 @_running
@@ -70,7 +78,7 @@ def forward(**given: Any) -> int:
     return _transform("forward", given)
 
 
-@click.command(epilog=_EPILOG)
+@click.command(cls=GroupedCommand, epilog=_EPILOG)
 @_destination
 @options.declared_for("inverse")
 @_running

@@ -12,7 +12,8 @@ _ALL = ("forward", "inverse", "info", "calibrate", "compare", "plot")
 @dataclass(frozen=True)
 class Hints:
     format: Annotated[
-        str | None, Option(Text("FORMAT"), "The input's format.", _ALL, default_text="by content")
+        str | None,
+        Option(Text("FORMAT"), "The input's format.", _ALL, default_text="found from the content"),
     ] = None
     endian: Annotated[
         str | None,
@@ -20,14 +21,15 @@ class Hints:
             Choice(("big", "little")),
             "The byte order of SU or raw input, or of SU, SAC or raw output from another format.",
             _ALL,
-            default_text="by content",
+            default_text="found from the content",
         ),
     ] = None
     samples: Annotated[
         int | None,
         Option(
             Whole(most=2**24),
-            "Samples a trace, for raw input or where SU or SEG-Y headers are wrong.",
+            "The number of samples in each trace, for raw input or where SU or SEG-Y headers are "
+            "wrong.",
             _ALL,
             stamp_code=15,
         ),
@@ -36,9 +38,9 @@ class Hints:
         tuple[str, ...],
         Option(
             Text("GLOB", repeats=True),
-            "The HDF5 datasets that hold traces; may be repeated.",
+            "The HDF5 datasets that hold the traces. You can give this more than once.",
             _ALL,
-            default_text="by layout",
+            default_text="found from the file's layout",
             flag_name="dataset",
         ),
     ] = ()

@@ -26,7 +26,8 @@ class Settings:
         str,
         Option(
             Choice(SCHEME_NAMES),
-            "The solver's time stepping.",
+            "How the solver steps through time. Staggered grids, the three-point second "
+            "derivative and explicit Newmark are all leapfrog.",
             _TIMING,
             stamp_code=1,
             default_text="leapfrog",
@@ -45,17 +46,18 @@ class Settings:
         float | None,
         Option(
             Number("Q", least=1),
-            "The medium's Q, for leapfrog with memory variables.",
+            "The medium's quality factor Q, for a viscoelastic leapfrog solver with memory "
+            "variables.",
             _TIMING,
             stamp_code=2,
-            default_text="elastic",
+            default_text="no attenuation",
         ),
     ] = None
     sim_dt: Annotated[
         float | None,
         Option(
             DURATION,
-            "The solver's time step.",
+            "The solver's own time step. Give it whenever the solver did not keep every step.",
             _TIMING,
             stamp_code=3,
             default_text="the sample interval",
@@ -66,7 +68,8 @@ class Settings:
         float | None,
         Option(
             Number("K"),
-            "The solver's steps per sample, in place of --sim-dt.",
+            "How many steps the solver took for each sample that it kept. Give either this or "
+            "--sim-dt.",
             _TIMING,
             stamp_code=4,
             default_text="1",
@@ -76,7 +79,7 @@ class Settings:
         float | None,
         Option(
             DURATION,
-            "The sample interval.",
+            "The time between the input's samples.",
             (*_TIMING, "compare"),
             stamp_code=5,
             default_text="the file's",
@@ -86,7 +89,7 @@ class Settings:
         float | None,
         Option(
             Number("TIME", "s", least=-1e9),
-            "The first sample's time after the simulation starts.",
+            "How long after the start of the simulation the first sample was taken.",
             _TIMING,
             stamp_code=6,
             default_text="the file's",
@@ -107,7 +110,8 @@ class Settings:
         bool,
         Option(
             Switch(),
-            "The solver averages two half steps or differences over two: divide out that gain.",
+            "Undo the slight smoothing of a solver that averages two half steps, or takes a "
+            "difference over two steps.",
             _JUDGING,
             stamp_code=8,
             inverse_only=True,
@@ -127,7 +131,8 @@ class Settings:
         float | None,
         Option(
             Number("TIME", "s", least=0),
-            "A cosine taper over the record's end; 0 pads with zeros.",
+            "Fade the record out over this last stretch of time. With 0, it is padded with zeros "
+            "instead.",
             _JUDGING,
             stamp_code=9,
             default_text="whatever keeps a sudden end from ringing",
@@ -148,7 +153,11 @@ class Settings:
     out_dt: Annotated[
         float | None,
         Option(
-            DURATION, "Resample to this interval.", TRANSFORMS, stamp_code=11, needs_interval=True
+            DURATION,
+            "Resample the result to this interval.",
+            TRANSFORMS,
+            stamp_code=11,
+            needs_interval=True,
         ),
     ] = None
     out_samples: Annotated[
@@ -158,14 +167,15 @@ class Settings:
             "The number of samples to write.",
             TRANSFORMS,
             stamp_code=12,
-            default_text="up to the input's last time",
+            default_text="enough to reach the input's last sample",
         ),
     ] = None
     method: Annotated[
         str,
         Option(
             Choice(("fast", "direct")),
-            "direct sums term by term in float64, in O(N^2).",
+            "How to evaluate the transform. The direct method adds up every term in double "
+            "precision, which is slow but serves as a check.",
             TRANSFORMS,
             stamp_code=13,
             default_text="fast",
@@ -175,7 +185,7 @@ class Settings:
         float | None,
         Option(
             Number("SIZE"),
-            "The grid's cell size, to judge whether the correction helps.",
+            "The size of the grid's cells, in any unit of length.",
             _GRID,
             inverse_only=True,
             changes_result=False,
@@ -195,7 +205,7 @@ class Settings:
         float | None,
         Option(
             Number("V"),
-            "The slowest wave speed that matters, in the unit of --cell a second.",
+            "The slowest wave speed that matters: in m/s if --cell is in metres.",
             _GRID,
             inverse_only=True,
             needs_interval=True,

@@ -104,8 +104,9 @@ def _spoilt_end(count: int, timing: Timing, name: str) -> str:
         loss = "faded out" if timing.ending.taper else "unreliable"
         return (
             f"The result is {loss} in its last {counted(count, 'sample')}, because {name} is "
-            f"still loud at its end, which the {timing.settings.scheme_name} scheme's inverse "
-            "would spread over the whole record. Record that much longer than you need."
+            f"cut off while waves are still arriving, and the {timing.settings.scheme_name} "
+            "scheme's inverse would spread that cut over the whole record. Record that much "
+            "longer than you need."
         )
     return (
         f"The result is unreliable in its last {counted(count, 'sample')}, because {name} ends "

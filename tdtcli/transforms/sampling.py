@@ -185,7 +185,12 @@ def _ending(source: Times, target: Times, passband: float, settings: Settings) -
 
 def _interval(settings: Settings, needed_by: str) -> float:
     if settings.dt is None:
-        raise UsageError(f"{needed_by} needs the sample interval, which is unknown. Pass --dt.")
+        cure = ": in its place if every step was kept, or else beside it" * (
+            needed_by == "--sim-dt"
+        )
+        raise UsageError(
+            f"{needed_by} needs the sample interval, which is unknown. Pass --dt{cure}."
+        )
     return settings.dt
 
 
