@@ -257,3 +257,15 @@ def test_no_room_for_the_temporary_copy(refused, monkeypatch):
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("u", data=np.zeros((120, 301), "f4"), chunks=(1, 301))
     refused("inverse a.h5 --time-axis 0", "cut across its traces", "TMPDIR")
+
+
+def test_each_of_several_appended_datasets_is_transformed(tdt, monkeypatch):
+    monkeypatch.setattr("tdtcli.formats.slabs._WIDE_BYTES", 4000)
+    fields = dict(zip("uv", np.random.default_rng(0).standard_normal((2, 120, 60)), strict=True))
+    with h5py.File("a.h5", "w") as file:
+        for name, data in fields.items():
+            file.create_dataset(name, data=data, chunks=(1, 60))
+    tdt("inverse a.h5 --time-axis 0 --dataset '*'")
+    with h5py.File("a.itdt.h5") as file:
+        for name, data in fields.items():
+            assert np.allclose(file[name], tdtcli.inverse(data, axis=0))
