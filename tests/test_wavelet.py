@@ -46,8 +46,9 @@ def bank(wavelet):
     omega = rng.uniform(0.1, 3.5, (400, 1)) * 2 * np.pi * F
     mixing = rng.standard_normal((6, 400)) * omega.T
     t = np.arange(8 * STEPS) / 8
-    turning = np.exp(1j * omega * t)
-    exact = (turning * cumulative_simpson(wavelet(t) / turning, dx=1 / 8, initial=0)).imag / omega
+    cos, sin = np.cos(omega * t), np.sin(omega * t)
+    even, odd = (cumulative_simpson(wavelet(t) * x, dx=1 / 8, initial=0) for x in (cos, sin))
+    exact = (sin * even - cos * odd) / omega
     stepped = three_point(np.pad(wavelet(N), (1, 0)), 1, omega**2)[:, 1:]
     return mixing @ stepped, mixing @ exact[:, ::8]
 
