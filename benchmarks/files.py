@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -170,6 +171,7 @@ def main():
     parser.add_argument("--largest", type=float, default=10, help="GB; twice this must be free")
     parser.add_argument("--folder", help="where to put the temporary files")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", tdtcli.TdtWarning)  # noise fills the band
     with tempfile.TemporaryDirectory(
         dir=arguments.folder and os.path.abspath(arguments.folder)
     ) as folder:

@@ -30,19 +30,20 @@ def appended_hdf5(megabytes):
         with h5py.File(name, "w") as file:
             file.create_dataset("u", data=data, chunks=(1, data.shape[1]), compression="gzip")
 
-    def command(name):
-        return [TDT, "inverse", "-q", name, "-o", "out.h5"]
+    def command(name, axis):
+        return [TDT, "inverse", "-q", name, "-o", "out.h5", f"--time-axis={axis}"]
 
     times = side_by_side(
         2,
         pick=min,
-        steps=partial(timed, command("steps.h5"), "out.h5"),
-        traces=partial(timed, command("traces.h5"), "out.h5"),
+        steps=partial(timed, command("steps.h5", 0), "out.h5"),
+        traces=partial(timed, command("traces.h5", 1), "out.h5"),
     )
+    peak = peak_memory(command("steps.h5", 0), "out.h5")
     report(
         f"{megabytes:g} MB HDF5, gzip, a chunk a step",
         f"{times['steps'] / times['traces']:.2f}x a chunk a trace",
-        f"{times['steps']:.1f} s, peak memory {peak_memory(command('steps.h5'), 'out.h5'):.0f} MB",
+        f"{times['steps']:.1f} s, peak memory {peak:.0f} MB",
     )
 
 
@@ -71,6 +72,12 @@ def text_memory(megabytes=200):
     report(f"{size:.0f} MB of text", f"peak memory {peak / size:.2f}x the file", f"{peak:.0f} MB")
 
 
+def longest_trace():
+    np.save("long.npy", np.exp(-(((np.arange(2**21) - 5e4) / 30) ** 2)))
+    peak = peak_memory([TDT, "inverse", "-q", "long.npy", "-o", os.devnull])
+    report("one float64 trace of 2,097,152 samples", f"peak memory {peak:.0f} MB", "")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=float, default=256)
@@ -81,6 +88,7 @@ def main():
         appended_hdf5(megabytes)
         text_traces()
         text_memory()
+        longest_trace()
 
 
 if __name__ == "__main__":
