@@ -16,6 +16,11 @@ class Axis:
     every: float | None = None  # solver steps per sample
     lag: float | None = None  # steps by which the samples lie after these times
 
+    @property
+    def is_numbering(self) -> bool:
+        """Whether it runs 0, 1, 2, … or 1, 2, 3, …, as the numbers of samples do."""
+        return self.dt == 1 and self.t0 in (0, 1)
+
     def __str__(self) -> str:
         interval = f" at {seconds(self.dt)}" if self.dt else ""
         start = f" from {seconds(self.t0)}" if self.t0 else ""

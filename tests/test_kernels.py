@@ -54,7 +54,7 @@ def test_the_extension_is_built_wherever_there_is_a_compiler():
 def test_every_short_length_and_every_radix(kernel, direction):
     for samples in [*range(1, 70), 77, 121, 128, 243, 343, 385, 512, 625, 997]:
         plan = check(direction, samples, 1 + samples % 19, taper=0)
-        used = plan._operator._kernels[np.dtype("f4"), False]
+        used = plan._linear.operator._kernels[np.dtype("f4"), False]
         assert isinstance(used, Compiled) == (kernel != "numpy")
 
 

@@ -49,7 +49,7 @@ def stated_times(data: Any, axis: int) -> Stated:
             f"The coordinate {times.name!r} does not rise evenly. Interpolate onto even times."
         )
     unit = None if times.dtype.kind in "mM" else _unit(times)
-    if unit is None and times.dtype.kind in "iu" and ramp.dt == 1 and ramp.t0 in (0, 1):
+    if unit is None and times.dtype.kind in "iu" and ramp.is_numbering:
         return Stated(Axis(samples))  # it only counts them
     is_unknown = unit and not unit.seconds
     doubt = (
@@ -75,7 +75,7 @@ def rebuilt(data: Any, axis: int, values: Array, stretch: float) -> Any:
 
 
 def _resampled(old: Any, ramp: Axis, samples: int, stretch: float) -> Array:
-    counts = old.dtype.kind in "iu" and ramp.dt == 1 and ramp.t0 in (0, 1) and not _unit(old)
+    counts = old.dtype.kind in "iu" and ramp.is_numbering and not _unit(old)
     offsets = np.arange(samples) * (1 if counts else (ramp.dt or 0) * stretch)
     if old.dtype.kind in "mM":
         offsets = np.rint(offsets * 1e9).astype("timedelta64[ns]")

@@ -112,8 +112,8 @@ class Transform:
             self._timing = time_transform(Axis(samples), settings)
         if "dt" in options or settings.sim_dt is None:  # else dt is the cause
             checks.check_settings(self._timing, guards.NAME, notes)
-        self._operator = shared_operator(self._timing.sampling, settings.method)
-        self._linear = Linear(self._operator, self._timing.ending, jobs)
+        operator = shared_operator(self._timing.sampling, settings.method)
+        self._linear = Linear(operator, self._timing.ending, jobs)
 
     @classmethod
     def forward(cls, n_samples: int, **options: Unpack[Options]) -> "Transform":

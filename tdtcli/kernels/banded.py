@@ -24,8 +24,8 @@ class Banded:
 
     def __init__(self, band: Band) -> None:
         first, last, entries = band
-        self.rows = -(-first.size // TILE) * TILE
-        rows = np.minimum(np.arange(self.rows), first.size - 1).reshape(-1, TILE)
+        rows = band.tiled_rows(TILE)
+        self.rows = rows.size
         starts = np.minimum(first[rows[:, 0]], last[-1])
         stops = np.maximum(last[rows[:, -1]], starts) + 1
         self.runs = []

@@ -33,8 +33,7 @@ def can_compile(sums: Sums) -> bool:
 class Compiled:
     def __init__(self, sums: Sums, lanes: int) -> None:
         self.samples_in, self.samples_out, self._lanes = sums.samples_in, sums.samples_out, lanes
-        warped_samples = sums.samples_out if sums.fft_on_input else sums.samples_in
-        grid = Grid(warped_samples, sums.warped, np.dtype(np.float32), sums.fft_on_input)
+        grid = Grid(sums, np.dtype(np.float32))
         even, gridded = _RealFft(sums.length), _RealFft(grid.length)
         if sums.fft_on_input:
             tiles, window = _tiles(grid.spreading())
@@ -138,8 +137,7 @@ def _from_both_ends(count: int) -> Array:
 
 def _tiles(band: Band) -> tuple[Array, Array]:
     """The columns that each few rows span, and their entries column by column."""
-    rows = np.arange(-(-band.first.size // _TILE_ROWS) * _TILE_ROWS).reshape(-1, _TILE_ROWS)
-    rows = np.minimum(rows, band.first.size - 1)
+    rows = band.tiled_rows(_TILE_ROWS)
     starts, stops = band.first[rows[:, 0]], band.last[rows[:, -1]] + 1
     widths = np.maximum(stops - starts, 0)
     columns = np.arange(widths.sum()) + np.repeat(stops - np.cumsum(widths), widths)

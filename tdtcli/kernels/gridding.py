@@ -8,7 +8,7 @@ import numpy as np
 
 from tdtcli.arrays import Array
 from tdtcli.kernels.fourier import fastest_length
-from tdtcli.kernels.sums import phasors, split
+from tdtcli.kernels.sums import Sums, phasors, split
 
 
 def _design(dtype: np.dtype[Any], is_output: bool) -> tuple[float, int]:
@@ -27,6 +27,11 @@ class Band(NamedTuple):
     last: Array
     entries: Callable[[Array, Array], Array]  # at these rows and columns
 
+    def tiled_rows(self, tile: int) -> Array:
+        """The rows' numbers, `tile` to a line. The last one repeats to fill its line."""
+        rows = np.arange(-(-self.first.size // tile) * tile).reshape(-1, tile)
+        return np.minimum(rows, self.first.size - 1)
+
 
 class Grid:
     """The spectrum of a trace that sits in the middle of a longer one.
@@ -35,8 +40,9 @@ class Grid:
     which the window reaches. The window is sinh(β√(1 − z²))/√(1 − z²), whose transform is I₀.
     """
 
-    def __init__(self, samples: int, cycles: Array, dtype: np.dtype[Any], is_output: bool) -> None:
-        oversampling, self.width = _design(dtype, is_output)
+    def __init__(self, sums: Sums, dtype: np.dtype[Any]) -> None:
+        samples, cycles = sums.samples_out if sums.fft_on_input else sums.samples_in, sums.warped
+        oversampling, self.width = _design(dtype, is_output=sums.fft_on_input)
         self.dtype = dtype
         self.length = 2 * fastest_length(max(oversampling * samples / 2, 2 * self.width))
         self.margin = self.width // 2

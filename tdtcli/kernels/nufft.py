@@ -28,8 +28,7 @@ class _Nufft:
         self.samples_in, self.samples_out = sums.samples_in, sums.samples_out
         self.length, self.bins = sums.length, sums.length // 2 + 1
         self.real, self.complex = dtype, np.result_type(dtype, np.complex64)
-        warped_samples = sums.samples_out if sums.fft_on_input else sums.samples_in
-        self.grid = Grid(warped_samples, sums.warped, dtype, is_output=sums.fft_on_input)
+        self.grid = Grid(sums, dtype)
         # Enough traces to fill the vector units and to outweigh Python; few enough for the cache.
         longest = max(self.length, self.grid.length)
         self.block = min(max(2**18 // longest // 8 * 8, 8), 256, max(1, 2**22 // longest))

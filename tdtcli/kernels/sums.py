@@ -22,11 +22,6 @@ class Sums:
     weights: Array
     fft_on_input: bool  # the input's frequencies are the even ones
 
-    def frequencies(self) -> tuple[Array, Array]:
-        """a and b, in cycles per sample."""
-        even = np.arange(self.weights.size) / self.length
-        return (even, self.warped) if self.fft_on_input else (self.warped, even)
-
     def transposed(self) -> "Sums":
         return replace(
             self,

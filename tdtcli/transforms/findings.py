@@ -70,7 +70,7 @@ def findings_in(recorded: Array, timing: Timing) -> Findings:
                 found["cut short"] = float(np.sum(real_rows(recorded[:, -2:]) ** 2))
         if sampling.matching:
             found["foreign"] = spectrum.above(1.2 * sampling.matching.top * every)
-        spoilt = _spoilt_end(real_rows(recorded), timing)
+        spoilt = _spoilt_end(recorded, timing)
     return Findings(Counter(found), spoilt, (spectrum, timing))
 
 
@@ -83,16 +83,18 @@ def _before_first_sample(traces: Array, sampling: Sampling) -> float:
     return float(np.sum(lost**2)) * target.spacing / source.spacing
 
 
-def _spoilt_end(traces: Array, timing: Timing) -> int:
+def _spoilt_end(recorded: Array, timing: Timing) -> int:
     """Where the treatment of a loud end costs more than the usual few samples, how many."""
-    ending, peak = timing.ending, np.abs(traces).max()
-    if timing.settings.taper is not None:
+    ending = timing.ending
+    is_continued = isinstance(ending.continuation, AvoidBandEdge | GoOnSmoothly)
+    if timing.settings.taper is not None or not (ending.taper or is_continued):
         return 0
+    traces = real_rows(recorded)
     if ending.taper:
         error = traces.copy()
         ending.apply(error)
         error -= traces
-    elif isinstance(ending.continuation, AvoidBandEdge | GoOnSmoothly):
+    else:
         # Had the record been two samples shorter, a good continuation would have found them.
         both = np.pad([traces, traces], ((0, 0), (0, 0), (0, ending.added)))
         both[1, :, ending.samples - 2 :] = 0
@@ -100,9 +102,7 @@ def _spoilt_end(traces: Array, timing: Timing) -> int:
         replace(ending, samples=ending.samples - 2).apply(both[1, :, :-2])
         operator = shared_operator(timing.sampling, "fast")
         error = operator.apply(both[0] - both[1], Ending(both.shape[-1]))
-    else:
-        return 0
-    tolerance = END_TOLERANCE * peak
+    tolerance = END_TOLERANCE * np.abs(traces).max()
     if not timing.settings.is_inverse:  # plain padding would get the last samples half wrong too
         tolerance = max(10 * tolerance, np.abs(traces[:, -32:]).max() / 2)
     is_wrong = np.abs(error).max(axis=0) > tolerance

@@ -262,7 +262,7 @@ class Survey:
                 "onto even times, or save the times with more digits."
             )
         unit = _unit_of(dataset) or time_names.unit_in(posixpath.basename(vector))
-        counts = unit is None and ramp.dt == 1 and ramp.t0 in (0, 1) and dataset.dtype.kind in "iu"
+        counts = unit is None and ramp.is_numbering and dataset.dtype.kind in "iu"
         traces.vectors[vector] = None if counts else unit.seconds if unit else 1.0
         if unit and not unit.seconds:
             traces.doubt = unit, vector

@@ -55,13 +55,13 @@ def find_leading(table: Table) -> Columns:
 def _numbers_rows(table: Table, found: Columns, column: int) -> bool:
     name, axis = found.names.columns[column], found.leading[column]
     if time_names.is_time(name):
-        return axis.dt == 1 and axis.t0 in (0, 1) and found.names.unit is None
+        return axis.is_numbering and found.names.unit is None
     if table.values.shape[1] > column + 2 and _ramp(table, column + 1):
         return True
     is_index = found.names.is_delimited or table.labels is not None
     if (is_index and not name) or time_names.counts_samples(name) or name.lower() == "index":
         return True
-    return axis.dt == 1 and axis.t0 in (0, 1) and found.names.unit is None
+    return axis.is_numbering and found.names.unit is None
 
 
 def _ramp(table: Table, column: int) -> Axis | None:

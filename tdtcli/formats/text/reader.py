@@ -137,8 +137,7 @@ class TextReader(Reader):
                 if labels is not None and labels.size >= samples
                 else None
             )
-            counts = times is None or (times.dt == 1 and times.t0 in (0, 1))
-            return Axis(samples) if times is None or counts else in_seconds(times, None)
+            return Axis(samples) if times is None or times.is_numbering else in_seconds(times, None)
         if found.time is not None:
             if found.unit and not found.unit.seconds:
                 self.doubt_unit(found.unit, f"column {found.time + 1} of {self.name}")
