@@ -7,7 +7,7 @@ setup(
         Extension(
             "tdtcli.native._loops",
             ["tdtcli/native/module.c"],
-            depends=["tdtcli/native/loops.h", "tdtcli/native/ibm.h"],
+            depends=[f"tdtcli/native/{name}.h" for name in ("loops", "ibm", "prediction")],
             define_macros=[("Py_LIMITED_API", "0x030B0000")],
             extra_compile_args=["-O3", "-ffp-contract=fast", "-fno-strict-aliasing"],
             py_limited_api=True,

@@ -110,6 +110,22 @@ def guards(make):
     )
 
 
+def loud_ends():
+    """What it costs to predict every trace beyond its end."""
+    rng = np.random.default_rng(0)
+    band = np.exp(-(((np.fft.rfftfreq(4096) - 0.03) / 0.015) ** 2))
+    gather = fft.irfft(band * np.exp(2j * np.pi * rng.random((TRACES, band.size))))
+    gather = np.ascontiguousarray(gather[:, :3846], np.float32)
+    for jobs in (1, None):
+        inverse = partial(tdtcli.inverse, gather, dt=STEP, axis=-1, jobs=jobs)
+        times = side_by_side(60, predicted=inverse, padded=partial(inverse, taper=0))
+        report(
+            f"{TRACES} x 3846 ending loud, {'one core' if jobs else 'all cores'}",
+            f"{times['predicted'] / times['padded']:.2f}x the time of taper=0",
+            f"{1e3 * times['predicted']:.0f} ms",
+        )
+
+
 def gradient(make):
     """Value and gradient, given the misfit's derivative."""
     gather = make(TRACES, 3846)
@@ -136,6 +152,7 @@ def main():
     warnings.simplefilter("ignore", tdtcli.TdtWarning)  # noise fills the band
     if not torch:
         print("Deepwave is not installed, so it is left out.")
+    loud_ends()
     for make in (noise, simulated):
         kernels(make, TRACES, 3846)
         kernels(make, 136, 38460)

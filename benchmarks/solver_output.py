@@ -73,9 +73,18 @@ def text_memory(megabytes=200):
 
 
 def longest_trace():
-    np.save("long.npy", np.exp(-(((np.arange(2**21) - 5e4) / 30) ** 2)))
-    peak = peak_memory([TDT, "inverse", "-q", "long.npy", "-o", os.devnull])
-    report("one float64 trace of 2,097,152 samples", f"peak memory {peak:.0f} MB", "")
+    step = np.tanh((np.arange(2**24) - 5e4) / 30) + 1
+    for dtype, command in (
+        ("float32", "forward"),
+        ("float32", "inverse"),
+        ("float64", "inverse"),
+        ("float64", "inverse --scheme crank-nicolson"),
+    ):
+        np.save("long.npy", step.astype(dtype))
+        peak = peak_memory([TDT, *command.split(), "-q", "long.npy", "-o", os.devnull])
+        report(
+            f"2^24 samples in {dtype}", f"{peak / 2**24 * 1e6:.0f} MB a million samples", command
+        )
 
 
 def main():

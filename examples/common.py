@@ -27,9 +27,8 @@ def extrapolated(run):
 
 
 def error(result, reference):
-    """Relative L2, over the first 90% of the record. Time is last."""
-    keep = int(0.9 * reference.shape[-1])
-    return np.linalg.norm((result - reference)[..., :keep]) / np.linalg.norm(reference[..., :keep])
+    """Relative L2, over the whole record."""
+    return np.linalg.norm(result - reference) / np.linalg.norm(reference)
 
 
 def draw_traces(cases, step, path):

@@ -75,27 +75,14 @@ def experiment(model, qualities, damping, duration, refinement, folder):
         save(folder / f"{name}.h5", traces[:, ::k], step)
     seconds["corrected"], seconds["tdt"] = corrected_run(solver, step, folder)
 
-    unreliable = json.loads(tdt("info", folder / "coarse.h5", "--json"))["diagnosis"][
-        "unreliable_end"
-    ]
-    until = (samples - 1) * step - unreliable
-    compare = [
-        "compare",
-        folder / "corrected.h5",
-        folder / "reference.h5",
-        "--json",
-        "--until",
-        until,
-    ]
+    compare = ["compare", folder / "corrected.h5", folder / "reference.h5", "--json"]
     compare += ["--baseline", folder / "uncorrected.h5"]
     results = {None: json.loads(tdt(*compare, "--plot", folder / "gathers.png", "--force"))}
     for quality in qualities:
         corrected_run(solver, step, folder, "--quality", quality)
         results[quality] = json.loads(tdt(*compare))
 
-    print(
-        f"step {1e3 * step:.2f} ms, {samples} samples, the last {1e3 * unreliable:.0f} ms left out"
-    )
+    print(f"step {1e3 * step:.2f} ms, {samples} samples")
     print("seconds: " + ", ".join(f"{name} {value:.1f}" for name, value in seconds.items()))
     for quality, result in results.items():
         label = f"--quality {quality:g}" if quality else "corrected"

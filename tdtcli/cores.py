@@ -1,11 +1,17 @@
-"""How many cores this process may use."""
+"""How many cores and how much memory this process may use."""
 
 import math
+import mmap
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from tdtcli.errors import OutOfMemoryError
+
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")
+_MEMORY_CAP = Path("/sys/fs/cgroup/memory.max")
+_SMALL = 64 << 20  # bytes; a shortage in a smaller task is not that task's fault
 
 
 def usable_cores() -> int:
@@ -20,3 +26,30 @@ def usable_cores() -> int:
 def default_jobs() -> int:
     """Each takes memory, and more than this many would only wait for the disk."""
     return min(usable_cores(), 16)
+
+
+@contextmanager
+def needing_memory(size: float, task: str, cure: str) -> Iterator[None]:
+    """Refuse at once a task that needs at least `size` bytes, if that much is not to be had."""
+    try:
+        if size > _SMALL and not _can_take(math.ceil(size)):
+            raise MemoryError
+        yield
+    except MemoryError:
+        if size <= _SMALL:
+            raise
+        raise OutOfMemoryError(
+            f"There is not enough memory {task}, which takes {size / 1e6:,.0f} MB or more. Raise "
+            f"the memory limit, or {cure}."
+        ) from None
+
+
+def _can_take(size: int) -> bool:
+    with suppress(OSError, ValueError):  # a container's cap kills the process without a word
+        if size > int(_MEMORY_CAP.read_text()):
+            return False
+    try:
+        mmap.mmap(-1, size, mmap.MAP_PRIVATE).close()  # pages that are never touched cost nothing
+    except (OSError, OverflowError):
+        return False
+    return True

@@ -25,6 +25,10 @@ class NotFiniteError(TdtError):
     """A NaN or an infinity among the samples."""
 
 
+class OutOfMemoryError(TdtError, MemoryError):
+    """A trace or a file that needs more memory than this process may take."""
+
+
 class ClosedPipe(Exception):
     """Whoever read the output has stopped, which is no error of ours."""
 

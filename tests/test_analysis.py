@@ -101,18 +101,6 @@ def test_the_predicted_timing_error_is_the_measured_one(tdt, every):
     assert found["envelope_error"] == pytest.approx(envelope * step * by_the_end, rel=0.1)
 
 
-@pytest.mark.parametrize("options", [{}, {"every": 3}, {"taper": 2}])
-def test_the_unreliable_end_is_where_the_error_is(tdt, options):
-    every = options.get("every", 1)
-    traces, truth = staggered_run(0.05, 0, False, every)
-    np.save("a.npy", traces)
-    flags = "".join(f" --{name} {value}" for name, value in options.items())
-    end = tdt(f"info a.npy --dt {0.05 * every} --json{flags}").json["diagnosis"]["unreliable_end"]
-    count = round(end / (0.05 * every))
-    error = np.abs(tdtcli.inverse(traces, dt=0.05 * every, **options) - truth) / np.abs(truth).max()
-    assert error[:, :-count].max() < 2e-4 < error[:, -count : -count // 2].max() * 10
-
-
 def test_info_samples_a_large_file(tdt, monkeypatch):
     write("a.su", su(gather(50, 2000)) * 100)
     read, original = [], Source._read

@@ -15,8 +15,10 @@ from tdtcli.formats.seismic import encodings
 from tdtcli.kernels import kernel as scratch
 from tdtcli.kernels.compiled import Compiled
 from tdtcli.kernels.fourier import fast_length
+from tdtcli.kernels.prediction import predicted
 from tdtcli.transforms import batches
 
+pytestmark = pytest.mark.filterwarnings("ignore::tdtcli.TdtWarning")  # the data is noise
 BOTH = pytest.mark.parametrize("direction", ["forward", "inverse"])
 
 
@@ -97,6 +99,29 @@ def test_the_options_of_the_inverse_alone(kernel, options):
 def test_long_traces_against_double_precision(kernel, direction, samples):
     plan, x = getattr(Transform, direction)(samples, dt=1, taper=0), noise(17, samples)
     assert relative(plan(x), plan(x.astype(float))) <= 2e-6
+
+
+@pytest.mark.parametrize("history", [10, 11, 37, 64])
+def test_the_prediction_of_each_kind_of_end(kernel, history):
+    scratch._scratch.buffers.clear()
+    n, fade = np.arange(history + 50), np.linspace(1, 0, 50)
+    going_on = np.array([1 + 0 * n, 5 + n / 30, np.cos(0.3 * n), np.sin(2 * n)] * 4)
+    stopping = np.array([0 * n, n < history - 4, np.nan * n])
+    sizes = np.logspace(-200, 200, 19)[:, None]
+    added = predicted(sizes * np.vstack([going_on, stopping])[:, :history], fade, 4) / sizes
+    assert np.abs(added[:16] - going_on[:, history:] * fade).max() < 1e-6
+    assert not added[16:].any()
+    growing = predicted(1.2 ** (n[None, :history] - history + 1.0), fade, 4)
+    assert 1 < growing.max() <= 4
+
+
+def test_every_kernel_predicts_as_numpy_does(kernel, monkeypatch):
+    smooth = np.cumsum(np.cumsum(noise(200, 64).astype(float), axis=1), axis=1)
+    history, fade = np.vstack([smooth, noise(21, 64)]), np.linspace(1, 0, 96)
+    added = predicted(history, fade, 1.5)
+    assert added[:200].any(axis=1).mean() > 0.9 and not added[200:].any()
+    monkeypatch.setenv("TDT_KERNEL", "numpy")
+    assert relative(added, predicted(history, fade, 1.5)) < 1e-6
 
 
 def test_the_bytes_depend_on_neither_threads_nor_layout(kernel):

@@ -39,6 +39,7 @@ def test_every_setting_is_recorded_in_order(tdt, suffix):
         "method": "fast",
         "lag": 0,
         "averaged": False,
+        "ending": "predicted",
     }
     second = {
         "direction": "inverse",

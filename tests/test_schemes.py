@@ -15,16 +15,17 @@ TIMES = np.arange(800) * STEP
 
 
 def errors(solve, truth, window, step=STEP, t=TIMES, **options):
-    """The largest error without the transforms, and with them."""
+    """The largest error in a window, without the transforms and with them."""
     corrected = tdtcli.inverse(
         solve(tdtcli.forward(pulse(t), dt=step, **options)), dt=step, **options
     )
-    before, after = (np.abs(u - truth)[..., window].max() for u in (solve(pulse(t)), corrected))
-    return shown(before, after, options)
+    plain, corrected = (np.abs(u - truth) for u in (solve(pulse(t)), corrected))
+    shown(plain.max(), corrected.max(), options)
+    return plain[..., window].max(), corrected[..., window].max()
 
 
 def shown(before, after, label):
-    """For `pytest -s`, where docs/accuracy.md takes its figures."""
+    """For `pytest -s`, where docs/accuracy.md takes its figures for the whole record."""
     print(f"\n{label or 'leapfrog'}: {before:.1e} to {after:.1e}")
     return before, after
 
@@ -100,9 +101,9 @@ def test_stencils(stencil, weights):
 
     plain = solve(lambda lag: pulse(t + lag * step))
     solved = solve(lambda lag: tdtcli.forward(pulse(t), stencil=stencil, lag=lag))
-    truth, window = response(t).real, t < 15
-    after = np.abs(tdtcli.inverse(solved, stencil=stencil) - truth)[window].max()
-    before, after = shown(np.abs(plain - truth)[window].max(), after, stencil)
+    truth = response(t).real
+    after = np.abs(tdtcli.inverse(solved, stencil=stencil) - truth).max()
+    before, after = shown(np.abs(plain - truth).max(), after, stencil)
     assert before / after >= 1e4
 
 
@@ -172,7 +173,7 @@ def test_nonmatching_schemes(variant):
         system = np.block([[central + one, 3 * one], [-2 * convolve, backward + damping]])
         source = np.append(tdtcli.forward(pulse(t), scheme="central"), 0 * t)
         solved = linalg.solve(system, source).reshape(2, -1)
-        return np.abs(tdtcli.inverse(solved, scheme="central") - truth)[:, t < 18].max()
+        return np.abs(tdtcli.inverse(solved, scheme="central") - truth).max()
 
     kernel = tdtcli.nonmatching_kernel(
         size,
@@ -212,7 +213,7 @@ def test_quality_with_the_models_own_q():
             new = ((1 - a) * memory - 2 * a * tau * v[:, None]) / (1 + a)
             stress = stress + STEP * ((1 + tau * times.size) * v + (memory + new).sum(axis=1) / 2)
             u, memory = u + STEP * v, new
-        return relative(tdtcli.inverse(np.array(traces).T, **options)[:, :1100], truth[:, :1100])
+        return relative(tdtcli.inverse(np.array(traces).T, **options), truth[:, : t.size])
 
     before, after = shown(error(), error(quality=quality), "quality")
     assert before / after >= 3
@@ -242,17 +243,11 @@ def test_sw4s_scheme_to_the_records_end():
         f + (curvature - (step * omega) ** 2 * f) / 12, step, omega**2 - step**2 * omega**4 / 12
     )
     truth = oscillation(t)
-    with pytest.warns(tdtcli.TdtWarning, match=r"unreliable in its last \d+ samples"):
-        error = np.abs(tdtcli.inverse(u, **options) - truth)
-    before, after = shown(np.abs(u - truth)[:, 72:400].max(), error[:, 72:400].max(), options)
-    assert before / after >= 1e4
-    assert error[:, 400:].max() < 0.05 * np.abs(truth).max()
+    error = np.abs(tdtcli.inverse(u, **options) - truth)
+    shown(np.abs(u - truth).max(), error.max(), options)
+    assert np.abs(u - truth)[:, 72:400].max() / error[:, 72:400].max() >= 1e4
+    assert error[:, 400:].max() < 1e-3 * np.abs(truth).max()
 
     velocity = tdtcli.inverse(np.gradient(u, step, axis=1)[:, :-1], averaged=True, **options)
     truth = (oscillation(t + 1e-5) - oscillation(t - 1e-5)) / 2e-5
     assert np.abs(velocity[:, 72:400] - truth[:, 72:400]).max() < 1e-6
-
-
-def test_a_fade_that_takes_signal_is_pointed_out():
-    with pytest.warns(tdtcli.TdtWarning, match="faded out in its last"):
-        tdtcli.inverse(oscillation(TIMES), scheme="crank-nicolson")

@@ -53,7 +53,8 @@ def test_everything_else_comes_out_byte_for_byte(tdt, encoding):
         .decode(encoding)
         .startswith(f"C 3 TDT/2 {__version__} inverse scheme=leapfrog")
     )
-    assert (after[:160], after[240:3600]) == (before[:160], before[240:3600])
+    assert after[240:320].decode(encoding).rstrip() == "C 4 TDT+ ending=predicted"
+    assert (after[:160], after[320:3600]) == (before[:160], before[320:3600])
     assert np.array_equal(records("a.itdt.sgy", 4, 3600)[0], records("a.sgy", 4, 3600)[0])
     stream = obspy.read("a.itdt.sgy", format="SEGY")
     assert np.array_equal([trace.data for trace in stream], read("a.itdt.sgy"))
@@ -259,7 +260,7 @@ def test_su_data_in_a_file_named_sgy(tdt):
     [
         ({3225: ("H", 4)}, "obsolete"),
         ({3225: ("H", 99)}, "format code 99"),
-        (REV2 | {3269: ("i", 2**31 - 1)}, "limit is 2,097,152"),
+        (REV2 | {3269: ("i", 2**31 - 1)}, "limit is 16,777,216"),
         (REV2 | {3507: ("i", 60_000)}, "limit is 255"),
         (REV2 | {3529: ("i", 2**30)}, "limit is 10,000"),
         (REV2 | {3521: ("Q", 2**60)}, "limit is 10,000"),

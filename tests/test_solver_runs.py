@@ -16,7 +16,7 @@ CASES = (
 )
 
 
-def reduction(result, folder, name, share=0.9):
+def reduction(result, folder, name, share=1):
     truth, plain = (np.load(folder / f"{kind}_{name}.npy") for kind in ("reference", "uncorrected"))
     stride = round(truth.shape[1] / result.shape[1])
     truth, plain = truth[:, ::stride], plain[:, ::stride]
@@ -24,7 +24,7 @@ def reduction(result, folder, name, share=0.9):
     figure = np.linalg.norm((plain - truth)[:, :keep]) / np.linalg.norm(
         result[:, :keep] - truth[:, :keep]
     )
-    print(f"\n{folder.name} {name}: {figure:,.0f}x")
+    print(f"\n{folder.name} {name}, {share:.0%} of the record: {figure:,.0f}x")
     return figure
 
 
@@ -40,10 +40,12 @@ def test_the_parameter_file_is_enough(tdt, data, case):
     run = data / "solvers" / case["run"]
     inputs = " ".join(map(str, sorted(run.glob(case["traces"]))))
     printed = tdt(f"inverse {inputs} --solver {run / case['parameters']} --out-dir out").err
-    assert reduction(traces_in("out"), run.parent, case["reference"]) >= 0.6 * float(
-        case["reduction"]
-    )
-    assert printed.count("warning") == ("integrating" in case["run"]), printed
+    listed = float(case["reduction"])  # which is over the first 90%
+    assert reduction(traces_in("out"), run.parent, case["reference"], 0.9) >= 0.6 * listed
+    whole = reduction(traces_in("out"), run.parent, case["reference"])
+    is_unreliable = "is unreliable in its last" in printed
+    assert whole >= (20 if is_unreliable else 0.1 * listed)
+    assert printed.count("warning") == ("integrating" in case["run"]) + is_unreliable, printed
     assert ("--wavelet" in printed) == ("--wavelet" in case["right_options"])
 
     tdt(
@@ -64,7 +66,7 @@ def test_sw4(tdt, data, folder, name, run):
     printed = tdt(f"inverse {inputs} --solver {run}/sw4.in --out-dir out").err
     assert reduction(traces_in("out"), run.parent, name, 0.75) >= 1000
     assert reduction(traces_in("out"), run.parent, name, 1) >= 10
-    assert "cut off while waves are still arriving" in printed
+    assert "warning" not in printed
 
 
 def test_sw4_is_recognised_in_sac(tdt, data):
@@ -93,7 +95,7 @@ def test_gprmax(tdt, data, here, line, least):
 
     def fields(name, components):
         with h5py.File(name) as file:
-            return np.array([file[f"rxs/rx{n}/{c}"][:506] for n in (1, 2) for c in components])
+            return np.array([file[f"rxs/rx{n}/{c}"][:] for n in (1, 2) for c in components])
 
     for components in (["Ez"], ["Hx", "Hy"]):
         before = fields("plain.h5", components) - fields("reference_own_times.h5", components)

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from files import su_samples
-from oracles import packet, relative
+from files import su, su_samples, write
+from oracles import packet, relative, summed_rms
 from solvers import staggered_run
 
 import tdtcli
@@ -83,18 +83,36 @@ def test_resampling(transform):
 @pytest.mark.parametrize(
     ("name", "options", "until", "least"),
     [
+        ("elastic_p", "", 2.3, 1),
+        ("elastic_p", "", 1.2, 0.5),
+        ("elastic_p", "--lag 0.5", 2.3, 30),
+        ("elastic_p", "--lag 0.5", 1.2, 10),
         ("elastic_p", "--lag 0.5 --averaged", 2.3, 250),
         ("elastic_p", "--lag 0.5 --averaged", 1.2, 10_000),
         ("elastic_p_every2", "--every 2 --lag 1.5 --averaged --out-dt 2ms", 2.3, 250),
         ("elastic_p_every2", "--every 2 --lag 1.5 --averaged --out-dt 2ms", 1.2, 10_000),
         ("visco_p", "--lag 0.5 --averaged", 2.3, 160),
+        ("visco_p", "--lag 0.5 --averaged", 1.2, 200),
     ],
 )
 def test_sofi2d(tdt, data, name, options, until, least):
-    assert "warning" not in tdt(f"inverse {data}/sofi2d/{name}.su {options} -o out.su").err
-    stem = f"{data}/sofi2d/{name.removesuffix('_every2')}"
-    line = f"compare out.su {stem}_reference.su --baseline {stem}_uncorrected.su"
-    assert tdt(f"{line} --until {until} --json").json["reduction"] >= least
+    """The reference holds only up to 2.3 s, so the records are cut there, or amid the arrivals."""
+    stem, every = name.removesuffix("_every2"), 2 if "every2" in name else 1
+    raw, truth, plain = (
+        su_samples(data / f"sofi2d/{each}.su", 32)
+        for each in (name, f"{stem}_reference", f"{stem}_uncorrected")
+    )
+    write("a.su", su(raw[:, : round(until / 2e-3 / every)], dt=2000 * every))
+    assert "warning" not in tdt(f"inverse a.su {options} -o cut.npy").err
+    tdt(f"inverse {data}/sofi2d/{name}.su {options} -o uncut.npy")
+    cut = np.load("cut.npy")
+    before, after, uncut = (
+        summed_rms(x[:, : cut.shape[1]] - truth[:, : cut.shape[1]])
+        for x in (plain, cut, np.load("uncut.npy"))
+    )
+    print(f"\n{name} {options}, cut at {until} s: {before / after:,.1f}x")
+    assert before / uncut >= least
+    assert before / after >= min(least, 500)
 
 
 def test_sofi2d_cut_off_while_loud(data):
@@ -102,8 +120,8 @@ def test_sofi2d_cut_off_while_loud(data):
         su_samples(data / f"sofi2d/elastic_p{kind}.su", 32) for kind in ("", "_reference")
     )
     result = tdtcli.inverse(raw[:, :600:4], every=4, lag=0.5, averaged=True)
-    print(f"\nrelative error {(error := relative(result[:, :138], truth[:, :550:4])):.1e}")
-    assert error <= 5e-5
+    assert relative(result[:, :138], truth[:, :550:4]) <= 5e-5
+    assert relative(result, truth[:, :600:4]) <= 5e-4
 
 
 def test_sofi2d_wavelet(tdt, data):

@@ -1,4 +1,4 @@
-"""Correcting a run that had the plain wavelet, and transforming one that does not end."""
+"""Correcting a run that had the plain wavelet."""
 
 import warnings
 
@@ -53,8 +53,8 @@ def bank(wavelet):
     return mixing @ stepped, mixing @ exact[:, ::8]
 
 
-def reduction(result, raw, truth):
-    keep = int(0.9 * truth.shape[1])
+def reduction(result, raw, truth, share=1):
+    keep = int(share * truth.shape[1])
     return relative(raw[:, :keep], truth[:, :keep]) / relative(result[:, :keep], truth[:, :keep])
 
 
@@ -67,7 +67,8 @@ def test_oscillators(name):
         result = tdtcli.inverse(raw, wavelet=wavelet(N))
     alone = reduction(tdtcli.inverse(raw), raw, truth)
     print(f"\n{name}: {alone:.0f}x alone, {reduction(result, raw, truth):,.0f}x with its wavelet")
-    assert reduction(result, raw, truth) >= least
+    assert reduction(result, raw, truth, 0.9) >= least
+    assert reduction(result, raw, truth) >= min(least, 500)
     assert ["rerun" in str(w.message) for w in caught] == [True] * (least == 50)
     if name in ("ricker", "gaussian", "step", "sin3"):
         shape = f"{name}:{F * 500}Hz:{DELAY * 2 * (name != 'sin3')}ms"
@@ -91,7 +92,8 @@ def test_every_form_of_the_wavelet(tdt, run, options):
     write("late.su", su([wavelet[3:]], delay=6))
     write("a.su", su(raw, dt=6000))
     assert "warning" not in tdt(f"inverse a.su --every 3 --wavelet {options} -o b.npy").err
-    assert reduction(np.load("b.npy"), raw, truth) > 10_000
+    assert reduction(np.load("b.npy"), raw, truth, 0.9) > 10_000
+    assert reduction(np.load("b.npy"), raw, truth) > 1000
 
 
 def test_it_is_recorded_and_tells_wavelets_apart(tdt, here, run):
@@ -174,43 +176,3 @@ def test_a_wavelets_file_gives_mistakes_away(tdt, refused, run):
     tdt("forward w.su")
     refused("inverse a.su --wavelet w.ftdt.su -o b.su", "twice", status=2)
     refused("inverse a.su --wavelet a.su -o b.su", "several different traces")
-
-
-ONSET = lambda t: (1 + erf((t - 60) / 12)) / 2  # noqa: E731
-ENDLESS = {
-    "step": ONSET,
-    "ramp": lambda t: ONSET(t) * (t - 60) / STEPS,
-    **{f"tone {w}": lambda t, w=w: ONSET(t) * np.sin(w * t + 0.7) for w in (0.05, 0.12, 0.2, 0.3)},
-}
-
-
-@pytest.mark.filterwarnings("error::tdtcli.TdtWarning")
-@pytest.mark.parametrize("dtype", ["f4", "f8"])
-@pytest.mark.parametrize("name", ENDLESS)
-def test_a_wavelet_that_does_not_end(name, dtype):
-    t = np.arange(8000.0)
-    truth = tdtcli.forward(ENDLESS[name](t) * (1 - erf((t - 6000) / 300)) / 2, taper=0)[:STEPS]
-    wavelet = ENDLESS[name](N).astype(dtype)
-    result = tdtcli.forward(wavelet)
-    assert result.dtype == dtype
-    assert np.abs(result - truth)[:1350].max() <= 1e-5 * np.abs(wavelet).max()
-    assert np.abs(result - truth).max() <= 0.1 * np.abs(wavelet).max()
-    with warnings.catch_warnings(action="ignore"):
-        assert np.abs(tdtcli.forward(wavelet, taper=0) - truth)[:1350].max() > 1e-3
-
-
-def test_a_wavelet_that_has_ended_is_only_padded():
-    noise = np.random.default_rng(0).standard_normal(STEPS)
-    wavelet = (ricker(N, F, DELAY) + 1e-7 * noise).astype(np.float32)
-    assert relative(tdtcli.forward(wavelet), tdtcli.forward(wavelet, taper=0)) < 1e-6
-    with pytest.warns(TdtWarning, match="neither at rest nor smoothly"):
-        tdtcli.forward(wavelet + 1e-4 * noise)
-    with pytest.warns(TdtWarning, match="as long as the run"):
-        assert np.abs(tdtcli.forward(ONSET(N), out_samples=2000)).max() < 2
-
-
-@pytest.mark.parametrize("options", [{}, {"lag": 0.5, "fmax": 0.1}])
-def test_the_continued_transform_has_its_adjoint(options):
-    plan = Transform.forward(300, **options)
-    x, y = np.random.default_rng(0).standard_normal((2, 300))
-    assert y @ plan(x) == pytest.approx(plan.adjoint(y) @ x, rel=1e-9)

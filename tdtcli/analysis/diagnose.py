@@ -6,13 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tdtcli.analysis.excerpt import Excerpt
-from tdtcli.errors import NotFiniteError, UsageError
-from tdtcli.kernels.fourier import fastest_length
+from tdtcli.errors import NotFiniteError
 from tdtcli.options.settings import Settings
 from tdtcli.transforms import checks
-from tdtcli.transforms.findings import END_TOLERANCE, band_limit, findings_in
-from tdtcli.transforms.operators import Operator
-from tdtcli.transforms.sampling import MAX_SPAN, sample
+from tdtcli.transforms.end_error import EndError, end_error, rough_ends
+from tdtcli.transforms.findings import Findings, band_limit, findings_in
 from tdtcli.transforms.spectrum import Spectrum, faded
 from tdtcli.transforms.timing import Timing, timing_of
 from tdtcli.transforms.verdict import Verdict, verdict_on
@@ -41,7 +39,7 @@ class Diagnosis:
     centre: Drift
     highest: Drift
     outside_share: float
-    unreliable_samples: int | None
+    end_error: EndError | None
     verdict: Verdict
 
 
@@ -76,6 +74,8 @@ def diagnose(excerpt: Excerpt, settings: Settings, is_output: bool = False) -> D
         forward = replace(settings, direction="forward", cell=None, space_order=None, speed=None)
         timing = timing_of(excerpt.axis, forward, reader.name)
     checks.check_findings(findings_in(traces, timing), timing, reader.name, reader.notes)
+    ends = Findings(peak=peak, ends=rough_ends(excerpt.traces, recorded, excerpt.numbers))
+    checks.check_ends(ends, recorded, reader.name, reader.notes)
     tail, every = (1 - BAND_SHARE) / 2, timing.every
     return Diagnosis(
         timing,
@@ -84,7 +84,7 @@ def diagnose(excerpt: Excerpt, settings: Settings, is_output: bool = False) -> D
         _drift(spectrum.centre / every, timing),
         _drift(spectrum.quantile(1 - tail) / every, timing),
         spectrum.above(band_limit(timing.sampling) * every) / spectrum.total,
-        _unreliable_samples(spectrum, recorded),
+        end_error(ends.ends, peak),
         verdict_on(spectrum, recorded),
     )
 
@@ -99,24 +99,3 @@ def _drift(theta: float, timing: Timing) -> Drift:
         end * (1 - float(scheme.q(within).real) / within),
         end * (1 - float(scheme.slope(within).real)),
     )
-
-
-def _unreliable_samples(spectrum: Spectrum, timing: Timing) -> int | None:
-    """Cut off noise of the data's spectrum while loud, and see how far back that is felt."""
-    samples = timing.ending.samples
-    longer = samples + samples // 4 + 64
-    if timing.sampling.length > MAX_SPAN // 2:
-        return None
-    length = 2 * fastest_length(longer)
-    size = np.interp(np.linspace(0, np.pi, length // 2 + 1), spectrum.frequency, spectrum.energy)
-    phases = np.random.default_rng(0).random((4, size.size))
-    noise = np.fft.irfft(np.sqrt(size) * np.exp(2j * np.pi * phases))[:, :longer]
-    noise = faded(noise, at_start=True)
-    whole, ending = sample(longer, replace(timing.settings, taper=None))
-    try:
-        truth = Operator(whole, "fast").apply(noise, ending)[:, :samples]
-        cut = Operator(timing.sampling, "fast").apply(noise[:, :samples], timing.ending)
-    except UsageError:  # a complex scheme's band is too wide for the longer record
-        return None
-    wrong = np.abs(cut - truth).max(axis=0) > END_TOLERANCE * np.abs(truth).max()
-    return samples - int(wrong.argmax()) if wrong.any() else 0

@@ -14,10 +14,11 @@ from tdtcli.transforms.operators import Operator
 from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.sampling import Times, sample, steps_per_sample
 from tdtcli.transforms.schemes import scheme_of
-from tdtcli.transforms.spectrum import real_rows
+from tdtcli.transforms.spectrum import Spectrum, faded, real_rows
 from tdtcli.transforms.timing import resolve
 
 _WINDOWS = 12
+_ENOUGH = 2**13  # samples; each of some 200 trials transforms both runs
 
 
 class Choice(NamedTuple):
@@ -49,8 +50,26 @@ class Run:
         self.dt, self.every = self.settings.dt, steps_per_sample(self.settings)
         self.step = self.dt / self.every
         self.start = max(self.settings.t0 or 0.0, 0.0)
-        self.end = self.start + (axis.samples - 1) * self.dt
         self.traces = real_rows(excerpt.traces[np.isin(excerpt.numbers, numbers)])
+        self.stride = 1  # of the file's samples, one in this many is kept here
+        if axis.samples > _ENOUGH and self.traces.any():
+            self._thin_out()
+
+    @property
+    def end(self) -> float:
+        return float(self.start + (self.traces.shape[1] - 1) * self.dt)
+
+    def _thin_out(self) -> None:
+        """Keep as few samples as the data's band allows."""
+        top = Spectrum.of(faded(self.traces, at_start=self.start > 0)).quantile(1 - 1e-10)
+        self.stride = max(1, int(min(1 / max(top, 1e-9), self.traces.shape[1] / _ENOUGH)))
+        self.traces, self.dt = self.traces[:, :: self.stride], self.dt * self.stride
+
+    def enough_time(self) -> float:
+        """The time by which the first arrivals show the lag."""
+        sizes = np.abs(self.traces).max(axis=0)
+        first = int(np.argmax(sizes > 0.01 * sizes.max()))
+        return self.start + (1.5 * first + _ENOUGH) * self.dt
 
 
 class Pair:
@@ -59,6 +78,9 @@ class Pair:
     def __init__(self, coarse: Run, finer: Run) -> None:
         self.runs = coarse, finer
         self.unstated = 1.0  # a further factor on both runs' steps per sample, to try one
+        until = max(run.enough_time() for run in self.runs)
+        for run in self.runs:
+            run.traces = run.traces[:, : max(math.ceil((until - run.start) / run.dt), 1)]
         self.dt, self.start = max(coarse.dt, finer.dt), max(coarse.start, finer.start)
         # The last tenth is left out: the two records do not end at the same true time.
         self.samples = math.floor(0.9 * (min(coarse.end, finer.end) - self.start) / self.dt)
@@ -88,7 +110,8 @@ class Pair:
             settings = replace(
                 run.settings,
                 sim_dt=None,
-                every=run.every * finer * self.unstated,
+                dt=run.dt,
+                every=run.every * run.stride * finer * self.unstated,
                 lag=lag * finer,
                 averaged=choice.averaged,
                 wavelet=run.settings.wavelet if warp else None,

@@ -59,7 +59,7 @@ def forward(
         The solver applies sample n at n + lag steps, as a staggered one does with 0.5.
     taper
         The length in seconds of a fade at the wavelet's end. By default, a wavelet that has not
-        ended is continued smoothly.
+        ended is continued from its last samples. Tensors and JAX arrays end as in a `Transform`.
     fmax
         Keep everything up to this frequency in Hz, and nothing above 1.25 times it.
     out_dt, out_samples
@@ -166,8 +166,9 @@ def inverse(
         The plain wavelet that the run had, if it was not given ``forward``'s: one sample a solver
         step, a file, or a shape such as ``"ricker:15Hz:0.1s"``. The inverse then does it all.
     taper
-        The length in seconds of a fade over the record's end; 0 pads with zeros. By default tdt
-        does whatever keeps a sudden end from ringing through the trace.
+        The length in seconds of a fade over the record's end; 0 pads with zeros. By default each
+        trace is continued from its own last samples, which is not linear in the data. Tensors
+        and JAX arrays stay linear, and end as in a `Transform`.
     fmax
         Keep everything up to this frequency in Hz, and nothing above 1.25 times it.
     out_dt, out_samples
@@ -199,7 +200,8 @@ def inverse(
     -----
     TdtWarning
         Wherever the result is likely to be wrong and look right: aliased traces, frequencies
-        outside the scheme's band, a doubtful time axis, or a wavelet that does not fit.
+        outside the scheme's band, a doubtful time axis, a wavelet that does not fit, or an end
+        that cannot be predicted.
 
     Examples
     --------
@@ -253,8 +255,8 @@ def _transform_array(
         may_change = kind is numpy_arrays
         axis = guards.time_axis(tuple(data.shape), values, is_late, may_change, notes)
     axis = checked_axis(data.shape, axis)
-    plan = Transform(direction, data.shape[axis], options, notes)
-    result = plan(data, axis)
+    plan = Transform(direction, data.shape[axis], options, notes, kind is not numpy_arrays)
+    result = kind.apply(plan._linear, data, axis)
     if values is not None:
         guards.check_data(values, axis, plan._timing, notes)
     return result, axis, plan

@@ -13,6 +13,7 @@ from tdtcli.arrays import Array
 from tdtcli.errors import TdtWarning, in_keywords
 from tdtcli.notes import Notes
 from tdtcli.transforms import checks, findings
+from tdtcli.transforms.end_error import RoughEnd, rough_ends
 from tdtcli.transforms.timing import Timing
 
 NAME = "the data"
@@ -69,4 +70,16 @@ def checked_traces(array: Array, axis: int) -> Array:
 
 def check_data(array: Array, axis: int, timing: Timing, notes: Notes) -> None:
     found = findings.findings_in(checked_traces(array, axis), timing)
+    found.ends = _rough_ends(array, axis, timing)
     checks.check_findings(found, timing, NAME, notes)
+
+
+def check_ends(array: Array, axis: int, timing: Timing) -> None:
+    if ends := _rough_ends(array, axis, timing):
+        peak = float(np.abs(checked_traces(array, axis)).max())
+        checks.check_ends(findings.Findings(peak=peak, ends=ends), timing, NAME, raised_notes())
+
+
+def _rough_ends(array: Array, axis: int, timing: Timing) -> list[RoughEnd]:
+    numbers = np.arange(array.size // array.shape[axis])
+    return rough_ends(np.moveaxis(array, axis, -1), timing, numbers)

@@ -22,7 +22,7 @@ def values(array: Any) -> Array | None:
 def apply(linear: Linear, array: Any, axis: int) -> Any:
     if not jnp.issubdtype(array.dtype, jnp.inexact):
         array = array.astype(float)
-    result = _PRIMITIVE.bind(jnp.moveaxis(array, axis, -1), linear=linear.strictly)
+    result = _PRIMITIVE.bind(jnp.moveaxis(array, axis, -1), linear=linear)
     return jnp.moveaxis(result, -1, axis)
 
 

@@ -22,11 +22,6 @@ class Linear:
         return replace(self, is_adjoint=not self.is_adjoint)
 
     @property
-    def strictly(self) -> "Linear":
-        """The same map for every input, so that it is its own derivative."""
-        return replace(self, ending=replace(self.ending, is_linear=True))
-
-    @property
     def samples_in(self) -> int:
         return self.transposed.samples_out
 

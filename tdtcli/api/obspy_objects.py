@@ -10,6 +10,7 @@ from tdtcli.api.plan import Transform
 from tdtcli.formats.seismic.headers import start_time
 from tdtcli.notes import Notes
 from tdtcli.transforms import checks
+from tdtcli.transforms.end_error import rough_ends
 from tdtcli.transforms.findings import Findings, findings_in, spread
 
 
@@ -18,7 +19,9 @@ def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: N
     traces = [data] if isinstance(data, obspy.Trace) else list(data)
     keys = [(trace.stats.npts, trace.stats.delta, _start_time(trace.stats)) for trace in traces]
     plans = {
-        (samples, dt, t0): Transform(direction, samples, {"dt": dt, "t0": t0, **given}, notes)
+        (samples, dt, t0): Transform(
+            direction, samples, {"dt": dt, "t0": t0, **given}, notes, False
+        )
         for samples, dt, t0 in dict.fromkeys(keys)
     }
 
@@ -41,6 +44,9 @@ def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: N
     found = Findings()
     for n in spread(np.arange(len(traces))):
         found.update(findings_in(np.asarray(traces[n].data)[None], plans[keys[n]]._timing))
+    for n, (trace, key) in enumerate(zip(traces, keys, strict=True)):
+        ends = rough_ends(np.asarray(trace.data)[None], plans[key]._timing, np.array([n]))
+        found.update(Findings(ends=ends))
     if traces:
         checks.check_findings(found, plans[keys[0]]._timing, guards.NAME, notes)
     return results[0] if isinstance(data, obspy.Trace) else obspy.Stream(results)

@@ -59,6 +59,11 @@ class Transform:
     A plan checks its settings when it is made. Unlike the one-call functions it does not judge
     the data, nor look for its time axis, so that a call inside a loop costs only the transform.
 
+    A plan is linear and has an exact adjoint, so it cannot predict each trace beyond its end as
+    the one-call functions do. The two agree for a trace that has come to rest. For one that has
+    not, a plan's last samples may be wrong by a third of their size, so leave them out of a
+    misfit. A forward plan amplifies noise in a wavelet's last samples, and warns if that matters.
+
     Attributes
     ----------
     n_samples, dt
@@ -95,6 +100,7 @@ class Transform:
         _samples: int,
         _options: Mapping[str, Any],
         _notes: Notes | None = None,
+        _is_linear: bool = True,
         /,
     ) -> None:
         self._arguments = (_direction, _samples, dict(_options))
@@ -109,11 +115,12 @@ class Transform:
                 options["wavelet"] = wavelet_from(options["wavelet"], notes)
                 self._arguments[2]["wavelet"] = options["wavelet"]  # safe from later changes
             settings = _with_interval(Settings(_direction, **options), notes)
-            self._timing = time_transform(Axis(samples), settings)
+            self._timing = time_transform(Axis(samples), settings, _is_linear)
         if "dt" in options or settings.sim_dt is None:  # else dt is the cause
             checks.check_settings(self._timing, guards.NAME, notes)
         operator = shared_operator(self._timing.sampling, settings.method)
         self._linear = Linear(operator, self._timing.ending, jobs)
+        self._amplifies_noise = not settings.is_inverse and self._timing.ending.name == "fixed"
 
     @classmethod
     def forward(cls, n_samples: int, **options: Unpack[Options]) -> "Transform":
@@ -146,7 +153,7 @@ class Transform:
 
         By default that is the last axis, or a DataArray's time dimension.
         """
-        return self._along(self._linear, data, axis)
+        return self._along(self._linear, data, axis, self._amplifies_noise)
 
     def adjoint(self, data: Any, axis: int | str | None = None) -> Any:
         """Apply the exact transpose: ``<plan(x), y> == <x, plan.adjoint(y)>``."""
@@ -156,8 +163,10 @@ class Transform:
         """The transform as a `scipy.sparse.linalg.LinearOperator`; columns are traces."""
         from scipy.sparse.linalg import LinearOperator
 
-        apply, apply_adjoint = partial(self, axis=0), partial(self.adjoint, axis=0)
-
+        apply, apply_adjoint = (
+            partial(self._along, self._linear, axis=0),
+            partial(self.adjoint, axis=0),
+        )
         shape = self.out_samples, self.n_samples
         return LinearOperator(
             shape, apply, apply_adjoint, matmat=apply, rmatmat=apply_adjoint, dtype=np.float64
@@ -174,9 +183,11 @@ class Transform:
     def __setstate__(self, arguments: tuple[str, int, dict[str, Any]]) -> None:
         Transform.__init__(self, *arguments, Notes())  # it has given its warnings already
 
-    def _along(self, linear: Linear, data: Any, axis: int | str | None) -> Any:
+    def _along(
+        self, linear: Linear, data: Any, axis: int | str | None, checks_ends: bool = False
+    ) -> Any:
         if is_a(data, "xarray", "DataArray"):
-            return self._along_dimension(linear, data, axis)
+            return self._along_dimension(linear, data, axis, checks_ends)
         kind, data = kind_of(data)
         axis = checked_axis(data.shape, -1 if axis is None else axis)
         if data.shape[axis] != linear.samples_in:
@@ -184,17 +195,20 @@ class Transform:
                 f"This plan takes {linear.samples_in} samples, but axis {axis} of the data has "
                 f"{data.shape[axis]} (shape {tuple(data.shape)}). Check axis, or make another plan."
             )
-        return kind.apply(linear, data, axis)
+        result = kind.apply(linear, data, axis)
+        if checks_ends and (values := kind.values(data)) is not None:
+            guards.check_ends(values, axis, self._timing)
+        return result
 
-    def _along_dimension(self, linear: Linear, data: Any, axis: int | str | None) -> Any:
+    def _along_dimension(
+        self, linear: Linear, data: Any, axis: int | str | None, checks_ends: bool
+    ) -> Any:
         from tdtcli.api import data_arrays
 
         axis = data_arrays.time_axis(data, axis)
         axis = -1 if axis is None else axis
-        values, stated = (
-            self._along(linear, data.values, axis),
-            data_arrays.stated_times(data, axis).time,
-        )
+        values = self._along(linear, data.values, axis, checks_ends)
+        stated = data_arrays.stated_times(data, axis).time
         dt = self._timing.axis.dt if linear.is_adjoint else self._timing.settings.dt
         is_late = self._timing.settings.t0 is None and (stated.t0 or 0) > 0
         if stated.dt and (is_late or (dt and abs(dt - stated.dt) > stated.rounding + 1e-6 * dt)):

@@ -19,7 +19,7 @@ def values(tensor: Any) -> Array | None:
 def apply(linear: Linear, tensor: Any, axis: int) -> Any:
     if not (tensor.is_floating_point() or tensor.is_complex()):
         tensor = tensor.double()
-    return _Apply.apply(tensor.movedim(axis, -1), linear.strictly).movedim(-1, axis)
+    return _Apply.apply(tensor.movedim(axis, -1), linear).movedim(-1, axis)
 
 
 def _on_host(tensor: Any) -> Array:

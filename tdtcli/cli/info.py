@@ -10,7 +10,7 @@ import click
 
 from tdtcli.cli import console, options
 from tdtcli.cli.help import GroupedCommand
-from tdtcli.units import counted, listed, percent, seconds
+from tdtcli.units import listed, percent, seconds
 
 if TYPE_CHECKING:
     from tdtcli.analysis.diagnose import Diagnosis, Drift
@@ -93,7 +93,7 @@ def info(file: str, as_json: bool, **given: Any) -> None:
 
 
 def _figures(found: "Diagnosis") -> dict[str, Any]:
-    dt = found.timing.settings.dt
+    dt, end = found.timing.settings.dt, found.end_error
     step = dt and dt / found.timing.every
     band = (found.lowest, found.highest.frequency)
     return {
@@ -105,9 +105,8 @@ def _figures(found: "Diagnosis") -> dict[str, Any]:
         "phase_error_before": found.verdict.before,
         "phase_error_after": found.verdict.after,
         "outside_band": found.outside_share,
-        "unreliable_end": None
-        if found.unreliable_samples is None
-        else dt and found.unreliable_samples * dt,
+        "unreliable_end": dt and (end.samples * dt if end else 0.0),
+        "end_error": end.share if end else 0.0,
     }
 
 
@@ -179,10 +178,4 @@ def _findings(found: "Diagnosis", excerpt: "Excerpt") -> Iterator[tuple[str, str
     limit = frequency_text(band_limit(timing.sampling), timing)
     share = percent(found.outside_share) if found.outside_share >= 1e-8 else "under 0.000001%"
     yield "outside band", f"{share} of the energy is above {limit}, the limit for {role}"
-    if found.unreliable_samples is not None:
-        count = found.unreliable_samples
-        length = f" ({time(count * timing.every)})" if timing.settings.dt else ""
-        yield (
-            "unreliable end",
-            (f"the last {counted(count, 'sample')}{length}, if waves are still arriving then"),
-        )
+    yield "unreliable end", str(found.end_error or "none: it is within 1% of each trace's peak")

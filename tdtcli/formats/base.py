@@ -20,7 +20,7 @@ from tdtcli.time_names import Unit, doubt_about
 Record = dict[str, Any]  # of one transform; see provenance.py
 History = tuple[Record, ...]  # oldest first
 
-MAX_SAMPLES = 2**21
+MAX_SAMPLES = 2**24
 CHUNK_BYTES = 4 << 20
 SW4_COMPONENTS = r"[XYZ]|EW|NS|UP|V(x|y|z|ew|ns|up)|Div|Curl[xyz]|U[xyz]{2}|DU[XYZ]D[XYZ]"
 

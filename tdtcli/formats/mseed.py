@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tdtcli.axis import Axis
+from tdtcli.cores import needing_memory
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.base import Gather, Match, Reader, Result, Writer, as_floats, real_samples
 from tdtcli.formats.source import Source
@@ -32,19 +33,16 @@ class MseedReader(Reader):
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
-        import obspy
-
-        content = source.on_disk().read_bytes()
+        path = source.on_disk()
+        task = f"to read {self.name} whole, as miniSEED must be", "split the file by station"
+        with needing_memory(2 * (size := path.stat().st_size), *task):
+            content = path.read_bytes()
+            counts = [trace.stats.npts for trace in self._read(content, headonly=True)]
+        self.check_samples(max(counts))
+        # Compressed samples grow to 4 bytes each, which libmseed and ObsPy both hold.
+        with needing_memory(size + 8 * sum(counts), *task):
+            self.stream = self._read(content)
         self.is_full_seed = bool(re.match(_FULL_SEED, content))
-        try:
-            # ObsPy only warns of the records that it skips.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("error", ".*(skip|end of file|last record|integrity)")
-                self.stream = obspy.read(io.BytesIO(content), format="MSEED")
-        except Exception as error:  # ObsPy raises plain Exception too
-            raise TdtError(
-                f"{self.name} is damaged or truncated miniSEED ({error}). Copy it again."
-            ) from None
         if len(content) % min(trace.stats.mseed.record_length for trace in self.stream):
             raise TdtError(f"{self.name} ends inside a miniSEED record. Copy it again.")
         for trace in self.stream:
@@ -59,6 +57,21 @@ class MseedReader(Reader):
             )
         self.traces = len(self.stream)
         self.byte_order = "little" if self.stream[0].stats.mseed.byteorder == "<" else "big"
+
+    def _read(self, content: bytes, headonly: bool = False) -> Any:
+        import obspy
+
+        try:
+            # ObsPy only warns of the records that it skips.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("error", ".*(skip|end of file|last record|integrity)")
+                return obspy.read(io.BytesIO(content), format="MSEED", headonly=headonly)
+        except MemoryError:
+            raise
+        except Exception as error:  # ObsPy raises plain Exception too
+            raise TdtError(
+                f"{self.name} is damaged or truncated miniSEED ({error}). Copy it again."
+            ) from None
 
     def gathers(self) -> Iterator[Gather]:
         for number, trace in enumerate(self.stream):

@@ -76,11 +76,11 @@ def _run_block(kernel: Kernel, end: End, traces: Array, out: Array) -> None:
     if is_extreme:  # powers of two keep the FFT in range and change no digit
         peak = fraction
         np.ldexp(loaded, -exponent, out=loaded)
+    end.apply(block)
     if loaded.dtype == np.float32:
         # Subnormal values, common ahead of the first arrival, stall many processors. This floor
         # is far below rounding, and zero for a dead trace.
         loaded += peak * np.float32(2.0**-40)
-    end.apply(block)
     kernel.run(block, out)
     if is_extreme:
         with np.errstate(over="ignore"):

@@ -226,6 +226,7 @@ static TARGET void NAME(transform)(const Plan *plan, const Rows *traces, const R
 }
 
 #include "ibm.h"
+#include "prediction.h"
 
 #undef Real
 #undef Bits

@@ -7,6 +7,7 @@
 
 enum {
     MAX_RADIX = 11,
+    MAX_ORDER = 20,
     TILE_ROWS = 4,
     FIRST_CACHE = 28 << 10, /* bytes */
     AHEAD = 256,            /* bytes to prefetch: the processor cannot follow so many rows itself */
@@ -32,6 +33,13 @@ typedef struct {
     const Sample *samples;
     Py_ssize_t offset, tile_count, half_work;
 } Plan;
+
+typedef struct {
+    const double *fade;
+    Py_ssize_t added;
+    int order, last;
+    double ridge, noise, growth;
+} Predictor;
 
 /* Past the last row, the last. */
 static inline float *row(const Rows *rows, Py_ssize_t n)
@@ -96,8 +104,8 @@ static int most_lanes(void) { return 4; }
 #define WITHOUT_SUBNORMALS(statement) statement
 #endif
 
-/* Arguments: the vector width, a tuple of arrays, and one more number. */
-typedef struct { Py_buffer views[16]; int count, lanes; Py_ssize_t number; } Arguments;
+/* Arguments: the vector width, a tuple of arrays, and one more value. */
+typedef struct { Py_buffer views[16]; int count, lanes; PyObject *value; } Arguments;
 
 static void release(Arguments *arguments)
 {
@@ -107,8 +115,8 @@ static void release(Arguments *arguments)
 static int parse(PyObject *given, int count, Arguments *arguments)
 {
     PyObject *arrays;
-    if (!PyArg_ParseTuple(given, "iO!|n", &arguments->lanes, &PyTuple_Type, &arrays,
-                          &arguments->number))
+    if (!PyArg_ParseTuple(given, "iO!O", &arguments->lanes, &PyTuple_Type, &arrays,
+                          &arguments->value))
         return 0;
     if (arguments->lanes > most_lanes()) {
         PyErr_SetString(PyExc_ValueError, "This processor has no vectors that wide.");
@@ -145,7 +153,7 @@ static PyObject *transform(PyObject *module, PyObject *given)
         .analysis = fft_of(view + ANALYSIS), .synthesis = fft_of(view + SYNTHESIS),
         .gains = view[GAINS].buf, .window = view[WINDOW].buf, .samples = view[SAMPLES].buf,
         .tiles = view[TILES].buf, .tile_count = view[TILES].shape[0],
-        .offset = arguments.number, .half_work = view[WORK].shape[1],
+        .offset = PyLong_AsSsize_t(arguments.value), .half_work = view[WORK].shape[1],
     };
     Py_BEGIN_ALLOW_THREADS
     WITHOUT_SUBNORMALS(CHOOSE(transform, arguments.lanes)(&plan, &traces, &ends, &out,
@@ -155,13 +163,32 @@ static PyObject *transform(PyObject *module, PyObject *given)
     Py_RETURN_NONE;
 }
 
+static PyObject *predict(PyObject *module, PyObject *given)
+{
+    enum { KNOWN, OUT, FADE, WORK };
+    Arguments arguments = {0};
+    if (!parse(given, WORK + 1, &arguments)) return NULL;
+    const Py_buffer *view = arguments.views;
+    const Rows known = rows_of(view + KNOWN), out = rows_of(view + OUT);
+    Predictor rules = {.fade = view[FADE].buf, .added = view[FADE].shape[0]};
+    const int is_read = PyArg_ParseTuple(arguments.value, "iiddd", &rules.order, &rules.last,
+                                         &rules.ridge, &rules.noise, &rules.growth);
+    if (is_read) {
+        Py_BEGIN_ALLOW_THREADS
+        CHOOSE(predict, arguments.lanes)(&rules, &known, &out, view[WORK].buf);
+        Py_END_ALLOW_THREADS
+    }
+    release(&arguments);
+    return is_read ? Py_NewRef(Py_None) : NULL;
+}
+
 /* The arrays are rows of words and rows of floats, in the order of the work. */
 static PyObject *convert(PyObject *given, int is_to_ibm)
 {
     Arguments arguments = {0};
     if (!parse(given, 2, &arguments)) return NULL;
     const Rows in = rows_of(arguments.views), out = rows_of(arguments.views + 1);
-    const int lanes = arguments.lanes, is_swapped = arguments.number != 0;
+    const int lanes = arguments.lanes, is_swapped = PyObject_IsTrue(arguments.value);
     Py_BEGIN_ALLOW_THREADS
     for (Py_ssize_t n = 0; n < in.count; n++)
         (is_to_ibm ? CHOOSE(to_ibm, lanes) : CHOOSE(from_ibm, lanes))(
@@ -177,6 +204,7 @@ static PyObject *widest(PyObject *module, PyObject *nothing) { return PyLong_Fro
 
 static PyMethodDef functions[] = {
     {"transform", transform, METH_VARARGS, "Run a block of traces through the tables."},
+    {"predict", predict, METH_VARARGS, "Continue rows of doubles."},
     {"from_ibm", from_ibm, METH_VARARGS, "Decode rows of IBM floats."},
     {"to_ibm", to_ibm, METH_VARARGS, "Encode rows of IBM floats."},
     {"widest", widest, METH_NOARGS, "The most lanes that this processor's vectors have."},

@@ -20,6 +20,21 @@ _TIMING = (*_JUDGING, "calibrate", "plot")
 
 
 @dataclass(frozen=True)
+class Chosen:
+    """What provenance keeps of the choices that tdt made itself."""
+
+    ending: Annotated[
+        str,
+        Option(
+            Choice(("predicted", "zeros", "fixed")),
+            "How the record was continued past its end, where there was no taper.",
+            commands=(),
+            stamp_code=21,
+        ),
+    ]
+
+
+@dataclass(frozen=True)
 class Settings:
     direction: str
     scheme: Annotated[
@@ -135,7 +150,7 @@ class Settings:
             "instead.",
             _JUDGING,
             stamp_code=9,
-            default_text="whatever keeps a sudden end from ringing",
+            default_text="none; each trace is continued from its last samples",
             needs_interval=True,
         ),
     ] = None

@@ -14,6 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from tdtcli.arrays import Array
+from tdtcli.transforms.continuation import Predicted
 from tdtcli.transforms.ending import Ending
 from tdtcli.transforms.operators import Operator, narrowed, result_type, working_type
 from tdtcli.transforms.sampling import Sampling, Times
@@ -80,15 +81,20 @@ def transform_all(batches: Sequence[Batch], method: str) -> list[Array]:
 def _widened(sampling: Sampling) -> Sampling:
     end = sampling.length / sampling.scheme.padding * sampling.fft_side.spacing
 
-    def widen(times: Times) -> Times:
+    continued = Predicted.for_record(
+        sampling.scheme, sampling.is_inverse, sampling.passband, end, sampling.source.spacing
+    )
+
+    def widen(times: Times, added: int) -> Times:
         first = times.start / times.spacing
         start = round(first - max(math.floor(first + 1e-9), 0), 11) * times.spacing
         # A little more, for a lag and a continuation; never beyond the period.
-        room = min(end + 32 * times.spacing, 1.5 * end)
+        room = min(end + (32 + added) * times.spacing, 1.95 * end)
         samples = math.ceil(max(room, times.end - start) / times.spacing - 1e-9)
         return Times(samples, start, times.spacing)
 
-    wide = replace(sampling, source=widen(sampling.source), target=widen(sampling.target), step=1)
+    source, target = widen(sampling.source, continued.added), widen(sampling.target, 0)
+    wide = replace(sampling, source=source, target=target, step=1)
     return wide if wide.fft_side.samples <= sampling.length else sampling
 
 

@@ -4,12 +4,13 @@ import math
 
 from tdtcli.notes import Notes
 from tdtcli.options.wavelet import Samples
+from tdtcli.transforms.end_error import end_error
 from tdtcli.transforms.findings import Findings, band_limit
 from tdtcli.transforms.matching import GOOD_REDUCTION
 from tdtcli.transforms.symmetry import appearance
 from tdtcli.transforms.timing import Timing
 from tdtcli.transforms.verdict import verdict_on
-from tdtcli.units import counted, hertz, percent, seconds
+from tdtcli.units import hertz, percent, seconds
 
 # Shares of the energy. The error is about their square root.
 _LIMITS = {
@@ -91,27 +92,27 @@ def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> 
         if found.energies[kind] > limit * total > 0:
             share = f"{percent(found.energies[kind] / total)} of the energy in {name}"
             notes.add(kind, _warning(kind, share, timing))
-    if found.spoilt and not notes.has("band"):
-        notes.add("end", _spoilt_end(found.spoilt, timing, name))
+    check_ends(found, timing, name, notes)
     if found.loudest and timing.settings.space_order:
         verdict = verdict_on(*found.loudest)
         if verdict.word == "harmful":
             notes.add("grid", str(verdict))
 
 
-def _spoilt_end(count: int, timing: Timing, name: str) -> str:
-    if timing.settings.is_inverse:
-        loss = "faded out" if timing.ending.taper else "unreliable"
-        return (
-            f"The result is {loss} in its last {counted(count, 'sample')}, because {name} is "
-            f"cut off while waves are still arriving, and the {timing.settings.scheme_name} "
-            "scheme's inverse would spread that cut over the whole record. Record that much "
-            "longer than you need."
-        )
-    return (
-        f"The result is unreliable in its last {counted(count, 'sample')}, because {name} ends "
-        "neither at rest nor smoothly enough to be continued. Pass --taper to fade its end out."
-    )
+def check_ends(found: Findings, timing: Timing, name: str, notes: Notes) -> None:
+    """A taper is the user's own choice, and a wavelet that is cut short has its own warning."""
+    if timing.settings.taper is not None or notes.has("cut short"):
+        return
+    if (error := end_error(found.ends, found.peak)) is None:
+        return
+    cause = f"{name} ends amid waves or noise that cannot be predicted (trace {error.number + 1:,})"
+    cure = "Record that much longer than you need, or drop those samples."
+    if timing.is_linear:
+        cause = "plans, tensors and JAX arrays treat the end of every trace by one linear rule"
+        cure = "Leave those samples out of a misfit, and pass --taper to fade them out."
+    elif not timing.settings.is_inverse:
+        cure = "Make the wavelet that much longer than the run, or pass --taper to fade it out."
+    notes.add("end", f"The result is unreliable in {error}, because {cause}. {cure}")
 
 
 def frequency_text(radians_per_step: float, timing: Timing) -> str:

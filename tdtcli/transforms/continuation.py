@@ -1,122 +1,165 @@
 """Continuing a record past its end, where a sudden stop would spoil what comes before.
 
-Each continuation is a fixed linear prediction from the last samples, so the transform stays linear
-and has an exact adjoint. The last samples times the matrices in `factors` give the added ones,
-preceded by small changes to the `revised` last ones where a continuation has any.
+`Predicted` fits a predictor to each trace. The others are fixed matrices, for a transform that must
+be linear: the last samples times the matrices in `factors` give the added ones, preceded by small
+changes to the last few samples where a continuation has any.
 """
 
 import math
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
 from tdtcli.arrays import Array
+from tdtcli.kernels.prediction import predicted
 from tdtcli.transforms.passband import ROLL_OFF, roll_off
 from tdtcli.transforms.schemes import Scheme
 
-# A Kaiser window of this shape and 33 taps, moved to the Nyquist frequency, has its first null at
-# 0.83 of it and passes less than 2e-3 below that: it hears the band that rings, and not the data.
-_HIGH_PASS_ORDER, _HIGH_PASS_SHAPE = 32, 8
-# More damping lets more ringing through; less amplifies noise in the last samples.
-_NYQUIST_DAMPING = 3e-3
+_HIGH_FREQUENCY = 0.45  # radians per step: 14 steps a period, high for a solver's data
+_LEAST_FADE, _MOST_ADDED = 96, 8192  # samples
+# A high-pass filter that lets through less than 2e-3 below 0.83 of the Nyquist frequency.
+_NYQUIST_FILTER = np.kaiser(33, 8) / np.kaiser(33, 8).sum() * (-1) ** np.arange(33)
 
 
 @dataclass(frozen=True)
-class AvoidNyquist:
-    """For a decimated or averaged record, whose sums stop sharply at the Nyquist frequency:
-    anything there rings through the whole trace. This leaves the least energy above 0.8 of it."""
+class Predicted:
+    """Each trace is predicted from its own last samples, and then faded out."""
 
-    added = _HIGH_PASS_ORDER // 2  # the filter's reach to one side, which is room to come to rest
+    added: int
+    unfaded: int  # of those, the first ones, which the transform may move into the record
+    growth: float  # how many times larger than the last samples the prediction may become
+    is_recorded: bool  # the traces come from a solver, and are not a wavelet for one
+    is_decimated: bool
 
-    @property
-    def factors(self) -> tuple[Array, ...]:
-        return (_quietest_continuation(_HIGH_PASS_ORDER, self.added),)
+    @classmethod
+    def for_record(
+        cls, scheme: Scheme, is_inverse: bool, passband: float, end: float, spacing: float
+    ) -> "Predicted":
+        """For a record that ends after `end` steps, and has a sample every `spacing` steps."""
+        slope = float(scheme.slope(min(_HIGH_FREQUENCY, scheme.band / 2)).real)
+        moved_earlier = max((slope if is_inverse else 1 / slope) - 1, 0)  # as a share of the time
+        # The transform blurs time by about ∛end steps, and a passband by its shortest period.
+        fade = max(12 * end ** (1 / 3) / spacing, 48 / passband / spacing, _LEAST_FADE)
+        unfaded = moved_earlier * end / spacing
+        # A prediction that moves into the record must not bring a peak of its own.
+        growth = 1.5 if moved_earlier > 0.01 else 4.0
+        added = math.ceil(unfaded + fade)
+        return cls(added, int(unfaded), growth, is_inverse, spacing > 1).within(_MOST_ADDED)
+
+    def within(self, room: float) -> "Predicted":
+        added = min(self.added, math.floor(room))
+        return replace(self, added=added, unfaded=self.unfaded * added // self.added)
+
+    def extend(self, traces: Array) -> None:
+        """In place, in the traces' last samples and the room after them."""
+        known, fade = traces[:, : -self.added], _fade(self.added, self.unfaded)
+        traces[:, -self.added :] = predicted(known, fade, self.growth)
+        # SOFI2D never writes its last sample. Waves do not fall to exactly zero in one step.
+        rows = np.flatnonzero((known[:, -1] == 0) & (known[:, -2] != 0))
+        if self.is_recorded and rows.size:
+            fade = np.append(1, fade)
+            traces[rows, -fade.size :] = predicted(known[rows, :-1], fade, self.growth)
+        if self.is_decimated:
+            self._quieten(traces)
+
+    def _quieten(self, traces: Array) -> None:
+        """Take out what a prediction has near the Nyquist frequency, where decimated data has
+        nothing, and whence it would ring through the whole trace."""
+        end = traces.shape[1] - self.added
+        before, after = min(end, _NYQUIST_FILTER.size - 1), min(self.added, 48)
+        rows = np.flatnonzero(traces[:, end])  # the others are only padded
+        near = traces[rows, end - before : end + after].astype(np.float64)
+        # Unlike BLAS, einsum gives a row the same bits whatever other rows there are.
+        change = np.einsum("nk,mk->nm", near, _quietening(before, after))
+        # An aliased record is loud there itself, and would need a change as large as its samples.
+        is_small = np.abs(change).max(axis=1) < np.abs(near[:, :before]).max(axis=1) / 2
+        traces[rows[is_small], end : end + change.shape[1]] += change[is_small]
 
 
-@cache
-def _quietest_continuation(history: int, added: int) -> Array:
-    high_pass = np.kaiser(history + 1, _HIGH_PASS_SHAPE) * (-1) ** np.arange(history + 1)
-    high_pass /= np.abs(high_pass).sum()
-    known, new = _responses(high_pass, added)
-    damping = _NYQUIST_DAMPING**2 * np.eye(added)
-    return -np.linalg.solve(new @ new.T + damping, new @ known.T).T
+@lru_cache(maxsize=64)
+def _fade(added: int, unfaded: int) -> Array:
+    """An error function, which is within 1e-6 of 1 and of 0 at its two ends."""
+    position = (np.arange(1, added + 1) - unfaded) / (added - unfaded)
+    return np.array([math.erfc(7.5 * (x - 0.53)) / 2 for x in position.tolist()])
 
 
-# Lax-Wendroff's q′ passes 1.1 at this θ, and soars beyond it. The filter's slope is 0.6 to either
-# side, so data is left alone up to θ = 0.8, about the most that a fourth-order grid can carry.
-_SAFE_BAND = 1.4
-_HIGHEST_CUT = 2.5  # radians per sample: that slope below a decimated record's Nyquist frequency
-_EDGE_ORDER, _EDGE_SHAPE = 48, 14  # the data passes at under 1e-6
-# Both are small, so that next to nothing is left to spread. Their ratio sets how far the last
-# samples may be bent, about 1e-3 of their size, against how much noise in them is amplified.
-_ADDED_DAMPING, _REVISED_DAMPING = 3e-7, 1e-4
+@lru_cache(maxsize=64)
+def _quietening(before: int, after: int) -> Array:
+    """From the samples round the record's end to the changes in the first added ones."""
+    responses = _responses(_NYQUIST_FILTER, before + after)[:, before:]
+    free = responses[before : before + 16]
+    damping = 0.02**2 * np.eye(len(free))  # less would harm records that are slightly aliased
+    matrix: Array = -np.linalg.solve(free @ free.T + damping, free @ responses.T)
+    return matrix
+
+
+def _responses(taps: Array, samples: int) -> Array:
+    """A filter's output for a 1 in each of so many samples."""
+    return np.array([np.convolve(unit, taps) for unit in np.eye(samples)])
 
 
 @dataclass(frozen=True)
-class AvoidBandEdge:
-    """For a scheme whose inverse moves only the top of its band earlier. This leaves the least
-    energy there, where a taper would have to spoil a good part of the record."""
+class Quietest:
+    """The fixed continuation that gives a high-pass filter the least energy."""
 
-    spacing: float
-    added = 32  # with half as many, the end's error is seven times larger
-    revised = 16  # a perfectly smooth join to samples that are fixed would amplify without bound
-    shortest = _EDGE_ORDER + revised  # samples; the filter must fit into the record
+    high_pass: tuple[float, ...]
+    added: int
+    added_damping: float  # more lets more through the filter; less amplifies noise at the end
+    revised: int = 0  # the last samples may be bent to meet the added ones, which amplifies less
+    revised_damping: float = 0.0
 
     @property
     def factors(self) -> tuple[Array, ...]:
-        return (_narrowest_continuation(min(_SAFE_BAND * self.spacing, _HIGHEST_CUT)),)
+        return (_quietest(self),)
+
+    @cached_property
+    def gain(self) -> float:
+        """How many times larger than noise in the last samples the added ones can be."""
+        return float(np.linalg.norm(self.factors[0], axis=0).max())
 
 
 @cache
-def _narrowest_continuation(cut: float) -> Array:
-    offsets = np.arange(_EDGE_ORDER + 1) - _EDGE_ORDER / 2
-    low_pass = np.kaiser(offsets.size, _EDGE_SHAPE) * np.sinc((1 - cut / np.pi) * offsets)
-    high_pass = low_pass / low_pass.sum() * (-1) ** np.arange(offsets.size)
-    revised, added = AvoidBandEdge.revised, AvoidBandEdge.added
-    before, free = _responses(high_pass, revised + added)
-    damping = np.diag([_REVISED_DAMPING] * revised + [_ADDED_DAMPING] * added)
-    known = np.pad(np.vstack([before, free[:revised]]), ((0, 0), (0, len(free))))
+def _quietest(design: Quietest) -> Array:
+    history, revised = len(design.high_pass) - 1, design.revised
+    responses = _responses(np.array(design.high_pass), history + revised + design.added)[
+        :, history:
+    ]
+    free = responses[history:]
+    known = np.pad(responses[: history + revised], ((0, 0), (0, len(free))))
+    damping = np.diag([design.revised_damping] * revised + [design.added_damping] * design.added)
     factor: Array = -np.linalg.lstsq(np.vstack([free.T, damping]), known.T)[0].T
     return factor
 
 
-# A sum of a ramp and tones of these radians per step is continued exactly, and any slow curve
-# nearly so: up to 0.3, twenty steps a period, the ripple stays under 1e-5. A further tone would
-# widen that, and amplify noise in the last samples thirty times more.
-_TONES = (0.19, 0.29)
+@cache
+def avoiding_nyquist() -> Quietest:
+    """For a decimated or averaged record, whose sums stop sharply at the Nyquist frequency, so
+    that anything there rings through the whole trace."""
+    return Quietest(tuple(_NYQUIST_FILTER), 16, 3e-3)
 
 
-@dataclass(frozen=True)
-class GoOnSmoothly:
-    """For a wavelet that does not end. The forward transform moves high frequencies earlier, so it
-    would spread a jump to zero, or even a kink, over the whole wavelet."""
+def avoiding_band_edge(spacing: float) -> Quietest:
+    """For Lax-Wendroff's inverse, which moves only the top of its band earlier.
 
-    added = 96  # in which to come to rest; with half as many, a step's ripple is three times larger
-    shortest = 128  # samples; with fewer, the added ones would wrap round the padded period
-    # Noise in the last samples is amplified up to 1e4 times, so a wavelet that has fallen below
-    # this share of its peak is left to end. Its own ripple is then twenty times smaller still.
-    ended = 1e-5
-
-    @property
-    def factors(self) -> tuple[Array, ...]:
-        return (_smoothest_continuation(self.added),)
+    Its q′ passes 1.1 at θ = 1.4. The filter leaves data alone up to θ = 0.8, about the most that
+    a fourth-order grid can carry. The last samples are bent by about 1e-3 of their size.
+    """
+    cut, offsets = min(1.4 * spacing, 2.5), np.arange(-24, 25)
+    low_pass = np.kaiser(offsets.size, 14) * np.sinc((1 - cut / np.pi) * offsets)
+    return Quietest(tuple(low_pass / low_pass.sum() * (-1.0) ** offsets), 32, 3e-7, 16, 1e-4)
 
 
 @cache
-def _smoothest_continuation(added: int) -> Array:
-    zeros = np.array([0, *_TONES])
-    roughness = np.poly(np.exp(1j * np.concatenate([zeros, -zeros]))).real
-    known, new = _responses(roughness, added)
-    factor: Array = -np.linalg.lstsq(new.T, known.T)[0].T  # too ill-conditioned to square
-    return factor
+def avoiding_kinks() -> Quietest:
+    """For a wavelet. The forward transform moves high frequencies earlier, so it would spread a
+    jump to zero, or even a kink, over the whole wavelet.
 
-
-def _responses(taps: Array, added: int) -> list[Array]:
-    """What each of the last samples, and each added one, gives a filter that passes the end."""
-    history = taps.size - 1
-    responses = np.array([np.convolve(unit, taps) for unit in np.eye(history + added)])
-    return np.split(responses[:, history:], [history])
+    The filter passes nothing of a ramp and two tones, and so little of anything below 0.3 radians
+    a step that the ripple stays under 1e-5. Noise at the end is amplified about 70 times.
+    """
+    zeros = np.array([0, 0.19, 0.29])
+    return Quietest(tuple(np.poly(np.exp(1j * np.append(zeros, -zeros))).real), 96, 0, 32, 0.1)
 
 
 # After T steps a damping scheme has blurred time by a Gaussian √T steps wide. Lengths in blurs:
@@ -170,4 +213,4 @@ class AvoidGrowth:
         return -(known @ spectra.T) * (sizes / (sizes**2 + damping**2)), samples.T
 
 
-Continuation = AvoidNyquist | AvoidBandEdge | GoOnSmoothly | AvoidGrowth
+Continuation = Predicted | Quietest | AvoidGrowth

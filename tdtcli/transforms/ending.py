@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 
 from tdtcli.arrays import Array
-from tdtcli.transforms.continuation import AvoidBandEdge, Continuation, GoOnSmoothly
+from tdtcli.kernels.prediction import LONGEST_HISTORY
+from tdtcli.transforms.continuation import Continuation, Predicted, Quietest
 from tdtcli.transforms.passband import smooth_step
 
 
@@ -22,63 +23,68 @@ class Ending:
     taper: float = 0.0  # in samples
     continuation: Continuation | None = None
     is_smooth: bool = False  # the taper has no kinks, unlike a cosine
-    is_linear: bool = False  # a wavelet is continued even if it has ended, as derivatives need
 
     @property
     def added(self) -> int:
         return self.continuation.added if self.continuation else 0
 
-    def needs_double(self, traces: Array | None) -> bool:
-        """Whether the added samples can dwarf these traces' own, or any traces' for None."""
-        if not isinstance(self.continuation, GoOnSmoothly):
-            return isinstance(self.continuation, AvoidBandEdge)
-        return traces is None or bool(self._go_on(traces).any())
+    @property
+    def name(self) -> str:
+        """For the provenance of a transform that has no taper."""
+        if self.continuation is None:
+            return "zeros"
+        return "predicted" if isinstance(self.continuation, Predicted) else "fixed"
 
-    def _go_on(self, traces: Array) -> Array:
-        assert self.continuation
-        own = np.abs(traces[:, : self.samples])
-        last = own[:, -len(self.continuation.factors[0]) :]
-        goes_on: Array = last.max(axis=1) > GoOnSmoothly.ended * own.max(axis=1)
-        return goes_on | self.is_linear
+    @property
+    def needs_double(self) -> bool:
+        """Whether the added samples can dwarf a trace's own."""
+        return isinstance(self.continuation, Quietest) and self.continuation.gain > 100
+
+    @property
+    def history(self) -> int:
+        """How many of the last samples are read or changed."""
+        if isinstance(self.continuation, Predicted):
+            return min(self.samples, LONGEST_HISTORY)
+        count = len(self.continuation.factors[0]) if self.continuation else math.ceil(self.taper)
+        return min(self.samples, count)
 
     def apply(self, traces: Array) -> None:
         """Treat, in place, traces that have room for the added samples."""
-        if self.continuation:
-            history, factors = self._prediction(traces, self.continuation.factors)
-            if isinstance(self.continuation, GoOnSmoothly):
-                history = history * self._go_on(traces)[:, None]
-            change = reduce(np.matmul, factors, history)
+        last, continuation = (
+            traces[:, self.samples - self.history : self.samples],
+            self.continuation,
+        )
+        if traces.dtype.kind == "c":
+            self.apply(traces.real)
+            self.apply(traces.imag)
+        elif isinstance(continuation, Predicted):
+            continuation.extend(traces[:, self.samples - self.history :])
+        elif continuation:
+            change = reduce(np.matmul, self._factors(), last)
             traces[:, self.samples :] = 0
             traces[:, -change.shape[1] :] += change
         elif self.taper:
-            count = min(self.samples, math.ceil(self.taper))
-            before_end = np.arange(count)[::-1] / self.taper
             shape = smooth_step if self.is_smooth else _cosine_step
-            traces[:, self.samples - count :] *= shape(before_end)
+            last *= shape(np.arange(self.history)[::-1] / self.taper)
 
     def last_samples(self, traces: Array) -> Array:
         """The treated end of these traces, in single precision, and the added samples."""
-        count = (
-            self.continuation.factors[0].shape[0] if self.continuation else math.ceil(self.taper)
-        )
-        if count > self.samples or isinstance(self.continuation, GoOnSmoothly):
-            count = self.samples
-        last = np.empty((len(traces), count + self.added), np.float32)
+        last = np.empty((len(traces), self.history + self.added), np.float32)
         if last.size:
-            last[:, :count] = traces[:, self.samples - count :]
-            replace(self, samples=count).apply(last)
+            last[:, : self.history] = traces[:, self.samples - self.history :]
+            replace(self, samples=self.history).apply(last)
         return last
 
     def apply_adjoint(self, traces: Array) -> Array:
         if self.continuation:
-            history, factors = self._prediction(traces, self.continuation.factors)
-            history += reduce(
-                np.matmul, [f.T for f in factors[::-1]], traces[:, -factors[-1].shape[1] :]
-            )
+            factors = [factor.T for factor in self._factors()[::-1]]
+            change = reduce(np.matmul, factors, traces[:, -len(factors[0]) :])
+            traces[:, self.samples - self.history : self.samples] += change
         else:
             self.apply(traces)
         return traces[:, : self.samples]
 
-    def _prediction(self, traces: Array, factors: tuple[Array, ...]) -> tuple[Array, list[Array]]:
-        first = factors[0][-self.samples :]  # before a short record there are only zeros
-        return traces[:, self.samples - len(first) : self.samples], [first, *factors[1:]]
+    def _factors(self) -> list[Array]:
+        assert self.continuation and not isinstance(self.continuation, Predicted)
+        first, *others = self.continuation.factors
+        return [first[-self.samples :], *others]  # before a short record there are only zeros

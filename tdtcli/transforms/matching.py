@@ -21,6 +21,7 @@ from tdtcli.options.wavelet import Shape, Wavelet
 from tdtcli.transforms import shapes
 from tdtcli.transforms.pulse import ENDED, band_of, brought_to_rest, spectrum_at
 from tdtcli.transforms.schemes import Scheme
+from tdtcli.units import seconds
 
 _AHEAD = 60  # taps that look ahead, and so need samples from beyond the record's end,
 _LOOK_AHEAD = 0.08  # though never for more than this share of the record
@@ -28,6 +29,7 @@ _BEHIND = (60, 240)  # those that look back are safe; more only pay where the sp
 _DECAY = 5.0  # σ_k falls by e^5 to either end, so that outer taps stay small unless needed
 GOOD_REDUCTION = 5000  # real solvers' boundaries allow no more, so a better filter gains nothing
 _FREQUENCIES = 1024
+_MOST_STEPS = 2**24  # in a named wavelet, as in a trace
 _LEAST_DAMPING = 1e-6  # ε over the spectrum's peak; a float32 solver's traces hold no more
 _LARGEST_GAIN = 4.0  # ε is raised until H stays below this, so that noise is never blown up
 
@@ -96,6 +98,11 @@ def _injected(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array, 
         assert step  # `Settings.needing_interval` has seen to that
         shapes.require_sensible(wavelet, step, end)
         count = math.ceil(min(shapes.duration(wavelet) / step, 2 * end)) + 8
+        if count > _MOST_STEPS:
+            raise UsageError(
+                f"--wavelet {wavelet} lasts for {count:.3g} solver steps of {seconds(step)}; the "
+                f"limit is {_MOST_STEPS:,}. Check the unit of --sim-dt, or --every."
+            )
         values = shapes.sampled(wavelet, step, count)
     else:
         values = np.frombuffer(wavelet.content, "<f8")

@@ -1,11 +1,13 @@
 """One sampling's operator, with the best kernel for each type of sample made on first use."""
 
+import math
 import threading
 from typing import Any
 
 import numpy as np
 
 from tdtcli.arrays import Array
+from tdtcli.cores import needing_memory
 from tdtcli.kernels import blocks
 from tdtcli.kernels.direct import Direct
 from tdtcli.kernels.kernel import Kernel
@@ -25,7 +27,7 @@ def result_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 def working_type(traces: Array, ending: Ending) -> np.dtype[Any]:
     dtype = result_type(traces.dtype)
-    return np.result_type(dtype, np.float64) if ending.needs_double(traces) else dtype
+    return np.result_type(dtype, np.float64) if ending.needs_double else dtype
 
 
 def narrowed(result: Array, dtype: np.dtype[Any]) -> Array:
@@ -52,9 +54,7 @@ class Operator:
         return narrowed(out, dtype)
 
     def apply_adjoint(self, traces: Array, ending: Ending, jobs: int = 1) -> Array:
-        working = dtype = self._checked_type(traces, adjoint=True)
-        if ending.needs_double(None):
-            working = np.result_type(dtype, np.float64)
+        dtype, working = self._checked_type(traces, adjoint=True), working_type(traces, ending)
         out = self._run(traces, Ending(traces.shape[1]), working, jobs, adjoint=True)
         return narrowed(ending.apply_adjoint(out), dtype)
 
@@ -67,13 +67,29 @@ class Operator:
     def _run(
         self, traces: Array, ending: Ending, dtype: np.dtype[Any], jobs: int, adjoint: bool
     ) -> Array:
-        kernel = self._kernel(np.finfo(dtype).dtype, adjoint)
-        out = np.empty((len(traces), kernel.samples_out), dtype)
-        jobs = 1 if self._direct else jobs  # there BLAS uses the cores
-        blocks.run(kernel, ending, traces.real, out.real, jobs)
-        if dtype.kind == "c":
-            blocks.run(kernel, ending, traces.imag, out.imag, jobs)
+        real = np.finfo(dtype).dtype
+        size = 0 if (real, adjoint) in self._kernels else self._least_memory(real)
+        task = (
+            f"to transform traces of {max(traces.shape[1], self.sampling.target.samples):,} samples"
+        )
+        with needing_memory(size, task, "pass --fmax, or keep fewer samples and pass --sim-dt"):
+            kernel = self._kernel(real, adjoint)
+            out = np.empty((len(traces), kernel.samples_out), dtype)
+            jobs = 1 if self._direct else jobs  # there BLAS uses the cores
+            blocks.run(kernel, ending, traces.real, out.real, jobs)
+            if dtype.kind == "c":
+                blocks.run(kernel, ending, traces.imag, out.imag, jobs)
         return out
+
+    def _least_memory(self, dtype: np.dtype[Any]) -> float:
+        """Bytes for the padded period, and for each frequency's part of the gridding tables."""
+        sampling = self.sampling
+        if self._direct:
+            return 8 * sampling.length
+        spacing = max(sampling.source.spacing, sampling.target.spacing)
+        top = min(sampling.scheme.band, sampling.passband, math.pi / spacing)
+        frequencies = top * sampling.fft_side.spacing / (2 * math.pi) * sampling.length
+        return float(dtype.itemsize * (3 * sampling.length + 38 * frequencies))
 
     def _kernel(self, dtype: np.dtype[Any], adjoint: bool) -> Kernel:
         with self._lock:

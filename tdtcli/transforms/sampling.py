@@ -10,17 +10,16 @@ from typing import NamedTuple
 
 from tdtcli.errors import LimitError, UsageError
 from tdtcli.kernels.fourier import fast_length
+from tdtcli.kernels.prediction import SHORTEST_HISTORY
 from tdtcli.options.settings import Settings
-from tdtcli.transforms.continuation import AvoidBandEdge, AvoidGrowth, AvoidNyquist, GoOnSmoothly
+from tdtcli.transforms import continuation
 from tdtcli.transforms.ending import Ending
 from tdtcli.transforms.matching import Matching, matching
 from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.schemes import Scheme, Waves, scheme_of
 from tdtcli.units import seconds
 
-# Samples from the start of the simulation to the end of a record, in a period twice as long.
-# The longest plan then fits into 2 GB.
-MAX_SPAN = 2**21
+MAX_SPAN = 2**24  # samples from the start of the simulation to the end of a record
 MAX_DELAY = 2**20  # of those, samples before the record's first
 
 
@@ -65,8 +64,11 @@ def steps_per_sample(settings: Settings) -> float:
     return _snap(_interval(settings, "--sim-dt") / settings.sim_dt)
 
 
-def sample(samples: int, settings: Settings) -> tuple[Sampling, Ending]:
-    """Lay out the transform of a record that has this many samples."""
+def sample(samples: int, settings: Settings, is_linear: bool = False) -> tuple[Sampling, Ending]:
+    """Lay out the transform of a record that has this many samples.
+
+    With `is_linear` the record's end is treated by a fixed matrix, so that there is an adjoint.
+    """
     for needed_by in settings.needing_interval():
         _interval(settings, "A start time after zero" if needed_by == "--t0" else needed_by)
     every = steps_per_sample(settings)
@@ -84,7 +86,8 @@ def sample(samples: int, settings: Settings) -> tuple[Sampling, Ending]:
         passband = min(passband, _alias_free(math.pi / out_every, settings))
     matched = _matching(settings, step, source)
     length = _length(source, target, settings, matched)
-    ending = _ending(source, target, passband, settings)
+    reach = max(abs(settings.lag), matched.reach if matched else 0)
+    ending = _ending(source, target, passband, reach, settings, is_linear)
     source_lag, target_lag = (settings.lag, 0.0) if settings.is_inverse else (0.0, settings.lag)
     sampling = Sampling(
         settings.is_inverse,
@@ -128,16 +131,14 @@ def _length(source: Times, target: Times, settings: Settings, matched: Matching 
             f"The record starts {delay:.4g} samples after the simulation; the limit is "
             f"{MAX_DELAY:,}. If its start time or interval is wrong, pass --t0 or --dt."
         )
-    padding = scheme_of(settings).padding
-    limit = 2 * MAX_SPAN // padding
-    if (longest := max(end / even.spacing, source.samples, target.samples)) > limit:
+    if (longest := max(end / even.spacing, source.samples, target.samples)) > MAX_SPAN:
         raise LimitError(
             f"From the start of the simulation to its end, the record spans {longest:.4g} "
-            f"samples; the limit is {limit:,}. Check the units of --t0, --dt, --out-dt "
+            f"samples; the limit is {MAX_SPAN:,}. Check the units of --t0, --dt, --out-dt "
             "and --lag. If they are right, keep fewer samples, and pass --sim-dt."
         )
     span = math.ceil(_snap(end / even.spacing))
-    return padding * (fast_length(span) if settings.method == "fast" else span)
+    return scheme_of(settings).padding * (fast_length(span) if settings.method == "fast" else span)
 
 
 def _alias_free(nyquist: float, settings: Settings) -> float:
@@ -148,7 +149,10 @@ def _alias_free(nyquist: float, settings: Settings) -> float:
     return float(scheme.q(nyquist).real) / ROLL_OFF if nyquist < scheme.band else math.inf
 
 
-def _ending(source: Times, target: Times, passband: float, settings: Settings) -> Ending:
+def _ending(
+    source: Times, target: Times, passband: float, reach: float, settings: Settings, is_linear: bool
+) -> Ending:
+    """`reach` is how many steps before its own time the transform may read the input."""
     dt, scheme = settings.dt or 1.0, scheme_of(settings)
     duration = source.end / source.spacing * dt
     if settings.taper and settings.taper > duration * (1 + 1e-9):
@@ -157,37 +161,53 @@ def _ending(source: Times, target: Times, passband: float, settings: Settings) -
             f"({seconds(duration)}). Check its unit."
         )
     if settings.is_inverse and scheme.waves is Waves.DAMPED:  # it would amplify a taper's kinks too
-        continuation = AvoidGrowth(scheme, passband, source.end, source.spacing)
-        return Ending(source.samples, continuation=continuation)
-    # Whatever an end spreads to high frequencies would be moved back over the whole record.
-    must_fade = settings.is_inverse and scheme.waves in (Waves.LATE, Waves.LATE_NEAR_EDGE)
+        quiet = continuation.AvoidGrowth(scheme, passband, source.end, source.spacing)
+        return Ending(source.samples, continuation=quiet)
     if settings.taper is not None:
-        return Ending(source.samples, settings.taper / dt, is_smooth=must_fade)
-    # These continuations can grow large, so they must stay out of the output.
+        return Ending(source.samples, settings.taper / dt, is_smooth=_moves_end_earlier(settings))
+    if is_linear:
+        return _linear_ending(source, target, settings)
+    # A wavelet that is shorter than the run is followed by zeros, as it would be in the solver.
+    is_lengthened = not settings.is_inverse and target.end - target.spacing >= source.end
+    if is_lengthened or source.samples < SHORTEST_HISTORY:
+        return Ending(source.samples)
+    predicted = continuation.Predicted.for_record(
+        scheme, settings.is_inverse, passband, source.end, source.spacing
+    )
+    # The sums repeat, so samples beyond this room would come round to the record's start.
+    room = 0.9 * max(source.end - reach, source.end / 2) / source.spacing
+    return Ending(source.samples, continuation=predicted.within(room))
+
+
+def _moves_end_earlier(settings: Settings) -> bool:
+    """Whether the inverse moves the high frequencies of a sudden end back over the whole record."""
+    return settings.is_inverse and scheme_of(settings).waves in (Waves.LATE, Waves.LATE_NEAR_EDGE)
+
+
+def _linear_ending(source: Times, target: Times, settings: Settings) -> Ending:
+    scheme, samples, spacing = scheme_of(settings), source.samples, source.spacing
+    # Fixed continuations can grow large, so they must stay out of the output.
     is_hidden = target.end - target.spacing < source.end
-    if must_fade and scheme.waves is Waves.LATE_NEAR_EDGE:
-        has_room = source.spacing >= 1 and source.samples >= AvoidBandEdge.shortest
-        if has_room and is_hidden:
-            return Ending(source.samples, continuation=AvoidBandEdge(source.spacing))
-    if must_fade:
+    if _moves_end_earlier(settings):
+        if scheme.waves is Waves.LATE_NEAR_EDGE and is_hidden and spacing >= 1 and samples >= 64:
+            return Ending(samples, continuation=continuation.avoiding_band_edge(spacing))
         # A longer fade spreads less, but takes more itself. This length spoils the least.
-        steps = max(8 * source.end ** (1 / 3), 16 * source.spacing)
-        return Ending(source.samples, min(steps, source.end / 4) / source.spacing, is_smooth=True)
-    if not (settings.is_inverse or scheme.is_complex) and source.spacing <= 1:
-        has_room = is_hidden and source.samples >= GoOnSmoothly.shortest
-        return Ending(source.samples, continuation=GoOnSmoothly() if has_room else None)
-    # Otherwise q′ takes the sums smoothly to zero at the band's edge, and nothing rings.
-    stops_sharply = source.spacing > 1 or settings.averaged
-    if stops_sharply and source.end >= 2 * AvoidNyquist.added * source.spacing:
-        return Ending(source.samples, continuation=AvoidNyquist())
-    return Ending(source.samples)
+        steps = max(8 * source.end ** (1 / 3), 16 * spacing)
+        return Ending(samples, min(steps, source.end / 4) / spacing, is_smooth=True)
+    if not (settings.is_inverse or scheme.is_complex) and spacing <= 1:
+        if is_hidden and samples >= 128:
+            return Ending(samples, continuation=continuation.avoiding_kinks())
+    elif (spacing > 1 or settings.averaged) and source.end >= 32 * spacing:
+        return Ending(samples, continuation=continuation.avoiding_nyquist())
+    # Here q′ takes the sums smoothly to zero at the band's edge, and nothing rings.
+    return Ending(samples)
 
 
 def _interval(settings: Settings, needed_by: str) -> float:
     if settings.dt is None:
-        cure = ": in its place if every step was kept, or else beside it" * (
-            needed_by == "--sim-dt"
-        )
+        cure = ""
+        if needed_by == "--sim-dt":
+            cure = ": in its place if every step was kept, or else beside it"
         raise UsageError(
             f"{needed_by} needs the sample interval, which is unknown. Pass --dt{cure}."
         )

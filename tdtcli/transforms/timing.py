@@ -20,6 +20,7 @@ class Timing:
     sampling: Sampling
     ending: Ending
     axis: Axis  # of the result
+    is_linear: bool = False  # the ending was chosen so that the transform has an adjoint
 
     @property
     def every(self) -> float:
@@ -69,11 +70,11 @@ def resolve(axis: Axis, settings: Settings) -> Settings:
 
 
 @lru_cache(maxsize=1024)
-def time_transform(axis: Axis, asked: Settings) -> Timing:
+def time_transform(axis: Axis, asked: Settings, is_linear: bool = False) -> Timing:
     settings = resolve(axis, asked)
-    sampling, ending = sample(axis.samples, settings)
+    sampling, ending = sample(axis.samples, settings, is_linear)
     result = Axis(sampling.target.samples, settings.out_dt or settings.dt, settings.t0)
-    return Timing(settings, sampling, ending, result)
+    return Timing(settings, sampling, ending, result, is_linear)
 
 
 def timing_of(axis: Axis, settings: Settings, name: str) -> Timing:

@@ -11,6 +11,7 @@ from tdtcli.analysis.excerpt import require_finite
 from tdtcli.errors import NotFiniteError, TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Record, Result, Writer
 from tdtcli.transforms.batches import transform_all
+from tdtcli.transforms.end_error import rough_ends
 from tdtcli.transforms.findings import CHECKED_TRACES, Findings, findings_in, spread
 from tdtcli.transforms.timing import Timing, timing_of
 from tdtcli.workflow import history, passengers, pipeline
@@ -103,14 +104,17 @@ class Run:
             result.stretch = timing.stretch
             result.moved = timing.settings.lag * timing.sampling.step
             done.results.append((result, self.writer.encode(result)))
-        if number & (number - 1) == 0 or number % 64 == 0:  # ever more sparsely, to stay cheap
-            picks = range(0, len(chunk), -(-len(chunk) // CHECKED_TRACES))
-            for n in picks:
-                traces = batches[n][2]
-                if (rows := passengers.passengers(chunk[n][0], self.job.settings)) is not None:
-                    traces = traces[~rows]
-                traces = spread(traces, CHECKED_TRACES // len(picks))
-                done.findings.update(findings_in(traces, chunk[n][1]))
+        # Spectra are checked ever more sparsely, to stay cheap. Every trace's end is looked at.
+        is_checked = number & (number - 1) == 0 or number % 64 == 0
+        picks = range(0, len(chunk) if is_checked else 0, -(-len(chunk) // CHECKED_TRACES))
+        for n, ((gather, timing), (_, _, traces)) in enumerate(zip(chunk, batches, strict=True)):
+            numbers = gather.first + np.arange(len(gather))
+            if (rows := passengers.passengers(gather, self.job.settings)) is not None:
+                traces, numbers = traces[~rows], numbers[~rows]
+            done.findings.update(Findings(ends=rough_ends(traces, timing, numbers)))
+            if n in picks:
+                few = spread(traces, CHECKED_TRACES // len(picks))
+                done.findings.update(findings_in(few, timing))
         return done
 
     def _write(self, chunk: _Chunk) -> None:

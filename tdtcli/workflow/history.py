@@ -27,6 +27,8 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
         given |= settings.wavelet.recorded()
     if settings.stencil:
         given["scheme"] = "stencil"
+    if settings.taper is None:
+        given["ending"] = timing.ending.name
     given["columns"] = job.hints.columns
     given["samples"] = job.hints.samples
     given["time_axis"] = reader.found_axis if job.hints.time_axis is None else job.hints.time_axis

@@ -17,14 +17,14 @@ from tdtcli.formats.seismic.su_stamp_1 import tool_version
 from tdtcli.options.declaration import declared
 from tdtcli.options.hints import Hints
 from tdtcli.options.kinds import Choice, Kind, Number, Switch
-from tdtcli.options.settings import Settings
+from tdtcli.options.settings import Chosen, Settings
 from tdtcli.options.wavelet import Recorded
 
 _INVERSE, _PARTIAL, _FROM_VERSION_1, _COUNT = 0x80, 0x40, 0x20, 0x1F
 _VALUES = ("", "B", "h", "f")  # by a tag's top two bits: nothing, a byte, hundredths, a float32
 _OPTIONS = {
     option.stamp_code: (name, option.kind)
-    for group in (Settings, Hints, Recorded)
+    for group in (Settings, Hints, Recorded, Chosen)
     for name, option in declared(group).items()
     if option.stamp_code is not None
 }

@@ -1,0 +1,123 @@
+/* Linear prediction in double precision, with one trace in each lane of a vector.
+ *
+ * kernels/prediction.py explains the method, and has the same steps in NumPy.
+ */
+
+#define WIDE (LANES / 2)
+#define Double NAME(Double)
+#define Mask NAME(Mask)
+
+typedef double Double __attribute__((vector_size(8 * WIDE)));
+typedef int64_t Mask __attribute__((vector_size(8 * WIDE)));
+
+INLINE Double NAME(absolute)(Double x) { return (Double)((Mask)x & INT64_MAX); }
+INLINE Double NAME(where)(Mask mask, Double yes, Double no)
+{
+    return (Double)(((Mask)yes & mask) | ((Mask)no & ~mask));
+}
+INLINE Double NAME(maximum)(Double a, Double b) { return NAME(where)((Mask)(a > b), a, b); }
+INLINE int NAME(any)(Mask mask)
+{
+    int64_t found = 0;
+    for (int lane = 0; lane < WIDE; lane++) found |= mask[lane];
+    return found != 0;
+}
+
+/* The weights of the `order` samples before each, oldest first. Returns the mean squared error. */
+static TARGET Double NAME(fit)(const Double *x, int count, int order, double ridge, Double *weights)
+{
+    const int windows = count - order;
+    Double sums[MAX_ORDER + 1][MAX_ORDER + 1], normal[MAX_ORDER + 1][MAX_ORDER + 1];
+    for (int j = 0; j <= order; j++) sums[0][j] = (Double){0};
+    for (int n = 0; n < windows; n++)
+        for (int j = 0; j <= order; j++) sums[0][j] += x[n] * x[n + j];
+    for (int i = 0; i < order; i++)
+        for (int j = i; j < order; j++)
+            sums[i + 1][j + 1] = sums[i][j] + (x[windows + i] * x[windows + j] - x[i] * x[j]);
+
+    Double diagonal = {0};
+    for (int i = 0; i <= order; i++) {
+        for (int j = i; j <= order; j++) normal[i][j] = sums[i][j] + sums[order - j][order - i];
+        diagonal += normal[i][i];
+    }
+    for (int i = 0; i <= order; i++) normal[i][i] += diagonal * (ridge / (order + 1));
+
+    /* Gaussian elimination in the upper triangle. The last pivot is the sum of squared errors. */
+    for (int k = 0; k < order; k++) {
+        const Double inverse = 1 / normal[k][k];
+        for (int i = k + 1; i <= order; i++) {
+            const Double factor = normal[k][i] * inverse;
+            for (int j = i; j <= order; j++) normal[i][j] -= factor * normal[k][j];
+        }
+        normal[k][k] = inverse;
+    }
+    for (int k = order - 1; k >= 0; k--) {
+        Double rest = normal[k][order];
+        for (int j = order - 1; j > k; j--) rest -= normal[k][j] * weights[j];
+        weights[k] = rest * normal[k][k];
+    }
+    return normal[order][order] / (2.0 * windows);
+}
+
+/* Fade the predicted samples y, as slowly as their growth allows. Other lanes become zero. */
+static TARGET void NAME(fade_out)(const Predictor *predictor, Mask waiting, Double trend, Double *y)
+{
+    const Mask is_wanted = waiting;
+    const Double highest = (Double){0} + predictor->growth;
+    const Double steepest = trend * predictor->growth;
+    for (Py_ssize_t pace = 1; NAME(any)(waiting) && pace <= predictor->added; pace *= 2) {
+        const Py_ssize_t length = predictor->added / pace;
+        const double *fade = predictor->fade + pace - 1;
+        Mask is_low = waiting, is_slow = waiting;
+        for (Py_ssize_t n = 0; n < length; n++) {
+            is_low &= (Mask)(NAME(absolute)(y[n]) * fade[n * pace] <= highest);
+            is_slow &= (Mask)(NAME(absolute)(y[n] - y[n - 1]) * fade[n * pace] <= steepest);
+        }
+        const Mask fits = is_low | is_slow;
+        for (Py_ssize_t n = 0; n < predictor->added; n++)
+            y[n] = NAME(where)(fits, n < length ? y[n] * fade[n * pace] : (Double){0}, y[n]);
+        waiting &= ~fits;
+    }
+    for (Py_ssize_t n = 0; n < predictor->added; n++)
+        y[n] = NAME(where)(is_wanted & ~waiting, y[n], (Double){0});
+}
+
+/* `out` starts as zeros. `work` has room for a vector for each known and each added sample. */
+static TARGET void NAME(predict)(const Predictor *predictor, const Rows *known, const Rows *out,
+                                 void *work)
+{
+    const int count = known->columns, order = predictor->order;
+    Double *x = work, *y = x + count, weights[MAX_ORDER];
+    for (Py_ssize_t first = 0; first < known->count; first += WIDE) {
+        for (int lane = 0; lane < WIDE; lane++) {
+            const double *samples = (const double *)row(known, first + lane);
+            for (int n = 0; n < count; n++) x[n][lane] = samples[n];
+        }
+        Double peak = {0}, all = {0}, last = {0};
+        for (int n = 0; n < count; n++) peak = NAME(maximum)(NAME(absolute)(x[n]), peak);
+        for (int n = 0; n < count; n++) {
+            x[n] /= peak; /* a dead trace becomes NaN, which fails every comparison */
+            all += x[n] * x[n] / (double)count;
+        }
+        for (int n = 1; n <= predictor->last; n++) last += y[-n] * y[-n] / (double)predictor->last;
+
+        const Double error = NAME(absolute)(NAME(fit)(x, count, order, predictor->ridge, weights));
+        const Mask goes_on = (Mask)(error < predictor->noise * all) & (Mask)(error < last);
+        if (!NAME(any)(goes_on)) continue;
+        for (Py_ssize_t n = 0; n < predictor->added; n++) {
+            Double sum = {0};
+            for (int k = 0; k < order; k++) sum += weights[k] * y[n - order + k];
+            y[n] = sum;
+        }
+        NAME(fade_out)(predictor, goes_on, NAME(absolute)(x[count - 1] - x[0]) / (count - 1.0), y);
+        for (int lane = 0; lane < WIDE && first + lane < out->count; lane++) {
+            double *samples = (double *)row(out, first + lane);
+            for (Py_ssize_t n = 0; goes_on[lane] && n < predictor->added; n++)
+                samples[n] = y[n][lane] * peak[lane];
+        }
+    }
+}
+
+#undef WIDE
+#undef Double
+#undef Mask

@@ -1,0 +1,127 @@
+"""How wrong the last samples of a result are, where the record's end could not be foreseen.
+
+Had the record been two samples shorter, its continuation would have missed those two, and would
+differ from the whole record's after them. That difference, transformed, stands for the error. It is
+worked out for the few traces that end most roughly, whichever chunk or order they come in.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
+from tdtcli.kernels.fourier import fast_length
+from tdtcli.transforms.batches import shared_operator
+from tdtcli.transforms.continuation import AvoidGrowth, Predicted
+from tdtcli.transforms.ending import Ending
+from tdtcli.transforms.operators import result_type
+from tdtcli.transforms.sampling import Sampling
+from tdtcli.transforms.timing import Timing, time_transform
+from tdtcli.units import counted, percent
+
+_UNRELIABLE = 1e-2  # of a trace's peak; the samples are counted from a tenth of this on
+_FAINT = 1e-2  # of the loudest trace's peak, which stands in for the peak of a fainter trace
+_HELD_BACK = 2  # samples
+_SHORTEST = 16  # samples; a shorter record is not judged
+_MOST_TRACES, _MOST_SAMPLES = 8, 2**21
+_LONGEST = 2**17  # samples; a longer record is judged as if it had only these last ones
+
+
+class RoughEnd(NamedTuple):
+    roughness: float
+    number: int  # of the trace, from 0
+    trace: Array
+    timing: Timing
+
+
+class EndError(NamedTuple):
+    share: float  # of the trace's peak
+    samples: int  # at the end of the output
+    number: int  # of the worst trace, from 0
+
+    def __str__(self) -> str:
+        size = percent(float(f"{self.share:.1g}"))
+        return f"its last {counted(self.samples, 'sample')}, by about {size} of the trace's peak"
+
+
+def rough_ends(traces: Array, timing: Timing, numbers: Array) -> list[RoughEnd]:
+    """The roughest among these traces. Time is the last of any number of axes."""
+    if traces.shape[-1] < _SHORTEST:
+        return []
+    with np.errstate(all="ignore"):
+        last = traces[..., -8:].reshape(-1, 8).astype(np.result_type(traces, np.float64))
+        roughness = np.abs(np.diff(last, 4)).max(axis=1) + 1e-2 * np.abs(last[:, -1])
+    rows = np.argsort(-roughness, kind="stable")[:_MOST_TRACES]
+    found = (
+        RoughEnd(
+            roughness[n], int(numbers[n]), traces[np.unravel_index(n, traces.shape[:-1])], timing
+        )
+        for n in rows[(roughness[rows] > 0) & (roughness[rows] < np.inf)].tolist()
+    )
+    return [end._replace(trace=end.trace.copy()) for end in roughest(found)]
+
+
+def roughest(ends: Iterable[RoughEnd]) -> list[RoughEnd]:
+    ranked = sorted(ends, key=lambda end: (-end.roughness, end.number))
+    most = max(1, _MOST_SAMPLES // ranked[0].trace.size) if ranked else 0
+    return ranked[: min(most, _MOST_TRACES)]
+
+
+def end_error(ends: list[RoughEnd], loudest: float = 0.0) -> EndError | None:
+    """None if every one of these traces is reliable to its last sample."""
+    errors = []
+    for timing in dict.fromkeys(end.timing for end in ends):
+        alike = [end for end in ends if end.timing == timing]
+        traces = np.array([end.trace for end in alike], result_type(alike[0].trace.dtype))
+        peaks = np.maximum(np.abs(traces).max(axis=1, keepdims=True), _FAINT * loudest)
+        for end, error in zip(alike, _errors(traces, peaks, timing), strict=False):
+            if error.max() > _UNRELIABLE:
+                count = error.size - int(np.argmax(error > _UNRELIABLE / 10))
+                errors.append(EndError(float(error.max()), count, end.number))
+    return max(errors)._replace(samples=max(e.samples for e in errors)) if errors else None
+
+
+def _errors(traces: Array, peaks: Array, timing: Timing) -> Iterable[Array]:
+    """The estimate for each output sample, as a share of the peak; nothing where it is small."""
+    used = best = timing
+    if not isinstance(timing.ending.continuation, AvoidGrowth):  # which nothing else can replace
+        best = time_transform(Axis(traces.shape[1]), replace(timing.settings, taper=None))
+    before = max(used.ending.history, 1)  # samples ahead of the cut
+    length = before + max(used.ending.added, best.ending.added)
+
+    def continued(ending: Ending, held_back: int) -> Array:
+        """From `before` samples ahead of the cut on."""
+        known = traces[:, : traces.shape[1] - held_back]
+        count = max(before + _HELD_BACK - held_back, ending.history)
+        last = np.zeros((len(traces), count + length), np.result_type(traces, np.float64))
+        last[:, max(count - known.shape[1], 0) : count] = known[:, -count:] / peaks
+        replace(ending, samples=count).apply(last[:, : count + ending.added])
+        return last[:, count - (before + _HELD_BACK - held_back) :][:, :length]
+
+    truth = best.ending
+    if isinstance(predicted := truth.continuation, Predicted):  # an arrival may really grow so
+        truth = replace(truth, continuation=replace(predicted, growth=4 * predicted.growth))
+    missed = continued(used.ending, _HELD_BACK) - continued(truth, 0)
+    if not np.abs(missed).max() > _UNRELIABLE / 4:
+        return ()
+    sampling = _shortened(max(used.sampling, best.sampling, key=lambda each: each.source.samples))
+    difference = np.zeros((len(traces), sampling.source.samples), traces.dtype)
+    difference[:, -length:] = missed
+    operator = shared_operator(sampling, timing.settings.method)
+    return np.abs(operator.apply(difference, Ending(difference.shape[1])))
+
+
+def _shortened(sampling: Sampling) -> Sampling:
+    source, target = sampling.source, sampling.target
+    if source.samples <= _LONGEST or sampling.scheme.is_complex:
+        return sampling
+    dropped = round((source.samples - _LONGEST) * source.spacing / target.spacing)
+    source = source._replace(samples=_LONGEST)
+    target = target._replace(samples=max(target.samples - dropped, 1))
+    span = math.ceil(max(source.end, target.end) / sampling.fft_side.spacing)
+    length = sampling.scheme.padding * fast_length(span)
+    return replace(sampling, source=source, target=target, length=length)
