@@ -46,7 +46,7 @@ def central(f, step):
 
 def corrected(f, step):
     v = central(tdtcli.forward(f, scheme="central"), step)
-    return tdtcli.inverse(v, dt=step, scheme="central", taper=2)
+    return tdtcli.inverse(v, dt=step, scheme="central", taper=2)  # as in the paper
 
 
 def four_cases(folder):

@@ -81,5 +81,7 @@ def check_ends(array: Array, axis: int, timing: Timing) -> None:
 
 
 def _rough_ends(array: Array, axis: int, timing: Timing) -> list[RoughEnd]:
+    if timing.settings.taper is not None:  # the user's own choice
+        return []
     numbers = np.arange(array.size // array.shape[axis])
     return rough_ends(np.moveaxis(array, axis, -1), timing, numbers)

@@ -12,11 +12,16 @@ from tdtcli.kernels.compiled import Compiled
 from tdtcli.kernels.kernel import Kernel, release_large_scratch
 
 _SAMPLES_PER_THREAD = 200_000  # less is done before a thread has started
+_PREDICTED_TOGETHER = 6  # blocks, which share the cost of the calls in Python
 _SAFE_EXPONENT = 48  # of two; the FFT of a trace that peaks within this stays in range
 
 
 class End(Protocol):
     """Changes the traces' last samples, and gives those that the kernel takes beyond them."""
+
+    @property
+    def is_predicted(self) -> bool:
+        """Then a trace gets the same bytes whichever others are treated with it."""
 
     def apply(self, traces: Array) -> None:
         """In place, in traces that have room."""
@@ -27,19 +32,22 @@ class End(Protocol):
 
 def run(kernel: Kernel, end: End, traces: Array, out: Array, jobs: int = 1) -> None:
     """Transform real rows into `out`. The blocks, and so the bytes, do not depend on `jobs`."""
-    starts = deque(range(0, len(traces), kernel.block))
+    blocks = -(-len(traces) // kernel.block)
+    threads = max(min(jobs, blocks, traces.size // _SAMPLES_PER_THREAD), 1)
+    together = min(-(-blocks // threads), _PREDICTED_TOGETHER) if end.is_predicted else 1
+    count = kernel.block * max(together, 1)
+    starts = deque(range(0, len(traces), count))
 
     def work() -> None:
         try:
             while (start := _next(starts)) is not None:
-                rows = slice(start, start + kernel.block)
-                _run_block(kernel, end, traces[rows], out[rows])
+                rows = slice(start, start + count)
+                _run_blocks(kernel, end, traces[rows], out[rows])
         finally:
             starts.clear()  # after an error or an interrupt, the other threads stop too
             release_large_scratch()
 
-    threads = min(jobs, len(starts), traces.size // _SAMPLES_PER_THREAD)
-    if threads <= 1:
+    if threads == 1:
         work()
         return
     from concurrent.futures import ThreadPoolExecutor
@@ -58,13 +66,21 @@ def _next(starts: deque[int]) -> int | None:
         return None
 
 
-def _run_block(kernel: Kernel, end: End, traces: Array, out: Array) -> None:
-    if isinstance(kernel, Compiled):  # it reads the traces where they are, and measures them
+def _run_blocks(kernel: Kernel, end: End, traces: Array, out: Array) -> None:
+    if isinstance(kernel, Compiled):
         with np.errstate(invalid="ignore", over="ignore"):
             last = end.last_samples(traces)
-        peak = kernel.run_in_parts(traces[:, : kernel.samples_in - last.shape[1]], last, out)
-        if math.isfinite(peak.max()) and np.abs(np.frexp(peak)[1]).max() <= _SAFE_EXPONENT:
-            return
+    for start in range(0, len(traces), kernel.block):
+        rows = slice(start, start + kernel.block)
+        if isinstance(kernel, Compiled):  # it reads the traces where they are, and measures them
+            first = traces[rows, : kernel.samples_in - last.shape[1]]
+            peak = kernel.run_in_parts(first, last[rows], out[rows])
+            if math.isfinite(peak.max()) and np.abs(np.frexp(peak)[1]).max() <= _SAFE_EXPONENT:
+                continue
+        _run_copied(kernel, end, traces[rows], out[rows])
+
+
+def _run_copied(kernel: Kernel, end: End, traces: Array, out: Array) -> None:
     block = kernel.input_buffer(len(traces))
     loaded = block[:, : traces.shape[1]]
     loaded[...] = traces

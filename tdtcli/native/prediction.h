@@ -28,9 +28,11 @@ static TARGET Double NAME(fit)(const Double *x, int count, int order, double rid
 {
     const int windows = count - order;
     Double sums[MAX_ORDER + 1][MAX_ORDER + 1], normal[MAX_ORDER + 1][MAX_ORDER + 1];
-    for (int j = 0; j <= order; j++) sums[0][j] = (Double){0};
-    for (int n = 0; n < windows; n++)
-        for (int j = 0; j <= order; j++) sums[0][j] += x[n] * x[n + j];
+    for (int j = 0; j <= order; j++) {
+        Double sum = {0};
+        for (int n = 0; n < windows; n++) sum += x[n] * x[n + j];
+        sums[0][j] = sum;
+    }
     for (int i = 0; i < order; i++)
         for (int j = i; j < order; j++)
             sums[i + 1][j + 1] = sums[i][j] + (x[windows + i] * x[windows + j] - x[i] * x[j]);
@@ -57,6 +59,21 @@ static TARGET Double NAME(fit)(const Double *x, int count, int order, double rid
         weights[k] = rest * normal[k][k];
     }
     return normal[order][order] / (2.0 * windows);
+}
+
+/* Each sample from those before it. Four sums run side by side, and the newest sample comes last. */
+static TARGET void NAME(recur)(const Double *weights, int order, Py_ssize_t added, Double *y)
+{
+    for (Py_ssize_t n = 0; n < added; n++) {
+        const Double *before = y + n - order;
+        Double sums[4] = {{0}};
+        int k = 0;
+        for (; k + 4 < order; k += 4)
+            for (int j = 0; j < 4; j++) sums[j] += weights[k + j] * before[k + j];
+        Double sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+        for (; k < order; k++) sum += weights[k] * before[k];
+        y[n] = sum;
+    }
 }
 
 /* Fade the predicted samples y, as slowly as their growth allows. Other lanes become zero. */
@@ -97,18 +114,14 @@ static TARGET void NAME(predict)(const Predictor *predictor, const Rows *known, 
         for (int n = 0; n < count; n++) peak = NAME(maximum)(NAME(absolute)(x[n]), peak);
         for (int n = 0; n < count; n++) {
             x[n] /= peak; /* a dead trace becomes NaN, which fails every comparison */
-            all += x[n] * x[n] / (double)count;
+            all += x[n] * x[n];
         }
         for (int n = 1; n <= predictor->last; n++) last += y[-n] * y[-n] / (double)predictor->last;
 
         const Double error = NAME(absolute)(NAME(fit)(x, count, order, predictor->ridge, weights));
-        const Mask goes_on = (Mask)(error < predictor->noise * all) & (Mask)(error < last);
+        const Mask goes_on = (Mask)(error < predictor->noise / count * all) & (Mask)(error < last);
         if (!NAME(any)(goes_on)) continue;
-        for (Py_ssize_t n = 0; n < predictor->added; n++) {
-            Double sum = {0};
-            for (int k = 0; k < order; k++) sum += weights[k] * y[n - order + k];
-            y[n] = sum;
-        }
+        NAME(recur)(weights, order, predictor->added, y);
         NAME(fade_out)(predictor, goes_on, NAME(absolute)(x[count - 1] - x[0]) / (count - 1.0), y);
         for (int lane = 0; lane < WIDE && first + lane < out->count; lane++) {
             double *samples = (double *)row(out, first + lane);

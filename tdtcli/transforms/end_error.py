@@ -53,8 +53,8 @@ def rough_ends(traces: Array, timing: Timing, numbers: Array) -> list[RoughEnd]:
     if traces.shape[-1] < _SHORTEST:
         return []
     with np.errstate(all="ignore"):
-        last = traces[..., -8:].reshape(-1, 8).astype(np.result_type(traces, np.float64))
-        roughness = np.abs(np.diff(last, 4)).max(axis=1) + 1e-2 * np.abs(last[:, -1])
+        last = traces[..., -8:].reshape(-1, 8).T.astype(np.result_type(traces, np.float64), "C")
+        roughness = np.abs(np.diff(last, 4, axis=0)).max(axis=0) + 1e-2 * np.abs(last[-1])
     rows = np.argsort(-roughness, kind="stable")[:_MOST_TRACES]
     found = (
         RoughEnd(

@@ -29,11 +29,15 @@ class Ending:
         return self.continuation.added if self.continuation else 0
 
     @property
+    def is_predicted(self) -> bool:
+        return isinstance(self.continuation, Predicted)
+
+    @property
     def name(self) -> str:
         """For the provenance of a transform that has no taper."""
         if self.continuation is None:
             return "zeros"
-        return "predicted" if isinstance(self.continuation, Predicted) else "fixed"
+        return "predicted" if self.is_predicted else "fixed"
 
     @property
     def needs_double(self) -> bool:
