@@ -46,13 +46,13 @@ def central(f, step):
 
 def corrected(f, step):
     v = central(tdtcli.forward(f, scheme="central"), step)
-    return tdtcli.inverse(v, dt=step, scheme="central", taper=2)  # as in the paper
+    return tdtcli.inverse(v, scheme="central")
 
 
 def four_cases(folder):
     figure = Figure(figsize=(12, 5.5), layout="constrained")
     panels = figure.subplots(2, len(CASES), sharex=True, sharey="row", height_ratios=(1, 2))
-    print("Largest error up to t = 17")
+    print("Largest error over the whole record")
     print(f"{'step':>6}{'a':>5}" + "".join(f"{name:>18}" for name in METHODS))
     table = {}
     for (step, a), (above, below) in zip(CASES, panels.T, strict=True):
@@ -63,7 +63,7 @@ def four_cases(folder):
             if out_of_band:  # this case shows the method failing, which tdt would warn of
                 warnings.simplefilter("ignore", tdtcli.TdtWarning)
             errors = [np.abs(solve(f, step) - u) for solve in (euler, central, corrected)]
-        table[step, a] = [error[t <= 17].max() for error in errors]
+        table[step, a] = [error.max() for error in errors]
         print(f"{step:>6}{a:>5}" + "".join(f"{error:>18.1e}" for error in table[step, a]))
 
         above.plot(t, u.real / np.abs(u).max(), color="black", linewidth=0.8)

@@ -10,7 +10,7 @@ pytestmark = pytest.mark.filterwarnings("error::tdtcli.TdtWarning")
 def test_model_equation(tmp_path):
     for (step, a), (euler, central, corrected) in model_equation.four_cases(tmp_path).items():
         assert euler > central > 1e-4
-        assert corrected > 1e-3 if (step, a) == (0.02, 7.5) else corrected <= 1e-12
+        assert corrected > 1e-3 if (step, a) == (0.02, 7.5) else corrected <= 1e-11
     predicted, measured = model_equation.wave_packet(tmp_path)
     assert measured == pytest.approx(predicted, rel=2e-3)
 

@@ -36,6 +36,8 @@ def test_the_papers_model_equation(step, a):
     solved = marched_central(tdtcli.forward(gaussian(t, a), scheme="central"), step)
     result = tdtcli.inverse(solved, dt=step, scheme="central", taper=2)
     assert np.abs(result - response(t, a=a))[t <= 17].max() <= 1e-12
+    result = tdtcli.inverse(solved, scheme="central")
+    assert np.abs(result - response(t, a=a))[t <= 17].max() <= 1e-12
 
 
 def test_leapfrog():

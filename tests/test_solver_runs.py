@@ -40,11 +40,7 @@ def test_the_parameter_file_is_enough(tdt, data, case):
     run = data / "solvers" / case["run"]
     inputs = " ".join(map(str, sorted(run.glob(case["traces"]))))
     printed = tdt(f"inverse {inputs} --solver {run / case['parameters']} --out-dir out").err
-    listed = float(case["reduction"])  # which is over the first 90%
-    assert reduction(traces_in("out"), run.parent, case["reference"], 0.9) >= 0.6 * listed
-    whole = reduction(traces_in("out"), run.parent, case["reference"])
     is_unreliable = "is unreliable in its last" in printed
-    assert whole >= (20 if is_unreliable else 0.1 * listed)
     assert printed.count("warning") == ("integrating" in case["run"]) + is_unreliable, printed
     assert ("--wavelet" in printed) == ("--wavelet" in case["right_options"])
 
@@ -56,6 +52,10 @@ def test_the_parameter_file_is_enough(tdt, data, case):
     assert np.allclose(
         traces_in("same"), traces_in("out"), rtol=0, atol=1e-5 * np.abs(traces_in("out")).max()
     )
+    listed = float(case["reduction"])  # which is over the first 90%
+    assert reduction(traces_in("out"), run.parent, case["reference"], 0.9) >= 0.6 * listed
+    whole = reduction(traces_in("out"), run.parent, case["reference"])
+    assert whole >= (20 if is_unreliable else 0.1 * listed)
 
 
 @pytest.mark.parametrize("run", ["ftdt", "plain"])
