@@ -72,6 +72,26 @@ def text_memory(megabytes=200):
     report(f"{size:.0f} MB of text", f"peak memory {peak / size:.2f}x the file", f"{peak:.0f} MB")
 
 
+def growth():
+    """Ten times the datasets, and ten times the samples of an array with time first."""
+    trace = simulated(24, 1000)[5]
+    for size in (1, 10):
+        with h5py.File(f"{size}.h5", "w") as file:
+            for n in range(500 * size):
+                file[f"traces/{n}"] = trace
+        steps = np.arange(5000 * size, dtype=np.float32)[:, None]
+        np.save(f"{size}.npy", np.exp(-(((steps - 500 - np.arange(2000, dtype="f4")) / 30) ** 2)))
+    for case, suffix, options in (
+        ("500 to 5,000 HDF5 datasets", "h5", ["--dataset", "*"]),
+        ("5,000 to 50,000 samples, time first", "npy", ["--time-axis", "0"]),
+    ):
+        out = f"out.{suffix}"
+        commands = {f"x{n}": [TDT, "inverse", "-q", f"{n}.{suffix}", "-o", out] for n in (1, 10)}
+        runs = {name: partial(timed, [*each, *options], out) for name, each in commands.items()}
+        times = side_by_side(3, pick=min, **runs)
+        report(case, f"{times['x10'] / times['x1']:.1f}x the time", f"{times['x10']:.1f} s")
+
+
 def longest_trace():
     step = np.tanh((np.arange(2**24) - 5e4) / 30) + 1
     for dtype, command in (
@@ -97,6 +117,7 @@ def main():
         appended_hdf5(megabytes)
         text_traces()
         text_memory()
+        growth()
         longest_trace()
 
 

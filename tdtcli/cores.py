@@ -3,6 +3,7 @@
 import math
 import mmap
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +13,19 @@ from tdtcli.errors import OutOfMemoryError
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _MEMORY_CAP = Path("/sys/fs/cgroup/memory.max")
 _SMALL = 64 << 20  # bytes; a shortage in a smaller task is not that task's fault
+
+
+class ProcessLock:
+    """A lock that a forked child gets anew, since the thread that held it is not forked."""
+
+    def __init__(self) -> None:
+        self._locks: dict[int, threading.Lock] = {}
+
+    def __enter__(self) -> None:
+        self._locks.setdefault(os.getpid(), threading.Lock()).acquire()
+
+    def __exit__(self, *details: object) -> None:
+        self._locks[os.getpid()].release()
 
 
 def usable_cores() -> int:

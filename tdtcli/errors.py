@@ -42,9 +42,11 @@ def in_keywords(message: str) -> str:
 
     >>> in_keywords("Pass --sim-dt or --time-axis.")
     'Pass sim_dt or axis.'
+    >>> in_keywords("Cannot read run--a-b/--c-d or --e-f/w.su; pass --dt=1.")
+    'Cannot read run--a-b/--c-d or --e-f/w.su; pass dt=1.'
     """
-    message = message.replace("--time-axis", "--axis")
-    return re.sub(r"--([a-z][a-z0-9-]*)", lambda flag: flag[1].replace("-", "_"), message)
+    flag = r"(?<![^\s(`])--(?:time-(?=axis))?([a-z][a-z0-9-]*+)(?![\w/]|\.\w)"  # not part of a path
+    return re.sub(flag, lambda found: found[1].replace("-", "_"), message)
 
 
 @contextmanager

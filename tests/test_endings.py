@@ -231,7 +231,7 @@ def test_a_plan_warns_of_the_noise_that_it_amplifies():
 def cut_amid_an_arrival(samples):
     """Traces with 4 steps a sample, of which only the eighth is loud and broadband at 300."""
     n = np.arange(samples)
-    traces = np.array([packet(n, 100 + k, 12, 0.5) for k in range(40)])
+    traces = np.array([packet(n, 100 + k, 12, 0.5) for k in range(90)])
     band = np.random.default_rng(1).uniform(0.2, 2.3, (60, 1))
     traces[7] += np.cos(band * n + 50 * band**2).sum(axis=0) / 15 * packet(n, 300, 25, 0)
     return traces

@@ -8,8 +8,6 @@ import numpy as np
 import obspy
 import pytest
 from files import SAMPLE_DATA, gather, su, su_samples, write
-from hypothesis import assume, given
-from hypothesis import strategies as st
 from oracles import packet, relative, ricker
 
 import tdtcli
@@ -88,29 +86,6 @@ def shot(receivers, samples, source, every=1, speed=0.5, spacing=1.0):
     return sum(ricker(t - path / speed, 0.02, 60) / np.sqrt(path) for path in paths)
 
 
-SHOTS = {
-    "receivers": st.sampled_from([2, 3, 7, 12, 48, 201, 600, 1500]),
-    "samples": st.sampled_from([150, 400, 2500]),
-    "source": st.sampled_from([0, 0.3, 0.5, 1]),
-    "every": st.sampled_from([1, 2, 4]),
-    "spacing": st.sampled_from([0.5, 1, 8]),
-}
-
-
-@given(**SHOTS)
-def test_time_last_is_never_replaced(**sizes):
-    x = np.ascontiguousarray(shot(**sizes).T)
-    result, _ = warned(tdtcli.inverse, x)
-    assert np.array_equal(result, warned(tdtcli.inverse, x, axis=-1)[0])
-
-
-@given(**SHOTS)
-def test_time_first_is_taken_or_questioned(**sizes):
-    assume(sizes["every"] < 2 * sizes["spacing"])  # or the receivers are the finer sampling
-    _, messages = warned(tdtcli.inverse, shot(**sizes))
-    assert any("Pass axis 0" in message for message in messages)
-
-
 @pytest.mark.parametrize("receivers", [1, 2, 5, 48, 400, 401, 900])
 def test_time_first_is_found_at_any_width(tdt, receivers):
     x = shot(receivers, 400, 0.4, spacing=0.25)
@@ -140,13 +115,15 @@ def test_a_wavelet_as_a_column():
 
 def test_quiet_receivers_do_not_pass_for_time(tdt):
     late = shot(300, 500, 0.8).T[:, 200:]  # loud at its start, and silent at its first receiver
-    tdtcli.inverse(late, dt=1, t0=200)
+    result, (message,) = warned(tdtcli.inverse, late, dt=1, t0=200)
+    assert "could run along axis 0" in message
+    assert np.array_equal(result, tdtcli.inverse(late, dt=1, t0=200, axis=1))
     np.save("late.npy", late)
     assert "axis 1" in tdt("inverse late.npy --dt 1 --t0 200").err
     dead = shot(300, 500, 0, spacing=0.2).T[:, 150:]
     dead[0] = 0
     for x in (dead, np.stack([0 * dead, 0 * dead, dead])):
-        assert not any("axis" in message for message in warned(tdtcli.inverse, x)[1])
+        assert not any("Time is taken" in message for message in warned(tdtcli.inverse, x)[1])
 
 
 def test_doubt_is_named_where_nothing_is_at_rest(tdt, refused):

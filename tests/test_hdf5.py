@@ -10,7 +10,7 @@ from files import gather, write
 from oracles import relative
 
 import tdtcli
-from tdtcli.formats import slabs
+from tdtcli.formats import slabs, staging
 
 X = gather()
 
@@ -215,9 +215,6 @@ def test_damage(refused):
     ],
 )
 def test_chunks_across_the_traces_are_unpacked_once(tdt, monkeypatch, shape, chunks, axis, flags):
-    from tdtcli.formats import slabs
-    from tdtcli.formats.hdf5 import staging
-
     for module, name in ((slabs, "_WIDE_BYTES"), (slabs, "CHUNK_BYTES"), (staging, "_BLOCK_BYTES")):
         monkeypatch.setattr(module, name, 4000)
     data = np.random.default_rng(0).standard_normal(shape).astype(">f4")

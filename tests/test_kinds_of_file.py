@@ -138,7 +138,9 @@ def test_hdf5_says_its_times_in_many_ways(tdt, refused):
 
     assert times({"p": X, "dt": 0.002, "t0": 0.3}) == (0.002, 0.3, "")
     assert times({"p": X, "Time": (1000 * T[None], {"units": "ms"})}) == (0.002, 0, "")
-    assert times({"p": X, "tt": (T + 5, {"units": "seconds since 2020-01-01"})}) == (0.002, 0, "")
+    assert times({"p": X, "tt": (T, {"units": "seconds since 2020-01-01"})}) == (0.002, 0, "")
+    _, t0, warnings = times({"p": X, "tt": (T + 5, {"units": "seconds since 2020-01-01"})})
+    assert (t0, "pass --t0 5." in warnings) == (0, True)
     assert times({"p": X}, sampling_rate_in_hertz=500, start_time_in_seconds=-1) == (0.002, -1, "")
     assert times({"p": X, "time": np.arange(200)}) == (None, None, "")
     dt, _, warnings = times({"p": X, "time": (T, {"units": "shakes"})})
@@ -338,7 +340,7 @@ def test_rsf_in_files_and_pipes(tdt, refused):
     write("a.rsf", RSF.format("a.rsf@").encode())
     X.tofile("a.rsf@")
     tdt("inverse a.rsf --out-dt 1ms --sim-dt 2ms -o b.rsf")
-    text, _, samples = Path("b.rsf").read_bytes().partition(b"\f\f\4")
+    text, samples = Path("b.rsf").read_bytes(), Path("b.rsf@").read_bytes()
     words = dict(word.split("=", 1) for word in text.decode().split() if "=" in word)
     assert text.startswith(RSF.format("a.rsf@").encode())
     assert [words[key] for key in ("n1", "d1", "unit1", "n2", "in")] == [
@@ -346,7 +348,7 @@ def test_rsf_in_files_and_pipes(tdt, refused):
         "1",
         '"ms"',
         "4",
-        '"stdin"',
+        f'"{Path("b.rsf@").resolve()}"',
     ]
     assert (
         relative(np.frombuffer(samples, "f4").reshape(4, -1), tdtcli.inverse(X, dt=2, out_dt=1))

@@ -21,14 +21,13 @@ PACKAGE = ROOT / "tdtcli"
 BASICS = [
     "errors",
     "units",
-    "time_names",
     "cores",
     "arrays",
     "native",
     "notes",
     "axis",
-    "orientation",
     "options",
+    "evidence",
 ]
 LAYERS = {
     **{name: set(BASICS[:n]) for n, name in enumerate(BASICS)},

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tdtcli.analysis.excerpt import Excerpt
+from tdtcli.axis import Axis
 from tdtcli.errors import NotFiniteError
+from tdtcli.formats.base import Gather
 from tdtcli.options.settings import Settings
 from tdtcli.transforms import checks
-from tdtcli.transforms.end_error import EndError, end_error, rough_ends
+from tdtcli.transforms.end_error import EndError, end_error, rough_ends, roughest_rows
 from tdtcli.transforms.findings import Findings, band_limit, findings_in
 from tdtcli.transforms.spectrum import Spectrum, faded
 from tdtcli.transforms.timing import Timing, timing_of
@@ -43,7 +45,32 @@ class Diagnosis:
     verdict: Verdict
 
 
-def diagnose(excerpt: Excerpt, settings: Settings, is_output: bool = False) -> Diagnosis | None:
+class RoughTraces:
+    """Those that end most roughly, of all that pass by on the first one's time axis."""
+
+    def __init__(self) -> None:
+        self.numbers, self.traces = np.empty(0, int), np.empty((0, 0))
+        self._axis: Axis | None = None
+
+    def noting(self, gather: Gather) -> Gather:
+        self._axis = self._axis or gather.axis
+        if gather.axis == self._axis:
+            rows = (
+                np.arange(len(gather))
+                if gather.roles is None
+                else np.flatnonzero(~gather.roles.astype(bool))
+            )
+            numbers, traces = gather.first + rows, gather.samples()[rows]
+            if self.numbers.size:
+                numbers, traces = np.append(self.numbers, numbers), np.vstack([self.traces, traces])
+            kept = sorted(roughest_rows(traces))
+            self.numbers, self.traces = numbers[kept], traces[kept]
+        return gather
+
+
+def diagnose(
+    excerpt: Excerpt, rough: RoughTraces, settings: Settings, is_output: bool
+) -> Diagnosis | None:
     """None if there is nothing to measure. Warnings go to the reader's notes.
 
     A lone trace is judged as a wavelet, unless something shows that a solver recorded it.
@@ -74,7 +101,7 @@ def diagnose(excerpt: Excerpt, settings: Settings, is_output: bool = False) -> D
         forward = replace(settings, direction="forward", cell=None, space_order=None, speed=None)
         timing = timing_of(excerpt.axis, forward, reader.name)
     checks.check_findings(findings_in(traces, timing), timing, reader.name, reader.notes)
-    ends = Findings(peak=peak, ends=rough_ends(excerpt.traces, recorded, excerpt.numbers))
+    ends = Findings(peak=peak, ends=rough_ends(rough.traces, recorded, rough.numbers))
     checks.check_ends(ends, recorded, reader.name, reader.notes)
     tail, every = (1 - BAND_SHARE) / 2, timing.every
     return Diagnosis(

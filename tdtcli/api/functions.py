@@ -1,5 +1,6 @@
 """The one-call functions of the Python interface."""
 
+import math
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any
@@ -10,7 +11,9 @@ from tdtcli.api import guards, numpy_arrays
 from tdtcli.api.kinds import checked_axis, is_a, kind_of
 from tdtcli.api.plan import Transform
 from tdtcli.errors import naming_keywords
+from tdtcli.evidence.resolver import resolve
 from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 
 
@@ -229,34 +232,39 @@ def _transform(direction: str, data: Any, axis: int | str | None, **options: Any
         from tdtcli.api.obspy_objects import transform_obspy
 
         return transform_obspy(direction, data, options, notes)
+    with naming_keywords():
+        given = Settings(direction, dt=options["dt"], t0=options["t0"])
+    hints = Hints(given_dt=given.dt, given_t0=given.t0, is_source=not given.is_inverse)
     if not is_a(data, "xarray", "DataArray"):
-        return _transform_array(direction, data, axis, options, notes)[0]
+        return _transform_array(direction, data, axis, options, hints, notes)[0]
     from tdtcli.api import data_arrays
 
-    if (axis := data_arrays.time_axis(data, axis)) is not None:
-        stated = data_arrays.stated_times(data, axis)
-        if stated.doubt and options["dt"] is None:
-            notes.add("unit", stated.doubt)
-        for name in ("dt", "t0"):
-            options[name] = getattr(stated.time, name) if options[name] is None else options[name]
-    values, axis, plan = _transform_array(direction, data.values, axis, options, notes)
-    return data_arrays.rebuilt(data, axis, values, plan._timing.stretch)
+    found = data_arrays.resolved(data, axis, hints, notes)
+    for name in ("dt", "t0"):
+        options[name] = getattr(found.time, name) if options[name] is None else options[name]
+    values, plan = _transform_array(direction, data.values, found.axis, options, hints, notes)
+    return data_arrays.rebuilt(data, found, values, plan._timing.stretch)
 
 
 def _transform_array(
-    direction: str, data: Any, axis: int | str | None, options: dict[str, Any], notes: Notes
-) -> tuple[Any, int, Transform]:
+    direction: str,
+    data: Any,
+    axis: int | str | None,
+    options: dict[str, Any],
+    hints: Hints,
+    notes: Notes,
+) -> tuple[Any, Transform]:
     kind, data = kind_of(data)
     values = kind.values(data)
     if axis is None:
-        with naming_keywords():
-            is_late = (Settings(direction, t0=options["t0"]).t0 or 0) > 0
-        # A tensor's values may be out of sight, and its result must not depend on whether they are.
-        may_change = kind is numpy_arrays
-        axis = guards.time_axis(tuple(data.shape), values, is_late, may_change, notes)
+        axis = -1
+        if len(data.shape) > 1 and math.prod(data.shape):
+            # A tensor's values may be out of sight, and its result must not depend on that.
+            clues = guards.clues_in(tuple(data.shape), values, may_turn=kind is numpy_arrays)
+            axis = resolve(clues, hints, notes).axis
     axis = checked_axis(data.shape, axis)
     plan = Transform(direction, data.shape[axis], options, notes, kind is not numpy_arrays)
     result = kind.apply(plan._linear, data, axis)
     if values is not None:
         guards.check_data(values, axis, plan._timing, notes)
-    return result, axis, plan
+    return result, plan

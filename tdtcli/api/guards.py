@@ -8,9 +8,10 @@ from typing import cast
 
 import numpy as np
 
-from tdtcli import orientation
 from tdtcli.arrays import Array
 from tdtcli.errors import TdtWarning, in_keywords
+from tdtcli.evidence.clues import Clues
+from tdtcli.evidence.looks import Read
 from tdtcli.notes import Notes
 from tdtcli.transforms import checks, findings
 from tdtcli.transforms.end_error import RoughEnd, rough_ends
@@ -34,29 +35,10 @@ def _warn(text: str) -> None:
     warnings.warn(in_keywords(text[0].upper() + text[1:]), TdtWarning, stacklevel=level)
 
 
-def time_axis(
-    whole: tuple[int, ...], array: Array | None, starts_late: bool, may_change: bool, notes: Notes
-) -> int:
-    if array is None:  # only the shape can speak
-        array = np.broadcast_to(0.0, whole)
-        starts_late = True
-    shape, read = whole, cast(orientation.Read, array.__getitem__)
-    if ramp := orientation.find_ramp(shape, read):
-        shape, read = orientation.without_line(shape, read, ramp)
-    axis, rival = orientation.guess_time_axis(shape, read, starts_late)
-    if axis != len(whole) - 1 and not may_change:
-        axis, rival = len(whole) - 1, axis
-    if rival is not None:
-        notes.add("time axis", orientation.doubt(NAME, whole, rival))
-    if axis != len(whole) - 1:
-        notes.add("axis taken", orientation.taken(NAME, whole, axis))
-    if ramp:
-        notes.add(
-            "time axis",
-            f"{'Row' if ramp.axis else 'Column'} {ramp.line} of {NAME} rises evenly, like times or "
-            "positions, but is transformed with the rest. Pass the samples alone.",
-        )
-    return axis
+def clues_in(shape: tuple[int, ...], array: Array | None, may_turn: bool) -> Clues:
+    """Where the values are out of sight, only the shape can speak."""
+    read = cast(Read, (np.broadcast_to(0.0, shape) if array is None else array).__getitem__)
+    return Clues(NAME, shape, read, may_turn=may_turn, is_file=False)
 
 
 def checked_traces(array: Array, axis: int) -> Array:

@@ -1,5 +1,6 @@
 """ObsPy's Trace and Stream through a transform."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,11 @@ import obspy
 
 from tdtcli.api import guards
 from tdtcli.api.plan import Transform
+from tdtcli.evidence.ramps import decimal
+from tdtcli.evidence.resolver import check_origin
 from tdtcli.formats.seismic.headers import start_time
 from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 from tdtcli.transforms import checks
 from tdtcli.transforms.end_error import rough_ends
 from tdtcli.transforms.findings import Findings, findings_in, spread
@@ -49,13 +53,35 @@ def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: N
         found.update(Findings(ends=ends))
     if traces:
         checks.check_findings(found, plans[keys[0]]._timing, guards.NAME, notes)
-    return results[0] if isinstance(data, obspy.Trace) else obspy.Stream(results)
+    for trace in traces:
+        if "o" in (header := trace.stats.get("sac", {})):
+            start, hints = _start_time(trace.stats), Hints(given_t0=given.get("t0"))
+            check_origin(start, decimal(header["o"]), f"trace {trace.id}", hints, notes)
+    return results[0] if isinstance(data, obspy.Trace) else _stream_like(data, results)
+
+
+def _stream_like(original: Any, traces: list[Any]) -> Any:
+    """With the headers of the SEG-Y file that it was read from, made true of the new traces."""
+    stream = obspy.Stream(traces)
+    if not hasattr(original, "stats"):
+        return stream
+    stream.stats = stats = copy.deepcopy(original.stats)
+    if traces and "binary_file_header" in stats:
+        header, new, old = stats.binary_file_header, traces[0], original[0]
+        if (new.stats.npts, new.stats.delta) != (old.stats.npts, old.stats.delta):
+            header.number_of_samples_per_data_trace = new.stats.npts
+            header.sample_interval_in_microseconds = round(1e6 * new.stats.delta)
+        if old.data.dtype.kind == "i":  # as in a file, integers become 32-bit IEEE floats
+            stats.data_encoding = header.data_sample_format_code = 5
+            for trace in traces:
+                trace.data = trace.data.astype(np.float32)
+    return stream
 
 
 def _start_time(stats: Any) -> float:
     """The delay in the header that the trace was read with; a calendar time counts as 0."""
     if "sac" in stats:
-        return float(str(stats.sac.get("b", 0.0)))
+        return decimal(stats.sac.get("b", 0.0))
     header = stats.get("su", stats.get("segy", {})).get("trace_header")
     if header is None:
         return 0.0

@@ -16,6 +16,7 @@ from tdtcli.axis import Axis
 from tdtcli.cores import default_jobs
 from tdtcli.errors import UsageError, naming_keywords
 from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
 from tdtcli.options.kinds import Whole
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Wavelet
@@ -205,10 +206,9 @@ class Transform:
     ) -> Any:
         from tdtcli.api import data_arrays
 
-        axis = data_arrays.time_axis(data, axis)
-        axis = -1 if axis is None else axis
-        values = self._along(linear, data.values, axis, checks_ends)
-        stated = data_arrays.stated_times(data, axis).time
+        hints = Hints(given_dt=self._timing.settings.dt, given_t0=self._timing.settings.t0)
+        found = data_arrays.resolved(data, axis, hints, Notes(), looks_at_samples=False)
+        values, stated = self._along(linear, data.values, found.axis, checks_ends), found.time
         dt = self._timing.axis.dt if linear.is_adjoint else self._timing.settings.dt
         is_late = self._timing.settings.t0 is None and (stated.t0 or 0) > 0
         if stated.dt and (is_late or (dt and abs(dt - stated.dt) > stated.rounding + 1e-6 * dt)):
@@ -217,7 +217,7 @@ class Transform:
                 "that dt and t0, or pass it data.values."
             )
         stretch = self._timing.stretch ** (-1 if linear.is_adjoint else 1)
-        return data_arrays.rebuilt(data, axis, values, stretch)
+        return data_arrays.rebuilt(data, found, values, stretch)
 
 
 def wavelet_from(given: Any, notes: Notes) -> Wavelet | None:

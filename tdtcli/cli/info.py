@@ -38,7 +38,7 @@ def info(file: str, as_json: bool, **given: Any) -> None:
       tdt info shot.su --solver sofi2d.json --speed 1500
       tdt info shot.su --sim-dt 1ms --cell 10 --space-order 4 --speed 1500
     """
-    from tdtcli.analysis.diagnose import diagnose
+    from tdtcli.analysis.diagnose import RoughTraces, diagnose
     from tdtcli.analysis.excerpt import take_excerpt
     from tdtcli.analysis.header_words import Ranges
     from tdtcli.formats.detection import open_reader
@@ -52,15 +52,16 @@ def info(file: str, as_json: bool, **given: Any) -> None:
     with open_reader(
         path, solver.hints_for(path, hints) if solver and path else hints, notes
     ) as reader:
-        words = Ranges(reader)
-        excerpt = take_excerpt(reader, map(words.noting, reader.spread(_TRACES)), _TRACES)
+        words, rough = Ranges(reader), RoughTraces()
+        gathers = map(rough.noting, map(words.noting, reader.spread(_TRACES)))
+        excerpt = take_excerpt(reader, gathers, _TRACES)
         recipe = recipe_for(reader, excerpt.axis, settings, solver)
     settings = recipe.settings
     # A transform refuses to guess this. A description can, since it shows what it assumes.
     is_step_only = settings.sim_dt is not None and not (settings.dt or excerpt.axis.dt)
     if is_step_only:
         settings = replace(settings, dt=settings.sim_dt)
-    diagnosis = diagnose(excerpt, settings, is_output=solver is not None)
+    diagnosis = diagnose(excerpt, rough, settings, is_output=solver is not None)
     resolved = resolve(excerpt.axis, settings)
     if as_json:
         report = {
@@ -125,7 +126,7 @@ def _description(
     yield "file", reader.name
     yield "format", ", ".join(detail for detail in details if detail)
     yield "traces", f"{reader.traces}" + ", on several time axes; the first has:" * excerpt.varies
-    yield "samples", ", ".join(filter(None, (f"{excerpt.axis.samples}", reader.orientation)))
+    yield "samples", ", ".join([f"{excerpt.axis.samples}", *reader.found.reasons])
     if reader.left_out:
         yield "left out", listed(reader.left_out)
     yield "interval", seconds(dt) if dt else "unknown"

@@ -141,8 +141,7 @@ def solver_from(name: str | None) -> "Solver | None":
 
 
 def hints_from(options: dict[str, Any]) -> Hints:
-    is_late, has_interval = (options.get("t0") or 0) > 0, options.get("dt") is not None
-    return Hints(**_among(Hints, options), has_interval=has_interval, starts_late=is_late)
+    return Hints(**_among(Hints, options), given_dt=options.get("dt"), given_t0=options.get("t0"))
 
 
 def input_path(name: str) -> Path | None:

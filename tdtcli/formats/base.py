@@ -12,10 +12,10 @@ import numpy as np
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
+from tdtcli.evidence.resolver import Resolved
 from tdtcli.formats.source import Source
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
-from tdtcli.time_names import Unit, doubt_about
 
 Record = dict[str, Any]  # of one transform; see provenance.py
 History = tuple[Record, ...]  # oldest first
@@ -102,21 +102,16 @@ class Reader(ABC):
     format: str
     byte_order: str | None = None  # "big" or "little"
     traces: int | None = None  # unknown until a pipe has ended
-    companion: Path | None = None  # another file that holds the samples
+    other_files: tuple[Path, ...] = ()  # that hold samples of this input
     history: History = ()
     has_sidecar = False  # which then holds the whole history
     chosen: tuple[str, ...] = ()  # the arrays that the user picked out of several
     left_out: tuple[str, ...] = ()  # what else runs along time, and is not transformed
     unsuitable_traces = 0  # of those, the traces that a known layout holds and tdt leaves alone
     solver: str | None = None  # where the file shows what wrote it
-    start_time: float | None = None  # of a text file's column of times
-    states_lags = False  # the file says when each array's samples were really taken
     source_delay = 0.0  # seconds by which a solver would delay this wavelet
-    length_unit: str | None = None  # of the offsets in trace headers
     shape: tuple[int, ...] | None = None  # where all the traces are one array
-    time_axis: int = 0  # of that array
-    found_axis: int | None = None  # where only the data showed that time is not last
-    orientation = ""  # of the first array with several axes, in words
+    found = Resolved(0, Axis(0))  # of the first array, in a format that has no fixed time axis
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         self.source, self.hints, self.notes = source, hints, notes
@@ -137,9 +132,10 @@ class Reader(ABC):
     def close(self) -> None:  # noqa: B027 - most readers hold nothing
         pass
 
-    def doubt_unit(self, unit: Unit, where: str) -> None:
-        if not self.hints.has_interval:
-            self.notes.add("unit", doubt_about(unit, where))
+    @property
+    def time_axis(self) -> int:
+        """Of the one array."""
+        return self.found.axis if len(self.shape or ()) > 1 else 0
 
     def check_samples(self, samples: int) -> None:
         if samples < 1:
@@ -167,9 +163,11 @@ class Writer(ABC):
 
     suffix = ""  # of the output's name
     layout: WaveletLayout | None = None  # set where the output is for a solver to read
+    binary: Path | None = None  # set where `file` is this one, apart from the `header_file`
 
     def __init__(self, file: BinaryIO, reader: Reader) -> None:
-        self.file, self.reader, self.notes = file, reader, reader.notes
+        self.file = self.header_file = file
+        self.reader, self.notes = reader, reader.notes
         self._axis: Axis | None = None
 
     def encode(self, result: Result) -> Any:
@@ -221,8 +219,3 @@ def as_floats(stored: Array) -> Array:
     if stored.dtype.kind in "fc":
         return stored
     return stored.astype(np.float32 if stored.dtype.itemsize <= 4 else np.float64)
-
-
-def decimal(value: Any) -> float:
-    """The number that was meant: float32's 0.002 is 0.002, not 0.0020000000949."""
-    return float(str(value))

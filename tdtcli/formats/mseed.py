@@ -21,6 +21,14 @@ _FULL_SEED = rb"\d{6}V 0(?:05|08|10|11)"  # a volume header, and its first block
 _MAX_NEW_TRACES = 99_999  # each needs a station code of its own, or readers join them
 
 
+def _without_noise(content: bytes) -> bytes:
+    """Noise records fill gaps with blanks. Every record is a multiple of 128 bytes long."""
+    if b" " * 122 not in content or re.match(_FULL_SEED, content):
+        return content
+    blocks = (content[start : start + 128] for start in range(0, len(content), 128))
+    return b"".join(block for block in blocks if not re.fullmatch(rb"[\d \0]{6} {122}", block))
+
+
 class MseedReader(Reader):
     format = "mseed"
 
@@ -28,7 +36,8 @@ class MseedReader(Reader):
     def match(cls, source: Source, hints: Hints) -> Match:
         # A sequence number, a quality code, the channel's name, and the year's high byte.
         fixed_header = rb"[\d \0]{6}[DRQM][ \0][ -~\0]{12}(?:[\x06-\x09]|.[\x06-\x09])"
-        found = re.match(fixed_header + b"|" + _FULL_SEED, source.peek(0, 48), re.DOTALL)
+        start = _without_noise(source.peek(0, 2**16))
+        found = re.match(fixed_header + b"|" + _FULL_SEED, start, re.DOTALL)
         return Match.SURE if found else Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
@@ -36,17 +45,18 @@ class MseedReader(Reader):
         path = source.on_disk()
         task = f"to read {self.name} whole, as miniSEED must be", "split the file by station"
         with needing_memory(2 * (size := path.stat().st_size), *task):
-            content = path.read_bytes()
+            content = _without_noise(path.read_bytes())
             counts = [trace.stats.npts for trace in self._read(content, headonly=True)]
-        self.check_samples(max(counts))
+        self.check_samples(max(counts, default=0))
         # Compressed samples grow to 4 bytes each, which libmseed and ObsPy both hold.
         with needing_memory(size + 8 * sum(counts), *task):
             self.stream = self._read(content)
         self.is_full_seed = bool(re.match(_FULL_SEED, content))
         if len(content) % min(trace.stats.mseed.record_length for trace in self.stream):
             raise TdtError(f"{self.name} ends inside a miniSEED record. Copy it again.")
+        if not all(counts):  # an empty record also splits the trace that it lies in
+            self.stream.merge(method=-1)
         for trace in self.stream:
-            self.check_samples(trace.stats.npts)
             if trace.data.dtype.kind not in "if" or not trace.stats.sampling_rate > 0:
                 raise TdtError(f"{trace.id} in {self.name} is not a time series. Remove it first.")
         if len({trace.id for trace in self.stream}) < len(self.stream):

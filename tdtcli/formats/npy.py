@@ -39,7 +39,7 @@ class NpyReader(ArrayReader):
             raise TdtError(
                 f"{self.name} holds {dtype} of shape {shape}, not traces. Save an array of numbers."
             )
-        self._begin(path, array, hints.time_axis)
+        self._begin(path, array)
 
 
 class NpyWriter(ArrayWriter):

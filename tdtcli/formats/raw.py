@@ -45,8 +45,7 @@ class RawReader(ArrayReader):
             )
         is_first = hints.time_axis in (0, -2)
         shape = (hints.samples, traces) if is_first else (traces, hints.samples)
-        axis = -1 if hints.time_axis is None else hints.time_axis
-        self._begin(path, Stored(shape, np.dtype(dtype)), axis)
+        self._begin(path, Stored(shape, np.dtype(dtype)), dimensions=[(1, "time")])
 
     def _check_type(self, content: bytes, dtype: str) -> None:
         if _roughness(content, dtype) < _SMOOTH:

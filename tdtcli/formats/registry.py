@@ -17,6 +17,7 @@ class Format:
     hints: tuple[str, ...] = ()  # the options that its reader understands
     needs_seek: bool = False  # to be written
     is_binary: bool = True
+    binary_suffix: str = ""  # of a second file, which holds the samples
 
     @property
     def usual_suffix(self) -> str:
@@ -47,7 +48,13 @@ FORMATS = {
         needs_seek=True,
     ),
     "rsf": Format(
-        "RSF", (".rsf",), "rsf:RsfReader", "rsf:RsfWriter", ("time_axis",), needs_seek=True
+        "RSF",
+        (".rsf",),
+        "rsf:RsfReader",
+        "rsf:RsfWriter",
+        ("time_axis",),
+        needs_seek=True,
+        binary_suffix="@",
     ),
     "sac": Format("SAC", (".sac",), "sac:SacReader", "sac:SacWriter"),
     "mseed": Format("miniSEED", (".mseed", ".miniseed"), "mseed:MseedReader", "mseed:MseedWriter"),

@@ -1,30 +1,33 @@
 """Madagascar's RSF: a history of key=value words, of which the last wins, and an array.
 
-The output is one file with the samples after the header, as on a pipe, so it appears whole.
+A file gets a binary of its own, NAME@, since some programs seek in it. A pipe has its samples after
+the header.
 """
 
+import os
 import re
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tdtcli import time_names
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
+from tdtcli.evidence import names
+from tdtcli.evidence.clues import Rank, Vector
 from tdtcli.formats import provenance
 from tdtcli.formats.base import Match, Result, single_precision
 from tdtcli.formats.source import Source
 from tdtcli.formats.stored import ArrayReader, ArrayWriter, Stored
-from tdtcli.formats.timeline import in_seconds
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 
 _END_OF_HEADER = b"\x0c\x0c\x04"
 _MAX_HEADER = 4 << 20
-_WORD = re.compile(r'(?<!\S)(\w+)=(?:"([^"\n]*)"|(\S*))')
+_WORD = re.compile(r'(?<!\S)(\w+)=(?:"([^"\n]*)"|(\S*))', re.ASCII)
 _TYPES = {"float": "f4", "complex": "c8", "double": "f8", "int": "i4", "short": "i2", "long": "i8"}
 _KEY = "tdt_provenance"  # once for each record
 _AXES = range(1, 10)
@@ -38,7 +41,7 @@ def _header(source: Source) -> bytes:
 
 
 def _words(header: bytes) -> list[tuple[str, str]]:
-    return [(key, quoted or bare) for key, quoted, bare in _WORD.findall(header.decode("latin-1"))]
+    return [(key, quoted or bare) for key, quoted, bare in _WORD.findall(os.fsdecode(header))]
 
 
 class RsfReader(ArrayReader):
@@ -71,11 +74,24 @@ class RsfReader(ArrayReader):
                 f"there are {size - offset:,}. Correct its n and d values with sfput: some "
                 "versions of sfawefd2d's jdata= change the header alone."
             )
-        given = self._named_axis(len(sizes)) if hints.time_axis is None else hints.time_axis
-        self._begin(path, array, given)
-        self.number = len(sizes) - self.time_axis  # as RSF counts
-        self.orientation = f"time along n{self.number}"
-        self._read_times()
+        axes = {len(sizes) - n: n for n in range(1, len(sizes) + 1)}  # NumPy's number, and RSF's
+        labels = [(axis, self._values.get(f"label{n}", "")) for axis, n in axes.items()]
+        named = [(axis, label) for axis, label in labels if array.shape[axis] > 1]
+        # Programs pass labels on without a thought, so two that say time say nothing.
+        is_clear = sum(names.is_time(label) for _, label in named) == 1
+        clues = {"dimensions": named if is_clear else (), "coordinates": self._coordinates}
+        self._begin(path, array, **clues)
+        self.found.reasons = [f"time along n{axes[self.found.axis]}"]
+
+    def unit(self, n: int) -> names.Unit | None:
+        return names.unit_of(text) if (text := self._values.get(f"unit{n}")) else None
+
+    def _coordinates(self, axis: int) -> Iterator[Vector]:
+        n = len(self.shape) - axis
+        dt, is_labelled = self._number(f"d{n}", 0), self._values.get(f"label{n}") or self.unit(n)
+        if dt > 0 and (dt != 1 or is_labelled):
+            ramp = Axis(self.shape[axis], dt, self._number(f"o{n}", 0), 5e-6 * dt)
+            yield Vector(f"axis {n}", Rank.COORDINATE, ramp, self.unit(n), (axis,))
 
     def _number(self, key: str, default: float) -> float:
         try:
@@ -92,7 +108,13 @@ class RsfReader(ArrayReader):
         folder = self.source.path.parent if self.source.path else Path()
         for path in (folder / name, Path(name), folder / Path(name).name):
             if path.is_file():
-                self.companion = path
+                if path not in (folder / name, Path(name)):
+                    self.notes.add(
+                        "binary",
+                        f"{self.name} names the binary {name}, which is missing, so {path} is read "
+                        "instead. Check that it belongs to this header.",
+                    )
+                self.other_files = (path,)
                 return path, 0
         raise TdtError(
             f"{self.name} is an RSF header whose binary, {name}, is missing. Put it back, or "
@@ -109,39 +131,20 @@ class RsfReader(ArrayReader):
             )
         return np.dtype((">" if form == "xdr" else "=") + _TYPES[kind])
 
-    def _named_axis(self, count: int) -> int | None:
-        named = [
-            count - n
-            for n in range(1, count + 1)
-            if self._number(f"n{n}", 1) > 1
-            and time_names.is_time(self._values.get(f"label{n}", ""))
-        ]
-        # Programs pass labels on without a thought, so two that say time say nothing.
-        return named[0] if len(named) == 1 else None
-
-    def _read_times(self) -> None:
-        n, samples = self.number, self.time.samples
-        label, text = (self._values.get(f"{key}{n}", "") for key in ("label", "unit"))
-        self.unit = time_names.unit_of(text) if text else None
-        dt = self._number(f"d{n}", 0)
-        if self.unit and not self.unit.seconds:
-            self.doubt_unit(self.unit, f"axis {n} of {self.name}")
-        elif dt > 0 and (dt != 1 or label or text):
-            self.time = in_seconds(
-                Axis(samples, dt, self._number(f"o{n}", 0), 5e-6 * dt), self.unit
-            )
-
 
 class RsfWriter(ArrayWriter):
     label = "RSF"
 
+    def _keeps_doubles(self) -> bool:
+        return isinstance(self.reader, RsfReader) and self.reader.array.dtype.str[1:] == "f8"
+
     def encode(self, result: Result) -> Any:
-        is_complex = result.samples.dtype.kind == "c"
-        return result.samples if is_complex else single_precision(result, "RSF")
+        is_kept = result.samples.dtype.kind == "c" or self._keeps_doubles()
+        return result.samples if is_kept else single_precision(result, "RSF")
 
     def _storage(self, usual: Stored) -> Stored:
         is_xdr = isinstance(self.reader, RsfReader) and self.reader.byte_order != sys.byteorder
-        kind = "c8" if usual.dtype.kind == "c" else "f4"
+        kind = "c8" if usual.dtype.kind == "c" else "f8" if self._keeps_doubles() else "f4"
         return replace(usual, dtype=np.dtype((">" if is_xdr else "=") + kind))
 
     def _write_header(self, array: Stored, result: Result) -> None:
@@ -153,18 +156,24 @@ class RsfWriter(ArrayWriter):
             f"n{k}={size:<12}" for k, size in enumerate(array.shape[::-1], 1) if not own or k == n
         ]
         if axis.dt and (not own or result.new_interval):
-            scale = (own and own.unit and own.unit.seconds) or 1.0
+            unit = own.unit(n) if own else None
+            scale = (unit and unit.seconds) or 1.0
             words.append(f"d{n}={axis.dt / scale:.12g}")
-            words += [f'unit{n}="s"'] * (scale == 1)
+            words += [f'unit{n}="s"'] if scale == 1 else []
         if not own:
             words += [f"o{n}={axis.t0 or 0:.12g}", f'label{n}="Time"']
         form = "native" if array.dtype.isnative else "xdr"
-        kind = "complex" if array.dtype.kind == "c" else "float"
+        kind = next(name for name, code in _TYPES.items() if code == array.dtype.str[1:])
         words += [f'data_format="{form}_{kind}"', f"esize={array.dtype.itemsize}"]
-        lines = [provenance.to_line(record) for record in result.history]
+        # A quote in a column's name would end the value, and its rest would count as keys.
+        lines = [re.sub(r"[^ !#-~]", "?", provenance.to_line(record)) for record in result.history]
         new = lines[len(own.history) :] if own and not own.has_sidecar else lines
-        words += [*(f'{_KEY}="{line}"' for line in new), 'in="stdin"']
+        words += [*(f'{_KEY}="{line}"' for line in new), f'in="{self.binary or "stdin"}"']
         self.holds_history = provenance.from_lines(lines) == result.history
         block = "tdt\n\n" + "".join(f"\t{word}\n" for word in words) + "\n"
         before = own.header.rstrip(b"\n") + b"\n\n" if own else b""
-        self.file.write(before + block.encode("latin-1", "replace") + _END_OF_HEADER)
+        if self.binary:
+            self.header_file.seek(0)
+        self.header_file.write(
+            before + os.fsencode(block) + (b"" if self.binary else _END_OF_HEADER)
+        )

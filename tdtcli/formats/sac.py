@@ -9,6 +9,8 @@ import numpy as np
 
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
+from tdtcli.evidence.ramps import decimal
+from tdtcli.evidence.resolver import check_origin
 from tdtcli.formats.base import (
     SW4_COMPONENTS,
     Gather,
@@ -16,7 +18,6 @@ from tdtcli.formats.base import (
     Reader,
     Result,
     Writer,
-    decimal,
     single_precision,
 )
 from tdtcli.formats.source import Source
@@ -25,7 +26,7 @@ from tdtcli.options.hints import Hints
 
 _HEADER = 632
 _FOOTER = 176  # version 7 repeats 22 words as doubles, starting with DELTA, B and E
-_DELTA, _B, _E = 0, 20, 24  # byte offsets of floats
+_DELTA, _B, _E, _O = 0, 20, 24, 28  # byte offsets of floats
 _NVHDR, _NPTS, _IFTYPE, _LEVEN = 304, 316, 340, 420  # and of integers
 _IZTYPE, _LCALDA = 348, 432
 _COMPONENT, _NETWORK = slice(600, 608), slice(608, 616)
@@ -74,7 +75,7 @@ class SacReader(Reader):
             )
         self._samples = data.view(order + "f4")[None]
         self.shape = (samples,)
-        words = np.frombuffer(self.header, order + "f4", 6)
+        words = np.frombuffer(self.header, order + "f4", 8)
         dt, t0 = decimal(words[_DELTA // 4]), decimal(words[_B // 4])
         if self.footer:
             dt, t0 = struct.unpack_from(order + "2d", self.footer)
@@ -86,6 +87,8 @@ class SacReader(Reader):
         )
         if self._is_from_sw4():
             self.solver = "SW4"
+        elif (origin := decimal(words[_O // 4])) != _UNDEFINED and self._time.t0 is not None:
+            check_origin(self._time.t0, origin, self.name, hints, notes)
 
     def _is_from_sw4(self) -> bool:
         """It does not sign its files, but it has its own names and leaves its own words unset."""

@@ -2,69 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from tdtcli import orientation
 from tdtcli.arrays import Array
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError, UsageError
-from tdtcli.formats.base import CHUNK_BYTES, Reader, Role
-from tdtcli.formats.timeline import fit_times, in_seconds
+from tdtcli.formats.base import CHUNK_BYTES, Role
 
 Index = tuple[slice, ...]
 _WIDE_BYTES = 8 << 20  # where a slab is scattered over the file, fewer and larger ones are quicker
-
-
-class Orientation(NamedTuple):
-    axis: int
-    time_line: int | None = None  # the trace that holds the times instead of samples
-    times: Axis | None = None  # and what it says
-
-
-def orient(
-    shape: tuple[int, ...], read: orientation.Read, given: int | None, name: str, reader: Reader
-) -> Orientation:
-    """Time runs along the axis that the user or the file names, or else that the data shows."""
-    if given is not None and not -len(shape) <= given < len(shape):
-        raise UsageError(f"{name} has shape {shape}, so --time-axis {given} does not exist.")
-    ramp = orientation.find_ramp(shape, read)
-    times = ramp and fit_times(read(ramp.part()).real.ravel())
-    if given is None:
-        rest = orientation.without_line(shape, read, ramp) if ramp and times else (shape, read)
-        is_late = reader.hints.starts_late or bool(times and (times.t0 or 0) > 0)
-        axis, rival = orientation.guess_time_axis(*rest, is_late)
-        if ramp and times and (is_late or rival == ramp.axis):
-            axis, rival = ramp.axis, None
-        _name_the_guess(shape, axis, rival, name, reader)
-    else:
-        axis = given % len(shape)
-    if len(shape) > 1 and not reader.orientation:
-        reader.orientation = f"time along axis {axis} of {shape}"
-    if not (ramp and times):
-        return Orientation(axis)
-    line = f"{'Row' if ramp.axis else 'Column'} {ramp.line} of {name} rises evenly"
-    if ramp.axis != axis:
-        raise TdtError(
-            f"{line}, like positions, but would be a sample of every trace. Save the samples "
-            f"alone; or, if those are times, pass --time-axis {ramp.axis}."
-        )
-    reader.notes.add("ramp", f"{line}, so it is kept as the times, in seconds, and is no trace.")
-    return Orientation(axis, ramp.line, in_seconds(times, None))
-
-
-def _name_the_guess(
-    shape: tuple[int, ...], axis: int, rival: int | None, name: str, reader: Reader
-) -> None:
-    if rival is not None and shape[-1] <= 4 and max(shape) >= 100:
-        raise UsageError(orientation.doubt(name, shape, rival))
-    if rival is not None:
-        reader.notes.add("time axis", orientation.doubt(name, shape, rival))
-    if axis != len(shape) - 1:
-        reader.found_axis = axis
-        if max(shape) < math.prod(shape):  # a lone column leaves no doubt
-            reader.notes.add("axis taken", orientation.taken(name, shape, axis))
 
 
 def roles(first: int, count: int, time_line: int | None) -> Array | None:
@@ -85,6 +30,8 @@ def cut(
 
     With `about`, only that many traces or so, from all over the array.
     """
+    if math.prod(shape) * itemsize < CHUNK_BYTES:  # so little is as quick to read whole
+        about = None
     budget = CHUNK_BYTES if axis == len(shape) - 1 else _WIDE_BYTES
     room = max(1, budget // (shape[axis] * max(itemsize, 4)))
     if about is not None:

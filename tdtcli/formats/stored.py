@@ -5,15 +5,15 @@ import os
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from tdtcli.arrays import Array
-from tdtcli.axis import Axis
-from tdtcli.formats import slabs
+from tdtcli.evidence.clues import Clues
+from tdtcli.evidence.resolver import Resolved, resolve
+from tdtcli.formats import slabs, staging
 from tdtcli.formats.base import CHUNK_BYTES, Gather, Reader, Result, Writer, as_floats
 
 _PAGE = 4096  # bytes; reading fewer saves nothing
@@ -28,19 +28,21 @@ class Stored:
     dtype: np.dtype[Any]
     is_fortran: bool = False
     offset: int = 0
+    file: Any = None
+    chunks = None  # as for a contiguous HDF5 dataset
 
     @property
     def end(self) -> int:
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
-    def read(self, file: BinaryIO, index: slabs.Index) -> Array:
+    def __getitem__(self, index: slabs.Index) -> Array:
         shape = [len(range(size)[part]) for size, part in zip(self.shape, index, strict=True)]
         slab = np.empty(shape, self.dtype, "F" if self.is_fortran else "C")
         for position, run in self._runs(index, slab):
-            run[:] = np.frombuffer(os.pread(file.fileno(), run.size, position), np.uint8)
+            run[:] = np.frombuffer(os.pread(self.file.fileno(), run.size, position), np.uint8)
         return slab
 
-    def read_sparse(self, file: BinaryIO, index: slabs.Index) -> Array:
+    def read_sparse(self, index: slabs.Index) -> Array:
         """A strided part, with one read for each group of values that lie close together."""
         ranges = [np.arange(*part.indices(n)) for n, part in zip(self.shape, index, strict=True)]
         order: Any = "F" if self.is_fortran else "C"
@@ -50,15 +52,15 @@ class Stored:
         values = []
         for group in np.split(wanted, np.flatnonzero(is_apart) + 1):
             first, count = int(group[0]), int(group[-1] - group[0]) + 1
-            content = os.pread(file.fileno(), count * size, self.offset + first * size)
+            content = os.pread(self.file.fileno(), count * size, self.offset + first * size)
             values.append(np.frombuffer(content, self.dtype)[group - first])
         return np.concatenate(values).reshape(places.shape, order=order)
 
-    def write(self, file: BinaryIO, index: slabs.Index, slab: Array) -> None:
+    def __setitem__(self, index: slabs.Index, slab: Array) -> None:
         slab = np.asarray(slab, self.dtype, "F" if self.is_fortran else "C")
         for position, run in self._runs(index, slab):
-            file.seek(position)
-            file.write(run.data)
+            self.file.seek(position)
+            self.file.write(run.data)
 
     def _runs(self, index: slabs.Index, slab: Array) -> Iterator[tuple[int, Array]]:
         """The slab's bytes in the pieces that are contiguous in the file, with their positions."""
@@ -76,14 +78,15 @@ class Stored:
 class ArrayReader(Reader):
     shape: tuple[int, ...]
 
-    def _begin(self, path: Path, array: Stored, time_axis: int | None) -> None:
+    def _begin(self, path: Path, array: Stored, **clues: Any) -> None:
+        """`clues` are whatever the format says of the time axis."""
         self._path, self.array, self.shape = path, array, array.shape
         with path.open("rb") as file:
-            read = partial(array.read_sparse, file)
-            found = slabs.orient(self.shape, read, time_axis, self.name, self)
-        self.time_axis, self._time_line = found.axis, found.time_line
-        self.check_samples(samples := self.shape[self.time_axis])
-        self.time = found.times or Axis(samples)
+            read = replace(array, file=file).read_sparse
+            self.found = resolve(
+                Clues(self.name, self.shape, read, **clues), self.hints, self.notes
+            )
+        self.check_samples(samples := self.found.time.samples)
         self.traces = math.prod(self.shape) // samples
         self.byte_order = {"<": "little", ">": "big"}.get(array.dtype.str[0])
 
@@ -91,12 +94,19 @@ class ArrayReader(Reader):
         return self.spread(None)
 
     def spread(self, traces: int | None) -> Iterator[Gather]:
-        size = self.array.dtype.itemsize
+        cuts = slabs.cut(self.shape, self.time_axis, self.array.dtype.itemsize, about=traces)
         with self._path.open("rb") as file:
-            for first, index in slabs.cut(self.shape, self.time_axis, size, about=traces):
-                rows = slabs.to_rows(self.array.read(file, index), self.time_axis)
-                roles = slabs.roles(first, len(rows), self._time_line)
-                yield Gather(self.time, first, rows, as_floats, index=index, roles=roles)
+            yield from gathers_in(replace(self.array, file=file), self.found, list(cuts), self.name)
+
+
+def gathers_in(
+    array: Any, found: Resolved, cuts: list[tuple[int, slabs.Index]], name: str
+) -> Iterator[Gather]:
+    values = staging.slabs_of(array, [index for _, index in cuts], found.axis, name)
+    for slab, (first, index) in zip(values, cuts, strict=True):
+        rows = slabs.to_rows(slab, found.axis)
+        roles = slabs.roles(first, len(rows), found.time_line)
+        yield Gather(found.time, first, rows, as_floats, index=index, roles=roles)
 
 
 class ArrayWriter(Writer):
@@ -104,6 +114,7 @@ class ArrayWriter(Writer):
 
     label: str
     _array: Stored | None = None
+    _target: Any = None  # that array, or its stand-in
 
     @abstractmethod
     def _storage(self, usual: Stored) -> Stored:
@@ -122,10 +133,14 @@ class ArrayWriter(Writer):
                 shape = slabs.resized(reader.shape, reader.time_axis, samples)
             self._array = self._storage(Stored(shape, result.samples.dtype))
             self._write_header(self._array, result)
-            self._array.offset = self.file.tell()
+            self._array.offset, self._array.file = self.file.tell(), self.file
         if result.gather.index and reader.shape:
-            place = result.gather.index, reader.time_axis
-            self._array.write(self.file, *slabs.from_rows(encoded, *place))
+            index, slab = slabs.from_rows(encoded, result.gather.index, reader.time_axis)
+            if self._target is None:
+                self._target = staging.for_writing(
+                    self._array, index, reader.time_axis, reader.name
+                )
+            self._target[index] = slab
         else:
             self.file.write(np.ascontiguousarray(encoded, self._array.dtype).data)
         if reader.shape is None:
@@ -133,6 +148,7 @@ class ArrayWriter(Writer):
 
     def finish(self) -> None:
         assert self._array
+        staging.finish(self._target)
         self.file.seek(0)
         self._write_header(self._array, self._last)
 

@@ -43,7 +43,7 @@ def forward_record(history: History) -> dict[str, Any] | None:
 
 def read_wavelet(path: Path, notes: Notes, column: int | None = None) -> tuple[Samples, History]:
     """Of several traces, that one; or else they must all be one wavelet, apart from their size."""
-    with open_reader(path, Hints(), notes) as reader:
+    with open_reader(path, Hints(is_source=True), notes) as reader:
         gathers = reader.gathers()
         first = next(gathers)
         traces = first.samples()
@@ -54,7 +54,8 @@ def read_wavelet(path: Path, notes: Notes, column: int | None = None) -> tuple[S
                 "wavelet, and run again."
             )
         axis = replace(first.axis, t0=reader.source_delay or first.axis.t0)
-        return as_samples(traces[column or 0], os.path.relpath(path), axis), reader.history
+        row = np.abs(traces).max(axis=1).argmax() if column is None else column
+        return as_samples(traces[row], os.path.relpath(path), axis), reader.history
 
 
 def as_samples(values: Array, name: str, axis: Axis | None = None) -> Samples:

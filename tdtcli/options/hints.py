@@ -51,7 +51,7 @@ class Hints:
             "The axis along which time runs, in NumPy's order; for text, 0 is down the lines.",
             _ALL,
             stamp_code=16,
-            default_text="the one along which every trace starts at rest",
+            default_text="what the file says, or else the last unless that cannot be time",
         ),
     ] = None
     columns: Annotated[
@@ -64,8 +64,9 @@ class Hints:
         ),
     ] = None
     is_double: bool = False  # a solver's parameters say that raw samples are float64
-    has_interval: bool = False  # --dt gives it, so the file's unit does not matter
-    starts_late: bool = False  # --t0 says so, and the traces then need not start at rest
+    given_dt: float | None = None  # these two overrule the file, so its doubts need no warning
+    given_t0: float | None = None
+    is_source: bool = False  # a wavelet, which need not start at rest
 
     def __post_init__(self) -> None:
         check_values(self)

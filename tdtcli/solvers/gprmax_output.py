@@ -3,9 +3,9 @@
 from typing import Any
 
 from tdtcli.axis import Axis
+from tdtcli.evidence.clues import scalar
 from tdtcli.formats.base import Reader
 from tdtcli.formats.hdf5.layouts import INTERVAL
-from tdtcli.formats.hdf5.times import number
 from tdtcli.formats.wavelet_file import as_samples
 from tdtcli.options.wavelet import Samples, Wavelet
 from tdtcli.transforms.schemes import SCHEMES
@@ -15,12 +15,12 @@ _EVALUATED_AT = "WaveformEvaluationTimeOffset"
 
 
 def _excitations(reader: Any) -> list[Any]:
-    sources = reader.file.get("srcs", {}).values() if reader.states_lags else ()
+    sources = reader.file.get("srcs", {}).values() if reader.found.time.lag is not None else ()
     return [source["excitation"] for source in sources if "excitation" in source]
 
 
 def on_half_steps(reader: Reader) -> bool:
-    offsets = [number(e.attrs.get(_EVALUATED_AT)) for e in _excitations(reader)]
+    offsets = [scalar(e.attrs.get(_EVALUATED_AT)) for e in _excitations(reader)]
     return bool(offsets) and all(offsets)
 
 
@@ -32,7 +32,7 @@ def _waveforms(excitations: list[Any]) -> set[Samples]:
     found = set()
     for each in excitations:
         if "samples" in each and (values := each["samples"][()]).any():
-            dt, t0 = (number(each.attrs.get(key)) for key in (INTERVAL, _EVALUATED_AT))
+            dt, t0 = (scalar(each.attrs.get(key)) for key in (INTERVAL, _EVALUATED_AT))
             found.add(as_samples(values, "built into gprMax", Axis(values.size, dt, t0)))
     return found
 
@@ -53,7 +53,11 @@ def settings_in_output(reader: Reader, stated: frozenset[str]) -> dict[str, Any]
         looks = {appearance(each, SCHEMES["leapfrog"]) for each in _waveforms(excitations)}
         if "plain" in looks and "wavelet" not in stated:
             doubt = "comes from a run whose waveform does not look transformed"
-    elif reader.states_lags and not found["wavelet"] and not stated & {"averaged", "wavelet"}:
+    elif (
+        reader.found.time.lag is not None
+        and not found["wavelet"]
+        and not stated & {"averaged", "wavelet"}
+    ):
         doubt = "does not tell one waveform that the run had, as a merged B-scan never does"
     if doubt:
         reader.notes.add(

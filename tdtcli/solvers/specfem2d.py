@@ -69,7 +69,7 @@ class Specfem2d(Specfem):
         shape = self.shape(name, frequency, shift, periods=2 if name == "step" else 1.2)
         if start := self.number("USER_T0", 0):
             shape = replace(shape, delay=start + shift)
-        stated = reader and reader.start_time
+        stated = reader and reader.found.time.t0
         if stated and abs(stated + (start or shape.delay)) > 1e-3 / frequency:
             raise TdtError(
                 f"{self.label} contradicts the traces: with the f0 and tshift of its SOURCE file "

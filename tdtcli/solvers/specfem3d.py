@@ -59,7 +59,7 @@ class Specfem3d(Specfem):
             return self.shape("ricker", width, 0, periods=1.2)
         # In a fluid the other shapes and their delays differ, and only the mesh says where it is.
         # The start time in a text output is the delay, though.
-        start = -(reader.start_time or 0) if reader else 0
+        start = -(reader.found.time.t0 or 0) if reader and reader.format == "text" else 0
         usual = (1.5 if is_force else 2) * width
         if kind not in (0, 2) or self.uses_trick or not width > 0:
             raise self.unknown_wavelet(f"The source time function of {name}")

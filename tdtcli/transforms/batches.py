@@ -5,7 +5,6 @@ their FFT length and their sample grid can go through one operator, together.
 """
 
 import math
-import threading
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from tdtcli.arrays import Array
+from tdtcli.cores import ProcessLock
 from tdtcli.transforms.continuation import Predicted
 from tdtcli.transforms.ending import Ending
 from tdtcli.transforms.operators import Operator, narrowed, result_type, working_type
@@ -23,7 +23,7 @@ Batch = tuple[Sampling, Ending, Array]  # traces that share a time axis
 
 _KEPT_SAMPLES = 300_000  # of all remembered operators together; each takes some 200 bytes
 _operators: dict[tuple[Sampling, str], Operator] = {}  # the least recently used first
-_lock = threading.Lock()
+_lock = ProcessLock()
 
 
 def shared_operator(sampling: Sampling, method: str) -> Operator:

@@ -7,7 +7,7 @@ changes to the last few samples where a continuation has any.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -113,7 +113,7 @@ class Quietest:
     def factors(self) -> tuple[Array, ...]:
         return (_quietest(self),)
 
-    @cached_property
+    @property
     def gain(self) -> float:
         """How many times larger than noise in the last samples the added ones can be."""
         return float(np.linalg.norm(self.factors[0], axis=0).max())
@@ -190,8 +190,11 @@ class AvoidGrowth:
     def added(self) -> int:
         return math.ceil(min(_ADDED_BLURS * math.sqrt(self.end), self.end / 2) / self.spacing)
 
-    @cached_property
+    @property
     def factors(self) -> tuple[Array, ...]:
+        return _growth_factors(self)  # not a cached_property, whose lock a fork would inherit
+
+    def fitted(self) -> tuple[Array, ...]:
         blur = math.sqrt(self.end)
         history = math.ceil(min(_HISTORY_BLURS * blur, self.end) / self.spacing)
         top = min(float(self.scheme.theta(ROLL_OFF * self.passband)), math.pi / self.spacing)
@@ -213,4 +216,5 @@ class AvoidGrowth:
         return -(known @ spectra.T) * (sizes / (sizes**2 + damping**2)), samples.T
 
 
+_growth_factors = lru_cache(maxsize=16)(AvoidGrowth.fitted)
 Continuation = Predicted | Quietest | AvoidGrowth

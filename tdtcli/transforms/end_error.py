@@ -48,27 +48,33 @@ class EndError(NamedTuple):
         return f"its last {counted(self.samples, 'sample')}, by about {size} of the trace's peak"
 
 
-def rough_ends(traces: Array, timing: Timing, numbers: Array) -> list[RoughEnd]:
-    """The roughest among these traces. Time is the last of any number of axes."""
+def roughest_rows(traces: Array) -> dict[int, float]:
+    """A few traces by their place, with their roughness. Time is the last of any number of axes."""
     if traces.shape[-1] < _SHORTEST:
-        return []
+        return {}
     with np.errstate(all="ignore"):
         last = traces[..., -8:].reshape(-1, 8).T.astype(np.result_type(traces, np.float64), "C")
         roughness = np.abs(np.diff(last, 4, axis=0)).max(axis=0) + 1e-2 * np.abs(last[-1])
-    rows = np.argsort(-roughness, kind="stable")[:_MOST_TRACES]
-    found = (
+    rows = np.argsort(-roughness, kind="stable")[: _most_traces(traces.shape[-1])].tolist()
+    return {row: roughness[row] for row in rows if 0 < roughness[row] < np.inf}
+
+
+def rough_ends(traces: Array, timing: Timing, numbers: Array) -> list[RoughEnd]:
+    return [
         RoughEnd(
-            roughness[n], int(numbers[n]), traces[np.unravel_index(n, traces.shape[:-1])], timing
+            size, int(numbers[n]), traces[np.unravel_index(n, traces.shape[:-1])].copy(), timing
         )
-        for n in rows[(roughness[rows] > 0) & (roughness[rows] < np.inf)].tolist()
-    )
-    return [end._replace(trace=end.trace.copy()) for end in roughest(found)]
+        for n, size in roughest_rows(traces).items()
+    ]
 
 
 def roughest(ends: Iterable[RoughEnd]) -> list[RoughEnd]:
     ranked = sorted(ends, key=lambda end: (-end.roughness, end.number))
-    most = max(1, _MOST_SAMPLES // ranked[0].trace.size) if ranked else 0
-    return ranked[: min(most, _MOST_TRACES)]
+    return ranked[: _most_traces(ranked[0].trace.size)] if ranked else []
+
+
+def _most_traces(samples: int) -> int:
+    return min(max(1, _MOST_SAMPLES // samples), _MOST_TRACES)
 
 
 def end_error(ends: list[RoughEnd], loudest: float = 0.0) -> EndError | None:

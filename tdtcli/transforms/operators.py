@@ -1,13 +1,12 @@
 """One sampling's operator, with the best kernel for each type of sample made on first use."""
 
 import math
-import threading
 from typing import Any
 
 import numpy as np
 
 from tdtcli.arrays import Array
-from tdtcli.cores import needing_memory
+from tdtcli.cores import ProcessLock, needing_memory
 from tdtcli.kernels import blocks
 from tdtcli.kernels.direct import Direct
 from tdtcli.kernels.kernel import Kernel
@@ -45,7 +44,7 @@ class Operator:
         # A complex q has no FFT, but its band is so narrow that the direct sums are quick.
         self._direct = method == "direct" or sampling.scheme.is_complex
         self._kernels: dict[tuple[np.dtype[Any], bool], Kernel] = {}
-        self._lock = threading.Lock()
+        self._lock = ProcessLock()
 
     def apply(self, traces: Array, ending: Ending, jobs: int = 1) -> Array:
         """Transform the rows of a two-dimensional array."""

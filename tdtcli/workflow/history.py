@@ -19,7 +19,8 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
     """The user's settings, and those values of the input's that the output no longer shows."""
     settings, options = job.settings, declaration.declared(Settings)
     given = {k: v for k, v in declaration.given(settings).items() if options[k].changes_result}
-    given["lag_from_file"] = (reader.states_lags and "lag" not in settings.stated) or None
+    states_lags = reader.found.time.lag is not None
+    given["lag_from_file"] = (states_lags and "lag" not in settings.stated) or None
     given["every"] = timing.settings.every
     if settings.out_dt:
         given["dt"] = timing.settings.dt
@@ -31,7 +32,7 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
         given["ending"] = timing.ending.name
     given["columns"] = job.hints.columns
     given["samples"] = job.hints.samples
-    given["time_axis"] = reader.found_axis if job.hints.time_axis is None else job.hints.time_axis
+    given["time_axis"] = reader.found.axis if reader.found.is_guessed else job.hints.time_axis
     return provenance.new_record(provenance.FORMAT_VERSION, __version__, settings.direction, given)
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import os
 from contextlib import AbstractContextManager, nullcontext
 from itertools import chain
+from pathlib import Path
 
 from tdtcli.errors import UsageError
 from tdtcli.formats import provenance
@@ -43,7 +44,12 @@ def transform_file(
         replace = Replace.ALWAYS if job.force else Replace.NEVER
         if (job.resume or job.may_be_repeated) and not job.force:
             replace = Replace.IF_CONTAINED
-        check_output(job.output, replace, [] if job.shape else _inputs(reader))
+        entry, inputs = FORMATS[job.out_format or reader.format], _inputs(job, reader)
+        check_output(job.output, replace, inputs)
+        binary = None
+        if entry.binary_suffix and job.output and not is_stream(job.output):
+            binary = Path(os.path.realpath(job.output) + entry.binary_suffix)
+            check_output(binary, replace, inputs)
         if job.resume and job.output and os.path.isfile(job.output):
             is_current = history.earlier_output(job, reader, record, timing.axis.samples)
             if is_current:
@@ -52,7 +58,6 @@ def transform_file(
                 replace = Replace.ALWAYS
 
         checks.check_settings(timing, reader.name, notes)
-        entry = FORMATS[job.out_format or reader.format]
         with Output(job.output, replace, job.token, entry.needs_seek, job.is_remote) as output:
             if output.is_stream and entry.is_binary and output.stream.isatty():
                 raise UsageError(
@@ -61,6 +66,8 @@ def transform_file(
                 )
             writer = entry.writer(output.file, reader)
             writer.layout, writer.suffix = layout, job.output.suffix.lower() if job.output else ""
+            if binary:
+                writer.binary, writer.file = binary, output.second_file(binary)
             run = Run(job, reader, writer, record, progress)
             run.all(chain([first], gathers))
             left_over = () if run.writer.holds_history else run.history
@@ -71,7 +78,7 @@ def transform_file(
     if record.get("lag_from_file"):
         others = "and for each other dataset the lag that the file states"
     left_out = f"leaving out {listed(reader.left_out)}" if reader.left_out else ""
-    assumed = ", ".join(filter(None, (timing.describe(), reader.orientation, others, left_out)))
+    assumed = ", ".join(filter(None, (timing.describe(), *reader.found.reasons, others, left_out)))
     summary = (
         f"{job.settings.direction} of {reader.name} ({counted(run.traces, 'trace')} of "
         f"{counted(first.axis.samples, 'sample')}): {assumed} -> {name_of(job.output)}"
@@ -85,12 +92,20 @@ def transform_file(
     return Outcome(summary, assumed, recipe.explanation, tuple(notes))
 
 
-def _inputs(reader: Reader) -> list[os.stat_result]:
-    return [reader.source.status, *([reader.companion.stat()] if reader.companion else [])]
+def _inputs(job: Job, reader: Reader) -> list[os.stat_result]:
+    """Every file that the result is made from."""
+    names = [
+        *map(str, reader.other_files),
+        str(job.settings.wavelet),
+        job.solver.label if job.solver else "",
+    ]
+    others = [os.stat(name) for name in names if os.path.isfile(name)]
+    return others if job.shape else [reader.source.status, *others]
 
 
 def _opened(job: Job, notes: Notes) -> AbstractContextManager[Reader]:
     if job.shape:
         return nullcontext(ShapeReader(job.shape, job, notes))
     hints = job.solver.hints_for(job.input, job.hints) if job.solver and job.input else job.hints
+    hints = dataclasses.replace(hints, is_source=not job.settings.is_inverse)
     return open_reader(job.input, hints, notes)

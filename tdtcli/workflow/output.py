@@ -58,8 +58,8 @@ def check_output(path: Path | None, replace: Replace, inputs: Iterable[os.stat_r
         and any(os.path.samestat(existing, s) for s in inputs)
     ):
         raise UsageError(
-            f"The output, {name_of(path)}, is the same file as the input, which is never "
-            "replaced. Choose another name with -o or --out-dir."
+            f"The output, {name_of(path)}, is the same file as the input or a part of it, which "
+            "is never replaced. Choose another name with -o or --out-dir."
         )
     if path is None or is_stream(path):
         return
@@ -86,6 +86,7 @@ class Output:
         self.is_stream = is_stream(path)
         self._needs_seek, self._needs_lease = needs_seek, needs_lease
         self._temporaries: list[Path] = []
+        self._beside: dict[Path, BufferedRandom | None] = {}  # None removes that file
         self._files: list[BufferedWriter[FileIO] | BufferedRandom] = []
 
     def __enter__(self) -> Self:
@@ -122,6 +123,11 @@ class Output:
         self._files.append(file)
         return file
 
+    def second_file(self, path: Path) -> BufferedRandom:
+        """One that appears under this name together with the output."""
+        file = self._beside[path] = self._temporary(path.parent)
+        return file
+
     def publish(self, history: History = ()) -> None:
         """Give the output its name; with `history`, a sidecar too."""
         self.file.flush()
@@ -133,50 +139,59 @@ class Output:
                 self.stream.flush()
             return
         self.file.close()  # a network file system reports a full disk only now
-        data, beside = self._temporaries[0], sidecar.path_for(self._target)
+        data, record = self._temporaries[0], sidecar.path_for(self._target)
+        for path, file in self._beside.items():
+            assert file
+            file.close()
+            self._check_replacing(Path(file.name), path, path)
+        self._beside[record] = None
+        if history:
+            with self.second_file(record) as file:
+                file.write(sidecar.content(data, history))
         if self._needs_lease and not lease_in(self._target.parent, self._token).exists():
             raise TdtError(f"The command that asked for {self.path} has ended.")
-        # The sidecar goes first, since that can still be taken back.
-        earlier, placed = self._name_in(self._target.parent), False
+        # The files beside it go first, since that can still be taken back.
+        placed: dict[Path, Path] = {}  # each with the place of its earlier content
         try:
-            self._place_sidecar(
-                beside, earlier, sidecar.content(data, history) if history else None
-            )
-            placed = bool(history)
+            for path, file in self._beside.items():
+                self._place(path, file, placed)
             self._rename(data, self.path)
         finally:
-            if data.exists() and not self._is_published(data):
-                if placed:
-                    beside.unlink()
+            for path, earlier in placed.items() if self._is_unpublished(data) else ():
                 if os.path.lexists(earlier):
-                    os.replace(earlier, beside)
+                    os.replace(earlier, path)
+                elif self._beside[path] and path.is_file():
+                    path.unlink()
 
-    def _is_published(self, data: Path) -> bool:
-        return self._target.exists() and data.samefile(self._target)
+    def _is_unpublished(self, data: Path) -> bool:
+        return data.exists() and not (self._target.exists() and data.samefile(self._target))
 
-    def _place_sidecar(self, beside: Path, earlier: Path, content: bytes | None) -> None:
+    def _place(self, path: Path, file: BufferedRandom | None, placed: dict[Path, Path]) -> None:
+        earlier = self._name_in(path.parent)
         try:
-            if os.path.isfile(beside) or os.path.islink(beside):
-                os.replace(beside, earlier)
-            if content is not None:
-                with self._temporary(beside.parent) as file:
-                    file.write(content)
-                os.replace(self._temporaries[-1], beside)
+            if os.path.isfile(path) or os.path.islink(path):
+                os.replace(path, earlier)
+            placed[path] = earlier
+            if file:
+                os.replace(file.name, path)
         except OSError as error:
-            raise _cannot_write(beside, error) from None
+            raise _cannot_write(path, error) from None
+
+    def _check_replacing(self, new: Path, old: Path, name: Path) -> None:
+        if old.exists():
+            contained = self._replace is Replace.IF_CONTAINED and _starts_with(new, old)
+            if not (contained or self._replace is Replace.ALWAYS):
+                raise _exists(name)
+            _sync(new)  # or a power cut could leave neither the old content nor the new
+            with suppress(OSError):
+                new.chmod(stat.S_IMODE(old.stat().st_mode))
 
     def _rename(self, data: Path, path: Path) -> None:
         with suppress(OSError):  # the name is taken, or this file system has no links
             os.link(data, self._target)
             data.unlink()
             return
-        if self._target.exists():
-            contained = self._replace is Replace.IF_CONTAINED and _starts_with(data, self._target)
-            if not (contained or self._replace is Replace.ALWAYS):
-                raise _exists(path)
-            _sync(data)  # or a power cut could leave neither the old content nor the new
-            with suppress(OSError):
-                data.chmod(stat.S_IMODE(self._target.stat().st_mode))
+        self._check_replacing(data, self._target, path)
         os.replace(data, self._target)
 
     def __exit__(

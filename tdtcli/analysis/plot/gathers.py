@@ -96,7 +96,8 @@ def _positions(excerpt: Excerpt, key: str | None) -> tuple[str, Array]:
             f"{name} does not rise or fall from trace to trace in {reader.name}, so it cannot be "
             "an axis. Choose another --key, or sort or window the traces."
         )
-    unit = f" ({reader.length_unit})" * bool(reader.length_unit and name in header_words.POSITIONS)
+    length_unit = getattr(reader, "length_unit", None)  # only SEG-Y has one
+    unit = f" ({length_unit})" if length_unit and name in header_words.POSITIONS else ""
     return (("Offset" if name == "offset" else name) + unit, values) if key or is_even else numbers
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +13,8 @@ from tdtcli.notes import Notes
 
 # What h5py raises for a file that is damaged or cannot be written.
 ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
+_PUT_BACK = "Put that file back beside it."
+_DEEPEST = 8  # levels of virtual datasets; more are taken for a loop
 
 
 def open_file(path: str | Path, writable: bool, locking: bool) -> Any:
@@ -53,18 +56,50 @@ def _open_unlocked(path: Path, name: str) -> Any:
         ) from None
 
 
-def numeric_datasets(file: Any) -> dict[str, Any]:
+def numeric_datasets(file: Any, path: Path, name: str, notes: Notes) -> dict[str, Any]:
     """Each array of numbers in the file itself, once; links are not followed."""
     from h5py import Dataset
 
     found = {}
 
-    def visit(name: str | bytes, item: Any) -> None:
+    def visit(key: str | bytes, item: Any) -> None:
         if isinstance(item, Dataset) and item.dtype.kind in "iufc" and item.size:
-            found["/" + os.fsdecode(name)] = item
+            found["/" + os.fsdecode(key)] = item
 
     file.visititems(visit)
+    # HDF5 looks for external storage in the current folder, which may hold another run's.
+    for key in [key for key, dataset in found.items() if dataset.external]:
+        stored = Path(found[key].external[0][0])
+        if _storage(stored, path) == path.parent / stored:
+            found[key] = _reopened_with_storage_beside(found[key], key)
+        elif not stored.resolve().is_relative_to(path.resolve().parent):
+            notes.add(
+                "storage",
+                f"{key} in {name} is stored in {stored}, which is not beside it, so the one in the "
+                "current folder is read. Check that it belongs to this run.",
+            )
     return found
+
+
+def _reopened_with_storage_beside(dataset: Any, key: str) -> Any:
+    from h5py import AttributeManager, Dataset, h5d, h5p
+
+    file, keys = dataset.file, list(dataset.attrs)
+
+    class Attributes(AttributeManager):  # type: ignore[misc]
+        def __iter__(self) -> Iterator[str]:  # to list them, HDF5 would open it the usual way
+            return iter(keys)
+
+    dataset.id.close()
+    beside = h5p.create(h5p.DATASET_ACCESS)
+    beside.set_efile_prefix(b"${ORIGIN}")
+    kind = type("Reopened", (Dataset,), {"attrs": property(Attributes)})
+    return kind(h5d.open(file.id, os.fsencode(key), beside), readonly=True)
+
+
+def _storage(stored: Path, holder: Path) -> Path:
+    beside = holder.parent / stored
+    return stored if stored.is_file() and not beside.is_file() else beside
 
 
 def check_filters(dataset: Any, name: str) -> None:
@@ -84,20 +119,61 @@ def check_filters(dataset: Any, name: str) -> None:
             )
 
 
-def check_sources(dataset: Any, path: Path, name: str) -> None:
-    """HDF5 reads a virtual dataset whose source is missing as zeros, without a word."""
-    if not dataset.is_virtual:
-        return
-    for file_name, source in {(s.file_name, s.dset_name) for s in dataset.virtual_sources()}:
-        if "%b" in file_name:  # a pattern: the dataset is as long as the files that exist
+def other_files(
+    file: Any, path: Path, datasets: dict[str, Any], needed: list[str], name: str
+) -> tuple[Path, ...]:
+    """Every file that holds a part of this one. Those of the needed datasets must be whole, since
+    HDF5 reads whatever is missing as zeros."""
+    from h5py import ExternalLink
+
+    files, needed_names = set(), set(needed)
+    for key, dataset in datasets.items():
+        for place, problem in _sources(dataset, path, 0):
+            files.add(place)
+            if problem and key in needed_names:
+                raise TdtError(f"{key} in {name} {problem}")
+
+    def visit(key: str, link: Any) -> None:
+        if isinstance(link, ExternalLink):
+            files.add(_linked(link.filename, path))
+
+    file.visititems_links(visit)
+    return tuple(place for place in files if place.is_file())
+
+
+def _sources(dataset: Any, path: Path, depth: int) -> Iterator[tuple[Path, str]]:
+    """The files that a dataset's values lie in, each with what is wrong with it."""
+    left = dataset.nbytes
+    for stored, offset, size in dataset.external or ():
+        place = _storage(Path(stored), path)
+        used = min(size, left)
+        is_whole = not used or (place.is_file() and place.stat().st_size >= offset + used)
+        if not is_whole:
+            yield place, f"is stored in {stored}, which is missing or truncated. {_PUT_BACK}"
+        elif depth and place.resolve() != Path(stored).resolve():
+            yield (
+                place,
+                f"is virtual, and HDF5 finds {stored} only from {path.parent}. Run it there.",
+            )
+        yield place, ""
+        left -= used
+    mappings = dataset.virtual_sources() if dataset.is_virtual else ()
+    for file_name, source in {(each.file_name, each.dset_name) for each in mappings}:
+        place = path if file_name == "." else _linked(file_name, path)
+        if "%b" in file_name + source:  # a pattern: the dataset is as long as the parts that exist
+            yield from ((part, "") for part in place.parent.glob(place.name.replace("%b", "*")))
             continue
-        places = (path.parent / file_name, path.parent / Path(file_name).name, Path(file_name))
-        place = path if file_name == "." else next((p for p in places if p.is_file()), None)
-        if place is not None:
-            with open_file(place, writable=False, locking=True) as file:
-                if source in file:
-                    continue
-        raise TdtError(
-            f"{dataset.name} in {name} is virtual, and its source {source} in {file_name} is "
-            "missing. Put that file back beside it."
-        )
+        problem = f"is virtual, and its source {source} in {file_name} is missing. {_PUT_BACK}"
+        if place.is_file() and depth < _DEEPEST:
+            with suppress(*ERRORS), open_file(place, writable=False, locking=True) as file:
+                yield from list(_sources(file[source], place, depth + 1))
+                problem = ""
+        yield place, problem
+
+
+def _linked(file_name: str, holder: Path) -> Path:
+    """Where HDF5 looks for a file that another names."""
+    named = Path(file_name)
+    rest = Path(named.name) if named.is_absolute() else named
+    places = (holder.parent / named, holder.parent / rest, rest)
+    return next((place for place in places if place.is_file()), places[0])

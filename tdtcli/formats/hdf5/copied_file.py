@@ -2,20 +2,19 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from tdtcli.formats import staging
 from tdtcli.formats.base import CHUNK_BYTES, History, Result
 from tdtcli.formats.hdf5 import access
-from tdtcli.formats.hdf5.packing import Packing
+from tdtcli.formats.hdf5.contents import scales_of
+from tdtcli.formats.hdf5.packing import RANGES, Packing
 from tdtcli.formats.hdf5.reader import Hdf5Reader
 from tdtcli.formats.hdf5.replacement import replace_dataset
 from tdtcli.formats.hdf5.retiming import Retiming, check_resampling
-from tdtcli.formats.hdf5.staging import Staged
-from tdtcli.formats.hdf5.times import scales_of
 from tdtcli.formats.stored import Stored
 
 
@@ -52,12 +51,14 @@ class CopiedFile:
         """A dataset that is all traces, and lies in the file as NumPy would hold it."""
         from h5py import h5t
 
-        file, dataset = self._reader.file, self._reader.file[name]
-        if self._reader.selected[name].skip or file.userblock_size:
+        dataset = self._reader.datasets[name]
+        if self._reader.skip(name) or self._reader.file.userblock_size:
             return None
         start = dataset.id.get_offset()
         is_plain = start and dataset.id.get_type() == h5t.py_create(dataset.dtype)
-        return Stored(dataset.shape, dataset.dtype, offset=start) if is_plain else None
+        return (
+            Stored(dataset.shape, dataset.dtype, False, start, self._output) if is_plain else None
+        )
 
     def history(self, result: Result) -> History:
         record, reader = result.history[-1], self._reader
@@ -66,53 +67,46 @@ class CopiedFile:
         return (*reader.history, record)
 
     def time_axis(self, result: Result) -> int:
-        return self._reader.selected[result.gather.label].time_axis
+        return self._reader.selected[result.gather.label].axis
 
     def write(self, file: Any, result: Result, index: Any, slab: Any) -> None:
         if self._current[0] != (name := result.gather.label):
-            self._finish_dataset()
+            staging.finish(self._current[1])
             dataset = self._prepare(file, result)
-            if name in self._reader.staged:
-                dataset = Staged(dataset, self._reader.selected[name].skip)
-            self._current = name, dataset
-        if isinstance(target := self._current[1], Stored):
-            target.write(self._output, index, slab)
-        else:
-            target[index] = slab
-
-    def _finish_dataset(self) -> None:
-        if isinstance(self._current[1], Staged):
-            with closing(self._current[1]) as staged:
-                staged.save()
+            self._current = name, staging.for_writing(dataset, index, self.time_axis(result), name)
+        self._current[1][index] = slab
 
     def _prepare(self, file: Any, result: Result) -> Any:
         name = result.gather.label
-        original, dtype = self._reader.file[name], result.samples.dtype
+        original, dtype = self._reader.datasets[name], result.samples.dtype
         is_elsewhere = original.is_virtual or original.external
         fits = original.dtype.newbyteorder("=") == dtype and original.scaleoffset is None
         fits = fits and not Packing.of(original).changes_values
         bare = replace(result.gather, stored=np.empty(0))
         self._results[name] = replace(result, gather=bare, samples=np.empty(0))
         if result.resampled:
-            check_resampling(self._reader, self._reader.selected[name])
+            check_resampling(self._reader, name)
         if fits and not is_elsewhere and result.axis.samples == result.gather.axis.samples:
+            for key in RANGES:  # readers would mask the new values that lie outside the old range
+                if key in original.attrs:
+                    del file[name].attrs[key]
             # Through h5py, which does one thing at a time, writing would hold up the reading.
             return self._plain(name) or file[name]
         self._replaced.append(name)
         dtype = dtype.newbyteorder(original.dtype.byteorder)
         new = replace_dataset(file, original, dtype, self.time_axis(result), result.axis.samples)
-        if skip := self._reader.selected[name].skip:
+        if skip := self._reader.skip(name):
             new[:skip] = original[:skip]
         return new
 
     def finish(self, file: Any) -> None:
-        self._finish_dataset()
+        staging.finish(self._current[1])
         self._output.flush()
         retiming = Retiming(self._reader, file, self._replaced)
         for name, result in self._results.items():
-            retiming.apply(self._reader.selected[name], result)
+            retiming.apply(name, result)
         for name in self._replaced:
-            original = self._reader.file[name]
+            original = self._reader.datasets[name]
             for dimension, scale in scales_of(original):
                 had_its_length = len(self._reader.file[scale]) == original.shape[dimension]
                 if len(file[scale]) == file[name].shape[dimension] or not had_its_length:

@@ -2,13 +2,13 @@
 
 import posixpath
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-from tdtcli.axis import Axis
+from tdtcli.evidence.clues import Number, scalar, text
+from tdtcli.evidence.resolver import Resolved
 from tdtcli.formats.base import SW4_COMPONENTS
-from tdtcli.formats.hdf5.times import Statement, Survey, Traces, has_no_values, number, text
+from tdtcli.formats.hdf5.contents import Contents, has_no_values
 
 OFFSET, INTERVAL = "TimeSampleOffset", "SampleInterval"  # on each of gprMax 4's datasets
 _OBSERVED = re.compile(r"obs|raw|record|real|field|^data$", re.IGNORECASE)  # in an ASDF tag
@@ -16,112 +16,101 @@ _OBSERVED = re.compile(r"obs|raw|record|real|field|^data$", re.IGNORECASE)  # in
 
 @dataclass
 class Layout:
-    traces: list[Traces] = field(default_factory=list)
+    """How a known program writes its traces. Time comes first, unless `axes` says otherwise."""
+
+    traces: dict[str, dict[str, float]] = field(default_factory=dict)  # with fields of their `Axis`
     solver: str | None = None
     others: list[str] = field(default_factory=list)  # traces to which the method does not apply
     reason: str = ""  # why not
+    axes: dict[str, int] = field(default_factory=dict)
+    numbers: list[Number] = field(default_factory=list)  # that resampling must change too
+    skip: int = 0  # leading entries along the first axis that are not traces
 
 
-def _matching(survey: Survey, pattern: str) -> list[Traces]:
-    """Time comes first in all these layouts; a merged B-scan is (time, trace)."""
-    return [survey.describe(name, 0) for name in survey.datasets if re.fullmatch(pattern, name)]
+def _matching(contents: Contents, pattern: str) -> list[str]:
+    return list(filter(re.compile(pattern).fullmatch, contents.datasets))
 
 
-def _gprmax(survey: Survey) -> Layout:
-    records = r"/rxs/rx\d+/[EHI][xyz]|/tls/tl\d+/[VI](inc|total)"
-    found = _matching(survey, records)
-    for traces in found:
-        attributes = survey.datasets[traces.name].attrs
-        offset, interval = (number(attributes.get(key)) for key in (OFFSET, INTERVAL))
-        if offset is not None and interval:
-            traces.time = replace(traces.time, lag=round(offset / interval, 9) + 0.0)
-    others = [name for name in survey.datasets if re.fullmatch(f"/subgrids/[^/]+({records})", name)]
+def _gprmax(contents: Contents) -> Layout:
+    records, traces = r"/rxs/rx\d+/[EHI][xyz]|/tls/tl\d+/[VI](inc|total)", {}
+    for name in _matching(contents, records):
+        offset, interval = (
+            scalar(contents.datasets[name].attrs.get(k)) for k in (OFFSET, INTERVAL)
+        )
+        is_stated = offset is not None and interval
+        traces[name] = {"lag": round((offset or 0) / (interval or 1), 9) + 0.0} if is_stated else {}
     reason = "a subgrid has a shorter step than the grid that its waves come through"
-    return Layout(found, "gprMax", others, reason)
+    return Layout(traces, "gprMax", _matching(contents, f"/subgrids/[^/]+({records})"), reason)
 
 
-def _sw4(survey: Survey) -> Layout:
+def _sw4(contents: Contents) -> Layout:
     # DELTA is already the kept samples' interval.
-    if not any("DELTA" in (s.key, s.holder[1:]) and s.value > 0 for s in survey.statements("/")):
+    if not any(number.label == "DELTA" and number.value > 0 for number in contents.numbers("/")):
         return Layout()
-    found = _matching(survey, rf"/[^/]+/({SW4_COMPONENTS})")
     place: tuple[str, str | None] = ("/", "DOWNSAMPLE")
-    every = number(survey.file.attrs.get("DOWNSAMPLE"))
-    if (dataset := survey.datasets.get("/DOWNSAMPLE")) is not None and dataset.size == 1:
-        place, every = ("/DOWNSAMPLE", None), number(dataset[()])
-    for traces in found:
-        traces.time = replace(traces.time, t0=0.0)
-        if every and every > 0:
-            traces.time = replace(traces.time, every=every)
-            traces.statements.append(Statement("every", *place, every))
-    return Layout(found, "SW4")
+    every, times, numbers = scalar(contents.file.attrs.get("DOWNSAMPLE")), {"t0": 0.0}, []
+    if (dataset := contents.datasets.get("/DOWNSAMPLE")) is not None and dataset.size == 1:
+        place, every = ("/DOWNSAMPLE", None), scalar(dataset[()])
+    if every and every > 0:
+        times["every"], numbers = every, [Number("DOWNSAMPLE", "every", every, place=place)]
+    found = _matching(contents, rf"/[^/]+/({SW4_COMPONENTS})")
+    return Layout(dict.fromkeys(found, times), "SW4", numbers=numbers)
 
 
-def _asdf(survey: Survey) -> Layout:
-    found = [t for t in _matching(survey, r"/Waveforms/[^/]+/(?!StationXML$)[^/]+") if t.time.dt]
-    for traces in found:
-        traces.time = replace(traces.time, t0=0.0)
-    simulated = [t for t in found if not _OBSERVED.search(t.name.rpartition("__")[2])] or found
-    others = sorted({t.name for t in found} - {t.name for t in simulated})
-    return Layout(simulated, None, others, "their tags say that they were observed")
+def _asdf(contents: Contents) -> Layout:
+    found = _matching(contents, r"/Waveforms/[^/]+/(?!StationXML$)[^/]+")
+    found = [name for name in found if any(n.interval for n in contents.clues(name).numbers)]
+    simulated = [name for name in found if not _OBSERVED.search(name.rpartition("__")[2])] or found
+    others, reason = sorted({*found} - {*simulated}), "their tags say that they were observed"
+    return Layout({name: {"t0": 0.0} for name in simulated}, None, others, reason)
 
 
-def _specfem3d(survey: Survey) -> Layout:
-    datasets = survey.datasets
-    merged = datasets.get("/time_pressure")
-    if merged is not None and merged.ndim == 3 and len(merged) == 2:  # times, then pressures
-        return Layout([Traces("/time_pressure", 1, Axis(merged.shape[1]), skip=1)], "SPECFEM3D")
-    found = []
-    for name in ("/displ", "/veloc", "/accel", "/press") if "/time" in datasets else ():
-        if name in datasets:
-            axis = survey.named_axis(name)
-            found.append(
-                survey.describe(name, min(1, datasets[name].ndim - 1) if axis is None else axis)
-            )
-    return Layout(found, "SPECFEM3D")
+def _specfem3d(contents: Contents) -> Layout:
+    datasets, name = contents.datasets, "/time_pressure"
+    if name in datasets and datasets[name].ndim == 3 and len(datasets[name]) == 2:
+        return Layout({name: {}}, "SPECFEM3D", axes={name: 1}, skip=1)  # times, then pressures
+    axes = {}
+    for name in _matching(contents, "/(displ|veloc|accel|press)") if "/time" in datasets else ():
+        shape, samples = datasets[name].shape, datasets["/time"].size
+        axes[name] = shape.index(samples) if shape.count(samples) == 1 else min(1, len(shape) - 1)
+    return Layout({name: {} for name in axes}, "SPECFEM3D", axes=axes)
 
 
-_KNOWN: tuple[Callable[[Survey], Layout], ...] = (_gprmax, _sw4, _asdf, _specfem3d)
-
-
-def known_layout(survey: Survey) -> Layout:
-    layouts = (recognise(survey) for recognise in _KNOWN)
+def known_layout(contents: Contents) -> Layout:
+    layouts = (recognise(contents) for recognise in (_gprmax, _sw4, _asdf, _specfem3d))
     return next((layout for layout in layouts if layout.traces), Layout())
 
 
-def candidates(survey: Survey, time_axis: int | None) -> list[str]:
+def candidates(contents: Contents, time_axis: int | None) -> list[str]:
     """In a plain file: the arrays that are not plainly another array's coordinates."""
     coordinates = {
         posixpath.join(posixpath.dirname(name), word)
-        for name, dataset in survey.datasets.items()
+        for name, dataset in contents.datasets.items()
         for word in text(dataset.attrs.get("coordinates")).split()
     }
     arrays = {
         name: dataset
-        for name, dataset in survey.datasets.items()
+        for name, dataset in contents.datasets.items()
         if dataset.shape
         and not (name in coordinates or dataset.is_scale or _is_not_numbers(name, dataset))
     }
     if len(arrays) < 2:
         return list(arrays)
-    arrays = {
-        name: dataset for name, dataset in arrays.items() if not survey.is_time(name)
-    } or arrays
+    arrays = {name: each for name, each in arrays.items() if not contents.vector(name)} or arrays
     main = max(arrays, key=lambda name: arrays[name].size)
     sizes = list(arrays[main].shape)
-    axis = survey.named_axis(main) if time_axis is None else time_axis
-    if axis is not None and -len(sizes) <= axis < len(sizes):
-        del sizes[axis]
+    if time_axis is not None and -len(sizes) <= time_axis < len(sizes):
+        del sizes[time_axis]
 
     def describes_main(name: str, dataset: Any) -> bool:
         if dataset.size == arrays[main].size:
-            return name != main and bool(survey.ramp(name))
+            return False
         shape = [size for size in dataset.shape if size > 1]
         is_list = len(shape) == 2 and min(shape) <= 3 and max(shape) in sizes  # of positions
         per_trace = len(shape) < sum(size > 1 for size in arrays[main].shape) and set(shape) <= set(
             sizes
         )
-        return bool(dataset.size <= 3 or is_list or per_trace or survey.ramp(name))
+        return bool(dataset.size <= 3 or is_list or per_trace)
 
     return [name for name, dataset in arrays.items() if not describes_main(name, dataset)]
 
@@ -131,37 +120,26 @@ def _is_not_numbers(name: str, dataset: Any) -> bool:
     return is_text or name.startswith("/#refs#") or has_no_values(dataset)
 
 
-def left_out(survey: Survey, layout: Layout, selected: dict[str, Traces]) -> list[str]:
+def left_out(contents: Contents, layout: Layout, selected: dict[str, Resolved]) -> list[str]:
     """The other arrays that run along time, and so look like traces too."""
-    lengths = {traces.time.samples for traces in selected.values()}
-    vectors = {vector for traces in selected.values() for vector in traces.vectors}
+    lengths = {found.time.samples for found in selected.values()}
+    along = [
+        name
+        for name, dataset in contents.datasets.items()
+        if name not in selected and dataset.size > 3 and lengths & set(dataset.shape)
+    ]
     if layout.traces:
-        known = [*(traces.name for traces in layout.traces), *layout.others]
-        is_rest = re.compile(
-            r"/rxs/.*|/tls/.*|/ports/.*" if layout.solver == "gprMax" else "$^"
-        ).fullmatch
-        known += [
-            n
-            for n, d in survey.datasets.items()
-            if is_rest(n) and lengths & set(d.shape) and d.size > 3
+        is_gprmax = layout.solver == "gprMax"
+        rest = [name for name in along if is_gprmax and re.match("/(rxs|tls|ports)/", name)]
+        return [
+            n for n in dict.fromkeys([*layout.traces, *layout.others, *rest]) if n not in selected
         ]
-        return [name for name in dict.fromkeys(known) if name not in selected]
+    main, found = next((contents.datasets[name], found) for name, found in selected.items())
+    # Where there are as many traces as samples, only an array as large is taken to run along time.
+    least = 0 if main.shape.count(found.time.samples) == 1 else main.size
     return [
         name
-        for name, dataset in survey.datasets.items()
-        if name not in selected
-        and name not in vectors
-        and dataset.size > 3
-        and lengths & set(dataset.shape)
-        and not (dataset.is_scale or survey.ramp(name))
-        and _runs_along_time(survey, name, selected)
+        for name in along
+        if contents.datasets[name].size >= least
+        and not (contents.datasets[name].is_scale or contents.vector(name))
     ]
-
-
-def _runs_along_time(survey: Survey, name: str, selected: dict[str, Traces]) -> bool:
-    """Where there are as many traces as samples, only an array as large is taken to."""
-    first = next(iter(selected.values()))
-    main = survey.datasets[first.name]
-    return bool(
-        main.shape.count(first.time.samples) == 1 or survey.datasets[name].size >= main.size
-    )

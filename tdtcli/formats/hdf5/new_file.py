@@ -3,7 +3,7 @@
 from typing import Any, BinaryIO
 
 from tdtcli.axis import Axis
-from tdtcli.formats import slabs
+from tdtcli.formats import slabs, staging
 from tdtcli.formats.base import History, Result, Writer
 
 
@@ -29,6 +29,9 @@ class NewFile:
         self._writer.require_one_axis(result, "A new HDF5 file")
         if self._dataset is None:
             self._dataset = self._create(file, result.axis, slab.dtype)
+            if self._reader.shape and index:
+                axis, name = self._reader.time_axis, self._reader.name
+                self._dataset = staging.for_writing(self._dataset, index, axis, name)
         if self._reader.shape is None:
             self._dataset.resize(result.gather.first + len(slab), axis=0)
             index = slice(result.gather.first, None)
@@ -51,4 +54,4 @@ class NewFile:
         return dataset
 
     def finish(self, file: Any) -> None:
-        pass
+        staging.finish(self._dataset)

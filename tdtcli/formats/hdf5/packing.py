@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from tdtcli.arrays import Array
+from tdtcli.evidence.clues import scalar, text
 from tdtcli.formats.base import as_floats
-from tdtcli.formats.hdf5.times import number, text
 
 PACKING = ("scale_factor", "add_offset", "_Unsigned")
 MISSING = ("_FillValue", "missing_value")
 RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
-_UNWRITTEN = 9.969209968386869e36  # what NetCDF fills floats with, unless told otherwise
+# What NetCDF fills each type with, unless told otherwise. Bytes have no such value.
+_UNWRITTEN = dict.fromkeys(("f4", "f8"), 9.969209968386869e36)
+_UNWRITTEN |= {"i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63}
+_UNWRITTEN |= {"u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
 
 
 @dataclass(frozen=True)
@@ -24,12 +27,15 @@ class Packing:
 
     @classmethod
     def of(cls, dataset: Any) -> "Packing":
-        attributes = dataset.attrs
+        attributes, unwritten = dataset.attrs, _UNWRITTEN.get(dataset.dtype.str[1:])
+        if not len(attributes):
+            return cls()
         fills = [np.ravel(attributes[key]) for key in MISSING if key in attributes]
         missing = [v for values in fills if values.dtype.kind in "iuf" for v in values if v == v]
-        if not fills and dataset.dtype.kind == "f" and "DIMENSION_LIST" in attributes:
-            missing = [_UNWRITTEN]
-        scale, offset = (number(attributes.get(key)) for key in PACKING[:2])
+        is_default = unwritten and "_FillValue" not in attributes and "DIMENSION_LIST" in attributes
+        if is_default and (dataset.dtype.kind == "f" or dataset.fillvalue == unwritten):
+            missing.append(unwritten)
+        scale, offset = (scalar(attributes.get(key)) for key in PACKING[:2])
         is_unsigned = (
             dataset.dtype.kind == "i" and text(attributes.get("_Unsigned")).lower() == "true"
         )
@@ -39,10 +45,10 @@ class Packing:
     def changes_values(self) -> bool:
         return (self.scale, self.offset) != (1, 0) or self.is_unsigned
 
-    def decode(self, stored: Array) -> Array:
+    def decode(self, stored: Array, dtype: Any = None) -> Array:
         """The values that are meant, with NaN for any that is missing."""
         values = stored.view(stored.dtype.str.replace("i", "u")) if self.is_unsigned else stored
-        values = as_floats(values)
+        values = values.astype(dtype) if dtype else as_floats(values)
         with np.errstate(over="ignore"):
             if (self.scale, self.offset) != (1, 0):
                 values = (values * np.float64(self.scale) + self.offset).astype(values.dtype)

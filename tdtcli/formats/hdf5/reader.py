@@ -7,18 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from typing import Any
 
 from tdtcli.errors import TdtError, UsageError
+from tdtcli.evidence.resolver import Resolved, resolve
 from tdtcli.formats import provenance, slabs
 from tdtcli.formats.base import Gather, History, Match, Reader
-from tdtcli.formats.hdf5 import access, layouts, staging
+from tdtcli.formats.hdf5 import access, layouts
+from tdtcli.formats.hdf5.contents import Contents, Datasets, has_no_values, scales_of
 from tdtcli.formats.hdf5.packing import Packing
-from tdtcli.formats.hdf5.times import Datasets, Survey, Traces
 from tdtcli.formats.source import Source
+from tdtcli.formats.stored import gathers_in
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
-from tdtcli.units import listed, seconds
+from tdtcli.units import listed
 
 ATTRIBUTE = "tdt_provenance"  # on the root group: a JSON list of records
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -26,7 +27,6 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 class Hdf5Reader(Reader):
     format = "hdf5"
-    _copy: staging.Staged | None = None
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
@@ -37,18 +37,16 @@ class Hdf5Reader(Reader):
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
         self.path = source.on_disk()
-        self.staged: set[str] = set()  # the datasets whose chunks cut across their traces
         with self._reading():
             self.file = access.open_to_read(self.path, self.name, notes)
         try:
             with self._reading():
-                self._survey()
+                self._find_traces()
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
-        self._drop_copy()
         self.file.close()
 
     @contextmanager
@@ -63,70 +61,66 @@ class Hdf5Reader(Reader):
                 "Copy it again, or wait until its writer has closed it."
             ) from None
 
-    def _survey(self) -> None:
-        survey = Survey(self.file, access.numeric_datasets(self.file), self.name)
-        self.layout = layouts.known_layout(survey)
+    def _find_traces(self) -> None:
+        self.datasets = access.numeric_datasets(self.file, self.path, self.name, self.notes)
+        self.contents = Contents(self.file, self.datasets, self.name)
+        self.layout = layouts.known_layout(self.contents)
         self.solver = self.layout.solver
-        known = {traces.name: traces for traces in self.layout.traces}
-        self.selected = {name: self._describe(survey, name, known) for name in self._select(survey)}
-        self.states_lags = any(traces.time.lag is not None for traces in self.selected.values())
-        self.left_out = tuple(layouts.left_out(survey, self.layout, self.selected))
+        names = self._select()
+        self.other_files = access.other_files(self.file, self.path, self.datasets, names, self.name)
+        self.selected = {name: self._resolve(name) for name in names}
+        self.left_out = tuple(layouts.left_out(self.contents, self.layout, self.selected))
         self.chosen = tuple(self.selected) if self.hints.datasets or self.left_out else ()
         self.history = self._history()
-        self.traces = sum(_extent(survey.datasets[n], t)[1] for n, t in self.selected.items())
+        self.traces = sum(self._extent(name)[1] for name in self.selected)
         self.unsuitable_traces = len(set(self.layout.others) - self.selected.keys())
-        traces = next(iter(self.selected.values()))
-        dataset = survey.datasets[traces.name]
+        dataset, self.found = self.datasets[names[0]], self.selected[names[0]]
         self.byte_order = {"<": "little", ">": "big"}.get(dataset.dtype.str[0])
-        if len(self.selected) == 1 and not traces.skip:
-            self.shape, self.time_axis = dataset.shape, traces.time_axis
+        if len(self.selected) == 1 and not self.skip(names[0]):
+            self.shape = dataset.shape
         if self.left_out and not self.hints.datasets:
-            reason = f", since {self.layout.reason}" * bool(self.layout.others)
+            reason = f", since {self.layout.reason}" if self.layout.others else ""
             self.notes.add(
                 "left out",
                 f"Of {self.name}, these run along time too but are not transformed{reason}: "
                 f"{listed(self.left_out)}. To choose the traces yourself, pass --dataset.",
             )
 
-    def _describe(self, survey: Survey, name: str, known: dict[str, Traces]) -> Traces:
-        dataset, label = survey.datasets[name], f"{name} in {self.name}"
-        access.check_sources(dataset, self.path, self.name)
-        access.check_filters(dataset, self.name)
-        traces, given = known.get(name), self.hints.time_axis
-        if given is None:
-            given = traces.time_axis if traces else survey.named_axis(name)
-        if given is None and (survey.describe(name, dataset.ndim - 1).time.t0 or 0) > 0:
-            self.hints = replace(self.hints, starts_late=True)
-        packing = Packing.of(dataset)
-        found = slabs.orient(
-            dataset.shape, lambda index: packing.decode(dataset[index]), given, label, self
-        )
-        if traces is None or traces.time_axis != found.axis:
-            traces = survey.describe(name, found.axis)
-        if found.times:
-            traces.time_line, traces.time = (
-                found.time_line,
-                traces.time if traces.time.dt else found.times,
-            )
-        self.check_samples(traces.time.samples)
-        if traces.doubt and not traces.time.dt:
-            self.doubt_unit(traces.doubt[0], f"{traces.doubt[1]} in {self.name}")
-        if (step := traces.solver_step) and step.interval and traces.time.dt:
-            self.notes.add(
-                "solver step",
-                f"The times of {label} are {seconds(traces.time.dt)} apart, which is used, but its "
-                f"{step.key or step.holder} says {seconds(step.interval)}. If that is the solver's "
-                "step, pass it as --sim-dt.",
-            )
-        return traces
+    def skip(self, name: str) -> int:
+        return self.layout.skip if name in self.layout.traces else 0
 
-    def _select(self, survey: Survey) -> list[str]:
-        arrays = {name: dataset for name, dataset in survey.datasets.items() if dataset.shape}
+    def _extent(self, name: str) -> tuple[tuple[int, ...], int]:
+        """The shape of the part of a dataset that is traces, and how many there are."""
+        first, *others = self.datasets[name].shape
+        shape = (first - self.skip(name), *others)
+        return shape, math.prod(slabs.without(shape, self.selected[name].axis))
+
+    def _resolve(self, name: str) -> Resolved:
+        access.check_filters(self.datasets[name], self.name)
+        clues, declared = self.contents.clues(name), self.layout.traces.get(name)
+        if declared is not None:
+            clues.dimensions = [(self.layout.axes.get(name, 0), "time")]
+            clues.may_hold_times = False
+        found = resolve(clues, self.hints, self.notes)
+        self.check_samples(found.time.samples)
+        if declared is not None:
+            found.time = replace(found.time, **declared)  # type: ignore[arg-type]
+            found.numbers += self.layout.numbers
+        # NetCDF's dimensions that have no coordinate must be resized too.
+        scales = [scale for n, scale in scales_of(self.datasets[name]) if n == found.axis]
+        scales += [scale for v in found.vectors for _, scale in scales_of(self.datasets[v])]
+        for scale in filter(self.datasets.__contains__, scales):
+            if has_no_values(self.datasets[scale]) and self.datasets[scale].size != 1:
+                found.vectors[scale] = None
+        return found
+
+    def _select(self) -> list[str]:
+        arrays = {name: dataset for name, dataset in self.datasets.items() if dataset.shape}
         if self.hints.datasets:
             return [n for pattern in self.hints.datasets for n in self._named(pattern, arrays)]
         if self.layout.traces:
-            return [traces.name for traces in self.layout.traces]
-        names = layouts.candidates(survey, self.hints.time_axis)
+            return list(self.layout.traces)
+        names = layouts.candidates(self.contents, self.hints.time_axis)
         if not names:
             raise TdtError(
                 f"{self.name} holds no array that could be traces. If they are behind an "
@@ -172,57 +166,31 @@ class Hdf5Reader(Reader):
 
     def spread(self, traces: int | None) -> Iterator[Gather]:
         before, total = 0, self.traces or 1
+        records = [(record, record.get("datasets")) for record in self.history]
+        covered = [
+            (r, set(map(str, names)) if isinstance(names, list) else None) for r, names in records
+        ]
         for name, found in self.selected.items():
-            with self._reading():
-                dataset, axis = self.file[name], found.time_axis
-                decode = Packing.of(dataset).decode
-            shape, count = _extent(dataset, found)
+            dataset, skip, (shape, count) = self.datasets[name], self.skip(name), self._extent(name)
             about = None
             if traces is not None:
                 about = -(-(before + count) * traces // total) + (-before * traces // total)
             history = tuple(
                 {key: value for key, value in record.items() if key != "datasets"}
-                for record in self.history
-                if _covers(record.get("datasets"), name)
+                for record, names in covered
+                if names is None or name in names
             )
-            cuts = [
-                (first, (slice(rows.start + found.skip, rows.stop + found.skip), *others))
-                for first, (rows, *others) in slabs.cut(
-                    shape, axis, dataset.dtype.itemsize, dataset.chunks, about
-                )
-            ]
-            if staging.is_needed(dataset, (index for _, index in cuts)):
-                dataset = self._stage(name)
-            for first, index in cuts:
-                with self._reading():
-                    rows = slabs.to_rows(dataset[index], axis)
-                roles = slabs.roles(first, len(rows), found.time_line)
-                yield Gather(
-                    found.time, before + first, rows, decode, history, None, index, name, roles
-                )
+            with self._reading():
+                own = {"decode": Packing.of(dataset).decode, "history": history, "label": name}
+                cuts = [
+                    (first, (slice(rows.start + skip, rows.stop + skip), *others))
+                    for first, (rows, *others) in slabs.cut(
+                        shape, found.axis, dataset.dtype.itemsize, dataset.chunks, about
+                    )
+                ]
+                for gather in gathers_in(dataset, found, cuts, name) if cuts else ():
+                    yield replace(gather, first=before + gather.first, **own)  # type: ignore[arg-type]
             before += count
-
-    def _stage(self, name: str) -> staging.Staged:
-        self._drop_copy()
-        self.staged.add(name)
-        with self._reading():
-            self._copy = staging.Staged(self.file[name], self.selected[name].skip)
-            self._copy.load()
-        return self._copy
-
-    def _drop_copy(self) -> None:
-        if self._copy:
-            self._copy.close()
-
-
-def _extent(dataset: Any, traces: Traces) -> tuple[tuple[int, ...], int]:
-    """The shape of the part of a dataset that is traces, and how many there are."""
-    shape = (dataset.shape[0] - traces.skip, *dataset.shape[1:])
-    return shape, math.prod(slabs.without(shape, traces.time_axis))
-
-
-def _covers(names: Any, name: str) -> bool:
-    return not isinstance(names, list) or name in names
 
 
 def _listing(names: list[str], datasets: Datasets) -> str:

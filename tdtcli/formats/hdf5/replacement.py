@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli.formats.hdf5.contents import scales_of
 from tdtcli.formats.hdf5.packing import MISSING, PACKING, RANGES, Packing
-from tdtcli.formats.hdf5.times import scales_of
 from tdtcli.formats.slabs import resized
 
 _SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
@@ -51,7 +51,7 @@ def replace_dataset(copy: Any, original: Any, dtype: Any, axis: int, samples: in
     for name in names[1:]:
         copy[name] = new
     for key in original.attrs:
-        if key not in _SCALE_LINKS:
+        if key not in (*_SCALE_LINKS, *RANGES):
             _copy_attribute(original, new, key)
     if new.dtype != original.dtype or Packing.of(original).changes_values:
         _describe_new_values(new)
@@ -77,7 +77,7 @@ def _copy_attribute(original: Any, new: Any, key: str) -> None:
 
 def _describe_new_values(new: Any) -> None:
     """Attributes that speak of the stored numbers, once those are unpacked floats."""
-    for key in (*PACKING, *RANGES):
+    for key in PACKING:
         if key in new.attrs:
             del new.attrs[key]
     for key in MISSING:

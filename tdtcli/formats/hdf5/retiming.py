@@ -5,30 +5,29 @@ from typing import Any
 import numpy as np
 
 from tdtcli.errors import UsageError
+from tdtcli.evidence.clues import text
 from tdtcli.formats.base import Result
+from tdtcli.formats.hdf5.contents import has_no_values
 from tdtcli.formats.hdf5.layouts import INTERVAL, OFFSET
 from tdtcli.formats.hdf5.reader import Hdf5Reader
 from tdtcli.formats.hdf5.replacement import replace_dataset
-from tdtcli.formats.hdf5.times import Statement, Traces, has_no_values, text
 from tdtcli.units import listed
 
 
 def _sharing(reader: Hdf5Reader) -> list[str]:
     """The arrays that are left out and have no time axis of their own."""
-    own = reader.layout.others
+    own = set(reader.layout.others)
     return [name for name in reader.left_out if name not in own]
 
 
-def check_resampling(reader: Hdf5Reader, traces: Traces) -> None:
+def check_resampling(reader: Hdf5Reader, name: str) -> None:
     # In a plain file, an attribute of the dataset's own can stand in for a parent's.
-    stuck = [
-        s
-        for s in traces.statements
-        if s.holder != traces.name and (reader.layout.traces or not s.key)
-    ]
-    if traces.skip or ((traces.vectors or stuck) and _sharing(reader)):
+    found = reader.selected[name]
+    places = (number.place for number in found.numbers)
+    is_stuck = any(holder != name and (reader.layout.traces or not key) for holder, key in places)
+    if reader.skip(name) or ((found.vectors or is_stuck) and _sharing(reader)):
         raise UsageError(
-            f"{traces.name} shares its time axis with other data in {reader.name} "
+            f"{name} shares its time axis with other data in {reader.name} "
             f"({listed(_sharing(reader)) or 'its own times'}), so it cannot be resampled alone. "
             "Name all of it with --dataset, or write another format."
         )
@@ -37,30 +36,31 @@ def check_resampling(reader: Hdf5Reader, traces: Traces) -> None:
 class Retiming:
     def __init__(self, reader: Hdf5Reader, file: Any, replaced: list[str]) -> None:
         self._reader, self._file, self._replaced = reader, file, replaced
+        self._is_shared = bool(_sharing(reader))
 
-    def apply(self, traces: Traces, result: Result) -> None:
-        if traces.time.lag is not None:
-            attributes = self._reader.file[traces.name].attrs
-            offset = float(attributes[OFFSET]) - result.moved
-            is_zero = abs(offset) < 1e-6 * float(attributes[INTERVAL])
-            self._set(traces.name, OFFSET, 0.0 if is_zero else offset)
+    def apply(self, name: str, result: Result) -> None:
+        found, datasets = self._reader.selected[name], self._reader.datasets
+        if found.time.lag is not None:
+            offset = float(datasets[name].attrs[OFFSET]) - result.moved
+            is_zero = abs(offset) < 1e-6 * float(datasets[name].attrs[INTERVAL])
+            self._set(name, OFFSET, 0.0 if is_zero else offset)
         if not result.resampled:
             return
-        for statement in traces.statements:
-            if statement.meaning == "count" or result.new_interval:
-                is_shared = statement.key and _sharing(self._reader)
-                holder = traces.name if is_shared else statement.holder
-                self._set(holder, statement.key, _new_value(statement, result))
-        is_told = any(traces.vectors.values()) or any(s.interval for s in traces.statements)
-        if result.new_interval and result.axis.dt and not is_told and traces.time_line is None:
-            self._set(traces.name, "dt", result.axis.dt)
+        for number in found.numbers:
+            if number.meaning == "count" or result.new_interval:
+                holder, key = number.place
+                holder = name if key and self._is_shared else holder
+                self._set(holder, key, number.resampled(result.axis, result.stretch))
+        is_told = any(found.vectors.values()) or any(n.interval for n in found.numbers)
+        if result.new_interval and result.axis.dt and not is_told and found.time_line is None:
+            self._set(name, "dt", result.axis.dt)
         # Scales last, since the others are attached to them.
-        for vector in sorted(traces.vectors, key=lambda name: self._reader.file[name].is_scale):
+        for vector in sorted(found.vectors, key=lambda vector: datasets[vector].is_scale):
             if vector not in self._replaced:
-                self._resample(vector, traces.vectors[vector], result)
+                self._resample(vector, found.vectors[vector], result)
 
     def _resample(self, vector: str, unit: float | None, result: Result) -> None:
-        original, samples = self._reader.file[vector], result.axis.samples
+        original, samples = self._reader.datasets[vector], result.axis.samples
         self._replaced.append(vector)
         axis = int(np.argmax(original.shape))
         if has_no_values(original):  # its name ends in its length
@@ -68,7 +68,7 @@ class Retiming:
             del new.attrs["NAME"]
             new.make_scale(f"{text(original.attrs['NAME']).rstrip('0123456789 ')}{samples:10d}")
             return
-        old = original[()].ravel()
+        old = self._reader.contents.values(vector)
         step = float(old[-1] - old[0]) / (old.size - 1)
         if unit and result.new_interval and result.axis.dt:
             step = result.axis.dt / unit
@@ -85,7 +85,7 @@ class Retiming:
 
     def _set(self, name: str, key: str | None, value: float) -> None:
         """Change a number that is an attribute or a small dataset, in its type where it fits."""
-        file, original = self._file, self._reader.file[name]
+        file, original = self._file, self._reader.datasets.get(name) or self._reader.file[name]
         old = np.asarray(original[()] if key is None else original.attrs.get(key, value))
         fits = old.dtype.kind == "f" or (
             old.dtype.kind in "iu" and abs(value - round(value)) < 1e-9 * value
@@ -102,12 +102,3 @@ class Retiming:
         else:
             del file[name]
             file.create_dataset(name, data=new, track_times=False).attrs.update(original.attrs)
-
-
-def _new_value(statement: Statement, result: Result) -> float:
-    if statement.meaning == "count":
-        return result.axis.samples
-    if statement.interval and statement.unit and result.axis.dt:
-        interval = result.axis.dt / statement.unit
-        return interval if statement.meaning == "interval" else float(f"{1 / interval:.15g}")
-    return statement.value * result.stretch ** (-1 if statement.meaning == "rate" else 1)

@@ -58,6 +58,7 @@ class Extension:
     NAME = slice(472, 480)
     SAMPLES = Field(240 + 137, "u4")
     INTERVAL = Field(240 + 145, "f8")  # µs
+    HEADERS = Field(240 + 157, "u2")  # this trace's additional ones, or 0 for the file's most
 
 
 class Binary:

@@ -25,6 +25,15 @@ class Layout:
     trailer: int = 0  # and after the last
     varies: bool = False  # each trace header's count is true, where it is not 0
     is_extended: bool = False  # a count in extension 1 overrides that
+    largest_header: int = 0  # and extension 1 may give a trace fewer headers than this
+
+    def fitted_to(self, header: bytes) -> "Layout":
+        """With the size of this trace's headers."""
+        if not self.is_extended or len(header) < 2 * TRACE_HEADER:
+            return self
+        size = TRACE_HEADER * (1 + Extension.HEADERS.read(header, self.order))
+        size = size if TRACE_HEADER < size < self.largest_header else self.largest_header
+        return self if size == self.header_size else replace(self, header_size=size)
 
     def count_in(self, header: bytes) -> int:
         is_there = self.is_extended and len(header) >= 2 * TRACE_HEADER

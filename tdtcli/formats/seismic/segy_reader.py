@@ -1,6 +1,7 @@
 """Reading SEG-Y, revisions 0 to 2.1."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -42,12 +43,17 @@ def _byte_order(header: bytes) -> str | None:
     return next((o for o in "><" if Binary.FORMAT.read(header, o) in encodings.SIZES), None)
 
 
+def _label_size(source: Source) -> int:
+    """A tape label may come first: a sequence number, the revision, and the kind of storage."""
+    return 128 if re.match(rb"[\d ]{4}SY\d\.\d(RECORD|FIXREC)", source.peek(0, 15)) else 0
+
+
 class SegyReader(TraceReader):
     format = "segy"
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
-        header = source.peek(0, FILE_HEADER)
+        header = source.peek(_label_size(source), FILE_HEADER)
         if len(header) < FILE_HEADER:
             return Match.NO
         has_code = _byte_order(header) is not None
@@ -59,6 +65,7 @@ class SegyReader(TraceReader):
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
+        self.tape_label = source.take(_label_size(source)).tobytes()
         self._header = source.peek(0, FILE_HEADER)
         if len(self._header) < FILE_HEADER:
             raise TdtError(
@@ -127,7 +134,7 @@ class SegyReader(TraceReader):
         if self.revision >= 2:
             stated = self._with_revision_2(stated)
         if extended := self._extended(replace(stated, start=self._starts()[0])):
-            stated = replace(stated, is_extended=True)
+            stated = replace(extended, samples=0, varies=False)
             if extended.samples and not self.hints.samples:
                 return extended
         readings = [
@@ -138,7 +145,7 @@ class SegyReader(TraceReader):
         if not readings:
             raise TdtError(f"{self.name} has no sample count in its headers. Pass --samples.")
         self.check_samples(readings[0].samples)
-        if self.most_traces:
+        if self.most_traces or self.ends_at_text:
             return readings[0]
         for reading in readings:
             varying = replace(reading, varies=not self.hints.samples)
@@ -153,7 +160,8 @@ class SegyReader(TraceReader):
         if first[Extension.NAME] not in (b"SEG00001", "SEG00001".encode("cp037")):
             return None
         samples = Extension.SAMPLES.read(first, self.order)
-        return replace(layout, samples=samples, varies=True, is_extended=True)
+        layout = replace(layout, samples=samples, varies=True, is_extended=True)
+        return replace(layout, largest_header=layout.header_size).fitted_to(first)
 
     def _with_revision_2(self, layout: Layout) -> Layout:
         more = self._field(Binary.MORE_HEADERS)
@@ -161,8 +169,9 @@ class SegyReader(TraceReader):
             more = self._field(Binary.MORE_HEADERS_2_1)
         more = self._limit(more, MAX_MORE_HEADERS, "additional trace headers")
         trailers = self._field(Binary.TRAILERS)
-        if trailers == -1:  # unknown, so the trace count has to say where they start
+        if trailers == -1:  # unknown, so the trace count or their text must show where they start
             self.most_traces, trailers = self._field(Binary.TRACES) or None, 0
+            self.ends_at_text = not self.most_traces
         trailers = self._limit(trailers, MAX_TEXT_RECORDS, "trailer records")
         return replace(
             layout, header_size=TRACE_HEADER * (1 + more), trailer=TEXT_RECORD * trailers
@@ -173,7 +182,9 @@ class SegyReader(TraceReader):
         if self.revision >= 2 and (offset := self._field(Binary.FIRST_TRACE)) >= FILE_HEADER:
             records = (offset - FILE_HEADER) // TEXT_RECORD
             self._limit(records, MAX_TEXT_RECORDS, "records before its first trace")
-            return [offset]
+            # Writers differ in whether they count a tape label.
+            is_counted = (offset - FILE_HEADER) % TEXT_RECORD == len(self.tape_label)
+            return [offset - len(self.tape_label) if is_counted else offset]
         count = self._field(Binary.TEXT_RECORDS)
         # In revision 0 this field is unassigned: some files use it, and others have junk there.
         following = self.source.peek(FILE_HEADER, TRACE_HEADER)

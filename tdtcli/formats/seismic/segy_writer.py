@@ -44,6 +44,7 @@ class SegyWriter(Writer):
         axis = result.axis
         if self._first is None:
             self._first = axis
+            self.file.write(self._original.tape_label if self._original else b"")
             self.file.write(self._file_header(result).data)
         elif self._retimes(result):
             self._check_variation(self._first, axis)

@@ -13,13 +13,14 @@ from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader
 from tdtcli.formats.seismic import encodings, kinds, su_stamp
-from tdtcli.formats.seismic.headers import ORDER_NAMES, TRACE_HEADER, Trace
+from tdtcli.formats.seismic.headers import ORDER_NAMES, TRACE_HEADER, Extension, Trace
 from tdtcli.formats.seismic.layout import Layout, likeness_of, settle, weigh
 
 
 class TraceReader(Reader):
     code = encodings.FLOAT32
     most_traces: int | None = None  # where only a count tells the traces from what follows them
+    ends_at_text = False  # where there is not even that
 
     @abstractmethod
     def _keys(self, headers: Array) -> list[Array]:
@@ -45,7 +46,10 @@ class TraceReader(Reader):
         if not self.source.can_seek:
             return
         size = (self.source.remaining or 0) - layout.trailer
-        if not self.most_traces and size > 0 and size % layout.record_size() == 0:
+        is_even = not (
+            self.most_traces or self.ends_at_text or layout.largest_header > 2 * TRACE_HEADER
+        )
+        if is_even and size > 0 and size % layout.record_size() == 0:
             self.traces = size // layout.record_size()
         else:  # find a truncated end now, and not after hours of work
             for _ in self._runs():
@@ -58,7 +62,12 @@ class TraceReader(Reader):
 
     def spread(self, traces: int) -> Iterator[Gather]:
         size = self.layout.record_size()
-        if self.traces is None or self.layout.varies or self.traces * size < 4 * CHUNK_BYTES:
+        if (
+            self.traces is None
+            or self.layout.varies
+            or self.layout.is_extended
+            or self.traces * size < 4 * CHUNK_BYTES
+        ):
             return self.gathers()
         picks: list[Gather] = []
         for number in np.unique(np.linspace(0, self.traces - 1, traces).astype(int)).tolist():
@@ -94,7 +103,7 @@ class TraceReader(Reader):
 
     def _believed(self, headers: Array) -> Array:
         """A header with a count of its own that is false is junk, and so are its other times."""
-        if self.layout.varies or not self._settled:
+        if self.layout.varies or not self._settled or headers.shape[1] != self._first_header.size:
             return headers
         counts, usual = (Trace.SAMPLES.of(h, self.order) for h in (headers, self._first_header))
         is_junk = (counts != usual) & (counts != 0) & (counts != self.layout.samples % 2**16)
@@ -108,8 +117,10 @@ class TraceReader(Reader):
         source, done = self.source, 0
         while done != self.most_traces:
             trailer = self.layout.trailer
+            if self.layout.is_extended:
+                self.layout = self.layout.fitted_to(source.window(2 * TRACE_HEADER).tobytes())
             header = source.window(self.layout.header_size + trailer)
-            if header.size == trailer and done:
+            if done and (header.size == trailer or (self.ends_at_text and _is_text(header))):
                 break
             if header.size < TRACE_HEADER + trailer:
                 raise self._truncated(done, header.size - trailer, self.layout.samples)
@@ -138,6 +149,11 @@ class TraceReader(Reader):
         if self.layout.varies and second not in (0, samples):
             return 1
         others = self._conflicts(records, samples)
+        if self.ends_at_text:
+            others[1:] |= _is_text(records[1:])
+        if self.layout.is_extended:
+            counts = Extension.HEADERS.of(records, self.order)
+            others |= counts != counts[0]
         return int(others.argmax()) if others.any() else len(records)
 
     def _conflicts(self, records: Array, samples: int | None = None) -> Array:
@@ -188,3 +204,8 @@ class TraceReader(Reader):
             f"{self.layout.record_size(samples):,} bytes), so it looks truncated. If "
             f"{samples:,} samples a trace is wrong, pass --samples."
         )
+
+
+def _is_text(headers: Array) -> Array:
+    """A trace header starts with four counters, which have zeros among their bytes."""
+    return np.asarray(headers[..., :16].all(axis=-1))

@@ -7,7 +7,8 @@ import numpy as np
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import MAX_SAMPLES, Match, decimal
+from tdtcli.evidence.ramps import decimal
+from tdtcli.formats.base import MAX_SAMPLES, Match
 from tdtcli.formats.seismic.headers import MICROSECOND, ORDERS, TRACE_HEADER, Trace, swapped
 from tdtcli.formats.seismic.layout import LOOK_AHEAD, Layout, weigh
 from tdtcli.formats.seismic.stream import TraceReader

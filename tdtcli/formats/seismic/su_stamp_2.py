@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli.evidence.ramps import decimal
 from tdtcli.formats import provenance
-from tdtcli.formats.base import Record, decimal
+from tdtcli.formats.base import Record
 from tdtcli.formats.seismic.su_stamp_1 import tool_version
 from tdtcli.options.declaration import declared
 from tdtcli.options.hints import Hints

@@ -6,6 +6,7 @@ line by line, which also finds what to say of a bad one.
 
 import re
 import unicodedata
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +71,7 @@ class Grammar:
     decimal_comma: bool
     columns: int = 0
     first_line: int = 0  # of the table, from 0
+    labels: tuple[int, ...] = ()  # columns of words, each of which is read as a checksum
 
     def pieces(self, body: str) -> list[str]:
         """Separator, number, separator, and so on, up to the rest of the line."""
@@ -94,7 +96,10 @@ class Grammar:
         return np.array(rows, np.float64).reshape(-1, self.columns), np.array(lines, int)
 
     def _numbers(self, cells: list[str], number: int, line: str) -> list[float | None]:
-        numbers = [to_number(cell) for cell in cells]
+        numbers = [
+            zlib.crc32(utf8(cell)) if n in self.labels else to_number(cell)
+            for n, cell in enumerate(cells)
+        ]
         if None in numbers:
             problem = f"has {cells[numbers.index(None)][:30]!r}, which is not a number"
             refuse_clock_times(line, self.name)
@@ -129,7 +134,7 @@ class Grammar:
 
     def _spans(self, block: bytes) -> tuple[Array, Array, Array] | None:
         """Where each cell starts and stops, and each row's line; None unless all is plain."""
-        if block.translate(None, _NUMERALS + _SEPARATORS + b","):
+        if self.labels or block.translate(None, _NUMERALS + _SEPARATORS + b","):
             return None
         if b"\r" in block and block.count(b"\r") != block.count(b"\r\n"):
             return None

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tdtcli import time_names
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
+from tdtcli.evidence import names as time_names
+from tdtcli.evidence.ramps import fit_times
 from tdtcli.formats.text.heading import Names, names_in
 from tdtcli.formats.text.table import Table
-from tdtcli.formats.timeline import fit_times
 from tdtcli.notes import Notes
 from tdtcli.units import listed
 
@@ -37,8 +37,12 @@ class Columns:
 def find_leading(table: Table) -> Columns:
     """The times, wherever they are if they are named, and any row numbers in front."""
     count = table.values.shape[1]
-    found = Columns(names_in(table.heading, count))
-    for column in range(min(2, count - 1)):
+    found = Columns(
+        names_in(
+            table.heading, count, lambda n: len(table.values) < 2 or _rises(table.values[:, n])
+        )
+    )
+    for column in other_columns(table, found)[:-1][:2]:
         if (axis := _ramp(table, column)) is None:
             break
         found.leading[column] = axis
@@ -50,6 +54,16 @@ def find_leading(table: Table) -> Columns:
     if named is not None and named != found.time and (axis := _ramp(table, named)):
         found.leading[named], found.time = axis, named
     return found
+
+
+def other_columns(table: Table, found: Columns) -> list[int]:
+    """The columns that hold neither times, nor row numbers, nor labels."""
+    kept = {*found.leading, *table.grammar.labels}
+    return [n for n in range(table.values.shape[1]) if n not in kept]
+
+
+def _rises(values: Array) -> bool:
+    return bool(np.mean(values[1:] >= values[:-1]) > 0.9 and values[-1] > values[0])
 
 
 def _numbers_rows(table: Table, found: Columns, column: int) -> bool:
@@ -79,11 +93,18 @@ def _last_digit(cells: list[str]) -> float:
 
 def traces_among(table: Table, found: Columns, chosen: str | None, notes: Notes) -> list[int]:
     values, name = table.values, table.grammar.name
-    others = [n for n in range(values.shape[1]) if n not in found.leading]
+    others = other_columns(table, found)
+    varying = [n for n in table.grammar.labels if np.ptp(values[:, n])]
+    if varying and found.time is None:
+        raise TdtError(
+            f"The labels in column {varying[0] + 1} of {name} change from line to line. If one "
+            "trace follows another down the table, give each its own column; if each line is a "
+            "trace, pass --time-axis 1."
+        )
     if found.names.is_delimited and found.time is None and found.names.time in others:
         _refuse_uneven(table, found.names.time, is_named=True)
     if chosen is not None:
-        return _chosen(chosen, found, name)
+        return [n for n in _chosen(chosen, found, name) if n not in table.grammar.labels] or others
     if found.time is None and len(others) > 1:
         _refuse_uneven(table, others[0], is_named=False)
     if len(values) < _SHORTEST:

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from tdtcli import time_names
+from tdtcli.evidence import names as time_names
 from tdtcli.formats.text.cells import FILLER, to_number
 
 _NUMERALS = re.compile(r"[-+−\d.,;|\"'\seEdD]+")
@@ -33,6 +34,21 @@ def starts_the_table(body: str) -> bool:
     return bool(_FRACTION.fullmatch(words[0])) and (
         len(words) < 3 or to_number(words[1]) is not None
     )
+
+
+def label_columns(rows: list[list[str]]) -> tuple[int, ...]:
+    """The columns that have a name, such as a station's, in all of these rows of a table."""
+    if len(rows) < 4 or len({len(row) for row in rows}) > 1:
+        return ()
+    columns = list(zip(*rows, strict=True))
+    labels = tuple(n for n, cells in enumerate(columns) if all(map(_is_label, cells)))
+    rest = [cell for n, cells in enumerate(columns) if n not in labels for cell in cells]
+    return labels if rest and None not in map(to_number, rest) else ()
+
+
+def _is_label(cell: str) -> bool:
+    is_word = re.fullmatch(r"[\w.-]*[^\W\d][\w.-]*", cell) and not _MISSING.fullmatch(cell)
+    return bool(is_word) and to_number(cell) is None and not re.match(r"[-.]?\d*\.\d", cell)
 
 
 def announces_length(rows: list[list[str]], total: int) -> bool:
@@ -78,25 +94,28 @@ class Names:
     columns: list[str]
     unit: time_names.Unit | None = None  # of the column that is named as time
     is_delimited: bool = False  # by more than blanks, so they cannot be the words of a title
-
-    @property
-    def time(self) -> int | None:
-        return next((n for n, name in enumerate(self.columns) if time_names.is_time(name)), None)
+    time: int | None = None  # the column that is named as time
 
 
-def names_in(heading: list[str], count: int) -> Names:
+def names_in(heading: list[str], count: int, rises: Callable[[int], bool]) -> Names:
+    """A column called `T`, as a transverse component is, must rise to count as time."""
     lines = [line for line in heading[-_LINES:] if line.strip(FILLER)]
     listed = re.findall(r"Column (\d+): *(.*\S)", "".join(lines))
     found = [names for line in lines if (names := _split(line, count))]
     if [int(number) for number, _ in listed] == list(range(1, count + 1)):
         found = [Names([name for _, name in listed], is_delimited=True)]
     for n, names in reversed(list(enumerate(found))):
-        if (column := names.time) is not None:
+        named = [k for k, name in enumerate(names.columns) if time_names.is_time(name)]
+        in_full = [
+            k for k in named if time_names.words_of(names.columns[k]) in (["time"], ["times"])
+        ]
+        plain = [k for k in named if time_names.is_plainly_time(names.columns[k])]
+        for column in [*filter(rises, [*plain, *named]), *in_full][:1]:
             unit = time_names.unit_in(names.columns[column])
             below = [other.columns[column] for other in found[n + 1 :]][:1]
             if unit is None and below and re.search(r"[^\W\d]", below[0]):
                 unit = time_names.unit_of(below[0])
-            return Names(names.columns, unit or _unit_in_words(lines), names.is_delimited)
+            return Names(names.columns, unit or _unit_in_words(lines), names.is_delimited, column)
     columns = found[-1].columns if found else [""] * count
     return Names(columns, _unit_in_words(lines), bool(found) and found[-1].is_delimited)
 

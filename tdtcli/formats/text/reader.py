@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
 
-from tdtcli import orientation
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
+from tdtcli.evidence.clues import Clues, Rank, Vector
+from tdtcli.evidence.ramps import fit_times, in_seconds
+from tdtcli.evidence.resolver import resolve
 from tdtcli.formats.base import Gather, Match, Reader
 from tdtcli.formats.source import Source
 from tdtcli.formats.text import columns, decoding, table
 from tdtcli.formats.text.cells import to_number
-from tdtcli.formats.timeline import fit_times, in_seconds
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 
@@ -46,7 +48,7 @@ class TextReader(Reader):
         self.encoding = encoding
         self.table = table.parse(encoding.as_utf8(self._chunks()), self.name, notes)
         self.columns = columns.find_leading(self.table)
-        self.direction = self._direction()
+        self._resolve()
         self.trace_columns = self._others()
         if self.direction is Direction.DOWN:
             self.trace_columns = columns.traces_among(
@@ -56,13 +58,12 @@ class TextReader(Reader):
         self.traces, samples = self._traces.shape
         self.check_samples(samples)
         self.shape = (samples,) if self.traces == 1 else None
-        self._time = self._times(samples)
-        self.start_time = self._time.t0
+        self.found.time = self._times(samples)
         if any(line.startswith("# Author: SW4") for line in self.table.heading):
             self.solver = "SW4"
 
     def gathers(self) -> Iterator[Gather]:
-        yield Gather(self._time, 0, self._traces)
+        yield Gather(self.found.time, 0, self._traces)
 
     def as_traces(self, cells: Array) -> Array:
         """A view of the cells of the traces' columns, with a row for each trace."""
@@ -71,7 +72,7 @@ class TextReader(Reader):
         return cells.T if self.direction is Direction.DOWN else cells
 
     def _others(self) -> list[int]:
-        return [n for n in range(self.table.values.shape[1]) if n not in self.columns.leading]
+        return columns.other_columns(self.table, self.columns)
 
     def _in_columns(self, numbers: list[int]) -> Array:
         """Without a copy, where they lie together."""
@@ -88,46 +89,40 @@ class TextReader(Reader):
             "HDF5 for that much data."
         )
 
-    def _direction(self) -> Direction:
+    def _resolve(self) -> None:
         given, found = self.hints.time_axis, self.columns
         if given is not None and (not -2 <= given < 2 or (given % 2 and self.hints.columns)):
             raise UsageError(
                 "For text, --time-axis is 0 (down the lines) or 1 (along them), and --columns "
                 "needs the first."
             )
-        if given is not None:
-            return (
-                Direction.ALONG if given % 2 and self.table.values.shape[1] > 1 else Direction.DOWN
-            )
-        cells = self._in_columns(self._others())
-        if self.hints.columns or found.names.time is not None or cells.shape[1] < 3:
-            return Direction.DOWN
-        if len(cells) == 1:
-            raise TdtError(
-                f"{self.name} has one row of {cells.size:,} numbers, but time runs down the lines. "
-                "Put one sample on each line, or pass --time-axis 1."
-            )
-        if not found.leading and _is_wrapped(cells):
-            self.notes.add(
-                "axis taken",
-                f"Each line of {self.name} goes on from the one before, so it is taken to be one "
-                f"trace of {cells.size:,} samples. If each column is a trace, pass --time-axis 0.",
-            )
-            return Direction.WRAPPED
-        times = found.leading.get(-1 if found.time is None else found.time)
-        is_late = self.hints.starts_late or bool(times and len(cells) >= cells.shape[1])
-        axis, rival = orientation.guess_time_axis(cells.T.shape, cells.T.__getitem__, is_late)
-        if axis == 0:
-            self.found_axis, self.orientation = 1, "time along each line"
-            self.notes.add("axis taken", orientation.taken(self.name, cells.shape, 1))
-            return Direction.ALONG
-        if rival is not None and not is_late:
-            self.notes.add(
-                "time axis",
-                f"{self.name} is taken to have time down its {len(cells):,} lines, but each line "
-                "looks more like a trace. Pass --time-axis 1 if it is, or --time-axis 0.",
-            )
-        return Direction.DOWN
+        cells = self._in_columns(self._others() or [0])
+        is_down = bool(self.hints.columns or found.names.time is not None or cells.shape[1] < 3)
+        is_wrapped = False
+        if given is None and not is_down:
+            if len(cells) == 1:
+                raise TdtError(
+                    f"{self.name} has one row of {cells.size:,} numbers, but time runs down the "
+                    "lines. Put one sample on each line, or pass --time-axis 1."
+                )
+            if is_wrapped := not found.leading and _is_wrapped(cells):
+                self.notes.add(
+                    "axis taken",
+                    f"Each line of {self.name} goes on from the one before, so it is taken to be "
+                    f"one trace of {cells.size:,} samples. If each column is a trace, pass "
+                    "--time-axis 0.",
+                )
+        clues = Clues(self.name, cells.shape, cells.__getitem__, usual_axis=0, may_hold_times=False)
+        clues.dimensions = [(0, "time")] if is_down or is_wrapped else []
+        if (column := found.time) is not None:
+            rank = Rank.COORDINATE if column == found.names.time else None
+            label, ramp = f"column {column + 1}", found.leading[column]
+            clues.vectors = [Vector(label, rank, ramp, found.unit, (0,), is_a_first_column=True)]
+        hints = replace(self.hints, time_axis=0) if self.table.values.shape[1] == 1 else self.hints
+        self.found = resolve(clues, hints, self.notes)
+        self.direction = Direction.ALONG if self.found.axis else Direction.DOWN
+        self.direction = Direction.WRAPPED if is_wrapped else self.direction
+        self.found.reasons = ["time along each line"] if self.found.axis else []
 
     def _times(self, samples: int) -> Axis:
         found, labels = self.columns, self.table.labels
@@ -139,11 +134,9 @@ class TextReader(Reader):
             )
             return Axis(samples) if times is None or times.is_numbering else in_seconds(times, None)
         if found.time is not None:
-            if found.unit and not found.unit.seconds:
-                self.doubt_unit(found.unit, f"column {found.time + 1} of {self.name}")
-            return in_seconds(found.leading[found.time], found.unit)
+            return self.found.time
         for column, numbers in list(found.leading.items())[:1]:
-            if ((numbers.t0 or 0) > 1 or numbers.dt != 1) and not self.hints.has_interval:
+            if ((numbers.t0 or 0) > 1 or numbers.dt != 1) and not self.hints.given_dt:
                 self.notes.add(
                     "rows",
                     f"Column {column + 1} of {self.name} is taken to number its rows, from "

@@ -65,6 +65,8 @@ def with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterator
 def with_new_columns(reader: TextReader, traces: Array, result: Result) -> Iterator[bytes]:
     """For lines along which time runs."""
     table, leading = reader.table, list(reader.columns.leading)
+    if table.grammar.labels:
+        raise UsageError(f"The labels of {reader.name} would be lost by resampling. Write .npy.")
     gap, end = utf8(table.first_rows[0][-3]), utf8(_line_end(reader))
     lines, labels = [utf8(line) for line in table.heading], table.labels
     if reader.direction is Direction.WRAPPED:

@@ -48,9 +48,10 @@ class Table:
 
 
 def parse(content: bytearray, name: str, notes: Notes) -> Table:
-    before, rows = _first_lines(content, name, notes)
+    words, width = _labels_in_last_lines(content, name)
+    before, rows = _first_lines(content, name, notes, words, width)
     has_commas = _has_decimal_commas(_sample_with_commas(content, rows, name), name)
-    grammar = Grammar(name, has_commas)
+    grammar = Grammar(name, has_commas, labels=words)
     cells = [grammar.pieces(body)[1::2] for _, _, body in rows]
     labels = None
     if _is_length(content, cells, name) or _is_label_of_a_series(cells, name, notes):
@@ -83,11 +84,30 @@ def _numbered_lines(content: bytearray, name: str) -> Iterator[Line]:
         yield number, line, body_of(line, number, name)
 
 
-def _first_lines(content: bytearray, name: str, notes: Notes) -> tuple[list[Line], list[Line]]:
+def _labels_in_last_lines(content: bytearray, name: str) -> tuple[tuple[int, ...], int]:
+    """The columns of words, and the number of all columns."""
+    start = len(content)
+    for _ in range(9):
+        start = max(content.rfind(b"\n", max(start - 2**20, 0), start), 0)
+    lines = split_lines(text_of(content[start:][-(2**22) :]))[1:]
+    rows = [_cells(line, name) for line in lines if line.strip(FILLER) and "#" not in line]
+    return heading.label_columns(rows), len(rows[0]) if rows else 0
+
+
+def _cells(line: str, name: str) -> list[str]:
+    return Grammar(name, ";" in line).pieces(line)[1::2]
+
+
+def _first_lines(
+    content: bytearray, name: str, notes: Notes, words: tuple[int, ...], width: int
+) -> tuple[list[Line], list[Line]]:
     """Those before the table, and its first few."""
     lines, before = _numbered_lines(content, name), []
     for line in lines:
-        if line[2] and heading.starts_the_table(line[2]):
+        cells = _cells(line[2], name) if words else []
+        if len(cells) == width and words and heading.label_columns([cells] * 4) == words:
+            break
+        if line[2] and not words and heading.starts_the_table(line[2]):
             break
         before.append(line)
     else:
@@ -120,7 +140,7 @@ def _sample_with_commas(content: bytearray, rows: list[Line], name: str) -> list
 
 
 def _has_decimal_commas(bodies: list[str], name: str) -> bool:
-    text = "\n".join(bodies)
+    text = re.sub(r"\b[^\W\d][\w.-]*", "", "\n".join(bodies))  # without labels
     if "," not in text:
         return False
     if "." in text:

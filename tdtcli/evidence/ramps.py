@@ -1,15 +1,15 @@
 """Recognising a column of times, which is only as even as its digits allow."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
-from tdtcli.formats.base import decimal
-from tdtcli.time_names import Unit
+from tdtcli.evidence.names import Unit
 
-_EPOCH = 1e8  # seconds; no simulation starts three years late, so such a time is a date
+IS_A_DATE = 1e8  # seconds; no simulation starts three years late, so such a time is a date
 
 
 def fit_times(times: Array, last_digit: float = 0.0) -> Axis | None:
@@ -39,5 +39,10 @@ def in_seconds(axis: Axis, unit: Unit | None) -> Axis:
     if scale is None:
         return Axis(axis.samples)
     dt, t0 = (float(f"{(value or 0) * scale:.15g}") for value in (axis.dt, axis.t0))
-    is_date = (unit and unit.is_calendar) or t0 > _EPOCH
+    is_date = (unit and unit.is_calendar) or t0 > IS_A_DATE
     return replace(axis, dt=dt or None, t0=0.0 if is_date else t0, rounding=axis.rounding * scale)
+
+
+def decimal(value: Any) -> float:
+    """The number that was meant: float32's 0.002 is 0.002, not 0.0020000000949."""
+    return float(str(value))

@@ -1,7 +1,8 @@
 """What people call time and its units, in headings, attributes and the names of dimensions."""
 
 import re
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
 _UNITS = {
     1.0: "s sec second",
@@ -18,6 +19,21 @@ _SECONDS = {name: scale for scale, names in _UNITS.items() for name in names.spl
 _TIME = {"t", "time", "times", "twt", "tvec", "taxis", "timestamp", "zeit", "temps", "tiempo"}
 _COUNTS = {"step", "steps", "timestep", "timesteps", "sample", "samples", "it", "nt", "iteration"}
 _NO_UNIT = {"axis", "array", "vec", "vector", "value", "values", "rel", "relative", "sim", "in"}
+_NO_UNIT |= {"points", "grid", "coord", "coords", "coordinate", "series", "base"}
+RATES = {"hz": 1.0, "hertz": 1.0, "khz": 1e-3, "mhz": 1e-6, "ghz": 1e-9}  # seconds a cycle
+
+Meaning = Literal["interval", "rate", "start", "count", "every", "frequency", "anisotropy"]
+_MEANINGS: dict[Meaning, str] = {
+    "interval": "dt delta deltat timestep sampleinterval samplinginterval samplingperiod",
+    "rate": "samplingrate samplerate fs samplingfrequency samplefrequency",
+    "start": "t0 tstart starttime begintime",
+    "count": "nt ns npts nsamples numsamples numberofsamples samplecount iterations tindex",
+    # These two only show that `t0` and `delta` beside them mean something else.
+    "frequency": "f0 fc fp fm fpeak fdom freq frequency peakfrequency",
+    "anisotropy": "epsilon eps",
+}
+_BY_NAME = {name: meaning for meaning, names in _MEANINGS.items() for name in names.split()}
+_LOOSE = {"delta", "fs", "t0"}
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 
 
@@ -73,8 +89,26 @@ def unit_in(name: str) -> Unit | None:
     return Unit("milliseconds, by habit", None) if last == "twt" else None
 
 
-def doubt_about(unit: Unit, where: str) -> str:
-    return (
-        f"The unit of {where} ({unit.text}) is not a unit of time that tdt is sure of, so the "
-        "interval counts as unknown. Pass --dt, and --t0 if the record starts late."
-    )
+def is_plainly_time(name: str) -> bool:
+    """With no word in it that could make it another kind of time.
+
+    >>> [is_plainly_time(name) for name in ("t", "time_ms", "time_points", "time_delays")]
+    [True, True, True, False]
+    """
+    known = {*_TIME, *_NO_UNIT, "simulation", "elapsed"}
+    return is_time(name) and all(w in known or unit_of(w).seconds for w in words_of(name))
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(name: str) -> tuple[Meaning, bool, str] | None:
+    """What a number of this name is, whether the name has other uses, and the unit it ends in.
+
+    >>> meaning_of("sampling_rate_in_kHz"), meaning_of("delta")
+    (('rate', False, 'khz'), ('interval', True, ''))
+    """
+    words = [word for word in words_of(re.sub("(?<=[kM])Hz", "hz", name)) if word != "in"]
+    if meaning := _BY_NAME.get("".join(words)):
+        return meaning, "".join(words) in _LOOSE, ""
+    meaning = _BY_NAME.get("".join(words[:-1]))
+    is_unit = words and (words[-1] in RATES or unit_of(words[-1]).seconds)
+    return (meaning, False, words[-1]) if meaning and meaning != "count" and is_unit else None

@@ -1,0 +1,163 @@
+"""What a format can report about an array's time axis, without judging any of it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tdtcli.arrays import Array
+from tdtcli.axis import Axis
+from tdtcli.evidence import names
+from tdtcli.evidence.looks import Read
+from tdtcli.evidence.names import Meaning, Unit
+from tdtcli.evidence.ramps import IS_A_DATE, decimal, fit_times
+
+
+class Rank(IntEnum):
+    """How much a clue counts. The first is the strongest, after an option."""
+
+    DIMENSION = 1  # one that is named as time, or the axis of a known layout
+    COORDINATE = 2  # times that the file attaches to the samples
+    PLAIN_NAME = 3  # such as `time` or `dt`
+    LOOSE_NAME = 4  # such as `time_delays`, `ns` or `delta`, which have other meanings too
+
+
+class Number(NamedTuple):
+    """An attribute or a scalar whose name suggests that it describes the time axis."""
+
+    label: str
+    meaning: Meaning
+    value: float
+    unit: float | None = 1.0  # in seconds; None if unknown
+    is_loose: bool = False
+    place: Any = None  # where the format keeps it
+    distance: int = 0  # how many groups above the samples that is
+
+    @classmethod
+    def named(
+        cls, name: str, content: Any, unit: Unit | None, place: Any = None
+    ) -> "Number | None":
+        found = names.meaning_of(name)
+        if found is None or (value := scalar(content)) is None:
+            return None
+        meaning, is_loose, suffix = found
+        if meaning == "rate":
+            stated = suffix or (unit.text.lower() if unit and not unit.seconds else "hz")
+            return cls(name, meaning, value, names.RATES.get(stated), is_loose, place)
+        unit = names.unit_of(suffix) if suffix else unit
+        seconds = unit.seconds if unit and meaning in ("interval", "start") else 1.0
+        return cls(name, meaning, value, seconds, is_loose, place)
+
+    @property
+    def interval(self) -> float | None:
+        if self.meaning not in ("interval", "rate") or not self.unit or not self.value > 0:
+            return None
+        return self.unit * self.value if self.meaning == "interval" else self.unit / self.value
+
+    @property
+    def start(self) -> float:
+        """A date says nothing of the simulation."""
+        start = self.value * (self.unit or 0)
+        return float(f"{start:.15g}") if start < IS_A_DATE else 0.0
+
+    def resampled(self, axis: Axis, stretch: float) -> float:
+        """Its value for samples on this axis, whose interval is `stretch` times the old."""
+        if self.meaning == "count":
+            return axis.samples
+        if self.interval and self.unit and axis.dt:
+            interval = axis.dt / self.unit
+            return interval if self.meaning == "interval" else float(f"{1 / interval:.15g}")
+        return self.value * stretch ** (-1 if self.meaning == "rate" else 1)
+
+
+class Vector(NamedTuple):
+    """Values that may be the times along one of `axes`."""
+
+    label: str
+    rank: Rank | None  # None if nothing suggests that they are times
+    ramp: Axis | None  # in its own unit; None if it does not rise evenly
+    unit: Unit | None = None
+    axes: tuple[int, ...] = ()
+    only_counts: bool = False  # whole numbers 0, 1, 2, … or 1, 2, 3, … with no unit
+    is_a_first_column: bool = False  # of a table, which holds times unless it has a trace a line
+
+    @property
+    def holds_times(self) -> bool:
+        return bool(self.rank or self.is_a_first_column) and not self.only_counts
+
+    @property
+    def seconds(self) -> float | None:
+        """Its unit, where it is known to hold times."""
+        if not self.holds_times:
+            return None
+        return self.unit.seconds if self.unit else 1.0
+
+    @classmethod
+    def of(cls, label: str, values: Array, unit: Unit | None, is_time: bool = False) -> "Vector":
+        """`is_time` is for a vector that its format marks as times."""
+        name, ramp = label.rpartition("/")[2], fit_times(values)
+        with np.errstate(all="ignore"):
+            rises = bool(np.mean(values[1:] > values[:-1]) > 0.9)
+        rank = None
+        if is_time or (names.is_plainly_time(name) and rises):
+            rank = Rank.PLAIN_NAME
+        elif ramp and (names.is_time(name) or (unit and unit.seconds)):
+            rank = Rank.LOOSE_NAME
+        unit = unit or names.unit_in(name)
+        counts = bool(ramp and ramp.is_numbering and not unit and values.dtype.kind in "iu")
+        return cls(label, rank, ramp, unit, only_counts=counts)
+
+    def attached(self, *axes: int) -> "Vector":
+        return self._replace(axes=axes, rank=self.rank and Rank.COORDINATE)
+
+
+@dataclass
+class Clues:
+    name: str  # of the array, for messages
+    shape: tuple[int, ...]
+    read: Read
+    dimensions: Sequence[tuple[int, str]] = ()  # axes with their names
+    vectors: Sequence[Vector] = ()
+    numbers: Sequence[Number] = ()
+    # For a format that gives every axis a step, which is an interval only if that axis is time.
+    coordinates: Callable[[int], Iterable[Vector]] = lambda axis: ()
+    usual_axis: int = -1
+    may_turn: bool = True  # the samples alone may show that time runs along another axis
+    may_hold_times: bool = True  # in its first or last line
+    is_file: bool = True  # then a line of times can be kept, and an absurd shape is refused
+
+
+def scalar(value: Any) -> float | None:
+    """A finite number, however it is wrapped."""
+    if value is None or np.size(value) != 1:
+        return None
+    try:
+        item = np.ravel(value)[0]
+        result = decimal(item.decode() if isinstance(item, bytes) else item)
+    except (ValueError, TypeError):
+        return None
+    return result if np.isfinite(result) else None
+
+
+def text(value: Any) -> str:
+    item = np.ravel(value)[0] if value is not None and np.size(value) == 1 else ""
+    return item.decode(errors="replace") if isinstance(item, bytes) else str(item)
+
+
+def unit_among(attributes: Any, keys: Sequence[str] = ("units", "unit", "Units")) -> Unit | None:
+    stated = next(filter(None, (text(attributes[key]) for key in keys if key in attributes)), "")
+    return names.unit_of(stated) if stated else None
+
+
+def numbers_among(attributes: Any, holder: str = "") -> list[Number]:
+    """Each has its holder and its key as its place."""
+    unit = unit_among(attributes, ("time_units", "time_unit"))
+    keys = [key for key in attributes if names.meaning_of(str(key))]
+    return [n for key in keys if (n := Number.named(key, attributes[key], unit, (holder, key)))]
+
+
+def is_marked_as_time(attributes: Any) -> bool:
+    """By the CF conventions."""
+    return "time" in text(attributes.get("standard_name")) or text(attributes.get("axis")) == "T"

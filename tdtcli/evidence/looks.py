@@ -1,0 +1,207 @@
+"""What the samples of an array say about the axis along which time runs.
+
+Along time, simulated waves are smooth and start at rest. The array is only sampled, so that a large
+file or a quick call does not pay for the question.
+"""
+
+import math
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from tdtcli.arrays import Array
+
+Read = Callable[[tuple[slice, ...]], Array]  # gives a strided part of the array
+
+SHORTEST = 8  # samples in anything that could be a record
+_SAMPLED = 2**14  # values
+_LOUDEST = 8  # traces, by which the level of a sample is judged
+# Of a trace's peak. A wavelet with a short lead-in, decimated, stays below these in its first and
+# second samples; a dead first trace beside a live one does not.
+_QUIET, _QUIET_SECOND = 0.02, 0.2
+_ROUGH, _NOISY = 1.0, 1.7  # energy of the differences over that of the values; white noise has 2
+
+
+class Start(Enum):
+    """How the traces may begin."""
+
+    AT_REST = auto()  # a record that starts with the simulation
+    EITHER_END = auto()  # a source, which may be a record in reverse
+    ANYHOW = auto()  # a late record
+
+
+class Looks:
+    """Evenly spread values of an array, from its first corner on, and their neighbours."""
+
+    def __init__(self, shape: tuple[int, ...], read: Read, usual: int) -> None:
+        self._shape, self._read, self._usual = shape, read, usual
+        index, room = {}, float(_SAMPLED)
+        for done, axis in enumerate(np.argsort(shape).tolist()):
+            size = shape[axis] - (shape[axis] >= SHORTEST)  # leaves each value a neighbour
+            index[axis] = slice(0, size, math.ceil(size / room ** (1 / (len(shape) - done))))
+            room /= len(range(size)[index[axis]])
+        self._index = [index[axis] for axis in range(len(shape))]
+        values = _finite(read(tuple(self._index)))
+        self._peak = float(np.abs(values).max())
+        self._values = values / (self._peak or 1.0)
+        self._sizes = np.abs(self._values)
+        self._moved: dict[tuple[int, int], Array] = {}
+
+    def replacement(self, axis: int, start: Start) -> int | None:
+        """Where time cannot run along this axis, the one along which it plainly does."""
+        others = [n for n in range(len(self._shape)) if self._rules_out(axis, n, start)]
+        return max(others, key=lambda n: (self._is_quiet(n), self._shape[n]), default=None)
+
+    def rival(self, axis: int, start: Start) -> int | None:
+        """Another axis along which time could run as well."""
+        others = [
+            n
+            for n, size in enumerate(self._shape)
+            if n != axis and size >= SHORTEST and not self._rules_out(n, axis, start)
+            if self._dwarfs(n, axis) or (self._peak and self._roughness(n) < _ROUGH)
+        ]
+        return max(others, key=self._shape.__getitem__, default=None)
+
+    def first_peak(self, axis: int) -> int:
+        """Roughly the earliest sample at which a loud trace has its peak."""
+        places = self._sizes.argmax(axis=axis)[self._sizes.max(axis=axis) >= 0.1]
+        return int(places.min() + 1) * int(self._index[axis].step) if places.size else 0
+
+    def _rules_out(self, axis: int, by: int, start: Start) -> bool:
+        """Whether time cannot run along `axis`, seen beside `by`. A tie favours the usual axis."""
+        is_usual, is_longer = by == self._usual, self._shape[by] > self._shape[axis]
+        if by == axis or self._shape[by] < SHORTEST or not (is_usual or self._is_at_rest(by)):
+            return False
+        if self._shape[axis] < SHORTEST:
+            return True
+        fits, other_fits = self._may_start(axis, start), self._may_start(by, start)
+        if other_fits and not fits and (is_usual or start is Start.AT_REST):
+            return True
+        if self._roughness(by) >= _ROUGH or (fits and not other_fits):
+            return False
+        if self._roughness(axis) >= _ROUGH or (
+            start is Start.AT_REST and other_fits and not self._is_at_rest(axis)
+        ):
+            is_noisy = self._roughness(axis) > _NOISY
+            return is_usual or is_longer or is_noisy or self._spreads(by, axis)
+        # Sources that share a wavelet differ only in size.
+        is_profile = self._changes_sign(by) > self._changes_sign(axis) and (is_longer or not fits)
+        is_few = self._dwarfs(by, axis, 50 if fits else 100)
+        is_flat = self._roughness(axis) == 0 < self._roughness(by)
+        if (is_profile or is_few or is_flat) and (is_usual or not fits):
+            return True
+        return is_longer and self._spreads(by, axis)
+
+    def _dwarfs(self, axis: int, other: int, most: int = 100) -> bool:
+        return self._shape[other] < most and self._shape[axis] > 4 * self._shape[other]
+
+    def _spreads(self, axis: int, across: int) -> bool:
+        """Whether waves start inside a line of receivers, and have reached neither of its ends."""
+        if not (self._is_quiet(across) and self._is_quiet(across, -1)) or self._is_quiet(axis, -1):
+            return False
+        lines = np.moveaxis(self._sizes, (axis, across), (0, 1))
+        lines = lines.reshape(*lines.shape[:2], -1).max(axis=2)
+        # Were time to run across, the first receiver that is reached would be reached at its end.
+        onset = lines[np.argmax(lines.max(axis=1) > _QUIET)].argmax() / lines.shape[1]
+        is_smoother = self._roughness(axis) < self._roughness(across)
+        return bool(onset < 0.75 and is_smoother)
+
+    def _may_start(self, axis: int, start: Start) -> bool:
+        is_reversed = start is Start.EITHER_END and self._is_quiet(axis, -1)
+        return start is Start.ANYHOW or is_reversed or self._is_quiet(axis)
+
+    def _is_quiet(self, axis: int, place: int = 0) -> bool:
+        sizes = self._sizes.take(0, axis) if place == 0 else np.abs(self._at(axis, place))
+        return self._level(sizes, axis) <= _QUIET
+
+    def _is_at_rest(self, axis: int) -> bool:
+        """Whether the traces start quiet, and rise as waves do."""
+        return (
+            self._is_quiet(axis)
+            and self._level(np.abs(self._at(axis, 1).take(0, axis)), axis) <= _QUIET_SECOND
+            and self._roughness(axis) < _ROUGH
+        )
+
+    def _changes_sign(self, axis: int) -> bool:
+        values = self._values.real
+        return bool(np.minimum(values.max(axis=axis), -values.min(axis=axis)).max() > _QUIET)
+
+    def _roughness(self, axis: int) -> float:
+        following = self._at(axis, 1)
+        energy = (_energy(self._values) + _energy(following)) / 2
+        return _energy(following - self._values) / energy if energy else 0.0
+
+    def _level(self, sizes: Array, axis: int) -> float:
+        """How loud one sample of each trace is beside that trace's peak."""
+        sizes, peaks = sizes.ravel(), self._sizes.max(axis=axis).ravel()
+        loudest = np.argsort(sizes)[-_LOUDEST:]
+        return float(np.linalg.norm(sizes[loudest]) / (np.linalg.norm(peaks[loudest]) + 1e-30))
+
+    def _at(self, axis: int, place: int) -> Array:
+        """For 1, each value's neighbour along the axis; for -1, the last values along it."""
+        if (axis, place) not in self._moved:
+            index = list(self._index)
+            index[axis] = slice(place % self._shape[axis], None, index[axis].step)
+            with np.errstate(over="ignore"):
+                scaled = _finite(self._read(tuple(index))) / (self._peak or 1.0)
+            self._moved[axis, place] = np.where(np.abs(scaled) < 1e30, scaled, 0)
+        return self._moved[axis, place]
+
+
+class Line(NamedTuple):
+    """A first or last line of a table that rises evenly, as times do and samples do not."""
+
+    axis: int  # along which it runs
+    across: int
+    place: int
+
+    def __str__(self) -> str:
+        return f"{'Row' if self.axis > self.across else 'Column'} {self.place}"
+
+    def values(self, shape: tuple[int, ...], read: Read, step: int = 1) -> Array:
+        index = [slice(None, None, step)] * len(shape)
+        index[self.across] = slice(self.place, self.place + 1)
+        return read(tuple(index)).real.ravel()
+
+    def left_out(self, shape: tuple[int, ...], read: Read) -> tuple[tuple[int, ...], Read]:
+        rest = range(shape[self.across])[slice(1, None) if self.place == 0 else slice(-1)]
+
+        def read_rest(index: tuple[slice, ...]) -> Array:
+            part = rest[index[self.across]]
+            moved = slice(part.start, part.stop, part.step)
+            return read((*index[: self.across], moved, *index[self.across + 1 :]))
+
+        return tuple(size - (n == self.across) for n, size in enumerate(shape)), read_rest
+
+
+def even_line(shape: tuple[int, ...], read: Read) -> Line | None:
+    """Not one whose neighbour is even too, as in one wavelet at evenly rising sizes."""
+
+    def steps(line: Line) -> Array:
+        with np.errstate(all="ignore"):
+            steps = np.diff(_finite(line.values(shape, read, 1 + shape[line.axis] // 64)))
+            is_even = 0 < steps.max() < 1.01 * steps.min() or 0 > steps.min() > 1.01 * steps.max()
+        return steps if is_even else steps[:0]
+
+    axes = [axis for axis, size in enumerate(shape) if size > 1]
+    for axis, across in (axes[::-1], axes) if len(axes) == 2 else ():
+        for place, inner in ((0, 1), (shape[across] - 1, shape[across] - 2)):
+            line = Line(axis, across, place)
+            is_rising = shape[axis] >= SHORTEST and steps(line).sum() > 0
+            if is_rising and (shape[across] == 2 or not steps(line._replace(place=inner)).size):
+                return line
+    return None
+
+
+def _energy(values: Array) -> float:
+    return float(np.sum(np.abs(values) ** 2))  # not BLAS, whose threads would go on spinning
+
+
+def _finite(values: Array) -> Array:
+    """In double precision. The transform itself reports what is not finite."""
+    with np.errstate(all="ignore"):
+        values = values.astype(np.complex128 if values.dtype.kind == "c" else np.float64)
+        values[~(np.abs(values) < np.inf)] = 0
+    return values

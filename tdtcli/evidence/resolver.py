@@ -1,0 +1,340 @@
+"""Weighing the clues to an array's time axis, interval and start.
+
+An option decides; then what the file declares; then what a name suggests, if nothing rivals it and
+the samples agree. The samples alone replace the usual axis only where that cannot be time.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from tdtcli.axis import Axis
+from tdtcli.errors import TdtError, UsageError
+from tdtcli.evidence import names
+from tdtcli.evidence.clues import Clues, Number, Rank, Vector
+from tdtcli.evidence.looks import SHORTEST, Looks, Start, even_line
+from tdtcli.evidence.ramps import IS_A_DATE, fit_times, in_seconds
+from tdtcli.notes import Notes
+from tdtcli.options.hints import Hints
+from tdtcli.units import listed, seconds
+
+
+@dataclass
+class Resolved:
+    axis: int
+    time: Axis
+    reasons: list[str] = field(default_factory=list)  # for the summary
+    is_guessed: bool = False  # only the samples showed that it is not the usual axis
+    time_line: int | None = None  # the trace that holds the times instead of samples
+    # What must change if the traces are resampled:
+    numbers: list[Number] = field(default_factory=list)
+    vectors: dict[str, float | None] = field(default_factory=dict)  # with their units in seconds
+
+
+class _Offer(NamedTuple):
+    """One clue's interval. The lowest `order` is taken."""
+
+    order: tuple[int, int]
+    label: str
+    time: Axis
+    is_loose: bool
+    is_declared: bool = False
+
+    @classmethod
+    def of_times(cls, vector: Vector) -> "_Offer":
+        assert vector.ramp
+        rank, time = vector.rank or Rank.COORDINATE, in_seconds(vector.ramp, vector.unit)
+        is_loose = rank is Rank.LOOSE_NAME
+        return cls((2 * is_loose, rank), vector.label, time, is_loose, rank is Rank.COORDINATE)
+
+    @classmethod
+    def of_number(cls, number: Number, samples: int) -> "_Offer":
+        time = Axis(samples, number.interval, None, 2e-7 * (number.interval or 0))
+        return cls((1, 2 * number.distance + number.is_loose), number.label, time, number.is_loose)
+
+
+def resolve(clues: Clues, hints: Hints, notes: Notes) -> Resolved:
+    return _Resolver(clues, hints, notes).resolve()
+
+
+def check_origin(start: float, origin: float, name: str, hints: Hints, notes: Notes) -> None:
+    """SAC's origin time may be the start of the simulation, or only the middle of its wavelet."""
+    if hints.given_t0 is None and abs(max(start - origin, 0) - max(start, 0)) > 1e-9:
+        notes.add(
+            "start",
+            f"{name} is taken to start at b, {seconds(start)}, but its origin time o is "
+            f"{seconds(origin)}. If the simulation started then, pass --t0 {start - origin:.9g}.",
+        )
+
+
+class _Resolver:
+    def __init__(self, clues: Clues, hints: Hints, notes: Notes) -> None:
+        self.clues, self.hints, self.notes = clues, hints, notes
+        self.name, self.shape = clues.name, clues.shape
+        self.usual = clues.usual_axis % len(self.shape)
+        self.line = even_line(self.shape, clues.read) if clues.may_hold_times else None
+        self.line_times = self.line and fit_times(self.line.values(self.shape, clues.read))
+        self._looks: Looks | None = None
+        self.meanings = {number.meaning for number in clues.numbers}
+        starts = [n.start for n in clues.numbers if n.meaning == "start" and not self._is_delay(n)]
+        self.start = Start.EITHER_END if hints.is_source else Start.AT_REST
+        if max(starts if hints.given_t0 is None else [hints.given_t0], default=0) > 0:
+            self.start = Start.ANYHOW
+
+    @property
+    def looks(self) -> Looks:
+        if self._looks is None:
+            whole = self.shape, self.clues.read
+            rest = self.line.left_out(*whole) if self.line and self.line_times else whole
+            self._looks = Looks(*rest, self.usual)
+        return self._looks
+
+    def resolve(self) -> Resolved:
+        axis, reason = self._stated_axis()
+        found = Resolved(self._guessed_axis() if axis is None else axis, Axis(0))
+        found.is_guessed = axis is None and found.axis != self.usual
+        if len(self.shape) > 1:
+            found.reasons.append(f"time along axis {found.axis} of {self.shape}{reason}")
+        self._find_times(found)
+        self._keep_line(found)
+        return found
+
+    def _stated_axis(self) -> tuple[int | None, str]:
+        if (given := self.hints.time_axis) is not None:
+            if not -len(self.shape) <= given < len(self.shape):
+                raise UsageError(
+                    f"{self.name} has shape {self.shape}, so --time-axis {given} does not exist."
+                )
+            return given % len(self.shape), ""
+        for rank in Rank:
+            claims = self._claims(rank)
+            if rank >= Rank.PLAIN_NAME or len(claims) > 1:
+                claims = {n: why for n, why in claims.items() if self._data_agree(n, why, rank)}
+            if len(claims) == 1:
+                axis, label = claims.popitem()
+                return axis, f" as {label} says" if rank >= Rank.PLAIN_NAME else ""
+            if claims:
+                rivals = listed([f"{label} to axis {axis}" for axis, label in claims.items()])
+                self.notes.add(
+                    "rival axes",
+                    f"The clues to the time axis of {self.name} disagree, so none is used: they "
+                    f"point {rivals}. Pass --time-axis.",
+                )
+                break
+        return None, ""
+
+    def _claims(self, rank: Rank) -> dict[int, str]:
+        """The axes that the clues of this rank point to, and what those clues are called."""
+        is_named = names.is_time if rank is Rank.DIMENSION else names.counts_samples
+        claims = [(v.axes, v.label) for v in self.clues.vectors if v.rank == rank]
+        if rank is Rank.DIMENSION or (rank is Rank.COORDINATE and not claims):
+            claims += [((n,), label) for n, label in self.clues.dimensions if is_named(label)]
+        for number in self.clues.numbers if rank is Rank.LOOSE_NAME else ():
+            if number.meaning == "count" and number.value > 1:
+                axes = tuple(n for n, size in enumerate(self.shape) if size == number.value)
+                claims.append((axes, number.label))
+        single = sorted((axes[0], label) for axes, label in claims if len(axes) == 1)
+        return {n: " and ".join(label for m, label in single if m == n) for n, _ in single}
+
+    def _data_agree(self, axis: int, label: str, rank: Rank) -> bool:
+        if len(self.shape) == 1 or (other := self.looks.replacement(axis, self.start)) is None:
+            return True
+        if rank is Rank.LOOSE_NAME:
+            return False
+        # A plain name is overruled only by more than a loud start.
+        agree = axis == self.usual or self.looks.replacement(axis, Start.ANYHOW) is None
+        if not (agree and any(_starts_late(v.ramp) for v in self.clues.vectors if axis in v.axes)):
+            self.notes.add(
+                "time axis",
+                f"{label} points to axis {axis} of {self.name}, but axis {other} looks more like "
+                f"time. Pass --time-axis {axis} or --time-axis {other}.",
+            )
+        return agree
+
+    def _guessed_axis(self) -> int:
+        shape, usual = self.shape, self.usual
+        if not math.prod(shape) or all(n == usual or m < SHORTEST for n, m in enumerate(shape)):
+            return usual
+        if math.prod(shape) == max(shape) and self.clues.may_turn:  # a lone column
+            self._name_the_turn(axis := shape.index(max(shape)), not self.clues.is_file)
+            return axis
+        # An unnamed line of times, unless it is so short that it more likely holds positions.
+        lines = [(v.axes[0], v.ramp) for v in self.clues.vectors if v.is_a_first_column]
+        lines += [(self.line.axis, self.line_times)] if self.line and self.line_times else []
+        for axis, times in lines:
+            is_long = not (shape[axis] < 100 and max(shape) > 4 * shape[axis])
+            start = (
+                Start.ANYHOW
+                if is_long and (_starts_late(times) or shape[axis] == max(shape))
+                else self.start
+            )
+            if self.looks.replacement(axis, start) is None and self.clues.is_file:
+                self._name_the_turn(axis, axis != usual)
+                return axis
+        other = self.looks.replacement(usual, self.start)
+        if other is not None and self.clues.may_turn:
+            self._name_the_turn(other, True)
+            return other
+        if (rival := self.looks.rival(usual, self.start) if other is None else other) is not None:
+            doubt = (
+                f"{self.name} has shape {shape}, and time is taken to run along axis {usual}, "
+                f"{shape[usual]:,} samples a trace, but could run along axis {rival}. Pass "
+                f"--time-axis {rival} if it does, or --time-axis {usual} to confirm."
+            )
+            if self.clues.is_file and usual and shape[usual] <= 4 and max(shape) >= 100:
+                raise UsageError(doubt)
+            self.notes.add("time axis", doubt)
+        return usual
+
+    def _name_the_turn(self, axis: int, is_worth_a_warning: bool) -> None:
+        if is_worth_a_warning:
+            self.notes.add(
+                "axis taken",
+                f"Time is taken to run along axis {axis} of {self.name}, whose shape is "
+                f"{self.shape}, since its samples do not look like time along axis {self.usual}. "
+                f"Pass --time-axis {axis} to confirm it, or another.",
+            )
+
+    def _keep_line(self, found: Resolved) -> None:
+        if not (self.line and self.line_times):
+            return
+        line = f"{self.line} of {self.name} rises evenly"
+        if not self.clues.is_file:
+            self.notes.add(
+                "time axis",
+                f"{line}, like times or positions, but is transformed with the rest. Pass the "
+                "samples alone.",
+            )
+            return
+        if self.line.axis != found.axis:
+            raise TdtError(
+                f"{line}, like positions, but would be a sample of every trace. Save the samples "
+                f"alone; or, if those are times, pass --time-axis {self.line.axis}."
+            )
+        self.notes.add("ramp", f"{line}, so it is kept as the times, in seconds, and is no trace.")
+        found.time_line = self.line.place
+        found.time = found.time if found.time.dt else in_seconds(self.line_times, None)
+
+    def _find_times(self, found: Resolved) -> None:
+        samples = self.shape[found.axis]
+        along = [v for v in self.clues.vectors if found.axis in v.axes]
+        along += self.clues.coordinates(found.axis)
+        for vector in along:
+            if vector.ramp is None and vector.rank and vector.axes == (found.axis,):
+                raise TdtError(
+                    f"The times in {vector.label} of {self.name} do not rise evenly. Interpolate "
+                    "the traces onto even times, or save the times with more digits."
+                )
+            if vector.ramp and (vector.rank or vector.axes == (found.axis,)):
+                found.vectors[vector.label] = vector.seconds
+        # Some writers give an interval under the name of a rate.
+        steps = {v.ramp.dt for v in along if v.ramp and v.ramp.dt != 1}
+        numbers = [
+            n._replace(meaning="interval", unit=None)
+            if n.meaning == "rate" and n.value in steps
+            else n
+            for n in self.clues.numbers
+            if not (n.label.lower() == "delta" and "anisotropy" in self.meanings)
+        ]
+        times = [v for v in along if v.ramp and v.seconds]
+        found.time = self._interval(found, times, numbers)
+        if found.time.t0 is None:
+            found.time = replace(found.time, t0=self._start(found, numbers))
+        dt = found.time.dt
+        found.numbers = [
+            n
+            for n in numbers
+            if (n.meaning == "count" and n.value == samples)
+            or (n.meaning in ("interval", "rate") and (not n.interval or _agree(n.interval, dt)))
+        ]
+        unknown = [
+            (v.unit.text, v.label) for v in along if v.unit and v.holds_times and not v.seconds
+        ]
+        unknown += [("see its name or its units", n.label) for n in numbers if n.unit is None]
+        if unknown and not (dt or self.hints.given_dt):
+            self.notes.add(
+                "unit",
+                f"The unit of {unknown[0][1]} in {self.name} ({unknown[0][0]}) is not a unit of "
+                "time that tdt is sure of, so the interval counts as unknown. Pass --dt, and --t0 "
+                "if the record starts late.",
+            )
+
+    def _interval(self, found: Resolved, times: list[Vector], numbers: list[Number]) -> Axis:
+        """Times count for more than a number, and a near number for more than a far one. Between
+        equals the longer interval is taken, since the shorter may be the solver's step."""
+        samples = self.shape[found.axis]
+        offers = [_Offer.of_times(vector) for vector in times]
+        offers += [_Offer.of_number(n, samples) for n in numbers if n.interval]
+        if not offers:
+            return Axis(samples)
+        best, *others = sorted(offers, key=lambda o: (o.order, -(o.time.dt or 0), o.label))
+        if not (self.hints.given_dt or best.is_declared):
+            found.reasons.append(f"the interval from {best.label}")
+        for rival in others:
+            if not (_agree(rival.time.dt, best.time.dt) or rival.is_loose or self.hints.given_dt):
+                self.notes.add(
+                    "solver step",
+                    f"In {self.name}, {best.label} gives an interval of "
+                    f"{seconds(best.time.dt or 0)}, which is used, but {rival.label} says "
+                    f"{seconds(rival.time.dt or 0)}. If that is the solver's step, pass it as "
+                    "--sim-dt; if it is the interval, as --dt.",
+                )
+        for vector in times:
+            if vector.label == best.label:
+                self._check_date(vector)
+        # A number has more digits than times that were printed, or kept in single precision.
+        exact = (o.time for o in (best, *others) if o.time.t0 is None)
+        time = next((time for time in exact if _agree(time.dt, best.time.dt)), best.time)
+        return replace(time, t0=best.time.t0)
+
+    def _check_date(self, vector: Vector) -> None:
+        offset = (vector.ramp.t0 or 0) * (vector.seconds or 0) if vector.ramp else 0
+        if (
+            vector.unit
+            and vector.unit.is_calendar
+            and 0 < offset < IS_A_DATE
+            and self.hints.given_t0 is None
+        ):
+            self.notes.add(
+                "start",
+                f"The times of {self.name} count from a date ({vector.unit.text}), so the record "
+                f"is taken to start with the simulation. If that date is the start of the "
+                f"simulation, pass --t0 {offset:.9g}.",
+            )
+
+    def _start(self, found: Resolved, numbers: list[Number]) -> float | None:
+        starts = [n for n in numbers if n.meaning == "start" and n.unit]
+        if not starts:
+            return None
+        number = min(starts, key=lambda n: (n.distance, n.is_loose, n.start))
+        start = number.start
+        doubts = [
+            f"{n.label} says {seconds(n.start)}"
+            for n in starts
+            if max(n.start, 0) != max(start, 0) and n.is_loose <= number.is_loose
+        ]
+        delay = start / (found.time.dt or self.hints.given_dt or math.inf)  # in samples
+        if number.is_loose and number.distance and 0 < delay <= self.looks.first_peak(found.axis):
+            doubts.append(f"{number.label}, {seconds(start)}, may be only the wavelet's delay")
+            start = 0.0 if self._is_delay(number) else start
+        if doubts and self.hints.given_t0 is None:
+            self.notes.add(
+                "start",
+                f"{self.name} is taken to start {seconds(start)} after the simulation, but "
+                f"{listed(doubts)}. Pass --t0 to settle it.",
+            )
+        if start > 0 and self.hints.given_t0 is None:
+            found.reasons.append(f"the start from {number.label}")
+        return start
+
+    def _is_delay(self, number: Number) -> bool:
+        """Beside a wavelet's frequency, `t0` is more likely that wavelet's delay."""
+        return number.is_loose and "frequency" in self.meanings
+
+
+def _starts_late(times: Axis | None) -> bool:
+    return bool(times and (times.t0 or 0) > 0)
+
+
+def _agree(interval: float | None, other: float | None) -> bool:
+    return bool(interval and other and abs(interval / other - 1) <= 1e-3)
