@@ -1,10 +1,7 @@
 """Results are right to the last sample of a record, or a warning says by how much they are not."""
 
-import csv
-import os
 import re
 import warnings
-from pathlib import Path
 
 import numpy as np
 import obspy
@@ -22,31 +19,12 @@ from tdtcli.workflow import chunks
 
 pytestmark = pytest.mark.filterwarnings("error::tdtcli.TdtWarning")
 
-INDEX = Path(os.environ.get("TDT_TEST_DATA", "missing"), "ordinary-runs", "CASES.tsv")
-CASES = (
-    list(csv.DictReader(INDEX.read_text().splitlines(), delimiter="\t")) if INDEX.exists() else [{}]
-)
 N = np.arange(1500.0)
 
 
 def quietly(function, *arguments, **options):
     with warnings.catch_warnings(action="ignore", category=TdtWarning):
         return function(*arguments, **options)
-
-
-@pytest.mark.parametrize("case", CASES, ids=lambda c: f"{c.get('run')}-{c.get('reference')}")
-def test_ordinary_runs_over_the_whole_record(tdt, data, case):
-    run = data / "ordinary-runs" / case["run"]
-    options = re.sub(r"(?<=--wavelet )(?=[^:]+$)", f"{run}/", case["right_options"])
-    results = []
-    for number, path in enumerate(sorted(run.glob(case["traces"]))):
-        tdt(f"inverse {path} {options} -o {number}.npy")
-        results.append(np.load(f"{number}.npy"))
-    error = relative(np.vstack(results), np.load(run / case["reference"]))
-    print(f"\n{case['run']} {case['reference']}: {float(case['untouched_error']) / error:,.0f}x")
-    assert error <= 2 * float(case["error"])
-    if case["run"] == "specfem3d-step":
-        assert float(case["untouched_error"]) / error >= 500
 
 
 @pytest.mark.parametrize("every", [1, 2, 4])

@@ -35,8 +35,8 @@ def test_real_file(tdt, data, row):
     assert info["provenance"][0]["direction"] == "inverse"
 
     check = {"SEGY": check_records, "SU": check_records, "HDF5": check_hdf5, "ASCII": check_text}
-    for before, after in check.get(row["kind"], check_obspy)(source, output, info):
-        truth = tdtcli.inverse(before.astype(float), dt=info["dt"], t0=info["t0"])
+    for before, after, *lag in check.get(row["kind"], check_obspy)(source, output, info):
+        truth = tdtcli.inverse(before.astype(float), dt=info["dt"], t0=info["t0"], lag=sum(lag))
         assert np.abs(after - truth).max() <= 3e-6 * np.abs(truth).max() + 1e-37
 
 
@@ -89,7 +89,8 @@ def check_hdf5(source, output, info):
                 changed += 1
             elif old.shape == (info["samples"],):
                 changed += 1
-                yield old[()], new[()]
+                is_magnetic = "gprMax" in before.attrs and name.split("/")[-1][0] in "HI"
+                yield old[()], new[()], -0.5 * is_magnetic
             else:
                 assert np.array_equal(old[()], new[()])
     assert changed == info["traces"]

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from files import su_traces
 
+NEWEST = "--solver-version 2026-08-06"
 INDEX = Path(os.environ.get("TDT_TEST_DATA", "missing"), "solvers", "CASES.tsv")
 CASES = (
     list(csv.DictReader(INDEX.read_text().splitlines(), delimiter="\t")) if INDEX.exists() else [{}]
@@ -39,13 +40,15 @@ def traces_in(folder):
 def test_the_parameter_file_is_enough(tdt, data, case):
     run = data / "solvers" / case["run"]
     inputs = " ".join(map(str, sorted(run.glob(case["traces"]))))
-    printed = tdt(f"inverse {inputs} --solver {run / case['parameters']} --out-dir out").err
+    printed = tdt(
+        f"inverse {inputs} --solver {run / case['parameters']} {NEWEST} --out-dir out"
+    ).err
     is_unreliable = "is unreliable in its last" in printed
     assert printed.count("warning") == ("integrating" in case["run"]) + is_unreliable, printed
     assert ("--wavelet" in printed) == ("--wavelet" in case["right_options"])
 
     tdt(
-        f"inverse {inputs} {printed.rpartition('the same as')[2]} --out-dir same"
+        f"inverse {inputs} {printed.rpartition('the same as')[2].splitlines()[0]} --out-dir same"
         if "the same as" in printed
         else f"inverse {inputs} --out-dir same"
     )

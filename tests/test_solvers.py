@@ -8,70 +8,23 @@ import numpy as np
 import pytest
 from files import su, su_traces, write
 from oracles import relative, ricker
+from parameter_files import (
+    asofi3d,
+    denise,
+    fdelmodc,
+    gprmax,
+    openswpc,
+    save,
+    sofi2d,
+    specfem2d,
+    specfem3d,
+    sw4,
+    traces,
+)
 
 import tdtcli
 
 WAVELET = ricker(np.arange(600) * 1e-3, 15, 0.1)
-
-
-def save(name, text):
-    Path(name).parent.mkdir(exist_ok=True)
-    Path(name).write_text(text)
-    return name
-
-
-def sofi2d(sources="5 5 0.01 20 1", **changes):
-    values = {"FDORDER": 8, "DH": 10, "TIME": 0.6, "DT": 0.001, "NDT": 3, "SOURCE_SHAPE": 3}
-    values |= {"SOURCE_TYPE": 1, "SIGNAL_FILE": "w.txt", "SOURCE_FILE": "./s.dat", **changes}
-    save("s.dat", f"# x y delay frequency size\n{sources}\n")
-    return save("sofi", "{\n" + "".join(f'"{k}" : "{v}",\n' for k, v in values.items()) + "}")
-
-
-def denise(kind=1, shape=3):
-    values = dict.fromkeys(range(1, 70), 0) | {2: 1, 5: 8, 9: 10.0, 10: 0.6, 11: 0.001, 12: shape}
-    values |= {13: "w", 16: "s.dat", 17: 1, 51: 3, 53: "su/a_x.su", 54: "su/a_y.su", 57: "su/a.su"}
-    save("s.dat", f"2\n5 0 5 0 15 1 0 3\n5 0 5 0.02 15 1 0 {kind}\n")
-    return save(
-        "denise", "#\n" + "".join(f"# A remark\nany(label=1) = {v}\n" for v in values.values())
-    )
-
-
-def specfem2d(source=(), **changes):
-    values = {
-        "NSTEP": 599,
-        "DT": "1.d-3",
-        "time_stepping_scheme": 1,
-        "NTSTEP_BETWEEN_OUTPUT_SAMPLE": 3,
-    }
-    own = {"time_function_type": 8, "name_of_source_file": "two.txt", "f0": 15.0, "tshift": 0}
-    for name, pairs in (("SOURCE", own | dict(source)), ("Par_file", values | changes)):
-        save(f"DATA/{name}", "".join(f"{k}  = {v}  # why\n" for k, v in pairs.items()))
-    return "DATA/Par_file"
-
-
-def specfem3d(last="", **changes):
-    values = {"NSTEP": 600, "DT": 0.001, "USE_FORCE_POINT_SOURCE": ".true."}
-    save(
-        "DATA/FORCESOLUTION",
-        f"FORCE 1\ntime shift: 0\nhdurorf0: 15\nsource time function: 1\n{last}\n",
-    )
-    values |= {"NTSTEP_BETWEEN_OUTPUT_SAMPLE": 3, **changes}
-    return save("DATA/Par_file", "".join(f"{k} = {v}\n" for k, v in values.items()))
-
-
-def fdelmodc(more=""):
-    words = "file_cp=cp.su file_den=ro.su \\\n file_src=w.su ischeme=1 tmod=0.6 dtrcv=0.003"
-    return save("run.sh", f"#!/bin/sh\n# dt=1\nfdelmodc {words} src_injectionrate=1 {more}\n")
-
-
-def sw4(source="dfile=sw4.txt", more=""):
-    lines = f"grid h=10 x=99\ntime steps=199\nsource x=1 {source}\nrec file=u\n"
-    return save("sw4.in", f"{lines}rec file=v variables=velocity\n{more}\n")
-
-
-def gprmax(more="#excitation_file: named.txt"):
-    lines = "#domain: 0.3 0.2 0.004\n#dx_dy_dz: 0.004 0.004 0.004\n#time_window: 4e-9"
-    return save("g.in", f"A title\n{lines}\n#hertzian_dipole: z 0 0 0 pulse\n{more}\n")
 
 
 @pytest.fixture(autouse=True)
@@ -83,11 +36,8 @@ def wavelets(here):
     write("w.su", su([WAVELET], dt=1000))
 
 
-def traces(name, samples=200, dt=3000):
-    return write(name, su([ricker(np.arange(samples) * 3e-3, 12, 0.3)] * 4, dt=dt))
-
-
 RICKER = "--wavelet ricker:15Hz:0.08s"
+NEWEST = "--solver-version 2026"
 SW4 = "--scheme lax-wendroff4-sw4"
 CASES = [
     (sofi2d, {}, "seis_p.su", "--every 3 --lag 2.5 --averaged --wavelet w.txt"),
@@ -158,6 +108,23 @@ CASES = [
         "shot_rp.su",
         "--every 3 --t0 0.03 --lag -2.5 --wavelet w.su",
     ),
+    (asofi3d, {}, "s_p.su", "--every 3 --t0 0 --lag 1.5 --wavelet ricker:20Hz:0.085s"),
+    (
+        asofi3d,
+        {"SOURCE_TYPE": 3, "SOURCE_SHAPE": 1, "shift": 7},
+        "s_vz.su.shot1",
+        "--every 3 --t0 0.007 --lag 1.5 --averaged --wavelet ricker:20Hz:0.085s",
+    ),
+    (asofi3d, {"SOURCE_SHAPE": 3}, "s_vx.su", "--every 3 --t0 0 --wavelet w.txt"),
+    (openswpc, {}, "t.3d.a.Vx.sac", "--every 3 --t0 0 --lag 0.5 --wavelet sin3:10Hz:0.1s"),
+    (
+        openswpc,
+        {"tbeg": -0.1},
+        "t.sh.a.Uy.sac",
+        "--every 3 --t0 0 --lag 1 --wavelet sin3:10Hz:0.2s",
+    ),
+    (openswpc, {}, "t.3d.a.Sxz.sac", "--every 3 --t0 0 --wavelet sin3:10Hz:0.1s"),
+    (fdelmodc, {"more": "ysrc=5"}, "shot_rp.su", "--every 3 --lag 0.5 --wavelet w.su"),
     (sw4, {}, "v.xv", f"{SW4} --averaged --wavelet sw4.txt"),
     (sw4, {"source": "type=Ricker freq=15 t0=0.08"}, "u.x", f"{SW4} {RICKER}"),
     (
@@ -171,16 +138,16 @@ CASES = [
 
 @pytest.mark.parametrize(("solver", "changes", "name", "options"), CASES)
 def test_each_output_gets_its_options(tdt, solver, changes, name, options):
-    printed = tdt(f"inverse {traces(name)} --solver {solver(**changes)} -o a.npy").err
-    assert printed.endswith(f"the same as {options}\n")
-    assert "warning" not in printed
+    printed = tdt(f"inverse {traces(name)} --solver {solver(**changes)} {NEWEST} -o a.npy").err
+    assert f"the same as {options}\n" in printed
+    assert printed.count("warning") == printed.count("has gaps in its spectrum")
     tdt(f"inverse {name} {options} -o b.npy")
     assert relative(np.load("a.npy"), np.load("b.npy")) < 1e-6
 
 
 def test_an_option_beside_it_wins(tdt):
     line = f"inverse {traces('a_p.su')} --solver {sofi2d()} --lag 0 --no-averaged --wavelet none"
-    assert tdt(f"{line} --sim-dt 1.5ms").err.endswith("the same as --sim-dt 0.0015\n")
+    assert "the same as --sim-dt 0.0015\n" in tdt(f"{line} --sim-dt 1.5ms").err
 
 
 @pytest.mark.parametrize(
@@ -205,7 +172,7 @@ def test_the_wavelet_is_written_as_the_solver_reads_it(
     assert "warning" not in printed
     assert "Before the run" not in printed
     assert relative(load(output), tdtcli.forward(np.pad(WAVELET, (0, samples - 600)))) < 1e-5
-    printed = tdt(f"inverse {traces(name)} --solver {solver()}").err
+    printed = tdt(f"inverse {traces(name)} --solver {solver()} {NEWEST}").err
     assert "has had the forward transform" in printed
     assert "warning" not in printed
     assert "--wavelet" not in printed
@@ -229,7 +196,7 @@ def test_headings_and_advice(tdt, refused):
 def test_a_wavelet_transformed_elsewhere_or_for_another_run(tdt):
     np.savetxt("w.txt", tdtcli.forward(WAVELET))
     line = f"inverse {traces('a_p.su')} --solver {sofi2d()} --force"
-    assert tdt(line).err.endswith("the same as --every 3 --lag 2.5 --averaged\n")
+    assert "the same as --every 3 --lag 2.5 --averaged\n" in tdt(line).err
     tdt("forward ricker:15Hz:0.1s --sim-dt 2ms --scheme central -o w.txt --force")
     assert "central scheme and was transformed for a step of 2 ms" in tdt(line).err
 
@@ -242,7 +209,7 @@ def test_a_wavelet_transformed_elsewhere_or_for_another_run(tdt):
         (sofi2d, {"TIME": 0.9}, "a_p.su", "records 300 samples, and they have 200"),
         (sofi2d, {"DT": "soon"}, "a_p.su", "not a number"),
         (sofi2d, {"SOURCE_SHAPE": 6, "sources": "5 5 0 1 2 1 1 1"}, "a_p.su", "--wavelet FILE"),
-        (sofi2d, {"SOURCE_SHAPE": 1, "sources": "5 5 0 9 1\n5 5 0.1 9 1"}, "a_p.su", "differ in"),
+        (sofi2d, {"SOURCE_SHAPE": 4, "sources": "5 5 0 9 1\n5 5 0 8 1"}, "a_p.su", "differ in"),
         (
             sofi2d,
             {"SIGNAL_FILE": "gone.txt"},
@@ -255,7 +222,17 @@ def test_a_wavelet_transformed_elsewhere_or_for_another_run(tdt):
         (specfem2d, {"source": {"vx": 5}}, "a.semd", "move"),
         (specfem2d, {"source": {"name_of_source_file": "w.txt"}}, "a.semd", "every other line"),
         (specfem3d, {"USE_LDDRK": ".true."}, "a.semd", "Runge-Kutta"),
-        (fdelmodc, {"more": "dt=$dt"}, "a_rp.su", "not a number"),
+        (fdelmodc, {"more": "dt=soon"}, "a_rp.su", "not a number"),
+        (sofi2d, {"FORWARD_ONLY": 1}, "a_p.su", "is for IFOS2D"),
+        (specfem3d, {"NCHUNKS": 6}, "a.semd", "is for SPECFEM3D_GLOBE"),
+        (lambda: save("DATA/Par_file_faults", "") and specfem3d(), {}, "a.semd", "rupture"),
+        (
+            lambda: save("p", Path(asofi3d()).read_text().replace("RSF", "X")),
+            {},
+            "a_p.su",
+            "SOFI3D",
+        ),
+        (openswpc, {"pw_mode": ".true."}, "t.a.Vx.sac", "pw_mode"),
         (lambda: "w.txt", {}, "a.su", "not the parameter file"),
     ],
 )
@@ -277,6 +254,7 @@ def test_an_output_that_has_lost_its_name(tdt, refused):
         (specfem2d, {"STACEY_ABSORBING_CONDITIONS": ".true."}, "a.semd", "STACEY"),
         (fdelmodc, {"more": "src_injectionrate=0"}, "a_rp.su", "src_injectionrate=1"),
         (fdelmodc, {"more": "ischeme=3"}, "a_rp.su", "free surface top=1"),
+        (sofi2d, {"SOURCE_SHAPE": 1, "sources": "5 5 0 9 1\n5 5 0.1 9 1"}, "a_p.su", "Their mean"),
         (fdelmodc, {"more": "left=4"}, "a_rp.su", "left=2"),
         (fdelmodc, {"more": "src_type=7"}, "a_rp.su", "src_type=7"),
     ],
@@ -355,3 +333,61 @@ def test_it_is_found_from_another_folder(tdt, here):
     os.mkdir("elsewhere")
     os.chdir("elsewhere")
     assert "../two.txt" in tdt(f"inverse {traces('U_single_d.su')} --solver ../DATA/Par_file").err
+
+
+def test_an_error_is_said_once_for_many_files(tdt):
+    names = " ".join(traces(f"{n}.su") for n in range(30))
+    printed = tdt(f"inverse {names} --solver {sofi2d()}", status=1).err
+    assert printed.count("Cannot tell which") == 1
+    assert "the same for 29 more files: 1.su, 2.su" in printed
+
+
+def test_gprmax_follows_included_files_and_reads_version_3(tdt, refused):
+    gprmax_output("ricker")
+    with h5py.File("g.h5", "a") as file:
+        del file["srcs"]
+        file.attrs["gprMax"] = "3.1.7"
+        for field in file["rxs/rx1"].values():
+            field.attrs.clear()
+    save("wave.in", "#waveform: ricker 1 1e9 pulse\n")
+    tdt(f"inverse g.h5 --solver {gprmax('#include_file: wave.in')} -o out.h5")
+    with h5py.File("g.h5") as old, h5py.File("out.h5") as new:
+        options = {"dt": old.attrs["dt"], "wavelet": "ricker:1GHz:1.4142136ns"}
+        for name, lag in (("rxs/rx1/Ez", 0), ("rxs/rx1/Hy", -0.5)):
+            assert relative(new[name][()], tdtcli.inverse(old[name][()], lag=lag, **options)) < 1e-6
+    save("wave.in", "#include_file: g.in\n")
+    refused("inverse g.h5 --solver g.in", "loop")
+
+
+def test_what_the_solver_wrote_overrules_what_is_rebuilt(tdt):
+    t = np.arange(600) * 1e-3
+    np.savetxt("a.semd", np.c_[t[::3] - 0.08, ricker(t[::3], 12, 0.3)])
+    line = f"inverse a.semd --force --solver {specfem3d(PRINT_SOURCE_TIME_FUNCTION='.true.')}"
+    for frequency, wavelet in ((15, "ricker:15Hz:0.08s"), (16, "plot_source_time_function.txt")):
+        np.savetxt("plot_source_time_function.txt", np.c_[t - 0.08, ricker(t, frequency, 0.08)])
+        assert f"--wavelet {wavelet}" in tdt(line).err
+    printed = tdt(f"inverse a.semd --force --solver {specfem3d(width=14)}").err
+    assert "Their own start is taken" in printed and "ricker:14Hz:0.08s" in printed
+
+    save("OUTPUT_FILES/output_solver.txt", " start time: -0.120000000      seconds\n")
+    printed = tdt(f"inverse {traces('0_p_SU')} --solver {specfem3d(kind=None, width=0.04)}").err
+    assert "warning" not in printed and "--wavelet gaussian:12.955212Hz:0.12s" in printed
+
+    write("m_source_signal.3.su.shot2", su([WAVELET], dt=1000))
+    printed = tdt(f"inverse {traces('a.su.shot2')} --solver {denise(shape=6)}").err
+    assert "--lag 3.5 --averaged --wavelet m_source_signal.3.su.shot2" in printed
+
+
+def test_traces_one_after_another_in_text(tdt, refused):
+    x, t = su_traces(traces("a.su")) * np.arange(1, 5)[:, None], np.arange(200) * 3e-3 - 0.08
+    blocks = (
+        f" A.S{n}.BXZ.semv\n" + "".join(f"{a:.3f} {b:.9e}\n" for a, b in zip(t, trace, strict=True))
+        for n, trace in enumerate(x)
+    )
+    name = save("all_seismograms_v_main.ascii", "".join(blocks))
+    refused(f"inverse {name}", "pass --samples")
+    assert "4 traces of 200" in tdt(f"inverse {name} --solver {specfem3d()} -o b.ascii").err
+    assert Path("b.ascii").read_text().splitlines()[201] == " A.S1.BXZ.semv"
+    result = np.loadtxt("b.ascii", comments="A")[:, 1].reshape(4, 200)
+    options = {"dt": 3e-3, "every": 3, "averaged": True, "wavelet": "ricker:15Hz:0.08s"}
+    assert relative(result, tdtcli.inverse(x, **options)) < 1e-6

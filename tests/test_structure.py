@@ -79,8 +79,9 @@ def test_no_module_imports_itself_through_others():
 def test_the_signatures_are_the_declaration(direction):
     expected = {
         field.name: field.default
-        for field in fields(Settings)[1:-1]
-        if direction == "inverse" or not declared(Settings)[field.name].inverse_only
+        for field in fields(Settings)
+        if (option := declared(Settings).get(field.name))
+        and (direction == "inverse" or not option.inverse_only)
     }
     _, *keywords = inspect.signature(getattr(tdtcli, direction)).parameters.values()
     assert {p.name: p.default for p in keywords} == expected | {"axis": None, "jobs": None}

@@ -86,6 +86,40 @@ def test_the_verdict_with_part_of_the_grid(tdt, options, word):
     assert f"verdict        {word}. The correction" in tdt(f"info a.su {options}").out
 
 
+def test_the_break_even_speed_is_where_runs_turn_from_harm_to_help(tdt):
+    """The same step, cells and wavelet, in two media on either side of it."""
+    peak, t = 0.02, np.arange(460)
+    wavelet = ricker(t, peak, 65)
+    write("a.su", su([wavelet] * 2, dt=1000))
+    grid = "--cell 10 --space-order 4"
+    speed = tdt(f"info a.su {grid} --json").json["diagnosis"]["break_even_speed"]
+    phrase = f"waves slower than {round(speed, -2):,.0f} m/s are made worse"
+    assert phrase in tdt(f"info a.su {grid}").out and phrase in tdt(f"inverse a.su {grid}").err
+    omega = 2 * np.pi * np.fft.rfftfreq(16 * t.size)[1:]
+    for factor in (0.9, 1.15):
+        courant = factor * speed * 1e-3 / 10
+        green = -0.25j * hankel2(0, omega * 65 / courant) / courant**2
+        exact = np.fft.irfft(np.append(0, green * np.fft.rfft(wavelet, 16 * t.size)[1:]))
+        raw = simulate(4, courant, wavelet)[0]  # along an axis, which is the worst direction
+        keep = round(65 / courant + 130)
+        before, after = (
+            np.linalg.norm(x[:keep] - exact[:keep])
+            for x in (raw, tdtcli.inverse(raw, wavelet=wavelet))
+        )
+        assert (after > before) == (factor < 1)
+    assert tdt(f"info a.su {grid} --speed {0.85 * speed} --json").json["verdict"] == "harmful"
+
+
+def test_without_a_speed_the_fastest_stable_one_is_taken(tdt):
+    write("a.su", su([ricker(np.arange(900), 0.03, 500)] * 2, dt=1000))
+    stable = 1000 / (np.sqrt(2) * 7 / 6)
+    best, stated = (
+        tdt(f"info a.su --space-order 4 {more} --json").json["diagnosis"]["phase_error_after"]
+        for more in ("", f"--cell 1 --speed {stable}")
+    )
+    assert best == pytest.approx(stated)
+
+
 def test_python_warns_of_harm_too():
     with pytest.warns(tdtcli.TdtWarning, match="spatial error will dominate"):
         tdtcli.inverse(ricker(np.arange(900), 0.03, 500), space_order=2)

@@ -95,11 +95,12 @@ def _settings(excerpts: "list[Excerpt]", given: dict[str, Any]) -> list[Settings
     from tdtcli.transforms.timing import resolve
 
     def of(excerpt: "Excerpt", values: dict[str, Any]) -> Settings:
-        asked, solver = options.settings_from("inverse", values), values["solver"]
+        asked, solver = options.settings_from("inverse", values), options.solver_from(values)
         asked = replace(asked, stated=asked.stated | {"lag"})  # which is to be found
-        return recipe_for(excerpt.reader, excerpt.axis, asked, options.solver_from(solver)).settings
+        return recipe_for(excerpt.reader, excerpt.axis, asked, solver).settings
 
     own = {name: given[f"finer_{name}"] for name in ("sim_dt", "every", "dt", "solver")}
+    own["solver_version"] = own["solver"] and given["solver_version"]
     coarse, finer = of(excerpts[0], given), of(excerpts[1], given | own)
     if own["solver"] is None:
         wavelet, resolved = coarse.wavelet, resolve(excerpts[0].axis, coarse)

@@ -8,7 +8,7 @@ from tdtcli.options.hints import Hints
 # An option that is named nowhere goes under the last heading.
 _HEADINGS = {
     "Everyday options": ("solver", "sim_dt", "wavelet", "output", "out_dir", "force", "as_json"),
-    "When the samples were taken": ("every", "dt", "t0", "lag", "averaged"),
+    "When the samples were taken": ("every", "dt", "t0", "lag", "averaged", "solver_version"),
     "The finer run": ("finer_solver", "finer_sim_dt", "finer_every", "finer_dt"),
     "Whether the correction helps on your grid": ("cell", "space_order", "speed"),
     "Time stepping other than leapfrog": ("scheme", "stencil", "quality"),

@@ -48,7 +48,7 @@ def info(file: str, as_json: bool, **given: Any) -> None:
 
     settings, notes = options.settings_from("inverse", given), Notes()
     path, hints = options.input_path(file), options.hints_from(given)
-    solver = options.solver_from(given["solver"])
+    solver = options.solver_from(given)
     with open_reader(
         path, solver.hints_for(path, hints) if solver and path else hints, notes
     ) as reader:
@@ -105,6 +105,7 @@ def _figures(found: "Diagnosis") -> dict[str, Any]:
         "envelope_error": step and found.centre.envelope * step,
         "phase_error_before": found.verdict.before,
         "phase_error_after": found.verdict.after,
+        "break_even_speed": found.verdict.break_even,
         "outside_band": found.outside_share,
         "unreliable_end": dt and (end.samples * dt if end else 0.0),
         "end_error": end.share if end else 0.0,

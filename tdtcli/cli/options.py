@@ -106,12 +106,20 @@ def _parsing(kind: kinds.Kind) -> dict[str, Any]:
     return {"metavar": kind.metavar, "multiple": isinstance(kind, kinds.Text) and kind.repeats}
 
 
-solver = click.option(
-    "--solver",
-    type=PATH,
-    metavar="FILE",
-    help="The solver's own parameter file (SOFI2D, DENISE, SPECFEM, fdelmodc, SW4 or gprMax), "
-    "from which tdt takes the timing and the wavelet. Any option beside it wins.",
+solver = together(
+    click.option(
+        "--solver",
+        type=PATH,
+        metavar="FILE",
+        help="The solver's own parameter file (SOFI2D, ASOFI3D, DENISE, SPECFEM, fdelmodc, SW4, "
+        "OpenSWPC or gprMax), from which tdt takes the timing and the wavelet. Any option beside "
+        "it wins.",
+    ),
+    click.option(
+        "--solver-version",
+        metavar="V",
+        help="The solver's release, or the date of its last commit, where tdt asks for it.",
+    ),
 )
 force = click.option("--force", is_flag=True, help="Replace an existing output (never an input).")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -132,12 +140,15 @@ def settings_from(direction: str, options: dict[str, Any]) -> Settings:
     return Settings(direction, **values, stated=stated)
 
 
-def solver_from(name: str | None) -> "Solver | None":
+def solver_from(options: dict[str, Any]) -> "Solver | None":
+    name, version = options["solver"], options["solver_version"]
     if name is None:
+        if version is not None:
+            raise UsageError("--solver-version needs the solver's parameter file. Pass --solver.")
         return None
     from tdtcli.solvers.registry import read_solver
 
-    return read_solver(Path(name))
+    return read_solver(Path(name), version)
 
 
 def hints_from(options: dict[str, Any]) -> Hints:

@@ -1,6 +1,7 @@
 """`tdt forward` and `tdt inverse`, which differ in little but their direction."""
 
 import os
+from collections import Counter
 from collections.abc import Generator
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from tdtcli.cli import console, options
 from tdtcli.cli.help import GroupedCommand
 from tdtcli.errors import TdtError
 from tdtcli.notes import Notes
-from tdtcli.units import counted
+from tdtcli.units import counted, listed
 
 if TYPE_CHECKING:
     from tdtcli.workflow.job import Job, Outcome
@@ -109,7 +110,7 @@ def _transform(direction: str, given: dict[str, Any]) -> int:
         None,
         options.settings_from(direction, given),
         options.hints_from(given),
-        options.solver_from(given["solver"]),
+        options.solver_from(given),
         **{name: given[name] for name in ("out_format", "force", "reapply", "resume")},
         threads=cores,
         token=os.urandom(4).hex(),
@@ -151,25 +152,44 @@ def _one(job: "Job", quiet: bool) -> None:
         console.say(outcome.summary)
         if outcome.recipe:
             console.say(outcome.recipe)
+        _say_break_even(outcome.break_even)
+
+
+def _say_break_even(speed: float | None) -> None:
+    from tdtcli.transforms.verdict import made_worse
+
+    if speed:
+        console.say(made_worse(speed))
 
 
 def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: bool) -> int:
     failed = skipped = 0
     assumed: set[str] = set()
     recipes: set[str] = set()
-    warned = console.Repeats()
+    repeated: list[str] = []
+    warned, errors, slowest = console.Repeats(), Counter[str](), 0.0
     with closing(outcomes), console.progress("files", quiet) as advance:
         for done, outcome in enumerate(outcomes, 1):
             for warning in outcome.warnings:
                 warned.warn(warning)
             if outcome.error:
-                console.say(f"error: {outcome.error}")
+                cause = outcome.error.removeprefix(f"{outcome.input}: ").replace(outcome.input, "")
+                if not errors[cause]:
+                    console.say(f"error: {outcome.error}")
+                errors[cause] += 1
+                if errors[cause] > 1:
+                    repeated.append(outcome.input)
+            slowest = max(slowest, outcome.break_even or 0)
             failed += outcome.error is not None
             skipped += outcome.skipped
             assumed |= {outcome.assumed} - {""}
             recipes |= {outcome.recipe} - {""}
             advance(done, len(jobs))
     warned.count_the_rest()
+    if repeated:
+        console.say(
+            f"error: the same for {counted(len(repeated), 'more file')}: {listed(repeated)}."
+        )
     if failed or not quiet:
         counts = f"{len(jobs) - failed - skipped:,} written, {skipped:,} skipped, {failed:,} failed"
         others = f" (and {counted(len(assumed) - 1, 'other timing')})" if len(assumed) > 1 else ""
@@ -180,4 +200,5 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
         console.say(f"{subject} ({counts}){timing} -> {place}")
         for recipe in sorted(recipes)[:_RECIPES_SHOWN]:
             console.say(recipe)
+        _say_break_even(slowest)
     return 1 if failed else 0

@@ -63,7 +63,7 @@ FORMATS = {
         (".txt", ".csv", ".tsv", ".asc", ".ascii"),
         "text.reader:TextReader",
         "text.writer:TextWriter",
-        ("time_axis", "columns"),
+        ("time_axis", "columns", "samples"),
         is_binary=False,
     ),
     "segy": Format(

@@ -28,8 +28,8 @@ class Hints:
         int | None,
         Option(
             Whole(most=2**24),
-            "The number of samples in each trace, for raw input or where SU or SEG-Y headers are "
-            "wrong.",
+            "The number of samples in each trace, for raw input, for text with one trace after "
+            "another, or where SU or SEG-Y headers are wrong.",
             _ALL,
             stamp_code=15,
         ),

@@ -237,6 +237,7 @@ class Settings:
             inverse_only=True,
         ),
     ] = "wittsten"
+    space_weights: tuple[float, ...] | None = None  # a solver's own, where they are not Taylor's
     # The options that the user gave, at their defaults or not. They win over what a file says.
     stated: frozenset[str] = frozenset()
 

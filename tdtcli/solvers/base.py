@@ -1,25 +1,30 @@
 """What tdt needs to know of any solver's run."""
 
+import copy
 import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Self, TypeVar
 
+from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.formats.text.decoding import encoding_of
 from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Shape, Wavelet
+from tdtcli.units import seconds
 
 Value = TypeVar("Value")
 
-ATTENUATION = (
-    "turns on attenuation, whose own time stepping leaves about 1/Q of the error. For a nearly "
-    "constant Q, give both transforms --quality"
-)
-SPONGE = "is a sponge whose damping depends on the step, which caps the gain at about 5 times"
+VISCOELASTIC = "turns on attenuation, whose own time stepping leaves part of the error"
+ATTENUATION = f"{VISCOELASTIC}. For a nearly constant Q, --quality removes more of it"
+SPONGE = "is a sponge whose damping depends on the step, so little is gained once waves have met it"
+_MOST_BYTES = 64 << 20  # of a text file
+_WITHOUT_GAPS = ("ricker", "gaussian", "step")  # the starts of their names
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,15 @@ class WaveletFile:
     delay: float = 0.0  # in seconds, added by the solver
 
 
+def text_in(path: Path) -> str | None:
+    """With plain line endings; None if it is not text."""
+    with path.open("rb") as file:
+        content = file.read(min(path.stat().st_size or _MOST_BYTES, _MOST_BYTES))
+    if (encoding := encoding_of(content[:4096])) is None:
+        return None
+    return encoding.decode(content).replace("\r\n", "\n").replace("\r", "\n")
+
+
 class Solver(ABC):
     name: str
     scheme = "leapfrog"
@@ -48,10 +62,12 @@ class Solver(ABC):
     steps: int | None = None
     every: int | None = None  # None if the output says
     cell: float | None = None
-    space_order: int | None = None  # only where the weights are Taylor's
+    space_order: int | None = None
+    space_weights: tuple[float, ...] | None = None  # where they are not Taylor's
     speed: float | None = None
     layout = WaveletLayout()
     wavelet_keywords: str  # what makes it read a wavelet from the file {}
+    version: str | None = None  # as the user gave it
 
     def __init__(self, path: Path, text: str) -> None:
         self.label = str(path)
@@ -63,6 +79,12 @@ class Solver(ABC):
     @abstractmethod
     def recognises(cls, text: str) -> bool: ...
 
+    def for_run(self, reader: Reader | None, axis: Axis, asked: Settings) -> Self:
+        """A copy for the run that wrote this output, or for one that is still to come."""
+        run = copy.copy(self)
+        run.cautions = list(self.cautions)
+        return run
+
     @abstractmethod
     def recording(self, reader: Reader) -> Recording | None:
         """None where nothing tells which component this is."""
@@ -70,6 +92,10 @@ class Solver(ABC):
     @abstractmethod
     def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
         """The built-in wavelet, or the file that it was given, for this output's shot."""
+
+    def saved_wavelet(self, reader: Reader) -> WaveletFile | None:
+        """A built-in wavelet as the solver wrote it out."""
+        return None
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
         """What must be known to read an output that has no header."""
@@ -124,7 +150,7 @@ class Solver(ABC):
     def read(self, name: str, meaning: str) -> str:
         path = self.locate(name)
         try:
-            return path.read_text(errors="replace")
+            return text_in(path) or ""
         except OSError as error:
             raise TdtError(
                 f"Cannot read {os.path.relpath(path)}, the {meaning} of {self.label}: "
@@ -150,6 +176,25 @@ class Solver(ABC):
             f"{setting} in {self.label} is a wavelet that tdt cannot rebuild. Pass its samples as "
             "--wavelet FILE; or --wavelet none, which leaves part of the error."
         )
+
+    def common(self, shapes: list[Shape]) -> Shape:
+        """One wavelet for sources that fire in one run: theirs, or else their mean."""
+        name = self.the_one((shape.name for shape in shapes), "wavelet")
+        frequencies, delays = zip(*((s.frequency, s.delay) for s in shapes), strict=True)
+        if len(set(shapes)) == 1:
+            return shapes[0]
+        if not name.startswith(_WITHOUT_GAPS):  # the filter would be wrong in the others' gaps
+            self.the_one(frequencies, "frequency")
+        self.caution(
+            "The wavelet",
+            f"differs between sources, whose delays span {seconds(max(delays) - min(delays), 3)}. "
+            "Their mean is corrected for, which leaves part of the error",
+        )
+        return Shape(name, math.fsum(frequencies) / len(shapes), math.fsum(delays) / len(shapes))
+
+    def is_on(self, key: str) -> bool:
+        """For Fortran's logical values."""
+        return self.text(key, "f").lower().lstrip(".").startswith("t")
 
     def the_one(self, values: Iterable[Value], meaning: str) -> Value:
         """What all sources that fire together must share."""

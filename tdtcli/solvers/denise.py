@@ -1,26 +1,28 @@
 """DENISE Black Edition: an .inp file whose lines count by position, whatever their labels say."""
 
+import glob
 import math
+import os
 import re
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from tdtcli.formats.base import Reader
-from tdtcli.options.wavelet import Wavelet
+from tdtcli.options.wavelet import Shape, Wavelet
 from tdtcli.solvers.base import ATTENUATION, WaveletFile
-from tdtcli.solvers.sofi_family import Kind, SofiFamily, Source
+from tdtcli.solvers.sofi_family import FROM_FILE, Kind, SofiFamily, Source
 
 _POSITIONS = {
     "PHYSICS": 2, "FD_ORDER": 5, "max_relative_error": 6, "DH": 9, "TIME": 10, "DT": 11,
     "QUELLART": 12, "SIGNAL_FILE": 13, "SOURCE_FILE": 16, "RUN_MULTIPLE_SHOTS": 17, "L": 25,
-    "NDT": 51, "vx": 53, "vy": 54, "curl": 55, "div": 56, "p": 57,
+    "MFILE": 23, "NDT": 51, "vx": 53, "vy": 54, "curl": 55, "div": 56, "p": 57,
 }  # fmt: skip
-_FROM_FILE = 3
 _SH = 5  # its source type 1 is a force
 
 
 def _values(text: str) -> list[str]:
-    lines = (line for line in text.splitlines()[1:] if line.strip() and line[0] != "#")
+    lines = (found[1] for found in islice(re.finditer(r"\n(?!#)(.*\S.*)", text), 200))
     return [found[1] if (found := re.match(r"\s*\S+\s+=\s*(\S*)", line)) else "" for line in lines]
 
 
@@ -40,10 +42,8 @@ class Denise(SofiFamily):
         self.step, self.cell = self.positive("DT"), self.positive("DH")
         self.steps = round(self.positive("TIME") / self.step)
         self.every = round(self.positive("NDT"))
-        if self.number("max_relative_error") == 0 or self.number("FD_ORDER") == 2:
-            self.space_order = round(self.positive("FD_ORDER"))
-        self._shape = round(self.number("QUELLART"))
-        self.has_builtin_wavelet = self._shape != _FROM_FILE
+        self.use_weights(self.positive("FD_ORDER"), self.number("max_relative_error"))
+        self.shape_number = round(self.number("QUELLART"))
         self.runs_each_source = self.number("RUN_MULTIPLE_SHOTS") != 0
         if self.number("L") > 0:
             self.caution(f"L = {self.text('L')}", ATTENUATION)
@@ -68,18 +68,30 @@ class Denise(SofiFamily):
         return sources
 
     def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
-        if self._shape == _FROM_FILE:
+        if self.shape_number == FROM_FILE:
             name = f"{self.text('SIGNAL_FILE')}_shot_{self.shot(reader) or 1}.dat"
             return WaveletFile(self.locate(name))
-        timings = ((source.frequency, source.delay) for source in self.firing(reader))
-        frequency, delay = self.the_one(timings, "frequency or delay")
-        if self._shape == 1:
+        return self.common([self._shape_of(source) for source in self.firing(reader)])
+
+    def _shape_of(self, source: Source) -> Shape:
+        frequency, delay = source.frequency, source.delay
+        if self.shape_number == 1:
             nominal = self.shape("ricker", frequency, delay, periods=1.5)
             return replace(nominal, frequency=frequency * math.sqrt(2) / 1.5)
-        if self._shape == 2:
+        if self.shape_number == 2:
             return self.shape("fuchs-mueller", frequency, delay)
-        if self._shape == 4 and not delay:  # a delay changes its shape
+        if self.shape_number == 4 and not delay:  # a delay changes its shape
             return self.shape("sin3", frequency, delay)
-        if self._shape == 5:  # takes no delay
+        if self.shape_number == 5:  # takes no delay
             return self.shape("gaussian-d1", frequency, 0, periods=1.2)
-        raise self.unknown_wavelet(f"QUELLART = {self._shape}")
+        raise self.unknown_wavelet(f"QUELLART = {self.shape_number}")
+
+    def saved_wavelet(self, reader: Reader) -> WaveletFile | None:
+        """It is written by whichever process holds the source, and starts at DT."""
+        stem = f"{self.text('MFILE')}_source_signal"
+        for place in (folder / stem for folder in self.folders):
+            if paths := sorted(
+                place.parent.glob(f"{glob.escape(place.name)}.*.su.shot{self.shot(reader)}")
+            ):
+                return WaveletFile(max(paths, key=os.path.getmtime), delay=self.positive("DT"))
+        return None

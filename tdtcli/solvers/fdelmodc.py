@@ -1,5 +1,6 @@
-"""fdelmodc: key=value words, in a par file or a script."""
+"""fdelmodc and fdelmodc3D: key=value words, in a par file or a script."""
 
+import copy
 import math
 import re
 from contextlib import suppress
@@ -8,57 +9,113 @@ from pathlib import Path
 import numpy as np
 
 from tdtcli.arrays import Array
-from tdtcli.errors import TdtError
+from tdtcli.axis import Axis
+from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.base import Gather, Reader, WaveletLayout
 from tdtcli.formats.detection import open_reader
 from tdtcli.formats.seismic.headers import ORDERS, Trace
+from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Solver, WaveletFile
+from tdtcli.solvers.fdelmodc_runs import IS_3D, WAVELET_INTERVAL, runs_in, words_for
+from tdtcli.solvers.shell import is_known
+from tdtcli.units import seconds
 
-_STRESSES = ("p", "txx", "tzz", "txz", "q")
-_VELOCITIES = ("vx", "vz", "pp", "ss", "dxvx", "dzvz")
-_OUTPUT = re.compile(rf"_r({'|'.join(_STRESSES + _VELOCITIES)})(?=\.|$)")
+_STRESSES = ("p", "txx", "tyy", "tzz", "txz", "txy", "tyz", "q")
+_VELOCITIES = ("vx", "vy", "vz", "pp", "ss", "dxvx", "dzvz")
+_OUTPUT = re.compile(rf"(.*?)(?:_(\d{{3}}))?_r({'|'.join(_STRESSES + _VELOCITIES)})(?:\..*)?")
 _SIDES = ("left", "right", "top", "bottom")
-_FORCE_X = 6  # lower types are stresses; for higher ones the solver delays the wavelet itself
-
-
-def _words(text: str) -> dict[str, str]:
-    pairs = re.findall(r"""(?<!\S)(\w+)=["']?([^\s"'\\]+)""", re.sub("#.*", "", text))
-    return dict(pairs)  # the last of two wins
+_ONLY_IN_3D = (IS_3D, "ysrc", "yrcv1", "yrcva", "dyrcv", "front", "back")
+_FORCE_X = 6  # lower types are stresses
+# Between these commits, and so in the releases 1.4 to 2.1.2, it advanced the wavelet of a stress.
+_SHIFT_ADDED, _SHIFT_REMOVED = (2018, 9, 13), (2025, 4, 10)
+_ALL_AVERAGE = (2021, 3, 25)
+_WEIGHTS_CHANGED, _ACOUSTIC_WEIGHTS = (2025, 4, 24), (1.129042, -0.04301412)
 
 
 class Fdelmodc(Solver):
     name = "fdelmodc"
     layout = WaveletLayout("su")
     wavelet_keywords = "file_src={}"
+    # Of one run, and so set by `for_run`:
+    _asked: Settings
+    _date: tuple[int, ...]
+    _is_assumed: bool
 
     @classmethod
     def recognises(cls, text: str) -> bool:
-        return {"file_cp", "file_den"} <= _words(text).keys()
+        is_run = re.search(r"fdelmodc\S*[\s\\]+(?:\S+=\S+[\s\\]+){0,99}?par=", text)
+        return bool(is_run or ("file_cp=" in text and "file_den=" in text))
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
-        self.values = _words(text)
-        for key, reason in (("grid_dir", "runs backwards"), ("src_random", "scatters its sources")):
-            if self.number(key, 0):
-                raise self.refusal(f"{key}={self.text(key)}", reason, f"Run with {key}=0")
-        self._equation = self.number("ischeme", 3)
-        self._source_type = self.number("src_type", 1)
-        self._wavelet_interval = None
+        self._runs = runs_in(text, lambda name: self.read(name, "par file"), self.label)
+        if not any("file_cp" in run for run in self._runs) or (
+            "fdelmodc" not in text and re.search(r"^[^#=\n]+\s\S*file_cp=", text, re.MULTILINE)
+        ):
+            raise TdtError(f"{self.label} does not run fdelmodc. Give the script that the run had.")
+        self._take_run(None)
+
+    def _take_run(self, output: str | None) -> None:
+        self.values, self._wavelet_interval = words_for(self._runs, output), None
         with suppress(TdtError):  # before a run, it may not exist yet
             _, header, order = self._opened("file_src")
             self._wavelet_interval = int(Trace.INTERVAL.of(header, order)) / 1e6 or None
-        self.step = self.positive("dt") if "dt" in self.values else self._wavelet_interval
-        if self.step:
-            self.every = max(1, math.floor(self.positive("dtrcv", 0.004) / self.step + 0.5))
-            if "tmod" in self.values:
-                self.steps = round(self.positive("tmod") / self.step)
-        self.space_order = round(self.positive("iorder", 4))
+        made = self._known(WAVELET_INTERVAL)
+        self.step = self._known("dt") if "dt" in self.values else made or self._wavelet_interval
+
+    def for_run(self, reader: Reader | None, axis: Axis, asked: Settings) -> "Fdelmodc":
+        run, found = copy.copy(self), reader and _OUTPUT.fullmatch(Path(reader.name).name)
+        run.cautions, run._asked = [], asked
+        run._take_run(found[1] if found else None)
+        for key, reason in (("grid_dir", "runs backwards"), ("src_random", "scatters its sources")):
+            if run._known(key):
+                raise run.refusal(f"{key}={run.text(key)}", reason, f"Run with {key}=0")
+        interval = asked.dt or axis.dt
+        if reader and interval and (asked.sim_dt or asked.every):
+            run.step = asked.sim_dt or interval / (asked.every or 1)
+        if run.step and (kept := run._known("dtrcv", 0.004) or interval):
+            run.every = max(1, math.floor(kept / run.step + 0.5))
+            run.steps = round((run._known("tmod") or 0) / run.step) or None
+        run._date, run._is_assumed = run._date_of(reader)
+        run.space_order = round(run._known("iorder", 4) or 0) or None
+        if (run._known("ischeme", 3), run.space_order) == (1, 4) and run._date >= _WEIGHTS_CHANGED:
+            run.space_weights = _ACOUSTIC_WEIGHTS
         with suppress(TdtError):  # the model only serves to judge the grid
-            self._read_model()
-        self._add_cautions()
+            run._read_model()
+        run._add_cautions()
+        return run
+
+    def _known(self, key: str, default: float | None = None) -> float | None:
+        """None where only running the script would tell."""
+        if key not in self.values:
+            return default
+        return self.number(key) if is_known(self.text(key)) else None
+
+    def _needed(self, key: str, default: float, option: str) -> float:
+        if (value := self._known(key, default)) is None or "$" in self.values:
+            raise self._unknown(key, option)
+        return value
+
+    def _unknown(self, key: str, option: str) -> UsageError:
+        return UsageError(
+            f"{key}= in {self.label} is not known without running it, or differs between the runs "
+            f"that may have written this output. Pass {option}."
+        )
+
+    def _date_of(self, reader: Reader | None) -> tuple[tuple[int, ...], bool]:
+        """That of its source code, as far as it matters, and whether that is only assumed."""
+        if self._is_3d():  # which has kept the shift
+            return _SHIFT_ADDED, False
+        if self.version:
+            return _date_in(self.version), False
+        # Until October 2023 it wrote the number of receivers into the header word trwf.
+        if isinstance(reader, TraceReader) and Trace.WEIGHT.of(reader.first_header, reader.order):
+            return _SHIFT_ADDED, False
+        return _WEIGHTS_CHANGED, True
 
     def _opened(self, key: str) -> tuple[list[Gather], Array, str]:
         """Some of an SU file's traces, its first header, and its byte order."""
@@ -69,7 +126,7 @@ class Fdelmodc(Solver):
 
     def _read_model(self) -> None:
         gathers, header, order = self._opened("file_cp")
-        if self._equation >= 3:
+        if self.number("ischeme", 3) >= 3:
             gathers += self._opened("file_cs")[0]
         speeds = np.concatenate([gather.samples().ravel() for gather in gathers])
         cell, speeds = float(Trace.D1.of(header, order)), speeds[speeds > 0]
@@ -77,71 +134,146 @@ class Fdelmodc(Solver):
             self.cell, self.speed = float(f"{cell:.6g}"), float(f"{speeds.min():.6g}")
 
     def _add_cautions(self) -> None:
-        if not self.number("src_injectionrate", 0):
+        equation, kind = self._known("ischeme", 3) or 1, self._known("src_type", 1) or 1
+        forced = (6, 7, 12) if self._date >= _SHIFT_REMOVED else (7,)  # to src_injectionrate=1
+        if self._known("src_injectionrate", 0) == 0 and kind not in forced:
             self.caution(
                 "src_injectionrate=0, the default,",
-                "integrates the wavelet in a way that caps the gain at about 50 times. Run with "
-                "src_injectionrate=1 and a wavelet that is integrated already",
+                "integrates the wavelet in a way that leaves a small error of amplitude. To avoid "
+                "that, run with src_injectionrate=1 and a wavelet that is integrated already",
             )
-        if self._source_type > _FORCE_X:
+        if kind > _FORCE_X and self._date >= _SHIFT_REMOVED:
             self.caution(
-                f"src_type={self._source_type:g}",
-                "makes the solver delay the wavelet by half a cell, which caps the gain at about "
-                "250 times",
+                f"src_type={kind:g}",
+                "makes the solver delay the wavelet by half a cell, which tdt does not take off",
             )
-        if self.number("plane_wave", 0) and self.number("src_angle", 0):
+        if self._known("plane_wave") and self._known("src_angle", 0) != 0:
             self.caution(
                 "src_angle", "delays each source's wavelet, which leaves part of the error"
             )
-        free = [side for side in _SIDES if self.number(side, 1 if side == "top" else 2) == 1]
-        if self._equation >= 3 and free:
+        free = [side for side in _SIDES if self._known(side, 1 if side == "top" else 2) == 1]
+        if equation >= 3 and free:
             self.caution(
                 f"The free surface {free[0]}=1",
-                "is not stepped by leapfrog in the elastic schemes, which caps the gain at about 2 "
-                f"times once waves have met it. If you can do without it, use {free[0]}=2",
+                "is not stepped by leapfrog in the elastic schemes, so little is gained once waves "
+                f"have met it. If you can do without it, use {free[0]}=2",
             )
-        if self._equation not in (1, 3):
-            self.caution(f"ischeme={self._equation:g}", f"has no PML, and its boundary {SPONGE}")
-            if self._equation in (2, 4):
-                self.caution(f"ischeme={self._equation:g}", ATTENUATION)
-        elif sides := [side for side in _SIDES if self.number(side, 2) == 4]:
+        if equation not in (1, 3):
+            self.caution(f"ischeme={equation:g}", f"has no PML, and its boundary {SPONGE}")
+            if equation in (2, 4):
+                self.caution(f"ischeme={equation:g}", ATTENUATION)
+        elif sides := [side for side in _SIDES if self._known(side) == 4]:
             self.caution(f"{sides[0]}=4", f"{SPONGE}. Use the PML, {sides[0]}=2")
 
-    def _skipped_steps(self) -> int:
-        return round(self.number("rec_delay", 0) / (self.step or 1))
-
     def recorded_samples(self) -> float | None:
-        if not (self.steps and self.every):
+        delay = self._known("rec_delay", 0)
+        is_whole = "rec_ntsam" not in self.values and not self._known("plane_wave")
+        if not (self.steps and self.every and self.step and is_whole) or delay is None:
             return None
-        return (self.steps - self._skipped_steps()) / self.every + 1
+        return (self.steps - round(delay / self.step)) / self.every + 1
 
     def wavelet_samples(self, step: float) -> int | None:
-        return round(self.positive("tmod") / step) + 1 if "tmod" in self.values else None
+        return round(duration / step) + 1 if (duration := self._known("tmod")) else None
 
     def recording(self, reader: Reader) -> Recording | None:
-        found = _OUTPUT.findall(Path(reader.name).name)
-        if not found:
-            return None
         if not (self.step and self.every):
-            raise TdtError(
-                f"{self.label} has no dt=, and the step cannot be read from its file_src "
-                f"{self.text('file_src')}. Keep that file where fdelmodc found it."
+            raise UsageError(
+                f"{self.label} does not show the solver's step, which is its dt= or else the "
+                "interval of its file_src. Put that file back, or pass --sim-dt."
             )
-        component = found[-1]
+        stated, start = self._asked.stated, None
+        found = _OUTPUT.fullmatch(Path(reader.name).name)
+        if "t0" not in stated:
+            if found and found[2] and "rec_ntsam" in self.values:
+                raise UsageError(
+                    f"{reader.name} is a later part of a record. Join the parts first."
+                )
+            start = round(self._needed("rec_delay", 0, "--t0") / self.step) * self.step or None
+        if not found:
+            return Recording("", None, t0=start) if stated & {"lag", "averaged"} else None
+        component, averaged = found[3], False
+        if "averaged" not in stated:
+            # Moved onto the other field's grid, a trace is also averaged onto its times.
+            usual = 3 if "rrcv" in self.values else 0
+            to_grid = self._needed("rec_int_p", usual, "--lag and --averaged or --no-averaged")
+            averaged = component == "p" and to_grid in (1, 2)
+            if component in ("vx", "vy", "vz") and to_grid != 3:
+                averaged = self._needed(f"rec_int_{component}", 0, "--lag and --averaged") == 2
+            averaged = averaged and self._averages_in_time()
+        if "lag" in stated:
+            return Recording(component, None, averaged, start)
         # It stores step 0 as the second sample, K steps late.
-        lag = 0.5 * (component in _STRESSES) + 0.5 * (self._source_type == _FORCE_X) - self.every
-        # Moved onto the other field's grid, a trace is also averaged onto its times.
-        to_grid = self.number("rec_int_p", 3 if "rrcv" in self.values else 0)
-        averaged = component == "p" and to_grid in (1, 2)
-        if component in ("vx", "vz") and to_grid != 3:
-            averaged = self.number(f"rec_int_{component}", 0) == 2
-        lag += averaged * (-0.5 if component == "p" else 0.5)
-        return Recording(component, lag, averaged, self._skipped_steps() * self.step or None)
+        lag = 0.5 * (component in _STRESSES) - self.every + self._source_lag(reader)
+        if averaged or self._asked.averaged:
+            lag += -0.5 if component == "p" else 0.5
+        return Recording(component, lag, averaged, start)
+
+    def _averages_in_time(self) -> bool:
+        """At first only the acoustic scheme did."""
+        if self._needed("ischeme", 3, "--lag and --averaged or --no-averaged") == 1:
+            return True
+        if self._date == _SHIFT_ADDED and not (self.version or self._is_3d()):
+            self.caution(
+                "rec_int_p, rec_int_vx or rec_int_vz",
+                "is taken not to average in time, as in release 2.1.2. Since March 2021 it does, "
+                "which changes the lag by half a step. Pass --solver-version",
+            )
+        return self._date >= _ALL_AVERAGE
+
+    def _is_3d(self) -> bool:
+        return any(key in self.values for key in _ONLY_IN_3D)
+
+    def _source_lag(self, reader: Reader) -> float:
+        assert self.every
+        if self._date < _SHIFT_ADDED:
+            raise UsageError("tdt does not know fdelmodc's timing before release 1.4. Pass --lag.")
+        kind = self._needed("src_type", 1, "--lag")
+        older = 0.5 * self.every + 1.5 if kind < _FORCE_X else 0.5
+        newer = 0.5 if kind == _FORCE_X else 0.0
+        if self._is_assumed and older != newer:
+            reader.notes.add(
+                "version",
+                f"fdelmodc's timing depends on its version, which neither {self.label} nor the "
+                "output shows. A version of 10 April 2025 or later is assumed; for an earlier one "
+                f"the lag is {older - newer:g} steps larger. Pass --solver-version with its date.",
+            )
+        return older if self._date < _SHIFT_REMOVED else newer
 
     def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
-        path = self.locate(self.text("file_src"))
+        if not is_known(self.text("file_src")):
+            raise self._unknown("file_src", "--wavelet")
+        path, made = self.locate(self.text("file_src")), self._known(WAVELET_INTERVAL)
         if not (self._wavelet_interval and self.step):
             return WaveletFile(path)
+        if reader and made and abs(made - self._wavelet_interval) > 1e-6:
+            self.caution(
+                f"makewave's dt={made:g}",
+                f"is not the interval of {path.name}, {seconds(self._wavelet_interval)}, so that "
+                "file was replaced after the run. If its shape has changed too, pass --wavelet",
+            )
+            return WaveletFile(path, None)
         # It interpolates by a whole factor, rounded down in single precision.
         interval = np.float32(self._wavelet_interval)
         return WaveletFile(path, max(1, math.floor(interval / np.float32(self.step))))
+
+
+def _date_in(version: str) -> tuple[int, ...]:
+    """For a release, a date with the same timing.
+
+    >>> _date_in("2025-06"), _date_in("2.1.2")
+    ((2025, 6), (2018, 9, 13))
+    """
+    if not re.fullmatch(r"v?\d+(\.\d+)+|\d{4}(-\d\d?){0,2}", version):
+        raise UsageError(
+            f"Cannot read --solver-version {version}. Give a release such as 2.1.2, or the date of "
+            "its last commit, such as 2025-06-30."
+        )
+    numbers = tuple(map(int, re.findall(r"\d+", version)))
+    if "." in version and numbers[0] < 1000:
+        return (0,) if numbers < (1, 4) else _SHIFT_ADDED if numbers <= (2, 1, 2) else (9999,)
+    if any(
+        len(numbers) < 3 and day[: len(numbers)] == numbers
+        for day in (_SHIFT_ADDED, _ALL_AVERAGE, _SHIFT_REMOVED)
+    ):
+        raise UsageError(f"fdelmodc's timing changed in {version}. Give --solver-version the day.")
+    return numbers

@@ -1,9 +1,11 @@
-"""gprMax 4: its input file of #commands."""
+"""gprMax 3 and 4: the input file of #commands."""
 
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
+from tdtcli.errors import TdtError
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import Recording, Solver, WaveletFile
@@ -28,10 +30,9 @@ _DISPERSIVE = (
     "add_dispersion_drude",
     "soil_peplinski",
 )
-
-
-def _commands(text: str) -> list[tuple[str, list[str]]]:
-    return [(name, rest.split()) for name, rest in re.findall(r"^#(\w+):(.*)", text, re.MULTILINE)]
+_GEOMETRY = "box|cylinder|sphere|triangle|plate|edge|rx"  # of which a model can have very many
+_COMMAND = re.compile(rf"^#(?!(?:{_GEOMETRY}):)(\w+):(.*)", re.MULTILINE)
+_DEEPEST = 8  # included files within included files
 
 
 class Gprmax(Solver):
@@ -42,11 +43,11 @@ class Gprmax(Solver):
 
     @classmethod
     def recognises(cls, text: str) -> bool:
-        return {"dx_dy_dz", "time_window"} <= dict(_commands(text)).keys()
+        return bool(re.search(r"^#(dx_dy_dz|time_window|include_file):", text, re.MULTILINE))
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
-        self._commands = _commands(text)
+        self._commands = list(self._commands_in(text))
         self.values = {name: " ".join(words) for name, words in self._commands}
         cells, sizes = (self._numbers(key, 3) for key in ("dx_dy_dz", "domain"))
         used = [
@@ -67,6 +68,17 @@ class Gprmax(Solver):
         ]
         self.speed = _LIGHT / math.sqrt(max([1.0, *(row[0] for row in materials if row)]))
         self._add_cautions(any(any(row[1:]) for row in materials))
+
+    def _commands_in(self, text: str, depth: int = 0) -> Iterator[tuple[str, list[str]]]:
+        for found in _COMMAND.finditer(text):
+            if found[1] != "include_file":
+                yield found[1], found[2].split()
+            elif depth < _DEEPEST:
+                yield from self._commands_in(
+                    self.read(found[2].strip(), "#include_file"), depth + 1
+                )
+            else:
+                raise TdtError(f"The files that {self.label} includes form a loop. Check them.")
 
     def _numbers(self, key: str, count: int) -> list[float]:
         words = [*self.text(key).split(), *["missing"] * count][:count]

@@ -1,10 +1,13 @@
 """From what the user, the parameter file and the output itself say, to one file's settings."""
 
+import math
 import os
 import shlex
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
@@ -12,10 +15,14 @@ from tdtcli.formats.base import History, Reader
 from tdtcli.notes import Notes
 from tdtcli.options.declaration import declared, flag, given
 from tdtcli.options.settings import Settings
-from tdtcli.options.wavelet import Samples, Wavelet
+from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Shape, Wavelet
+from tdtcli.solvers import built_in
 from tdtcli.solvers.base import Solver, WaveletFile
+from tdtcli.transforms import shapes
+from tdtcli.transforms.sampling import MAX_SPAN, steps_per_sample
 from tdtcli.transforms.schemes import scheme_of
 from tdtcli.transforms.symmetry import appearance
+from tdtcli.transforms.timing import resolve
 from tdtcli.units import seconds
 
 _SCHEMES = {
@@ -46,15 +53,17 @@ def recipe_for(reader: Reader, axis: Axis, asked: Settings, solver: Solver | Non
             asked = completed(asked, settings_in_output(reader, asked.stated))
         return Recipe(asked, _check_scheme(reader, asked))
 
-    pass_on_cautions(solver, asked, reader.notes)
+    solver = solver.for_run(reader, axis, asked)
     if reader.solver not in (None, solver.name):
         raise TdtError(
             f"{reader.name} comes from {reader.solver}, but {solver.label} is for {solver.name}. "
             "Give the parameter file that the run had."
         )
     found = {name: getattr(solver, name) for name in ("scheme", "cell", "space_order", "speed")}
+    found["space_weights"] = None if "space_order" in asked.stated else solver.space_weights
+    recording = solver.recording(reader)
     found |= _timing(reader, axis, asked, solver)
-    if recording := solver.recording(reader):
+    if recording:
         found |= {"lag": recording.lag, "averaged": recording.averaged, "t0": recording.t0}
     elif not asked.stated & {"lag", "averaged"}:
         raise UsageError(
@@ -64,9 +73,10 @@ def recipe_for(reader: Reader, axis: Axis, asked: Settings, solver: Solver | Non
         )
     settings, source = completed(asked, found), "the wavelet is as you say"
     if "wavelet" not in asked.stated:
-        wavelet, source = _wavelet(reader, settings, solver)
+        wavelet, source = _wavelet(reader, axis, settings, solver)
         settings = replace(settings, wavelet=wavelet)
-    component = f" {recording.component}" if recording else ""
+    pass_on_cautions(solver, asked, reader.notes)
+    component = f" {recording.component}".rstrip() if recording else ""
     return Recipe(settings, f"{solver.name}{component}: {source}; {equivalent(settings)}")
 
 
@@ -87,12 +97,18 @@ def pass_on_cautions(solver: Solver, asked: Settings, notes: Notes) -> None:
 
 
 def equivalent(settings: Settings) -> str:
-    words = []
+    words, rest = [], ""
     for name, value in given(settings).items():
-        if declared(Settings)[name].changes_result:
+        if isinstance(value, Samples) and not os.path.exists(value.name):
+            rest = f", and the wavelet ({value}) as --wavelet FILE"
+        elif declared(Settings)[name].changes_result:
             text = f"{value:.12g}" if isinstance(value, float) else str(value)
             words += [flag(name)] if value is True else [flag(name), text]
-    return f"the same as {shlex.join(words)}" if words else "no options are needed"
+    return (
+        f"the same as {shlex.join(words) or 'no options'}{rest}"
+        if words or rest
+        else "no options are needed"
+    )
 
 
 def _check_scheme(reader: Reader, settings: Settings) -> str:
@@ -143,11 +159,48 @@ def _timing(reader: Reader, axis: Axis, asked: Settings, solver: Solver) -> dict
     return found
 
 
-def _wavelet(reader: Reader, settings: Settings, solver: Solver) -> tuple[Wavelet | None, str]:
+def _wavelet(
+    reader: Reader, axis: Axis, settings: Settings, solver: Solver
+) -> tuple[Wavelet | None, str]:
     """The wavelet that the inverse must allow for, if any, and why."""
-    source = solver.wavelet(reader)
-    if not isinstance(source, WaveletFile):
-        return source, "its built-in wavelet is plain, so that is corrected for here"
+    try:
+        source = solver.wavelet(reader)
+    except TdtError:
+        if (saved := solver.saved_wavelet(reader)) is None:
+            raise
+        source = None
+    else:
+        if isinstance(source, WaveletFile):
+            return _from_file(source, reader, settings, solver)
+        saved = solver.saved_wavelet(reader)
+    resolved = resolve(axis, settings)
+    every = steps_per_sample(resolved)
+    step = (resolved.dt or 1) / every
+    if isinstance(source, Shape) and source.name not in SHAPE_NAMES:
+        steps = max(resolved.t0 or 0, 0) / step + axis.samples * every
+        source = built_in.sampled(source, step, min(math.ceil(2 * steps), MAX_SPAN))
+    if saved:
+        written = _read(saved, saved.path.stat().st_mtime_ns)[0]
+        written = replace(written, dt=step if saved.delay else None, t0=saved.delay, rounding=0.0)
+        if source is None or not _is_the_same(source, written, step):
+            return written, f"the wavelet that it saved, {written}, is corrected for here"
+    return source, "its built-in wavelet is corrected for here"
+
+
+def _is_the_same(rebuilt: Wavelet, saved: Samples, step: float) -> bool:
+    """Apart from its size. The rebuilt one then has more digits."""
+    theirs, first = np.frombuffer(saved.content), round(saved.t0 / step)
+    if isinstance(rebuilt, Shape):
+        ours = shapes.sampled(rebuilt, step, first + theirs.size)[first:]
+    else:
+        ours = np.frombuffer(rebuilt.content)[first:][: theirs.size]
+    theirs = theirs[: ours.size] / np.abs(theirs).max()
+    return bool((ours @ theirs) ** 2 > (1 - 1e-7) * (ours @ ours) * (theirs @ theirs))
+
+
+def _from_file(
+    source: WaveletFile, reader: Reader, settings: Settings, solver: Solver
+) -> tuple[Wavelet | None, str]:
     from tdtcli.formats.wavelet_file import forward_record
 
     name = os.path.relpath(source.path)
@@ -174,7 +227,7 @@ def _wavelet(reader: Reader, settings: Settings, solver: Solver) -> tuple[Wavele
         return None, f"{name} shows the forward transform"
     if source.delay:
         samples = replace(samples, dt=samples.dt or solver.step, t0=samples.t0 + source.delay)
-    return samples, f"{name} has no record of the forward transform, so that is made up for here"
+    return samples, f"{name} has no record of the forward transform, so the inverse corrects for it"
 
 
 @lru_cache(maxsize=8)

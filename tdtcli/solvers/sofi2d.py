@@ -1,80 +1,62 @@
-"""SOFI2D: a JSON file, read line by line as the solver does, and a file of sources."""
+"""SOFI2D: a JSON file, and a file of sources."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import ATTENUATION, SPONGE, WaveletFile
-from tdtcli.solvers.sofi_family import Kind, SofiFamily, Source
+from tdtcli.solvers.base import WaveletFile
+from tdtcli.solvers.sofi_family import FROM_FILE, Kind, SofiJson, Source, has_keys
 
-_PAIR = re.compile(r'"([^"\n]+)"\s*:\s*"?([^",\n]*)')
 _SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0)}  # and periods of delay
-_FROM_FILE = 3
 _KINDS = {1.0: Kind.DIFFERENCED_STRESS, 5.0: Kind.STRESS}  # an explosion, and a moment tensor
 _TYPE_COLUMNS = {5: 9, 6: 9}  # by SOURCE_SHAPE, where the source file has further parameters
 
 
-class Sofi2d(SofiFamily):
+class Sofi2d(SofiJson):
     name = "SOFI2D"
-    wavelet_keywords = "SOURCE_SHAPE 3 and SIGNAL_FILE {}"
 
     @classmethod
     def recognises(cls, text: str) -> bool:
-        keys = dict(_PAIR.findall(text))
-        return {"DT", "DH", "FDORDER", "SOURCE_SHAPE"} <= keys.keys() and "NZ" not in keys
+        return has_keys(text, "DT", "DH", "FDORDER", "SOURCE_SHAPE") and not has_keys(text, "NZ")
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
-        pairs = [(key, value.strip()) for key, value in _PAIR.findall(text) if value != "comment"]
-        self.values = dict(reversed(pairs))  # the first of two wins
-        self.folders.insert(1, self.folders[0].parent)  # its examples keep it in a subfolder
-        if self.number("FDORDER_TIME", 2) != 2:
-            raise self.refusal(
-                f"FDORDER_TIME {self.text('FDORDER_TIME')}",
-                "is the Adams-Bashforth scheme",
-                "Run with FDORDER_TIME 2",
+        self.cell = self.positive("DH")
+        self.use_weights(self.positive("FDORDER"), self.number("MAXRELERROR", 0))
+        if self.text("MODE", "FW") == "FWI":
+            self.caution(
+                "MODE FWI",
+                "lets each stage of the inversion filter or replace the wavelet, which leaves part "
+                "of the error. If it did, pass the wavelet that it saved as --wavelet",
             )
-        self.step, self.cell = self.positive("DT"), self.positive("DH")
-        self.steps = round(self.positive("TIME") / self.step)
-        self.every = round(self.positive("NDT", 1))
-        if self.number("MAXRELERROR", 0) == 0 or self.number("FDORDER") == 2:
-            self.space_order = round(self.positive("FDORDER"))
-        self._shape = round(self.number("SOURCE_SHAPE"))
-        self.has_builtin_wavelet = self._shape != _FROM_FILE
-        self.runs_each_source = self.number("RUN_MULTIPLE_SHOTS", 0) != 0
-        if self.number("ABS_TYPE", 1) == 2 and self.number("FW", 0) > 0:
-            self.caution("ABS_TYPE 2", f"{SPONGE}. Use the PML, ABS_TYPE 1")
-        if self.number("L", 0) > 0 and self.text("WEQ", "V").startswith("V"):
-            self.caution(f"L {self.text('L')}", ATTENUATION)
 
-    def component(self, file_name: str) -> str | None:
-        found = re.findall(r"(?:^|_)(vx|vy|p|div|curl)(?=\.|$)", file_name)
-        return found[-1] if found else None
+    def hints_for(self, output: Path, hints: Hints) -> Hints:
+        """Its text and binary output have one trace after another, and no header."""
+        found = re.search(r"\.(txt|bin)(\.shot\d+)?$", output.name)
+        if not found or hints.format or self.number("SEIS_FORMAT", 1) not in (2, 3):
+            return hints
+        samples = hints.samples or (self.steps or 0) // self.every
+        return replace(hints, format="text" if found[1] == "txt" else "raw", samples=samples)
 
     def sources(self) -> list[Source]:
         usual = self.number("SOURCE_TYPE")
         if self.number("SRCREC", 1) != 1:  # a plane wave
-            if self.has_builtin_wavelet and self.number("PLANE_WAVE_ANGLE", 0):
+            if self.shape_number != FROM_FILE and self.number("PLANE_WAVE_ANGLE", 0):
                 raise self.unknown_wavelet("The tilted plane wave")
             return [Source(0.0, 1 / self.positive("TS"), _KINDS.get(usual, Kind.FORCE))]
-        sources, column = [], _TYPE_COLUMNS.get(self._shape, 6)
-        for line in self.read(self.text("SOURCE_FILE"), "SOURCE_FILE").splitlines():
-            if len(words := line.split()) >= 5 and "#" not in line:
-                row = [self.to_number(word, "A value of SOURCE_FILE") for word in words[:10]]
-                kind = row[column] if len(row) > column else usual
-                sources.append(Source(row[2], row[3], _KINDS.get(kind, Kind.FORCE)))
-        return sources
+        column = _TYPE_COLUMNS.get(self.shape_number, 6)
+        return [
+            Source(row[2], row[3], _KINDS.get(row[column] if row[column:] else usual, Kind.FORCE))
+            for row in self.source_rows(5)
+        ]
 
     def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
-        if self._shape == _FROM_FILE:
+        if self.shape_number == FROM_FILE:
             return WaveletFile(self.locate(self.text("SIGNAL_FILE")))
-        if self._shape not in _SHAPES:
-            raise self.unknown_wavelet(f"SOURCE_SHAPE {self._shape}")
-        name, periods = _SHAPES[self._shape]
-        timings = ((source.frequency, source.delay) for source in self.firing(reader))
-        frequency, delay = self.the_one(timings, "frequency or delay")
-        return self.shape(name, frequency, delay, periods)
+        return self.built_in(_SHAPES, reader)
 
     def wavelet_layout(self, output: Path | None) -> WaveletLayout:
         return WaveletLayout("su" if output and output.suffix == ".su" else "text")

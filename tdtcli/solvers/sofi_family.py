@@ -1,13 +1,29 @@
-"""What SOFI2D and DENISE, which grew from one code, have in common."""
+"""What SOFI2D, ASOFI3D and DENISE, which grew from one code, have in common."""
 
 import re
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
 
 from tdtcli.formats.base import Reader
-from tdtcli.solvers.base import Recording, Solver
+from tdtcli.options.wavelet import Shape
+from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Solver
+
+FROM_FILE = 3  # the number of the shape
+_PAIR = re.compile(r'"([^"\n]+)"\s*:\s*(?:"([^"\n]*)|([^",\n]*))')
+# Holberg's (1987) weights for errors in group speed of 0.1, 0.5, 1 and 3%, at orders 2 to 12.
+_HOLBERG = (
+    "1.001; 1.1382 -.046414; 1.1965 -.078804 .0081781; 1.2257 -.099537 .018063 -.0026274;"
+    "1.2415 -.11231 .026191 -.0064682 .001191; 1.2508 -.12034 .032131 -.010142 .0029857 -.00066667",
+    "1.005; 1.1534 -.052806; 1.2111 -.088313 .011768; 1.2367 -.10815 .023113 -.0046905;"
+    "1.2496 -.11921 .03113 -.0093272 .0025161; 1.2568 -.12573 .036423 -.013132 .0047484 -.0015979",
+    "1.01; 1.164 -.057991; 1.2192 -.09407 .014608; 1.2422 -.11269 .02614 -.0064054;"
+    "1.2534 -.12257 .033755 -.011081 .0036784; 1.2596 -.12825 .03855 -.014763 .0058619 -.0024538",
+    "1.03; 1.1876 -.072518; 1.2341 -.10569 .022589; 1.2516 -.12085 .032236 -.011459;"
+    "1.2596 -.12829 .038533 -.014681 .007258; 1.264 -.13239 .042217 -.017803 .0081959 -.0051848",
+)
 
 
 class Kind(Enum):
@@ -23,9 +39,13 @@ class Source:
     kind: Kind
 
 
+def has_keys(text: str, *keys: str) -> bool:
+    return all(re.search(rf'"{key}"\s*:', text) for key in keys)
+
+
 class SofiFamily(Solver):
     every: int
-    has_builtin_wavelet: bool
+    shape_number: int
     runs_each_source: bool
 
     @abstractmethod
@@ -33,7 +53,15 @@ class SofiFamily(Solver):
 
     @abstractmethod
     def component(self, file_name: str) -> str | None:
-        """p, vx, vy, div or curl."""
+        """p, vx, vy, vz, div or curl."""
+
+    def use_weights(self, order: float, table: float) -> None:
+        """Taylor's for table 0, and Holberg's for 1 to 4."""
+        if table in range(5) and order in range(2, 13, 2):
+            self.space_order = int(order)
+            if table:
+                row = _HOLBERG[int(table) - 1].split(";")[int(order) // 2 - 1]
+                self.space_weights = tuple(map(float, row.split()))
 
     def shot(self, reader: Reader | None) -> int | None:
         found = reader and re.search(r"\.shot(\d+)", Path(reader.name).name)
@@ -43,12 +71,65 @@ class SofiFamily(Solver):
         sources, shot = self.sources(), self.shot(reader)
         return sources[shot - 1 : shot] if shot and self.runs_each_source else sources
 
+    def lag_after(self, steps: int, component: str, reader: Reader) -> float:
+        """For a first sample that is taken after so many steps."""
+        is_force = self.the_one((s.kind is Kind.FORCE for s in self.firing(reader)), "type")
+        # Velocities are half a step behind the stresses, and a source in the stresses acts half a
+        # step after one in the velocities.
+        lag = steps - 0.5 * (component != "p") - 0.5 * (not is_force)
+        # A built-in wavelet's first sample is its value at DT, and a file's that at 0.
+        return lag + (self.shape_number != FROM_FILE)
+
     def recording(self, reader: Reader) -> Recording | None:
         if (component := self.component(Path(reader.name).name)) is None:
             return None
         kind = self.the_one((source.kind for source in self.firing(reader)), "type")
-        # The first sample follows step NDT. Velocities are half a step behind the stresses, and a
-        # source in the stresses acts half a step after one in the velocities.
-        lag = self.every - 0.5 * (component != "p") - 0.5 * (kind is not Kind.FORCE)
-        # A built-in wavelet's first sample is its value at DT, and a file's that at 0.
-        return Recording(component, lag + self.has_builtin_wavelet, kind is Kind.DIFFERENCED_STRESS)
+        lag = self.lag_after(self.every, component, reader)
+        return Recording(component, lag, kind is Kind.DIFFERENCED_STRESS)
+
+
+class SofiJson(SofiFamily):
+    """Those whose parameters are JSON, which they read line by line."""
+
+    wavelet_keywords = "SOURCE_SHAPE 3 and SIGNAL_FILE {}"
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        values: dict[str, str] = {}
+        for found in _PAIR.finditer(text):
+            if (value := found[2] or found[3] or "") != "comment":
+                for key, part in zip(found[1].split(","), value.split(","), strict=False):
+                    values.setdefault(key.strip(), part.strip())  # the first of two wins
+        self.values = values
+        self.folders.insert(1, self.folders[0].parent)  # its examples keep it in a subfolder
+        if self.number("FDORDER_TIME", 2) != 2:
+            raise self.refusal(
+                f"FDORDER_TIME {self.text('FDORDER_TIME')}",
+                "is the Adams-Bashforth scheme",
+                "Run with FDORDER_TIME 2",
+            )
+        self.step, self.every = self.positive("DT"), round(self.positive("NDT", 1))
+        self.steps = round(self.positive("TIME") / self.step)
+        self.shape_number = round(self.number("SOURCE_SHAPE"))
+        self.runs_each_source = self.number("RUN_MULTIPLE_SHOTS", 0) != 0
+        if self.number("ABS_TYPE", 1) == 2 and self.number("FW", 0) > 0:
+            self.caution("ABS_TYPE 2", f"{SPONGE}. Use the PML, ABS_TYPE 1")
+        if self.number("L", 0) > 0 and self.text("WEQ", "V").startswith("V"):
+            self.caution(f"L {self.text('L')}", ATTENUATION)
+
+    def component(self, file_name: str) -> str | None:
+        found = re.findall(r"(?:^|_)(v[xyz]|p|div|curl|rot)(?=\.|$)", file_name)
+        return found[-1] if found else None
+
+    def source_rows(self, least: int) -> Iterator[list[float]]:
+        for line in self.read(self.text("SOURCE_FILE"), "SOURCE_FILE").splitlines():
+            if len(words := line.split()) >= least and not re.search("[#%]", line):
+                yield [self.to_number(word, "A value of SOURCE_FILE") for word in words[:10]]
+
+    def built_in(self, shapes: dict[int, tuple[str, float]], reader: Reader | None) -> Shape:
+        if self.shape_number not in shapes:
+            raise self.unknown_wavelet(f"SOURCE_SHAPE {self.shape_number}")
+        name, periods = shapes[self.shape_number]
+        return self.common(
+            [self.shape(name, s.frequency, s.delay, periods) for s in self.firing(reader)]
+        )

@@ -24,6 +24,7 @@ def source_recipe(
     reader: Reader, axis: Axis, asked: Settings, solver: Solver, output: Path | None
 ) -> Recipe:
     """One sample for each of the solver's steps, from its first to its last."""
+    solver = solver.for_run(None, axis, asked)
     pass_on_cautions(solver, asked, reader.notes)
     if (start := reader.source_delay or (axis.t0 if asked.t0 is None else asked.t0) or 0) > 0:
         raise TdtError(

@@ -13,8 +13,11 @@ _COMPONENTS = {
     "d": "displacement", "v": "velocity", "a": "acceleration", "p": "pressure",
     "x": "potential", "c": "curl",
 }  # fmt: skip
-# NET.STA.BXZ.semv; Uz_file_single_v.su in 2D; 0_vz_SU in 3D.
-_OUTPUT = re.compile(r"\.sem([dvapxc])\b|_(?:single|double)_([dvapxc])\b|_([dvap])[xyz]?_SU")
+# NET.STA.BXZ.semv; Uz_file_single_v.su in 2D; 0_vz_SU and all_seismograms_v_main.ascii in 3D.
+_OUTPUT = re.compile(
+    r"\.sem([dvapxc])\b|_(?:single|double|seismograms)_([dvapxc])(?![a-z])|_([dvap])[xyz]?_SU"
+)
+SAVED_WAVELET = "plot_source_time_function.txt"
 TRIANGLE_DECAY = 1.628  # a half duration over the width of its Gaussian
 # With USE_TRICK_FOR_BETTER_PRESSURE, the source is differentiated twice.
 TWICE_DIFFERENTIATED = {"gaussian": "ricker", "gaussian-d1": "gaussian-d3", "ricker": "gaussian-d4"}
@@ -23,6 +26,10 @@ TWICE_DIFFERENTIATED = {"gaussian": "ricker", "gaussian-d1": "gaussian-d3", "ric
 def assignments(text: str) -> list[tuple[str, str]]:
     pairs = re.findall(r"^[ \t]*(\w+)[ \t]*=([^#\n]*)", text, re.MULTILINE)
     return [(key, value.strip()) for key, value in pairs]
+
+
+def has_keys(text: str, *keys: str) -> bool:
+    return all(re.search(rf"^[ \t]*{key}[ \t]*=", text, re.MULTILINE) for key in keys)
 
 
 class Specfem(Solver):
@@ -45,12 +52,20 @@ class Specfem(Solver):
         if self.is_on("STACEY_ABSORBING_CONDITIONS"):
             self.caution(
                 "STACEY_ABSORBING_CONDITIONS",
-                "is stepped less exactly than the interior, which caps the gain at about 40 times "
-                "once waves have met the boundary. A PML allows more",
+                "is stepped less exactly than the interior, which can leave part of the error once "
+                "waves have met the boundary",
             )
 
-    def is_on(self, key: str) -> bool:
-        return self.text(key, "f").lower().lstrip(".").startswith("t")
+    def start_time(self, reader: Reader) -> float | None:
+        """Text and HDF5 output counts time from the source's own."""
+        return reader.found.time.t0 if reader.format in ("text", "hdf5") else None
+
+    def written_with(self, reader: Reader | None, name: str) -> Path | None:
+        """A file that the run wrote beside this output, or else into OUTPUT_FILES."""
+        places = (
+            [Path(reader.name).parent / name, self.locate(f"OUTPUT_FILES/{name}")] if reader else []
+        )
+        return next((place.absolute() for place in places if place.is_file()), None)
 
     def beside(self, name: str) -> str:
         """A file that lies with the Par_file."""

@@ -6,14 +6,20 @@ from pathlib import Path
 
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import Reader, WaveletLayout
-from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import ATTENUATION, WaveletFile
-from tdtcli.solvers.specfem import TRIANGLE_DECAY, TWICE_DIFFERENTIATED, Specfem, assignments
+from tdtcli.options.wavelet import Shape, Wavelet
+from tdtcli.solvers.base import VISCOELASTIC, WaveletFile
+from tdtcli.solvers.specfem import (
+    SAVED_WAVELET,
+    TRIANGLE_DECAY,
+    TWICE_DIFFERENTIATED,
+    Specfem,
+    assignments,
+    has_keys,
+)
 from tdtcli.units import seconds
 
 _SHAPES = {1: "ricker", 2: "gaussian-d1", 3: "gaussian", 4: "gaussian", 5: "step"}
 _FROM_FILE = 8
-_SAVED_WAVELET = "OUTPUT_FILES/plot_source_time_function.txt"  # the first source's, in every run
 
 
 class Specfem2d(Specfem):
@@ -23,7 +29,7 @@ class Specfem2d(Specfem):
 
     @classmethod
     def recognises(cls, text: str) -> bool:
-        return {"NSTEP", "DT", "time_stepping_scheme"} <= dict(assignments(text)).keys()
+        return has_keys(text, "NSTEP", "DT", "time_stepping_scheme")
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
@@ -38,7 +44,7 @@ class Specfem2d(Specfem):
                 raise self.refusal(key, "drives the run without a wavelet", "Use a source instead")
         for key in ("ATTENUATION_VISCOELASTIC", "ATTENUATION_VISCOACOUSTIC"):
             if self.is_on(key):
-                self.caution(key, ATTENUATION)
+                self.caution(key, VISCOELASTIC)
         if Path(self.beside("SOURCE")).exists():
             for source in self._sources():
                 if any(self.to_number(source.get(key, "0"), key) for key in ("vx", "vz")):
@@ -47,21 +53,36 @@ class Specfem2d(Specfem):
     def _sources(self) -> list[dict[str, str]]:
         sources: list[dict[str, str]] = []
         for key, value in assignments(self.read(self.beside("SOURCE"), "SOURCE file")):
-            if not sources or key in sources[-1]:
+            if not sources or key == next(iter(sources[-1])):
                 sources.append({})
-            sources[-1][key] = value
+            sources[-1]["tshift" if key == "t0" else key] = value  # its name in older files
         return sources[: round(self.positive("NSOURCES", 1))]
 
     def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
-        kind, *rest = self.the_one(map(self._wavelet_of, self._sources()), "wavelet or delay")
-        if kind == _FROM_FILE:
-            path = self.locate(rest[0])
+        sources = self._sources()
+        kinds = [
+            round(self.to_number(s.get("time_function_type", ""), "time_function_type"))
+            for s in sources
+        ]
+        if (kind := self.the_one(kinds, "wavelet")) == _FROM_FILE:
+            files = ((s.get("name_of_source_file", ""), s.get("tshift")) for s in sources)
+            path = self.locate(self.the_one(files, "wavelet or delay")[0])
             return self._two_columns(path) if reader else WaveletFile(path)
         if kind not in _SHAPES:
-            if not self.locate(_SAVED_WAVELET).exists():
-                raise self.unknown_wavelet(f"time_function_type = {kind:g}")
-            return WaveletFile(self.locate(_SAVED_WAVELET))
-        frequency, shift = (self.to_number(value, "f0 or tshift") for value in rest)
+            raise self.unknown_wavelet(f"time_function_type = {kind:g}")
+        shapes = [self._shape_of(source, kind) for source in sources]
+        start = self.number("USER_T0", 0) or min(shape.delay for shape in shapes)
+        stated = reader and self.start_time(reader)
+        if stated and abs(stated + start) > 1e-3 * max(start, 1 / shapes[0].frequency):
+            raise TdtError(
+                f"{self.label} contradicts the traces: with the f0 and tshift of its SOURCE file "
+                f"they would start at {seconds(-start)}, not {seconds(stated)}. Give the files "
+                "that the run had, or pass --wavelet."
+            )
+        return self.common(shapes)
+
+    def _shape_of(self, source: dict[str, str], kind: int) -> Shape:
+        frequency, shift = (self.to_number(source.get(key, ""), key) for key in ("f0", "tshift"))
         if kind in (4, 5):  # the Dirac and Heaviside functions are as sharp as the step allows
             frequency = 1 / (10 * self.positive("DT"))
         name = _SHAPES[kind]
@@ -69,21 +90,16 @@ class Specfem2d(Specfem):
         shape = self.shape(name, frequency, shift, periods=2 if name == "step" else 1.2)
         if start := self.number("USER_T0", 0):
             shape = replace(shape, delay=start + shift)
-        stated = reader and reader.found.time.t0
-        if stated and abs(stated + (start or shape.delay)) > 1e-3 / frequency:
-            raise TdtError(
-                f"{self.label} contradicts the traces: with the f0 and tshift of its SOURCE file "
-                f"they would start at {seconds(-(start or shape.delay))}, not {seconds(stated)}. "
-                "Give the files that the run had, or pass --wavelet."
-            )
         if name == "step":
             shape = replace(shape, frequency=frequency * TRIANGLE_DECAY / (5 / 3) / math.pi)
         return shape
 
-    def _wavelet_of(self, source: dict[str, str]) -> tuple[int, *tuple[str, ...]]:
-        kind = round(self.to_number(source.get("time_function_type", ""), "time_function_type"))
-        keys = ("name_of_source_file",) if kind == _FROM_FILE else ("f0", "tshift")
-        return kind, *(source.get(key, "") for key in keys)
+    def saved_wavelet(self, reader: Reader) -> WaveletFile | None:
+        """Every run saves its first source's."""
+        keys = ("time_function_type", "f0", "tshift", "burst_band_width")
+        are_alike = len({tuple(map(source.get, keys)) for source in self._sources()}) == 1
+        path = self.written_with(reader, SAVED_WAVELET) if are_alike else None
+        return WaveletFile(path) if path else None
 
     def _two_columns(self, path: Path) -> WaveletFile:
         if path.is_file():

@@ -4,11 +4,34 @@ import math
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from tdtcli.formats.base import Reader
-from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import ATTENUATION, Recording, WaveletFile
-from tdtcli.solvers.specfem import TRIANGLE_DECAY, Specfem, assignments
+from tdtcli.options.hints import Hints
+from tdtcli.options.wavelet import Shape, Wavelet
+from tdtcli.solvers.base import VISCOELASTIC, Recording, WaveletFile
+from tdtcli.solvers.specfem import (
+    SAVED_WAVELET,
+    TRIANGLE_DECAY,
+    TWICE_DIFFERENTIATED,
+    Specfem,
+    has_keys,
+)
+from tdtcli.units import seconds
+
+_GAUSSIAN, _RICKER, _STEP, _NARROW_GAUSSIAN, _BRUNE = (
+    0,
+    1,
+    2,
+    4,
+    5,
+)  # a force's source time function
+
+
+class _Source(NamedTuple):
+    kind: int | None  # None for a moment tensor
+    width: float  # a half duration, or the frequency of a Ricker wavelet
+    shift: float
 
 
 class Specfem3d(Specfem):
@@ -17,7 +40,7 @@ class Specfem3d(Specfem):
 
     @classmethod
     def recognises(cls, text: str) -> bool:
-        return {"NSTEP", "DT", "USE_FORCE_POINT_SOURCE"} <= dict(assignments(text)).keys()
+        return has_keys(text, "NSTEP", "DT", "USE_FORCE_POINT_SOURCE")
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
@@ -28,8 +51,21 @@ class Specfem3d(Specfem):
         ):
             if self.is_on(key):
                 raise self.refusal(key, reason, "Run with it set to .false.")
+        if Path(self.beside("Par_file_faults")).exists():
+            raise self.refusal(
+                "The fault of Par_file_faults",
+                "is a dynamic rupture or a slip that is imposed",
+                "Leave the traces as they are",
+            )
         if self.is_on("ATTENUATION"):
-            self.caution("ATTENUATION", ATTENUATION)
+            self.caution("ATTENUATION", VISCOELASTIC)
+
+    def hints_for(self, output: Path, hints: Hints) -> Hints:
+        is_binary = self.is_on("USE_BINARY_FOR_SEISMOGRAMS") and re.search(r"\.sem\w$", output.name)
+        if hints.format or not (is_binary or re.match(r"all_seismograms.*ascii", output.name)):
+            return hints
+        samples = hints.samples or round(self.recorded_samples() or 0)
+        return replace(hints, format="raw" if is_binary else "text", samples=samples)
 
     def recording(self, reader: Reader) -> Recording | None:
         names = {name.lstrip("/") for name in getattr(reader, "selected", ())}
@@ -37,33 +73,105 @@ class Specfem3d(Specfem):
             return Recording(", ".join(sorted(names)), averaged="veloc" in names)
         return super().recording(reader)
 
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
-        is_force = self.is_on("USE_FORCE_POINT_SOURCE")
-        name = "FORCESOLUTION" if is_force else "CMTSOLUTION"
-        text = self.read(self.beside(name), "source file")
-        if self.is_on("USE_EXTERNAL_SOURCE_FILE"):
-            files = re.findall(r"^\s*([^\s:#!]+)\s*$", text, re.MULTILINE)
-            return WaveletFile(self.locate(self.the_one(files, "wavelet")))
+    def _source_file(self) -> str:
+        name = "FORCESOLUTION" if self.is_on("USE_FORCE_POINT_SOURCE") else "CMTSOLUTION"
+        return self.read(self.beside(name), "source file")
 
-        def value(label: str, meaning: str) -> float:
+    def _sources(self) -> list[_Source]:
+        text = self._source_file()
+
+        def values(label: str, meaning: str) -> list[float]:
             found = re.findall(rf"^\s*(?:{label})\s*:\s*(\S+)", text, re.MULTILINE)
-            return self.the_one((self.to_number(word, meaning) for word in found), meaning)
+            return [self.to_number(word, meaning) for word in found]
 
-        value("time shift", "time shift")  # the earliest is taken off, so equal ones vanish
-        width = value("half duration|hdurorf0|hdur|f0", "half duration or frequency")
-        if is_force:
-            kind = round(value("source time function", "source time function"))
+        shifts = values("time shift", "A time shift")
+        widths = values("half duration|hdurorf0|hdur|f0", "A half duration or frequency")
+        kinds: list[int | None] = [None] * len(widths)
+        if self.is_on("USE_FORCE_POINT_SOURCE"):  # before version 4, its file has no such line
+            kinds = [*map(round, values("source time function", "A type"))] or [0] * len(widths)
+        if not 0 < len(widths) == len(shifts) == len(kinds):
+            raise self.unknown_wavelet("The source, whose file lacks a time shift or a duration,")
+        sources = []
+        for kind, width, shift in zip(kinds, widths, shifts, strict=True):
+            is_ricker = kind == _RICKER or self.is_on("USE_RICKER_TIME_FUNCTION")
+            if kind is None or not (is_ricker or kind == _BRUNE):
+                width = max(width, 5 * self.positive("DT"))
+            if any(map(self.is_on, ("MOVIE_SURFACE", "MOVIE_VOLUME", "CREATE_SHAKEMAP"))):
+                width = math.hypot(width, self.number("HDUR_MOVIE", 0))
+            sources.append(_Source(_RICKER if is_ricker else kind, width, shift - min(shifts)))
+        return sources
+
+    def _shape(self, source: _Source, is_in_fluid: bool) -> Shape:
+        """With the delay that it would have on its own."""
+        kind, width, _ = source
+        if kind == _RICKER:
+            shape = self.shape("ricker", width, 0, periods=1.2)
+        elif kind in (None, _GAUSSIAN, _STEP):
+            is_gaussian = kind == _GAUSSIAN or (kind is None and is_in_fluid)
+            delay = width * (3 if is_gaussian and is_in_fluid else 2 if kind is None else 1.5)
+            name = "gaussian" if is_gaussian else "step"
+            shape = self.shape(name, TRIANGLE_DECAY / (math.pi * width), delay)
+        elif kind == _NARROW_GAUSSIAN:
+            return self.shape("gaussian", 1 / width, 1.5 * width)
+        elif kind == _BRUNE:
+            return self.shape("Brune pulse", 2 * math.pi / (width or -1), 1.5 * width)
         else:
-            kind = 1 if self.is_on("USE_RICKER_TIME_FUNCTION") else 2
-        if kind == 1 and not self.uses_trick:
-            return self.shape("ricker", width, 0, periods=1.2)
-        # In a fluid the other shapes and their delays differ, and only the mesh says where it is.
-        # The start time in a text output is the delay, though.
-        start = -(reader.found.time.t0 or 0) if reader and reader.format == "text" else 0
-        usual = (1.5 if is_force else 2) * width
-        if kind not in (0, 2) or self.uses_trick or not width > 0:
-            raise self.unknown_wavelet(f"The source time function of {name}")
-        is_in_fluid = math.isclose(start, 3 * width, rel_tol=1e-3)
-        shape = "gaussian" if kind == 0 or is_in_fluid else "step"
-        gaussian = self.shape(shape, TRIANGLE_DECAY / (math.pi * width), usual)
-        return replace(gaussian, delay=3 * width) if is_in_fluid else gaussian
+            raise self.unknown_wavelet(f"The source time function {kind}")
+        if is_in_fluid and self.uses_trick:
+            return replace(shape, name=TWICE_DIFFERENTIATED.get(shape.name, shape.name))
+        return shape
+
+    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+        if self.is_on("USE_EXTERNAL_SOURCE_FILE"):
+            files = re.findall(r"^\s*([^\s:#!]+)\s*$", self._source_file(), re.MULTILINE)
+            return WaveletFile(self.locate(self.the_one(files, "wavelet")))
+        sources, start = self._sources(), self._start(reader)
+        # Only the mesh says whether a source lies in a fluid, but the start time shows it.
+        solid, fluid = (
+            [self._shape(s, is_in_fluid) for s in sources] for is_in_fluid in (False, True)
+        )
+        options = [fluid, solid] if self.uses_trick else [solid, fluid]
+
+        def lead(shapes: list[Shape]) -> float:
+            # The solver scales a later source's shift as it does its width.
+            return max(
+                shape.delay * (1 - s.shift / (1 / s.width if s.kind == _RICKER else s.width))
+                for shape, s in zip(shapes, sources, strict=True)
+            )
+
+        shapes = options[0] if start is None else min(options, key=lambda o: abs(lead(o) - start))
+        delay = lead(shapes)
+        if start is not None and not math.isclose(delay, start, rel_tol=2e-3):
+            self.caution(
+                "The source",
+                f"would start the traces at {seconds(-delay)}, not {seconds(-start)}. Their own "
+                "start is taken as its delay. Check that the run had this source file",
+            )
+            delay = start
+        elif start is None and solid != fluid and not self.uses_trick and self._is_pressure(reader):
+            self.caution(
+                "The source",
+                "is taken to lie in a solid, since this output has no start time. If it lies in a "
+                f"fluid, pass --wavelet {fluid[0]}, or keep OUTPUT_FILES/output_solver.txt",
+            )
+        pairs = zip(shapes, sources, strict=True)
+        return self.common([replace(shape, delay=delay + s.shift) for shape, s in pairs])
+
+    def _is_pressure(self, reader: Reader | None) -> bool:
+        recording = reader and self.recording(reader)
+        return bool(recording and recording.component.startswith("press"))
+
+    def _start(self, reader: Reader | None) -> float | None:
+        """How long before the source's own time the run starts, by its traces or its log."""
+        if reader and (start := self.start_time(reader)) is not None:
+            return -start
+        log = self.written_with(reader, "output_solver.txt")
+        found = log and re.search(
+            r"start time: *(-?[\d.]+(?:[eE][-+]?\d+)?)", self.read(str(log), "log")
+        )
+        return -float(found[1]) if found else None
+
+    def saved_wavelet(self, reader: Reader) -> WaveletFile | None:
+        is_saved = self.is_on("PRINT_SOURCE_TIME_FUNCTION") and len(self._sources()) == 1
+        path = self.written_with(reader, SAVED_WAVELET) if is_saved else None
+        return WaveletFile(path) if path else None

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from tdtcli.formats.detection import open_reader
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import ATTENUATION, Recording, Solver, WaveletFile
+from tdtcli.solvers.base import VISCOELASTIC, Recording, Solver, WaveletFile
 
 _ANGULAR = 1 / (math.pi * math.sqrt(2))  # these take freq as 1/σ of their Gaussian
 _SHAPES = {
@@ -20,13 +22,24 @@ _SHAPES = {
     "Gaussian": ("gaussian", _ANGULAR),
     "Erf": ("step", _ANGULAR),
     "GaussianInt": ("step", _ANGULAR),
+    "VerySmoothBump": ("very smooth bump", 1.0),
+    "C6SmoothBump": ("C6 smooth bump", 1.0),
+    "SmoothWave": ("smooth wave", 1.0),
+    "Ramp": ("ramp", 1.0),
+    "Triangle": ("rounded triangle", 1.0),
+    "Sawtooth": ("sawtooth", 1.0),
+    "Liu": ("Liu", 1 / (2 * math.pi)),
+    "Brune": ("Brune", 1.0),
+    "DBrune": ("Brune pulse", 1.0),
+    "BruneSmoothed": ("smoothed Brune", 1.0),
 }
 _RECEIVERS = ("rec", "sac", "rechdf5", "sachdf5")
+_OF_A_SOURCE = {"dfile": "", "sacbase": "", "type": "RickerInt", "freq": "1", "t0": "0"}
 
 
-def _commands(text: str) -> list[tuple[str, dict[str, str]]]:
-    lines = (words for line in text.splitlines() if (words := line.partition("#")[0].split()))
-    return [(name, dict(w.split("=", 1) for w in rest if "=" in w)) for name, *rest in lines]
+def _commands(text: str) -> Iterator[tuple[str, dict[str, str]]]:
+    for line in re.finditer(r"^[ \t]*(\w+)([^#\n]*)", text, re.MULTILINE):
+        yield line[1], dict(word.split("=", 1) for word in line[2].split() if "=" in word)
 
 
 class Sw4(Solver):
@@ -39,11 +52,16 @@ class Sw4(Solver):
 
     @classmethod
     def recognises(cls, text: str) -> bool:
-        return {"grid", "time"} <= {name for name, values in _commands(text) if values}
+        return all(re.search(rf"^[ \t]*{name}[ \t]+\w+=", text, re.M) for name in ("grid", "time"))
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
-        self._commands = _commands(text)
+        self._commands, self._sources = [], Counter[tuple[str, ...]]()  # a fault has very many
+        for name, values in _commands(text):
+            if name == "source":
+                self._sources[tuple(values.get(*item) for item in _OF_A_SOURCE.items())] += 1
+            else:
+                self._commands.append((name, values))
         self.values = {
             f"{name} {key}": value
             for name, values in self._commands
@@ -60,7 +78,7 @@ class Sw4(Solver):
         ]
         self.speed = min((speed for speed in speeds if speed > 0), default=None)
         if self._named("attenuation"):
-            self.caution("The command attenuation", ATTENUATION.partition(". ")[0])
+            self.caution("The command attenuation", VISCOELASTIC)
         if self._named("prefilter"):
             self.caution(
                 "The command prefilter",
@@ -107,16 +125,14 @@ class Sw4(Solver):
     def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
         if self._named("rupture", "rupturehdf5"):
             raise self.unknown_wavelet("The rupture")
-        keys = {"dfile": "", "sacbase": "", "type": "RickerInt", "freq": "1", "t0": "0"}
-        sources = (
-            tuple(source.get(key, usual) for key, usual in keys.items())
-            for source in self._named("source")
-        )
-        file, sac, kind, frequency, t0 = self.the_one(sources, "wavelet or delay")
-        delay = self.to_number(t0, "t0")
+        file, sac, kind = self.the_one((source[:3] for source in self._sources), "wavelet")
         if file:
             return WaveletFile(self.locate(file), every=None)
         if sac or kind not in _SHAPES:
             raise self.unknown_wavelet(f"sacbase={sac}" if sac else f"type={kind}")
         name, scale = _SHAPES[kind]
-        return self.shape(name, scale * self.to_number(frequency, "freq"), delay)
+        shapes = []
+        for (*_, frequency, delay), count in self._sources.items():
+            frequency_in_hz = scale * self.to_number(frequency, "freq")
+            shapes += [self.shape(name, frequency_in_hz, self.to_number(delay, "t0"))] * count
+        return self.common(shapes)

@@ -9,7 +9,7 @@ from tdtcli.transforms.findings import Findings, band_limit
 from tdtcli.transforms.matching import GOOD_REDUCTION
 from tdtcli.transforms.symmetry import appearance
 from tdtcli.transforms.timing import Timing
-from tdtcli.transforms.verdict import verdict_on
+from tdtcli.transforms.verdict import Verdict, verdict_on
 from tdtcli.units import hertz, percent, seconds
 
 # Shares of the energy. The error is about their square root.
@@ -20,9 +20,10 @@ _LIMITS = {
     "onset": 1e-7,
     "cut short": 1e-7,
     "fmax": 0.9,
-    "foreign": 1e-2,
+    "foreign": 0.5,  # a right wavelet's weak high frequencies can be much louder in the traces
 }
 _SUSPICIOUS_RATIO = 250  # this many steps per sample are more likely a slip of units
+_SHARP = 1.5  # radians a step, at the top of a wavelet's band
 _HARMLESS_MISFIT = 2e-5  # of a wavelet's filter; a float32 solver's own rounding is as large
 
 
@@ -51,14 +52,18 @@ def check_settings(timing: Timing, name: str, notes: Notes) -> None:
 def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
     wavelet, matched, step = timing.settings.wavelet, timing.sampling.matching, timing.sampling.step
     if matched and matched.reduction < GOOD_REDUCTION and matched.misfit > _HARMLESS_MISFIT:
-        cause, cure = f"The spectrum of {wavelet} has gaps", "that wavelet"
+        named = "The wavelet" if str(wavelet) == Samples.name else f"The wavelet ({wavelet})"
+        cause, cure = f"{named} has gaps in its spectrum", "that wavelet"
         if matched.starts_loud:
-            cause, cure = f"The wavelet {wavelet} starts with a jump", "a later wavelet"
+            cause, cure = f"{named} starts with a jump", "a later wavelet"
+        elif matched.top > _SHARP:
+            cause, cure = f"{named} has frequencies too high for this step", "a smoother wavelet"
         notes.add(
             "wavelet",
             f"{cause}, so the traces lack some of what the correction needs: it gains at most "
             f"{matched.reduction:,.0f} times, and leaves an error of {percent(matched.misfit)} or "
-            f"more. A rerun with {cure} through `tdt forward` would do much better.",
+            f"more. If the solver can read a wavelet, a rerun with {cure} through `tdt forward` "
+            "would do much better.",
         )
     if not isinstance(wavelet, Samples):
         return
@@ -84,7 +89,8 @@ def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
         )
 
 
-def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> None:
+def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> Verdict | None:
+    """Returns the verdict, where the grid is known."""
     total = found.energies["total"]
     for kind, limit in _LIMITS.items():
         if kind == "band" and (notes.has("step") or notes.has("time axis")):
@@ -93,10 +99,10 @@ def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> 
             share = f"{percent(found.energies[kind] / total)} of the energy in {name}"
             notes.add(kind, _warning(kind, share, timing))
     check_ends(found, timing, name, notes)
-    if found.loudest and timing.settings.space_order:
-        verdict = verdict_on(*found.loudest)
-        if verdict.word == "harmful":
-            notes.add("grid", str(verdict))
+    verdict = verdict_on(*found.loudest) if found.loudest and timing.settings.space_order else None
+    if verdict and verdict.word == "harmful":
+        notes.add("grid", str(verdict))
+    return verdict
 
 
 def check_ends(found: Findings, timing: Timing, name: str, notes: Notes) -> None:

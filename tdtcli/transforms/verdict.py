@@ -2,7 +2,8 @@
 
 Leapfrog makes waves early and differences in space make them late, so the two errors partly cancel,
 and removing only the first can do harm. Both follow from the dispersion relation of a square,
-staggered grid with Taylor weights; a grid that is not staggered has much the same.
+staggered grid, with Taylor's weights unless the solver has others. A grid that is not staggered has
+much the same.
 """
 
 import math
@@ -11,13 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdtcli.arrays import Array
-from tdtcli.transforms.schemes import bisect
 from tdtcli.transforms.spectrum import Spectrum
 from tdtcli.transforms.timing import Timing
 
 _NEGLIGIBLE = 0.01 / (2 * math.pi)  # cycles: an error of 1% in the waveform
 _WORTHWHILE = 1.1  # the least reduction of the total error that counts as help
-_DIRECTIONS = np.radians([0, 22.5, 45])[:, None]
+_DIRECTIONS = (0.0, math.pi / 8, math.pi / 4)
 _BAND_SHARE = 0.9999  # the errors grow steeply with frequency, so noise above it is left out
 
 
@@ -30,8 +30,14 @@ class Verdict:
     before: float | None = None  # against the exact solution
     after: float | None = None
     is_best_case: bool = False  # the speed is not known, so the fastest stable one is taken
+    is_mixed: bool = False  # it helps on average, and harms in some direction
+    break_even: float | None = None  # the speed below which it harms in some direction
 
     def __str__(self) -> str:
+        limit = f" {made_worse(self.break_even)}" if self.break_even else ""
+        return self._finding() + limit
+
+    def _finding(self) -> str:
         if self.before is None or self.after is None or self.word == "unknown":
             if self.word == "negligible":
                 return (
@@ -41,12 +47,16 @@ class Verdict:
             return (
                 f"The correction removes {self.stepping:.2g} cycles of phase error, which helps "
                 "unless the grid's own error is as large. To find out, pass --cell, --space-order "
-                "and --speed."
+                "and --speed, or those of them that --solver does not give."
             )
-        change = (
-            f"the total phase error goes from {self.before:.2g} to {self.after:.2g} cycles"
-            + " in the fastest medium that is stable" * self.is_best_case
-        )
+        change = f"the total phase error goes from {self.before:.2g} to {self.after:.2g} cycles"
+        change += " in the fastest medium that is stable" if self.is_best_case else ""
+        if self.is_mixed:
+            return (
+                "The correction does harm to waves that travel along the grid's axes, where the "
+                f"spatial error will dominate. Over all directions, {change}. Use a higher spatial "
+                "order or smaller cells."
+            )
         if self.word == "harmful":
             return (
                 "The correction does harm: the spatial error will dominate once the error of time "
@@ -57,37 +67,57 @@ class Verdict:
         return f"The correction {effect}: {change}."
 
 
+def made_worse(speed: float) -> str:
+    return f"On this grid, waves slower than {float(f'{speed:.2g}'):,.12g} m/s are made worse."
+
+
 def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
     settings, scheme = timing.settings, timing.sampling.scheme
     kept = (spectrum.frequency > 0) & (spectrum.frequency <= spectrum.quantile(_BAND_SHARE))
-    stride = 1 + int(kept.sum()) // 512
+    stride = 1 + int(kept.sum()) // 256
     theta = np.minimum(spectrum.frequency[kept][::stride] / timing.every, scheme.band)
     energy, q = spectrum.energy[kept][::stride], scheme.q(theta).real
 
-    def cycles(error_per_step: Array) -> float:
-        mean_square = np.mean(np.sum(energy * error_per_step**2, axis=-1)) / (energy.sum() or 1)
-        return math.sqrt(mean_square) * timing.last_step / (2 * math.pi)
+    def cycles(error_per_step: Array) -> Array:
+        """Over the spectrum, which is the last axis."""
+        mean_square = np.sum(energy * error_per_step**2, axis=-1) / (energy.sum() or 1)
+        return np.asarray(np.sqrt(mean_square) * timing.last_step / (2 * math.pi))
 
-    stepping = cycles(q - theta)
+    stepping = float(cycles(q - theta))
     if settings.space_order is None:
         return Verdict("negligible" if stepping < _NEGLIGIBLE else "unknown", stepping)
-    weights = _taylor_weights(settings.space_order)
-    courant, is_best_case = 1 / (math.sqrt(2) * np.abs(weights).sum()), True
+    weights = np.array(settings.space_weights or _taylor_weights(settings.space_order))
+
+    def errors(courant: Array) -> Array:
+        """Before and after, in each direction, for each Courant number."""
+        exact = np.array([q, theta])[:, None, None] / courant[:, None]
+        made = np.concatenate([_wavenumber(exact, weights, a) for a in _DIRECTIONS], axis=1)
+        return cycles(courant[:, None] * made - theta)
+
+    stable = 1 / (math.sqrt(2) * np.abs(weights).sum())
+    courant, is_best_case, break_even = stable, True, None
     if settings.cell and settings.speed:
         courant, is_best_case = settings.speed * timing.sampling.step / settings.cell, False
-    before, after = (
-        cycles(courant * _wavenumber(frequency / courant, weights) - theta)
-        for frequency in (q, theta)
-    )
+    if settings.cell and settings.dt and stepping >= _NEGLIGIBLE:
+        # Slower waves than these have under 3 cells a wavelength, and are lost anyway.
+        slowest = min(max(3 * spectrum.centre / timing.every / (2 * math.pi), 1e-3), stable)
+        courants = np.geomspace(slowest, stable, 100)
+        before, after = errors(courants)
+        harmed = courants[(after > before).any(axis=0)]
+        if harmed.size and harmed.max() < stable:
+            break_even = float(harmed.max()) * settings.cell / timing.sampling.step
+    each = errors(np.array([courant]))[..., 0]
+    before, after = np.sqrt(np.mean(each**2, axis=1)).tolist()
+    is_mixed = bool(after <= before and each[1].max() > _WORTHWHILE * each[0].max())
     if stepping < _NEGLIGIBLE:
-        word = "negligible"
-    elif after > before:
+        word, is_mixed = "negligible", False
+    elif after > before or is_mixed:
         word = "harmful"
     elif is_best_case:
         word = "unknown"
     else:
         word = "helpful" if before > _WORTHWHILE * after else "negligible"
-    return Verdict(word, stepping, before, after, is_best_case)
+    return Verdict(word, stepping, before, after, is_best_case, is_mixed, break_even)
 
 
 def _taylor_weights(order: int) -> Array:
@@ -96,19 +126,14 @@ def _taylor_weights(order: int) -> Array:
     return np.array([np.prod(odd[odd != n] ** 2 / (odd[odd != n] ** 2 - n**2)) / n for n in odd])
 
 
-def _wavenumber(exact: Array, weights: Array) -> Array:
-    """What the grid makes of these wavenumbers in each direction, in radians per cell."""
-
-    def derivative(k: Array) -> Array:
-        size: Array = 2 * np.sin(k[..., None] * (np.arange(weights.size) + 0.5)) @ weights
-        return size
-
-    def is_below(k: Array) -> Array:
-        along = (derivative(k * np.cos(_DIRECTIONS)), derivative(k * np.sin(_DIRECTIONS)))
-        below: Array = np.hypot(*along) < exact
-        return below
-
-    result: Array = bisect(
-        is_below, np.zeros((len(_DIRECTIONS), exact.size)), np.pi / np.cos(_DIRECTIONS)
+def _wavenumber(exact: Array, weights: Array, direction: float) -> Array:
+    """What the grid makes of these wavenumbers, in radians per cell. Where no wave on the grid
+    has that frequency, the highest wavenumber that there is."""
+    k = np.linspace(0, np.pi / math.cos(direction), 1025)[1:]
+    offsets = np.arange(weights.size) + 0.5
+    along = (
+        2 * np.sin(np.outer(k * f(direction), offsets)) @ weights for f in (math.cos, math.sin)
     )
-    return result
+    felt = np.maximum.accumulate(np.hypot(*along))
+    made: Array = np.minimum(exact * np.interp(exact, felt, k / felt), k[-1])
+    return made

@@ -35,3 +35,5 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     error: str | None = None
     skipped: bool = False
+    input: str = "?"  # that failed
+    break_even: float | None = None  # the speed below which waves are made worse

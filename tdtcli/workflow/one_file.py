@@ -72,7 +72,7 @@ def transform_file(
             run.all(chain([first], gathers))
             left_over = () if run.writer.holds_history else run.history
             output.publish(left_over)
-        checks.check_findings(run.findings, timing, reader.name, notes)
+        verdict = checks.check_findings(run.findings, timing, reader.name, notes)
 
     others = "other traces on their own time axes" * run.varies
     if record.get("lag_from_file"):
@@ -89,7 +89,8 @@ def transform_file(
             f"The {entry.label} stream has no room for its whole provenance. Keep this record of "
             f"it: {provenance.describe(record)}",
         )
-    return Outcome(summary, assumed, recipe.explanation, tuple(notes))
+    speed = verdict.break_even if verdict and verdict.word != "harmful" else None
+    return Outcome(summary, assumed, recipe.explanation, tuple(notes), break_even=speed)
 
 
 def _inputs(job: Job, reader: Reader) -> list[os.stat_result]:

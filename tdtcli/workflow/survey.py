@@ -27,7 +27,7 @@ def attempt(job: Job) -> Outcome:
         message = str(error) or "Out of memory."
         if str(job.input) not in message:
             message = f"{job.input}: {message}"
-        return Outcome(warnings=tuple(notes), error=message)
+        return Outcome(warnings=tuple(notes), error=message, input=str(job.input))
 
 
 def output_folders(jobs: Iterable[Job]) -> set[Path]:

@@ -32,13 +32,16 @@ def _matching(contents: Contents, pattern: str) -> list[str]:
 
 
 def _gprmax(contents: Contents) -> Layout:
-    records, traces = r"/rxs/rx\d+/[EHI][xyz]|/tls/tl\d+/[VI](inc|total)", {}
+    records, traces = r"/rxs/rx\d+/[EHI][xyz]|/tls/tl\d+/[VI](inc|total)", dict[str, Any]()
     for name in _matching(contents, records):
         offset, interval = (
             scalar(contents.datasets[name].attrs.get(k)) for k in (OFFSET, INTERVAL)
         )
-        is_stated = offset is not None and interval
-        traces[name] = {"lag": round((offset or 0) / (interval or 1), 9) + 0.0} if is_stated else {}
+        traces[name] = {}
+        if offset is not None and interval:
+            traces[name]["lag"] = round(offset / interval, 9) + 0.0
+        elif "gprMax" in contents.file.attrs:  # before version 4 it does not state that H lags
+            traces[name]["lag"] = -0.5 if posixpath.basename(name)[0] in "HI" else 0.0
     reason = "a subgrid has a shorter step than the grid that its waves come through"
     return Layout(traces, "gprMax", _matching(contents, f"/subgrids/[^/]+({records})"), reason)
 

@@ -40,7 +40,7 @@ class Retiming:
 
     def apply(self, name: str, result: Result) -> None:
         found, datasets = self._reader.selected[name], self._reader.datasets
-        if found.time.lag is not None:
+        if found.time.lag is not None and OFFSET in datasets[name].attrs:
             offset = float(datasets[name].attrs[OFFSET]) - result.moved
             is_zero = abs(offset) < 1e-6 * float(datasets[name].attrs[INTERVAL])
             self._set(name, OFFSET, 0.0 if is_zero else offset)

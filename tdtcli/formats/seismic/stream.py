@@ -42,7 +42,7 @@ class TraceReader(Reader):
         self.layout, self._settled = replace(layout, start=0), settled
         self.order, self.byte_order = layout.order, ORDER_NAMES[layout.order]
         self._start = self.source.position
-        self._first_header = self.source.window(layout.header_size).copy()
+        self.first_header = self.source.window(layout.header_size).copy()
         if not self.source.can_seek:
             return
         size = (self.source.remaining or 0) - layout.trailer
@@ -103,14 +103,14 @@ class TraceReader(Reader):
 
     def _believed(self, headers: Array) -> Array:
         """A header with a count of its own that is false is junk, and so are its other times."""
-        if self.layout.varies or not self._settled or headers.shape[1] != self._first_header.size:
+        if self.layout.varies or not self._settled or headers.shape[1] != self.first_header.size:
             return headers
-        counts, usual = (Trace.SAMPLES.of(h, self.order) for h in (headers, self._first_header))
+        counts, usual = (Trace.SAMPLES.of(h, self.order) for h in (headers, self.first_header))
         is_junk = (counts != usual) & (counts != 0) & (counts != self.layout.samples % 2**16)
         if not is_junk.any():
             return headers
         self.notes.add("junk", f"Some headers of {self.name} are junk. They get the first's times.")
-        return np.where(is_junk[:, None], self._first_header, headers)
+        return np.where(is_junk[:, None], self.first_header, headers)
 
     def _runs(self) -> Iterator[tuple[int, Array]]:
         """Records of one length at a time, as rows of bytes, with the count of earlier ones."""
@@ -194,7 +194,7 @@ class TraceReader(Reader):
 
     def _can_pass_over(self, header: bytes) -> bool:
         """With no file header to vouch for the count, this must at least look like a header."""
-        return self._start > 0 or likeness_of(self._first_header.tobytes(), header) > 0
+        return self._start > 0 or likeness_of(self.first_header.tobytes(), header) > 0
 
     def _truncated(self, done: int, present: int, samples: int) -> TdtError:
         if present <= 0:

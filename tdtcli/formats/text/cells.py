@@ -15,7 +15,7 @@ from tdtcli.arrays import Array
 from tdtcli.errors import TdtError
 from tdtcli.formats.text.decoding import split_lines, text_of, utf8
 
-_COMMENT = re.compile(r"[#!%]|//")
+_COMMENT = re.compile(r"[#!%]|//|^(?=\s*\S+\.sem[a-z]\s*$)")  # or the name of a SPECFEM trace
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
 FILLER = " \t\r\n\f\v,;|\"'\x1a\ufeff\xa0\u200b"
 _PART = r"[^\s,;|\"'\x1a\ufeff\u200b]+"  # of a cell

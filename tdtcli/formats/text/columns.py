@@ -189,7 +189,7 @@ def _refuse_uneven(table: Table, column: int, is_named: bool) -> None:
             f"The times in {name} do not rise evenly: line {table.lines[row] + 1:,} has "
             f"{times[row]:g} after {times[row - 1]:g}, where the usual step is {usual:g}. Look for "
             "a missing or repeated row, or save the times with more digits. If one trace follows "
-            "another down the table, give each its own column."
+            "another down the table, pass --samples, or give each its own column."
         )
 
 

@@ -47,13 +47,13 @@ class TextReader(Reader):
             raise TdtError(f"{self.name} is not text. If it is another format, pass --format.")
         self.encoding = encoding
         self.table = table.parse(encoding.as_utf8(self._chunks()), self.name, notes)
-        self.columns = columns.find_leading(self.table)
+        first = self._first_trace()
+        self.stacked = len(self.table.values) // len(first.values)  # traces in each column
+        self.columns = columns.find_leading(first)
         self._resolve()
         self.trace_columns = self._others()
         if self.direction is Direction.DOWN:
-            self.trace_columns = columns.traces_among(
-                self.table, self.columns, hints.columns, notes
-            )
+            self.trace_columns = columns.traces_among(first, self.columns, hints.columns, notes)
         self._traces = self.as_traces(self._in_columns(self.trace_columns))
         self.traces, samples = self._traces.shape
         self.check_samples(samples)
@@ -69,7 +69,27 @@ class TextReader(Reader):
         """A view of the cells of the traces' columns, with a row for each trace."""
         if self.direction is Direction.WRAPPED:
             return cells.reshape(1, -1)
+        if self.stacked > 1:
+            blocks = cells.reshape(self.stacked, -1, cells.shape[1])
+            return blocks.transpose(0, 2, 1).reshape(-1, blocks.shape[1])
         return cells.T if self.direction is Direction.DOWN else cells
+
+    def as_cells(self, traces: Array) -> Array:
+        """The reverse of `as_traces`."""
+        if self.direction is not Direction.DOWN:
+            return traces.reshape(len(self.table.values), -1)
+        blocks = traces.reshape(self.stacked, -1, traces.shape[1])
+        return blocks.transpose(0, 2, 1).reshape(len(self.table.values), -1)
+
+    def _first_trace(self) -> table.Table:
+        """Its rows, where --samples says that one trace follows another down the table."""
+        whole, rows = self.table, self.hints.samples or len(self.table.values)
+        if len(whole.values) % rows:
+            raise TdtError(
+                f"{self.name} has {len(whole.values):,} rows, which is no whole number of traces "
+                f"of {rows:,} samples. Check --samples, or the file that --solver names."
+            )
+        return replace(whole, values=whole.values[:rows], lines=whole.lines[:rows])
 
     def _others(self) -> list[int]:
         return columns.other_columns(self.table, self.columns)
@@ -91,13 +111,16 @@ class TextReader(Reader):
 
     def _resolve(self) -> None:
         given, found = self.hints.time_axis, self.columns
-        if given is not None and (not -2 <= given < 2 or (given % 2 and self.hints.columns)):
+        if given is not None and (
+            not -2 <= given < 2 or (given % 2 and (self.hints.columns or self.hints.samples))
+        ):
             raise UsageError(
                 "For text, --time-axis is 0 (down the lines) or 1 (along them), and --columns "
-                "needs the first."
+                "and --samples need the first."
             )
-        cells = self._in_columns(self._others() or [0])
-        is_down = bool(self.hints.columns or found.names.time is not None or cells.shape[1] < 3)
+        cells = self._in_columns(self._others() or [0])[: self.hints.samples]
+        is_down = bool(self.hints.columns or self.hints.samples or cells.shape[1] < 3)
+        is_down = is_down or found.names.time is not None
         is_wrapped = False
         if given is None and not is_down:
             if len(cells) == 1:

@@ -20,9 +20,7 @@ _TELLS_TIMES = re.compile(
 
 def in_place(reader: TextReader, traces: Array) -> Iterator[bytes]:
     table = reader.table
-    cells = (
-        traces.T if reader.direction is Direction.DOWN else traces.reshape(len(table.values), -1)
-    )
+    cells = reader.as_cells(traces)
     chosen = np.isin(np.arange(table.values.shape[1]), reader.trace_columns)
     yield utf8("".join(table.heading))
     for block, rows in table.blocks():
@@ -33,6 +31,8 @@ def in_place(reader: TextReader, traces: Array) -> Iterator[bytes]:
 def with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterator[bytes]:
     """Each takes the layout of the first, and comments move to the end."""
     table, found, samples = reader.table, reader.columns, traces.shape[1]
+    if reader.stacked > 1:
+        raise UsageError(f"{reader.name} has one trace after another. To resample it, write .npy.")
     pieces = [piece.replace("%", "%%") for piece in table.first_rows[0]]
     pieces[-1] = pieces[-1][:1] * (pieces[-1][:1] in ('"', "'")) + _line_end(reader)
     new = {column: traces[n] for n, column in enumerate(reader.trace_columns)}

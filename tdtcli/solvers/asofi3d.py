@@ -1,0 +1,55 @@
+"""ASOFI3D: a JSON file like SOFI2D's, and a file of sources."""
+
+import math
+import re
+from pathlib import Path
+
+from tdtcli.formats.base import Reader
+from tdtcli.options.wavelet import Wavelet
+from tdtcli.solvers.base import Recording, WaveletFile
+from tdtcli.solvers.sofi_family import FROM_FILE, Kind, SofiJson, Source, has_keys
+
+# With the periods of delay. Shape 1 is a Ricker wavelet's difference over two steps.
+_SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0), 5: ("ricker", 1.5)}
+_FORCES = (2, 3, 4, 5)
+
+
+class Asofi3d(SofiJson):
+    name = "ASOFI3D"
+
+    @classmethod
+    def recognises(cls, text: str) -> bool:
+        is_3d = has_keys(text, "DT", "DZ", "FDORDER", "SOURCE_SHAPE")
+        return is_3d and bool(re.search(r'"(RSF|RTM_FLAG|AMON\b[^"\n]*)"\s*:', text))
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        self.cell = max(map(self.positive, ("DX", "DY", "DZ")))
+        self.use_weights(self.positive("FDORDER"), self.number("FDCOEFF", 1) - 1)
+        self._skipped = abs(round(self.number("NDTSHIFT", 0)))
+
+    def sources(self) -> list[Source]:
+        if self.number("SRCREC", 1) != 1:
+            raise self.refusal(
+                "SRCREC", "is not 1, so its sources are unknown", "Use a SOURCE_FILE"
+            )
+        usual = [0, 0, 0, 0, self.number("FC", 0), 1, self.number("SOURCE_TYPE")]
+        rows = ([*row, *usual[len(row) :]] for row in self.source_rows(3))
+        return [Source(r[3], r[4], Kind.FORCE if r[6] in _FORCES else Kind.STRESS) for r in rows]
+
+    def recorded_samples(self) -> float | None:
+        return math.ceil(((self.steps or 0) - self._skipped) / self.every)
+
+    def recording(self, reader: Reader) -> Recording | None:
+        if (component := self.component(Path(reader.name).name)) is None:
+            return None
+        # The first sample follows step NDTSHIFT + 1, whose time its header gives in microseconds.
+        lag = self.lag_after(1, component, reader)
+        return Recording(
+            component, lag, self.shape_number == 1, self._skipped * self.positive("DT")
+        )
+
+    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+        if self.shape_number == FROM_FILE:
+            return WaveletFile(self.locate(self.text("SIGNAL_FILE")))
+        return self.built_in(_SHAPES, reader)

@@ -1,0 +1,81 @@
+"""OpenSWPC: a file of `name = value` lines, and a file of sources."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.options.hints import Hints
+from tdtcli.options.wavelet import Wavelet
+from tdtcli.solvers.base import SPONGE, VISCOELASTIC, Recording, Solver, WaveletFile
+
+_LINE = re.compile(r"""^[ \t]*(\w+)[ \t]*=[ \t]*("[^"\n]*"|'[^'\n]*'|[^\s!#]*)""", re.MULTILINE)
+# It stores the stresses of the stated time and the velocities of half a step later, and adds the
+# velocities up to displacements and strains.
+_OUTPUTS = {
+    "S": ("stress", 0.0),
+    "V": ("velocity", 0.5),
+    "U": ("displacement", 1.0),
+    "E": ("strain", 1.0),
+}
+_SHAPES = {"kupper": "sin3", "texp": "Brune pulse", "cosine": "cosine", "boxcar": "boxcar"}
+_SHAPES |= {"triangle": "triangle", "herrmann": "herrmann"}
+_LOSSLESS = 1e4  # a quality factor
+
+
+class Openswpc(Solver):
+    name = "OpenSWPC"
+    space_order = 4
+
+    @classmethod
+    def recognises(cls, text: str) -> bool:
+        return bool(re.search(r"^\s*(stftype|fn_stf|vmodel_type)\s*=", text, re.MULTILINE))
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        self.values = {key: value.strip("'\"") for key, value in reversed(_LINE.findall(text))}
+        self.folders.insert(1, self.folders[0].parent)  # its examples keep it in a subfolder
+        for key, reason in (
+            ("pw_mode", "drives the run without a wavelet"),
+            ("green_mode", "exchanges sources and receivers"),
+            ("benchmark_mode", "replaces the file's settings"),
+        ):
+            if self.is_on(key):
+                raise self.refusal(key, reason, "Run with it set to .false.")
+        self.step, self.every = self.positive("dt", 0.01), round(self.positive("ntdec_w", 10))
+        self.steps = round(self.positive("nt", 1000))
+        self.cell = 1e3 * max(self.positive(key, 0.5) for key in ("dx", "dz"))  # from kilometres
+        is_uniform = self.text("vmodel_type", "uni") == "uni"
+        if is_uniform and self.number("vs0", 0) > 0:
+            self.speed = 1e3 * self.number("vs0")
+        if not is_uniform or min(self.number(key, 1e6) for key in ("qp0", "qs0")) < _LOSSLESS:
+            self.caution("The medium's Q", VISCOELASTIC)
+        if self.text("abc_type", "pml") != "pml":
+            self.caution("abc_type", f"{SPONGE}. Use abc_type = 'pml'")
+
+    def hints_for(self, output: Path, hints: Hints) -> Hints:
+        return replace(hints, given_t0=hints.given_t0 or 0.0)  # so SAC's origin time is no doubt
+
+    def recording(self, reader: Reader) -> Recording | None:
+        found = re.search(r"\.([SVUE])[xyz]{1,2}\.", Path(reader.name).name)
+        # The simulation starts at tbeg, which is in the header as b.
+        return Recording(*_OUTPUTS[found[1]], t0=0.0) if found else None
+
+    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+        if self.text("stf_format", "") == "psmeca":
+            raise self.unknown_wavelet("The rise time for stf_format = 'psmeca'")
+        name, shapes = _SHAPES.get(self.text("stftype", "kupper"), "sin3"), []
+        for line in self.read(self.text("fn_stf"), "fn_stf").splitlines():
+            if len(words := line.replace(",", " ").split()) > 5 and not words[0].startswith("#"):
+                start, rise = (self.to_number(word, "A source's time") for word in words[3:5])
+                frequency = (2 * math.pi if name == "Brune pulse" else 1) / (rise or -1)
+                shapes.append(self.shape(name, frequency, start - self.number("tbeg", 0)))
+        return self.common(shapes)
+
+    def wavelet_layout(self, output: Path | None) -> WaveletLayout:
+        raise TdtError(
+            "OpenSWPC cannot read a wavelet from a file. Run it with its own, and give "
+            "`tdt inverse` the same --solver."
+        )
