@@ -134,17 +134,23 @@ def gradient(make):
     def through(correct):
         torch.autograd.grad(correct(tensor), tensor, derivative)
 
+    def on_device_path():
+        with patch.dict(os.environ, TDT_KERNEL="device"):
+            through(tdtcli.inverse)
+
     times = side_by_side(
-        21,
+        15,
         pause=0.15,
         plain=partial(tdtcli.inverse, gather),
         tdt=partial(through, tdtcli.inverse),
+        device=on_device_path,
         rival=partial(through, lambda traces: correct_receivers(traces, STEP)),
     )
     report(
         f"{TRACES} x 3846 {make.__name__}, value and gradient",
         f"{times['tdt'] / times['plain']:.2f}x one inverse's time",
-        f"{times['rival'] / times['tdt']:.0f}x as fast as Deepwave",
+        f"{times['rival'] / times['tdt']:.0f}x as fast as Deepwave; "
+        f"{times['rival'] / times['device']:.1f}x with TDT_KERNEL=device",
     )
 
 

@@ -25,6 +25,10 @@ class NotFiniteError(TdtError):
     """A NaN or an infinity among the samples."""
 
 
+class TooLargeError(TdtError):
+    """A result beyond the range of its type."""
+
+
 class OutOfMemoryError(TdtError, MemoryError):
     """A trace or a file that needs more memory than this process may take."""
 

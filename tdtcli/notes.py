@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from typing import Any
 
 
 class Notes:
@@ -17,6 +18,9 @@ class Notes:
             if kind not in self._texts:
                 self._texts[kind] = text
                 self._show(text)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Notes, (self._show,), {"_texts": dict(self._texts)}  # for Dask's workers
 
     def has(self, kind: str) -> bool:
         return kind in self._texts

@@ -74,3 +74,22 @@ def data():
     if not folder:
         pytest.skip("TDT_TEST_DATA does not name the folder of solver runs and real files")
     return Path(folder)
+
+
+@pytest.fixture(params=["default", "device"])
+def tensor_kernel(request, monkeypatch):
+    """Both ways in which a tensor or a JAX array on the CPU can be transformed."""
+    monkeypatch.setenv("TDT_KERNEL", "device" if request.param == "device" else "")
+    return request.param
+
+
+@pytest.fixture
+def torch():
+    return pytest.importorskip("torch")
+
+
+@pytest.fixture
+def jax():
+    jax = pytest.importorskip("jax")
+    with jax.enable_x64():
+        yield jax

@@ -8,7 +8,7 @@ from oracles import relative
 import tdtcli
 from tdtcli import TdtError, TdtWarning, Transform
 
-pytestmark = pytest.mark.extras
+pytestmark = [pytest.mark.extras, pytest.mark.usefixtures("tensor_kernel")]
 X = gather(3, 40, float)
 CASES = [
     ("inverse", {}),
@@ -27,26 +27,15 @@ each_case = pytest.mark.parametrize(("direction", "options"), CASES, ids=str)
 def case(direction, options):
     options = {"dt": 1, **options}
     x = gather(2, options.pop("samples", 40), float)
-    return x, lambda data, **more: getattr(tdtcli, direction)(data, **options, **more)
-
-
-@pytest.fixture
-def torch():
-    return pytest.importorskip("torch")
-
-
-@pytest.fixture
-def jax():
-    jax = pytest.importorskip("jax")
-    with jax.enable_x64():
-        yield jax
+    expected = getattr(Transform, direction)(x.shape[1], **options)(x)
+    return x, lambda data, **more: getattr(tdtcli, direction)(data, **options, **more), expected
 
 
 @each_case
 def test_torch_derivatives(torch, direction, options):
-    x, transform = case(direction, options)
+    x, transform, expected = case(direction, options)
     tensor = torch.tensor(x, requires_grad=True)
-    assert relative(transform(tensor).detach().numpy(), transform(x)) < 1e-9
+    assert relative(transform(tensor).detach().numpy(), expected) < 1e-9
     assert torch.autograd.gradcheck(transform, tensor, check_forward_ad=True)
     assert torch.autograd.gradgradcheck(
         lambda t: transform(t) ** 2, tensor, fast_mode=True, check_fwd_over_rev=True
@@ -96,11 +85,11 @@ def test_tensors_are_judged_too(torch):
 def test_jax_derivatives(jax, direction, options):
     from jax.test_util import check_grads
 
-    x, transform = case(direction, options)
+    x, transform, expected = case(direction, options)
     array = jax.numpy.asarray(x)
     for result in (transform(array), jax.jit(transform)(array), jax.vmap(transform, 1)(array.T)):
         assert isinstance(result, jax.Array)
-        assert relative(np.asarray(result), transform(x)) < 1e-9
+        assert relative(np.asarray(result), expected) < 1e-9
     check_grads(
         lambda a: transform(jax.numpy.asarray(a)) ** 2,
         (array,),
@@ -111,7 +100,7 @@ def test_jax_derivatives(jax, direction, options):
     )
     gradient = jax.jit(jax.vmap(jax.grad(lambda a: (transform(a) ** 2).sum())))(array)
     matrix = jax.jacfwd(transform)(array[0])
-    assert relative(np.asarray(gradient), 2 * transform(x) @ np.asarray(matrix)) < 1e-6
+    assert relative(np.asarray(gradient), 2 * expected @ np.asarray(matrix)) < 1e-6
 
 
 @pytest.mark.parametrize("name", ["bfloat16", "float32", "complex64", "int32"])

@@ -37,7 +37,7 @@ LAYERS = {
     "solvers": {*BASICS, "transforms", "formats"},
     "analysis": {*BASICS, "kernels", "transforms", "formats"},
     "workflow": {*BASICS, "transforms", "formats", "solvers", "analysis"},
-    "api": {*BASICS, "transforms", "formats"},
+    "api": {*BASICS, "kernels", "transforms", "formats"},
     "cli": {*BASICS, "transforms", "formats", "solvers", "analysis", "workflow"},
 }
 MODULES = {

@@ -1,5 +1,6 @@
 """xarray's DataArray, which knows its own time dimension, interval and start."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tdtcli.api import guards
-from tdtcli.api.kinds import checked_axis
+from tdtcli.api.kinds import checked_axis, is_a
 from tdtcli.arrays import Array
 from tdtcli.axis import Axis
 from tdtcli.errors import UsageError, naming_keywords
@@ -17,6 +18,7 @@ from tdtcli.evidence.ramps import fit_times
 from tdtcli.evidence.resolver import Resolved, resolve
 from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.transforms.operators import result_type
 
 
 def resolved(
@@ -47,9 +49,18 @@ def resolved(
         return resolve(clues, replace(hints, time_axis=None if axis is None else given), notes)
 
 
-def rebuilt(data: Any, found: Resolved, values: Array, stretch: float) -> Any:
-    """New values on an interval `stretch` times the old, with labels that are true of them."""
-    dim, samples = data.dims[found.axis], values.shape[found.axis]
+def transformed(
+    data: Any, found: Resolved, apply: Callable[[Array], Array], samples: int, stretch: float
+) -> Any:
+    """With new samples on an interval `stretch` times the old, and labels that are true of them."""
+    if is_a(data.data, "dask.array", "Array"):
+        whole = data.data.rechunk({found.axis: -1})
+        chunks = [(samples,) if n == found.axis else sizes for n, sizes in enumerate(whole.chunks)]
+        empty = np.empty((0,) * data.ndim, result_type(data.dtype))
+        values = whole.map_blocks(apply, token="tdt", chunks=chunks, meta=empty)
+    else:
+        values = apply(data.values)
+    dim = data.dims[found.axis]
     coords, attrs = dict(data.coords), dict(data.attrs)
     if stretch != 1 or samples != data.shape[found.axis]:
         coords = {name: c for name, c in coords.items() if dim not in c.dims}

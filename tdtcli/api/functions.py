@@ -1,15 +1,17 @@
 """The one-call functions of the Python interface."""
 
-import math
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from tdtcli.api import guards, numpy_arrays
-from tdtcli.api.kinds import checked_axis, is_a, kind_of
+from tdtcli.api.kinds import Kind, checked_axis, is_a, kind_of
 from tdtcli.api.plan import Transform
+from tdtcli.api.tracing import untraced
+from tdtcli.arrays import Array
 from tdtcli.errors import naming_keywords
 from tdtcli.evidence.resolver import resolve
 from tdtcli.notes import Notes
@@ -102,7 +104,8 @@ def forward(
     >>> np.allclose(inverse(source)[:800:4], ricker, rtol=0, atol=1e-8)
     True
     """
-    return _transform("forward", **locals())
+    options = dict(locals())
+    return _transform("forward", options.pop("data"), **options)
 
 
 def inverse(
@@ -223,9 +226,11 @@ def inverse(
     >>> print(f"{abs(u[::2] - exact)[50:400].max():.4f} {abs(corrected - exact)[50:400].max():.4f}")
     0.4815 0.0000
     """
-    return _transform("inverse", **locals())
+    options = dict(locals())
+    return _transform("inverse", options.pop("data"), **options)
 
 
+@untraced
 def _transform(direction: str, data: Any, axis: int | str | None, **options: Any) -> Any:
     notes = guards.raised_notes()
     if is_a(data, "obspy", "Trace", "Stream"):
@@ -235,36 +240,59 @@ def _transform(direction: str, data: Any, axis: int | str | None, **options: Any
     with naming_keywords():
         given = Settings(direction, dt=options["dt"], t0=options["t0"])
     hints = Hints(given_dt=given.dt, given_t0=given.t0, is_source=not given.is_inverse)
-    if not is_a(data, "xarray", "DataArray"):
-        return _transform_array(direction, data, axis, options, hints, notes)[0]
-    from tdtcli.api import data_arrays
+    if is_a(data, "xarray", "DataArray"):
+        return _transform_data_array(direction, data, axis, options, hints, notes)
+    kind, data = kind_of(data)
+    values = kind.values(data) if kind.is_on_host(data) else None
+    if axis is None:
+        axis = _time_axis(kind, data, values, hints, notes)
+    axis = checked_axis(data.shape, axis)
+    plan = Transform(direction, int(data.shape[axis]), options, notes, kind is not numpy_arrays)
+    result = kind.apply(plan._linear, data, axis)
+    guards.check_finite(kind, data, result, axis, plan._linear)
+    if values is not None:
+        guards.check_data(values, axis, plan._timing, notes)
+    elif (traces := guards.traces_from_device(kind, data, axis)) is not None:
+        guards.check_data(traces, -1, plan._timing, notes)
+    return result
 
-    found = data_arrays.resolved(data, axis, hints, notes)
-    for name in ("dt", "t0"):
-        options[name] = getattr(found.time, name) if options[name] is None else options[name]
-    values, plan = _transform_array(direction, data.values, found.axis, options, hints, notes)
-    return data_arrays.rebuilt(data, found, values, plan._timing.stretch)
+
+def _time_axis(kind: Kind, data: Any, values: Array | None, hints: Hints, notes: Notes) -> int:
+    shape = tuple(data.shape)
+    if len(shape) < 2 or not all(isinstance(size, int) and size for size in shape):
+        return -1  # a tracer may leave a size open
+    if values is None and (shards := kind.shards(data)):
+        clues = guards.clues_on_device(kind, shards[0])
+    else:
+        # A tensor's values cannot always be read, so they never decide its time axis.
+        clues = guards.clues_in(shape, values, may_turn=kind is numpy_arrays)
+    return resolve(clues, hints, notes).axis
 
 
-def _transform_array(
+def _transform_data_array(
     direction: str,
     data: Any,
     axis: int | str | None,
     options: dict[str, Any],
     hints: Hints,
     notes: Notes,
-) -> tuple[Any, Transform]:
-    kind, data = kind_of(data)
-    values = kind.values(data)
-    if axis is None:
-        axis = -1
-        if len(data.shape) > 1 and math.prod(data.shape):
-            # A tensor's values may be out of sight, and its result must not depend on that.
-            clues = guards.clues_in(tuple(data.shape), values, may_turn=kind is numpy_arrays)
-            axis = resolve(clues, hints, notes).axis
-    axis = checked_axis(data.shape, axis)
-    plan = Transform(direction, data.shape[axis], options, notes, kind is not numpy_arrays)
-    result = kind.apply(plan._linear, data, axis)
-    if values is not None:
-        guards.check_data(values, axis, plan._timing, notes)
-    return result, plan
+) -> Any:
+    from tdtcli.api import data_arrays
+
+    found = data_arrays.resolved(data, axis, hints, notes)
+    for name in ("dt", "t0"):
+        options[name] = getattr(found.time, name) if options[name] is None else options[name]
+    plan = Transform(direction, data.shape[found.axis], options, notes, False)
+    name = guards.NAME if data.chunks is None else f"a chunk of {guards.NAME}"
+    apply = partial(_transform_values, plan._arguments, found.axis, notes, name)
+    return data_arrays.transformed(data, found, apply, plan.out_samples, plan._timing.stretch)
+
+
+def _transform_values(
+    arguments: tuple[str, int, dict[str, Any]], axis: int, notes: Notes, name: str, data: Array
+) -> Array:
+    """Dask may call this in another process, so it makes the plan again."""
+    plan, values = Transform(*arguments, Notes(), False), numpy_arrays.values(data)
+    result = plan._linear(values, axis)
+    guards.check_data(values, axis, plan._timing, notes, name)
+    return result

@@ -1,5 +1,8 @@
-"""JAX arrays. The map is a linear primitive that calls back to the host."""
+"""JAX arrays, through one linear primitive. Each device transforms the traces that it holds."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import Any
 
 import jax
@@ -7,23 +10,55 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+from jax.sharding import NamedSharding, PartitionSpec
 
+from tdtcli import native
 from tdtcli.api.linear import Linear
 from tdtcli.arrays import Array
+from tdtcli.kernels.device import Framework
+from tdtcli.transforms.on_device import DeviceTransform, runs_on_device
 
 _PRIMITIVE = Primitive("time_dispersion_transform")
 
 
+def is_on_host(array: Any) -> bool:
+    if isinstance(array, jax.core.Tracer) or native.is_device_forced():
+        return False
+    return all(device.platform == "cpu" for device in array.devices())
+
+
 def values(array: Any) -> Array | None:
-    """None while JAX traces a function, when an array has no values yet."""
-    return None if isinstance(array, jax.core.Tracer) else _on_host(array)
+    """None while JAX traces a function, or where another process holds part of the array."""
+    is_visible = not isinstance(array, jax.core.Tracer) and array.is_fully_addressable
+    return _on_host(array) if is_visible else None
+
+
+def shards(array: Any) -> list[Any]:
+    if isinstance(array, jax.core.Tracer):
+        return []
+    return [shard.data for shard in array.addressable_shards if shard.replica_id == 0]
+
+
+def read(shard: Any, index: tuple[int | slice, ...]) -> Array:
+    if is_on_host(shard):
+        return np.asarray(_on_host(shard)[index])
+    with _on_one_device():
+        return _on_host(shard[index])
 
 
 def apply(linear: Linear, array: Any, axis: int) -> Any:
     if not jnp.issubdtype(array.dtype, jnp.inexact):
         array = array.astype(float)
-    result = _PRIMITIVE.bind(jnp.moveaxis(array, axis, -1), linear=linear)
-    return jnp.moveaxis(result, -1, axis)
+    axis %= array.ndim
+    return _PRIMITIVE.bind(array, linear=linear, axis=axis, is_forced=native.is_device_forced())
+
+
+@contextmanager
+def _on_one_device() -> Iterator[None]:
+    """Work on a shard at once, whatever function is being traced and whatever mesh is set."""
+    has_meshes = hasattr(jax, "set_mesh")
+    with jax.core.eval_context(), jax.set_mesh(None) if has_meshes else nullcontext():
+        yield
 
 
 def _on_host(array: Any) -> Array:
@@ -31,36 +66,110 @@ def _on_host(array: Any) -> Array:
     return on_host.astype(np.float32) if array.dtype == jnp.bfloat16 else on_host
 
 
-def _transformed(traces: Any, linear: Linear) -> Array:
-    return linear(_on_host(traces)).astype(traces.dtype, copy=False)
+def _through_host(array: Any, linear: Linear, axis: int) -> Array:
+    result = linear.unchecked(np.moveaxis(_on_host(array), axis, -1))
+    with np.errstate(over="ignore"):
+        return np.moveaxis(result, -1, axis).astype(array.dtype, copy=False)
 
 
-def _at_once(traces: Any, *, linear: Linear) -> Any:
+@partial(jax.jit, static_argnums=(1, 2))
+def _on_device(array: Any, linear: Linear, axis: int) -> Any:
+    if jnp.iscomplexobj(array):
+        return jax.lax.complex(*(_on_device(x, linear, axis) for x in (array.real, array.imag)))
+    dtype = "float64" if array.dtype == np.float64 else "float32"
+    # The tables are constants of the compiled program, which JAX keeps for each device.
+    framework = Framework(jnp, np.asarray, jnp.conj, _weighted_rows)
+    transform = DeviceTransform.kept(
+        linear.operator, linear.timing.ending, linear.is_adjoint, dtype, framework, "JAX"
+    )
+    traces = jnp.moveaxis(array, axis, -1).astype(dtype)
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        out = transform(traces.reshape(-1, linear.samples_in))
+    out = out.reshape(*traces.shape[:-1], linear.samples_out)
+    return jnp.moveaxis(out, -1, axis).astype(array.dtype)
+
+
+def _weighted_rows(matrix: Any, tables: list[tuple[Any, Any]]) -> Any:
+    return jnp.concatenate([(matrix[rows] * weights[..., None]).sum(1) for rows, weights in tables])
+
+
+def _uses_host(array: Any, linear: Linear, is_on_cpu: bool) -> bool:
+    is_double = array.dtype in (np.float64, np.complex128)
+    return is_on_cpu or not runs_on_device(linear.operator, linear.timing.ending, is_double)
+
+
+def _shape_of(array: Any, linear: Linear, axis: int) -> tuple[int, ...]:
+    return (*array.shape[:axis], linear.samples_out, *array.shape[axis + 1 :])
+
+
+def _with_whole_traces(sharding: Any, axis: int) -> Any:
+    spec = [None if n == axis else part for n, part in enumerate(sharding.spec)]
+    return NamedSharding(sharding.mesh, PartitionSpec(*spec))
+
+
+def _result_sharding(sharding: Any, linear: Linear, axis: int) -> Any:
+    """The input's, unless time is split between devices and changes its length."""
+    is_kept = linear.samples_in == linear.samples_out or not isinstance(sharding, NamedSharding)
+    return sharding if is_kept else _with_whole_traces(sharding, axis)
+
+
+def _at_once(array: Any, *, linear: Linear, axis: int, is_forced: bool) -> Any:
     """Without a callback, so that an error reaches the caller as it is."""
-    device = min(traces.devices(), key=lambda d: d.id) if isinstance(traces, jax.Array) else None
-    return jax.device_put(_transformed(traces, linear), device)
+    array = jnp.asarray(array)
+    sharding = _result_sharding(array.sharding, linear, axis)
+    if array.sharding.shard_shape(array.shape)[axis] != linear.samples_in:
+        array = jax.device_put(array, _with_whole_traces(array.sharding, axis))
+    if _uses_host(array, linear, is_on_host(array)):
+        results = [
+            jax.device_put(_through_host(shard.data, linear, axis), shard.device)
+            for shard in array.addressable_shards
+        ]
+    else:
+        with _on_one_device():
+            results = [_on_device(shard.data, linear, axis) for shard in array.addressable_shards]
+    shape = _shape_of(array, linear, axis)
+    result = jax.make_array_from_single_device_arrays(shape, array.sharding, results)
+    return result if result.sharding == sharding else jax.device_put(result, sharding)
 
 
-def _shape_of(traces: Any, *, linear: Linear) -> Any:
-    return jax.core.ShapedArray((*traces.shape[:-1], linear.samples_out), traces.dtype)
+def _type_of(array: Any, *, linear: Linear, axis: int, is_forced: bool) -> Any:
+    """With the input's sharding, and in `shard_map` the mesh axes along which it varies."""
+    changes = {"shape": _shape_of(array, linear, axis), "weak_type": False}
+    if hasattr(array, "sharding"):
+        changes["sharding"] = _result_sharding(array.sharding, linear, axis)
+    return array.update(**changes)
 
 
-def _compiled(traces: Any, *, linear: Linear) -> Any:
-    result = _shape_of(traces, linear=linear)
-    shape = jax.ShapeDtypeStruct(result.shape, result.dtype)
-    return jax.pure_callback(lambda given: _transformed(given, linear), shape, traces)
+def _traced(array: Any, *, linear: Linear, axis: int, is_forced: bool, is_on_cpu: bool) -> Any:
+    def transform(shard: Any) -> Any:
+        if not _uses_host(shard, linear, is_on_cpu and not is_forced):
+            return _on_device(shard, linear, axis)
+        result = jax.ShapeDtypeStruct(_shape_of(shard, linear, axis), shard.dtype)
+        return jax.pure_callback(partial(_through_host, linear=linear, axis=axis), result, shard)
+
+    sharding = getattr(array.aval, "sharding", None)
+    if sharding is None or not any(sharding.spec):
+        return transform(array)
+    whole = _with_whole_traces(sharding, axis)
+    on_each = jax.shard_map(
+        transform, mesh=whole.mesh, in_specs=whole.spec, out_specs=whole.spec, check_vma=False
+    )
+    result = on_each(jax.sharding.reshard(array, whole))
+    return jax.sharding.reshard(result, _result_sharding(sharding, linear, axis))
 
 
-def _transposed(cotangent: Any, _: Any, *, linear: Linear) -> list[Any]:
-    return [_PRIMITIVE.bind(ad.instantiate_zeros(cotangent), linear=linear.transposed)]
+def _transposed(cotangent: Any, _: Any, *, linear: Linear, **others: Any) -> list[Any]:
+    return [_PRIMITIVE.bind(ad.instantiate_zeros(cotangent), linear=linear.transposed, **others)]
 
 
-def _batched(operands: Any, axes: Any, *, linear: Linear) -> tuple[Any, int]:
-    return _PRIMITIVE.bind(jnp.moveaxis(operands[0], axes[0], 0), linear=linear), 0
+def _batched(operands: Any, axes: Any, *, axis: int, **others: Any) -> tuple[Any, int]:
+    return _PRIMITIVE.bind(operands[0], axis=axis + (axes[0] <= axis), **others), axes[0]
 
 
 _PRIMITIVE.def_impl(_at_once)
-_PRIMITIVE.def_abstract_eval(_shape_of)
-mlir.register_lowering(_PRIMITIVE, mlir.lower_fun(_compiled, multiple_results=False))
+_PRIMITIVE.def_abstract_eval(_type_of)
+for _platform in ("cpu", None):
+    _lowering = partial(_traced, is_on_cpu=_platform == "cpu")
+    mlir.register_lowering(_PRIMITIVE, mlir.lower_fun(_lowering, False), platform=_platform)
 ad.deflinear2(_PRIMITIVE, _transposed)
 batching.primitive_batchers[_PRIMITIVE] = _batched

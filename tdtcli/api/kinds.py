@@ -14,7 +14,16 @@ _FRAMEWORKS = {("torch", "Tensor"): "torch_tensors", ("jax", "Array"): "jax_arra
 
 
 class Kind(Protocol):
+    def is_on_host(self, data: Any, /) -> bool:
+        """Whether its values can be read without a copy from a device."""
+
     def values(self, data: Any, /) -> Array | None: ...
+
+    def shards(self, data: Any, /) -> list[Any]:
+        """Its parts, each on one device; none while it is being traced."""
+
+    def read(self, shard: Any, index: tuple[int | slice, ...], /) -> Array:
+        """Copy only this part of a shard to the host."""
 
     def apply(self, linear: Linear, data: Any, axis: int, /) -> Any: ...
 

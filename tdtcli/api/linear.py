@@ -1,21 +1,53 @@
-"""A plan as the linear map that PyTorch and JAX differentiate: NumPy in and out, time last."""
+"""A plan as a map from traces to traces, which PyTorch and JAX can record and differentiate."""
 
-from dataclasses import dataclass, replace
+import base64
+import json
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from tdtcli.arrays import Array, first_not_finite
-from tdtcli.errors import NotFiniteError, naming_keywords
-from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.operators import Operator
+from tdtcli.axis import Axis
+from tdtcli.errors import NotFiniteError, TooLargeError, naming_keywords
+from tdtcli.options.declaration import given
+from tdtcli.options.settings import Settings
+from tdtcli.options.wavelet import Samples, Shape
+from tdtcli.transforms.batches import shared_operator
+from tdtcli.transforms.operators import Operator, result_type
+from tdtcli.transforms.timing import Timing, time_transform
 
 
 @dataclass(frozen=True)
 class Linear:
-    operator: Operator
-    ending: Ending
+    description: str  # JSON that makes it again, since a traced program can hold only plain values
+    timing: Timing = field(compare=False)
+    operator: Operator = field(compare=False)
     jobs: int
     is_adjoint: bool = False
+
+    _in_use: ClassVar[WeakValueDictionary[str, "Linear"]] = WeakValueDictionary()
+
+    @classmethod
+    def of(cls, timing: Timing, jobs: int) -> "Linear":
+        operator = shared_operator(timing.sampling, timing.settings.method)
+        if not timing.is_linear:  # only NumPy arrays have their ends predicted
+            return cls("", timing, operator, jobs)
+        options = {"direction": timing.settings.direction, **given(timing.settings)}
+        description = json.dumps([timing.ending.samples, jobs, options], default=_as_json)
+        return cls._in_use.setdefault(description, cls(description, timing, operator, jobs))
+
+    @classmethod
+    def described(cls, description: str, is_adjoint: bool) -> "Linear":
+        if (linear := cls._in_use.get(description)) is None:
+            samples, jobs, options = json.loads(description)
+            if wavelet := options.get("wavelet"):
+                if "content" in wavelet:
+                    wavelet["content"] = base64.b64decode(wavelet["content"])
+                options["wavelet"] = (Samples if "content" in wavelet else Shape)(**wavelet)
+            linear = cls.of(time_transform(Axis(samples), Settings(**options), True), jobs)
+        return linear.transposed if is_adjoint else linear
 
     @property
     def transposed(self) -> "Linear":
@@ -23,21 +55,45 @@ class Linear:
 
     @property
     def samples_in(self) -> int:
-        return self.transposed.samples_out
+        return self.timing.axis.samples if self.is_adjoint else self.timing.ending.samples
 
     @property
     def samples_out(self) -> int:
-        return self.ending.samples if self.is_adjoint else self.operator.sampling.target.samples
+        return self.timing.ending.samples if self.is_adjoint else self.timing.axis.samples
+
+    @property
+    def amplifies_noise(self) -> bool:
+        """In the last samples, as a forward plan's continuation does."""
+        is_forward = not (self.is_adjoint or self.timing.settings.is_inverse)
+        return is_forward and self.timing.ending.name == "fixed"
 
     def __call__(self, array: Array, axis: int = -1) -> Array:
         apply = self.operator.apply_adjoint if self.is_adjoint else self.operator.apply
         traces = np.moveaxis(array, axis, -1)
         try:
             with naming_keywords():
-                out = apply(traces.reshape(-1, self.samples_in), self.ending, self.jobs)
+                out = apply(traces.reshape(-1, self.samples_in), self.timing.ending, self.jobs)
         except NotFiniteError:
             raise NotFiniteError(
                 f"The data has a NaN or an infinity at index {first_not_finite(array)}, which "
                 "would spread over its whole trace. Check that the run was stable."
             ) from None
         return np.moveaxis(out.reshape(*traces.shape[:-1], self.samples_out), -1, axis)
+
+    def unchecked(self, traces: Array) -> Array:
+        """A trace that is not finite, or whose result is too large, gives NaN and no error. In
+        mixed precision, that is how a gradient says that its scale must be lowered."""
+        try:
+            return self(traces)
+        except (NotFiniteError, TooLargeError):
+            is_finite = np.isfinite(traces).all(axis=-1, keepdims=True)
+        finite = np.where(is_finite, traces, 0).astype(np.result_type(traces, np.float64))
+        scales = np.maximum(np.abs(finite).max(axis=-1, keepdims=True), 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            out = (self(finite / scales) * scales).astype(result_type(traces.dtype))
+        return np.where(is_finite & np.isfinite(out).all(axis=-1, keepdims=True), out, np.nan)
+
+
+def _as_json(value: Any) -> Any:
+    """For a wavelet, and the bytes of its samples."""
+    return base64.b64encode(value).decode() if isinstance(value, bytes) else asdict(value)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tdtcli.api.tracing import untraced
 from tdtcli.arrays import Array
 from tdtcli.errors import UsageError, naming_keywords
 from tdtcli.options.kinds import Whole, plain
@@ -12,6 +13,7 @@ from tdtcli.transforms.passband import ROLL_OFF, roll_off
 from tdtcli.transforms.schemes import SCHEMES, Scheme, scheme_of
 
 
+@untraced
 def nonmatching_kernel(
     n_samples: int,
     *,

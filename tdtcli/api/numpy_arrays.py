@@ -8,6 +8,18 @@ from tdtcli.arrays import Array
 from tdtcli.errors import TdtError, UsageError
 
 
+def is_on_host(data: ArrayLike) -> bool:
+    return True
+
+
+def shards(data: Array) -> list[Array]:
+    return [data]
+
+
+def read(shard: Array, index: tuple[int | slice, ...]) -> Array:
+    return np.asarray(shard[index])
+
+
 def values(data: ArrayLike) -> Array:
     if np.ma.is_masked(data):
         raise TdtError("The data has masked samples. Fill the gaps first.")

@@ -9,9 +9,10 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tdtcli.api import guards
+from tdtcli.api import guards, numpy_arrays
 from tdtcli.api.kinds import checked_axis, is_a, kind_of
 from tdtcli.api.linear import Linear
+from tdtcli.api.tracing import untraced
 from tdtcli.axis import Axis
 from tdtcli.cores import default_jobs
 from tdtcli.errors import UsageError, naming_keywords
@@ -21,7 +22,6 @@ from tdtcli.options.kinds import Whole
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.transforms import checks
-from tdtcli.transforms.batches import shared_operator
 from tdtcli.transforms.timing import time_transform
 
 
@@ -95,6 +95,7 @@ class Transform:
 
     __module__ = "tdtcli"  # so that a pickle does not depend on this file's name
 
+    @untraced
     def __init__(
         self,
         _direction: str,
@@ -119,9 +120,7 @@ class Transform:
             self._timing = time_transform(Axis(samples), settings, _is_linear)
         if "dt" in options or settings.sim_dt is None:  # else dt is the cause
             checks.check_settings(self._timing, guards.NAME, notes)
-        operator = shared_operator(self._timing.sampling, settings.method)
-        self._linear = Linear(operator, self._timing.ending, jobs)
-        self._amplifies_noise = not settings.is_inverse and self._timing.ending.name == "fixed"
+        self._linear = Linear.of(self._timing, jobs)
 
     @classmethod
     def forward(cls, n_samples: int, **options: Unpack[Options]) -> "Transform":
@@ -154,20 +153,17 @@ class Transform:
 
         By default that is the last axis, or a DataArray's time dimension.
         """
-        return self._along(self._linear, data, axis, self._amplifies_noise)
+        return self._along(False, data, axis)
 
     def adjoint(self, data: Any, axis: int | str | None = None) -> Any:
         """Apply the exact transpose: ``<plan(x), y> == <x, plan.adjoint(y)>``."""
-        return self._along(self._linear.transposed, data, axis)
+        return self._along(True, data, axis)
 
     def as_linear_operator(self) -> Any:
         """The transform as a `scipy.sparse.linalg.LinearOperator`; columns are traces."""
         from scipy.sparse.linalg import LinearOperator
 
-        apply, apply_adjoint = (
-            partial(self._along, self._linear, axis=0),
-            partial(self.adjoint, axis=0),
-        )
+        apply, apply_adjoint = self._on_columns, partial(self.adjoint, axis=0)
         shape = self.out_samples, self.n_samples
         return LinearOperator(
             shape, apply, apply_adjoint, matmat=apply, rmatmat=apply_adjoint, dtype=np.float64
@@ -184,40 +180,61 @@ class Transform:
     def __setstate__(self, arguments: tuple[str, int, dict[str, Any]]) -> None:
         Transform.__init__(self, *arguments, Notes())  # it has given its warnings already
 
-    def _along(
-        self, linear: Linear, data: Any, axis: int | str | None, checks_ends: bool = False
-    ) -> Any:
-        if is_a(data, "xarray", "DataArray"):
-            return self._along_dimension(linear, data, axis, checks_ends)
-        kind, data = kind_of(data)
-        axis = checked_axis(data.shape, -1 if axis is None else axis)
-        if data.shape[axis] != linear.samples_in:
-            raise UsageError(
-                f"This plan takes {linear.samples_in} samples, but axis {axis} of the data has "
-                f"{data.shape[axis]} (shape {tuple(data.shape)}). Check axis, or make another plan."
-            )
-        result = kind.apply(linear, data, axis)
-        if checks_ends and (values := kind.values(data)) is not None:
-            guards.check_ends(values, axis, self._timing)
-        return result
+    def _on_columns(self, columns: ArrayLike) -> Any:
+        """Without the warning on a wavelet's end, since a solver of equations passes any vector."""
+        return numpy_arrays.apply(self._linear, columns, 0)
 
-    def _along_dimension(
-        self, linear: Linear, data: Any, axis: int | str | None, checks_ends: bool
-    ) -> Any:
+    def _along(self, is_adjoint: bool, data: Any, axis: int | str | None) -> Any:
+        if is_a(data, "torch", "Tensor"):  # by its description, which torch.compile can record
+            return _apply_described(self._linear.description, is_adjoint, data, axis)
+        return self._along_untraced(is_adjoint, data, axis)
+
+    @untraced
+    def _along_untraced(self, is_adjoint: bool, data: Any, axis: int | str | None) -> Any:
+        linear = self._linear.transposed if is_adjoint else self._linear
+        if not is_a(data, "xarray", "DataArray"):
+            return _apply(linear, data, axis)
         from tdtcli.api import data_arrays
 
         hints = Hints(given_dt=self._timing.settings.dt, given_t0=self._timing.settings.t0)
         found = data_arrays.resolved(data, axis, hints, Notes(), looks_at_samples=False)
-        values, stated = self._along(linear, data.values, found.axis, checks_ends), found.time
-        dt = self._timing.axis.dt if linear.is_adjoint else self._timing.settings.dt
+        _check_length(linear, data.shape, found.axis)
+        dt = self._timing.axis.dt if is_adjoint else self._timing.settings.dt
+        stated = found.time
         is_late = self._timing.settings.t0 is None and (stated.t0 or 0) > 0
         if stated.dt and (is_late or (dt and abs(dt - stated.dt) > stated.rounding + 1e-6 * dt)):
             raise UsageError(
                 f"The data has {stated}, which is not what {self!r} was made for. Give the plan "
                 "that dt and t0, or pass it data.values."
             )
-        stretch = self._timing.stretch ** (-1 if linear.is_adjoint else 1)
-        return data_arrays.rebuilt(data, found, values, stretch)
+        apply = partial(self._along_untraced, is_adjoint, axis=found.axis)
+        stretch = self._timing.stretch ** (-1 if is_adjoint else 1)
+        return data_arrays.transformed(data, found, apply, linear.samples_out, stretch)
+
+
+@untraced
+def _apply_described(description: str, is_adjoint: bool, tensor: Any, axis: Any) -> Any:
+    return _apply(Linear.described(description, is_adjoint), tensor, axis)
+
+
+def _apply(linear: Linear, data: Any, axis: int | str | None) -> Any:
+    kind, data = kind_of(data)
+    axis = checked_axis(data.shape, -1 if axis is None else axis)
+    _check_length(linear, data.shape, axis)
+    result = kind.apply(linear, data, axis)
+    if kind.is_on_host(data) and (values := kind.values(data)) is not None:
+        guards.check_finite(kind, data, result, axis, linear)
+        if linear.amplifies_noise:
+            guards.check_ends(values, axis, linear.timing)
+    return result
+
+
+def _check_length(linear: Linear, shape: tuple[int, ...], axis: int) -> None:
+    if shape[axis] != linear.samples_in:
+        raise UsageError(
+            f"This plan takes {linear.samples_in} samples, but axis {axis} of the data has "
+            f"{shape[axis]} (shape {tuple(shape)}). Check axis, or make another plan."
+        )
 
 
 def wavelet_from(given: Any, notes: Notes) -> Wavelet | None:

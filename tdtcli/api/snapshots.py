@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from tdtcli.api import guards
 from tdtcli.api.plan import wavelet_from
+from tdtcli.api.tracing import untraced
 from tdtcli.errors import TdtError, UsageError, naming_keywords
 from tdtcli.options.kinds import DURATION, FREQUENCY, Number, Whole
 from tdtcli.options.settings import Settings
@@ -63,6 +64,7 @@ class Snapshots:
 
     __module__ = "tdtcli"
 
+    @untraced
     def __init__(
         self,
         times: ArrayLike,
@@ -111,6 +113,7 @@ class Snapshots:
         """How far the solver must run: `add` takes the steps in ``range(steps)``."""
         return int(self._stops.max())
 
+    @untraced
     def add(self, step: int, field: Any) -> None:
         """Take the field as it is after this many steps; step 0 is the state of rest.
 

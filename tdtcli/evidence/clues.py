@@ -127,6 +127,7 @@ class Clues:
     may_turn: bool = True  # the samples alone may show that time runs along another axis
     may_hold_times: bool = True  # in its first or last line
     is_file: bool = True  # then a line of times can be kept, and an absurd shape is refused
+    most_values: int = 2**14  # that are read at a time to see what the samples look like
 
 
 def scalar(value: Any) -> float | None:

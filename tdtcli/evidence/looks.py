@@ -16,7 +16,6 @@ from tdtcli.arrays import Array
 Read = Callable[[tuple[slice, ...]], Array]  # gives a strided part of the array
 
 SHORTEST = 8  # samples in anything that could be a record
-_SAMPLED = 2**14  # values
 _LOUDEST = 8  # traces, by which the level of a sample is judged
 # Of a trace's peak. A wavelet with a short lead-in, decimated, stays below these in its first and
 # second samples; a dead first trace beside a live one does not.
@@ -35,9 +34,9 @@ class Start(Enum):
 class Looks:
     """Evenly spread values of an array, from its first corner on, and their neighbours."""
 
-    def __init__(self, shape: tuple[int, ...], read: Read, usual: int) -> None:
+    def __init__(self, shape: tuple[int, ...], read: Read, usual: int, most: int) -> None:
         self._shape, self._read, self._usual = shape, read, usual
-        index, room = {}, float(_SAMPLED)
+        index, room = {}, float(most)
         for done, axis in enumerate(np.argsort(shape).tolist()):
             size = shape[axis] - (shape[axis] >= SHORTEST)  # leaves each value a neighbour
             index[axis] = slice(0, size, math.ceil(size / room ** (1 / (len(shape) - done))))

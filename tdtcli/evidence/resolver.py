@@ -86,7 +86,7 @@ class _Resolver:
         if self._looks is None:
             whole = self.shape, self.clues.read
             rest = self.line.left_out(*whole) if self.line and self.line_times else whole
-            self._looks = Looks(*rest, self.usual)
+            self._looks = Looks(*rest, self.usual, self.clues.most_values)
         return self._looks
 
     def resolve(self) -> Resolved:

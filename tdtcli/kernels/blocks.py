@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from tdtcli.arrays import Array
-from tdtcli.errors import NotFiniteError, TdtError
+from tdtcli.errors import NotFiniteError, TooLargeError
 from tdtcli.kernels.compiled import Compiled
 from tdtcli.kernels.kernel import Kernel, release_large_scratch
 
@@ -106,4 +106,4 @@ def _run_copied(kernel: Kernel, end: End, traces: Array, out: Array) -> None:
 
 def require_in_range(result: Array) -> None:
     if not np.isfinite(result).all():
-        raise TdtError(f"The result is too large for {result.dtype}. Scale the input down.")
+        raise TooLargeError(f"The result is too large for {result.dtype}. Scale the input down.")

@@ -33,11 +33,18 @@ def description() -> str:
     return "NumPy kernel" if _widest() else "NumPy kernel; the compiled one was not built"
 
 
+def is_device_forced() -> bool:
+    """Whether tensors and JAX arrays on the CPU are to be treated like those on a GPU."""
+    return os.environ.get("TDT_KERNEL", "").lower() == "device"
+
+
 def _chosen() -> str:
-    name = os.environ.get("TDT_KERNEL", "").lower() or available()[-1]
+    name = os.environ.get("TDT_KERNEL", "").lower()
+    if name in ("", "device"):
+        return available()[-1]
     if name not in available():
         raise UsageError(
-            f"TDT_KERNEL is {name!r}, but this installation has {', '.join(available())}. "
-            "Set it to one of those, or unset it."
+            f"TDT_KERNEL is {name!r}, but this installation has {', '.join(available())} and "
+            "device. Set it to one of those, or unset it."
         )
     return name

@@ -40,9 +40,13 @@ class Ending:
         return "predicted" if self.is_predicted else "fixed"
 
     @property
+    def gain(self) -> float:
+        """How many times larger than a trace's own samples the added ones can be."""
+        return self.continuation.gain if isinstance(self.continuation, Quietest) else 1.0
+
+    @property
     def needs_double(self) -> bool:
-        """Whether the added samples can dwarf a trace's own."""
-        return isinstance(self.continuation, Quietest) and self.continuation.gain > 100
+        return self.gain > 100
 
     @property
     def history(self) -> int:

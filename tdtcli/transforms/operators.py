@@ -1,6 +1,7 @@
 """One sampling's operator, with the best kernel for each type of sample made on first use."""
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,9 @@ class Operator:
     def __init__(self, sampling: Sampling, method: str) -> None:
         self.sampling = sampling
         # A complex q has no FFT, but its band is so narrow that the direct sums are quick.
-        self._direct = method == "direct" or sampling.scheme.is_complex
+        self.is_direct = method == "direct" or sampling.scheme.is_complex
         self._kernels: dict[tuple[np.dtype[Any], bool], Kernel] = {}
+        self.on_devices: dict[Hashable, Any] = {}  # what `on_device` keeps of this operator
         self._lock = ProcessLock()
 
     def apply(self, traces: Array, ending: Ending, jobs: int = 1) -> Array:
@@ -74,7 +76,7 @@ class Operator:
         with needing_memory(size, task, "pass --fmax, or keep fewer samples and pass --sim-dt"):
             kernel = self._kernel(real, adjoint)
             out = np.empty((len(traces), kernel.samples_out), dtype)
-            jobs = 1 if self._direct else jobs  # there BLAS uses the cores
+            jobs = 1 if self.is_direct else jobs  # there BLAS uses the cores
             blocks.run(kernel, ending, traces.real, out.real, jobs)
             if dtype.kind == "c":
                 blocks.run(kernel, ending, traces.imag, out.imag, jobs)
@@ -83,7 +85,7 @@ class Operator:
     def _least_memory(self, dtype: np.dtype[Any]) -> float:
         """Bytes for the padded period, and for each frequency's part of the gridding tables."""
         sampling = self.sampling
-        if self._direct:
+        if self.is_direct:
             return 8 * sampling.length
         spacing = max(sampling.source.spacing, sampling.target.spacing)
         top = min(sampling.scheme.band, sampling.passband, math.pi / spacing)
@@ -100,4 +102,4 @@ class Operator:
         terms = sums_of(self.sampling)
         if adjoint:
             terms = terms.transposed()
-        return Direct(terms) if self._direct else fast_kernel(terms, dtype)
+        return Direct(terms) if self.is_direct else fast_kernel(terms, dtype)

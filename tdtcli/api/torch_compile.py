@@ -1,0 +1,53 @@
+"""What `tracing` does once torch.compile is in use. Importing that takes seconds."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch.fx.experimental.symbolic_shapes import guard_scalar
+
+
+def call(
+    function: Callable[..., Any],
+    module: str,
+    name: str,
+    arguments: tuple[Any, ...],
+    keywords: dict[str, Any],
+) -> Any:
+    if torch.compiler.is_dynamo_compiling() and "." not in name:
+        others = [value for value in arguments if not isinstance(value, torch.Tensor)]
+        if len(others) == len(arguments) - 1 and _is_plain([others, keywords]):
+            return _in_graph(module, name, arguments, keywords)
+    return _outside_graph(function, arguments, keywords)
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, dict):
+        return _is_plain(list(value.items()))
+    if isinstance(value, (list, tuple)):
+        return all(_is_plain(item) for item in value)
+    return value is None or isinstance(value, (int, float, str))
+
+
+def _fixed(value: Any) -> Any:
+    """With the present value of each number that torch.compile would leave open."""
+    if isinstance(value, dict):
+        return {key: _fixed(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_fixed(item) for item in value]
+    return (
+        guard_scalar(value) if isinstance(value, (int, float, *torch.types.py_sym_types)) else value
+    )
+
+
+@torch.compiler.allow_in_graph  # type: ignore[untyped-decorator]
+def _in_graph(module: str, name: str, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    return getattr(sys.modules[module], name)(*_fixed(arguments), **_fixed(keywords))
+
+
+@torch.compiler.disable  # type: ignore[untyped-decorator]
+def _outside_graph(
+    function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]
+) -> Any:
+    return function(*arguments, **keywords)

@@ -1,0 +1,71 @@
+"""A linear transform and its adjoint, record's end included, on a device of PyTorch or JAX."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tdtcli.kernels.device import Framework, OnDevice
+from tdtcli.transforms.ending import Ending
+from tdtcli.transforms.operators import Operator
+from tdtcli.transforms.terms import sums_of
+
+_MOST_GAIN = 1000  # of an ending in single precision, which amplifies rounding as it does noise
+_LARGEST_SCALE = 2.0**100
+
+
+def runs_on_device(operator: Operator, ending: Ending, is_double: bool) -> bool:
+    """The rest needs the direct sums, or more digits than the data has."""
+    return not operator.is_direct and (is_double or ending.gain < _MOST_GAIN)
+
+
+class DeviceTransform:
+    """For real rows of one type. Get one from `kept`."""
+
+    def __init__(
+        self, operator: Operator, ending: Ending, is_adjoint: bool, dtype: str, framework: Framework
+    ) -> None:
+        sums = sums_of(operator.sampling)
+        self._sums = OnDevice(sums.transposed() if is_adjoint else sums, np.dtype(dtype), framework)
+        self._xp, self._is_adjoint = framework.xp, is_adjoint
+        self._taper = self._continuation = None
+        if ending.continuation:  # from the last samples to themselves and the added ones
+            matrix = np.eye(ending.history, ending.history + ending.added)
+            replace(ending, samples=ending.history).apply(matrix)
+            self._continuation = framework.put((matrix.T if is_adjoint else matrix).astype(dtype))
+        elif ending.taper:
+            ending.apply(taper := np.ones((1, ending.samples), dtype))
+            self._taper = framework.put(taper)
+
+    @classmethod
+    def kept(
+        cls,
+        operator: Operator,
+        ending: Ending,
+        is_adjoint: bool,
+        dtype: str,
+        framework: Framework,
+        device: Hashable,
+    ) -> "DeviceTransform":
+        """The same one for as long as the operator lives."""
+        key = ending, is_adjoint, dtype, device
+        if key not in operator.on_devices:
+            operator.on_devices[key] = cls(operator, ending, is_adjoint, dtype, framework)
+        transform: DeviceTransform = operator.on_devices[key]
+        return transform
+
+    def __call__(self, traces: Any) -> Any:
+        # Scaled, a trace of any size stays clear of overflow and of subnormal values.
+        peaks = self._xp.amax(abs(traces), axis=1, keepdims=True)
+        scales = self._xp.clip(peaks, 1 / _LARGEST_SCALE, _LARGEST_SCALE)
+        if self._is_adjoint:
+            return self._ended(self._sums(traces / scales)) * scales
+        return self._sums(self._ended(traces / scales)) * scales
+
+    def _ended(self, traces: Any) -> Any:
+        if self._continuation is None:
+            return traces if self._taper is None else traces * self._taper
+        count = len(self._continuation)
+        last = (traces[:, -count:, None] * self._continuation).sum(axis=1)
+        return self._xp.concatenate([traces[:, :-count], last], axis=1)
