@@ -76,7 +76,8 @@ class Transform:
     ------
     TdtError
         When it is made, if the options contradict each other. When it is called, if the traces
-        have another length, or hold a NaN or an infinity.
+        have another length, or hold a NaN or an infinity. On a GPU and in traced code, such a
+        value spreads over its trace instead.
 
     Examples
     --------

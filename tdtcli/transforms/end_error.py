@@ -25,6 +25,7 @@ from tdtcli.units import counted, percent
 
 _UNRELIABLE = 1e-2  # of a trace's peak; the samples are counted from a tenth of this on
 _FAINT = 1e-2  # of the loudest trace's peak, which stands in for the peak of a fainter trace
+_AT_REST = 1e-7  # of its peak; a trace that ends so quietly is not judged
 _HELD_BACK = 2  # samples
 _SHORTEST = 16  # samples; a shorter record is not judged
 _MOST_TRACES, _MOST_SAMPLES = 8, 2**21
@@ -93,6 +94,9 @@ def end_error(ends: list[RoughEnd], loudest: float = 0.0) -> EndError | None:
 
 def _errors(traces: Array, peaks: Array, timing: Timing) -> Iterable[Array]:
     """The estimate for each output sample, as a share of the peak; nothing where it is small."""
+    last = traces[:, -max(timing.ending.history, _SHORTEST) :]
+    if timing.ending.gain * (np.abs(last) / peaks).max() < _AT_REST:
+        return ()
     used = best = timing
     if not isinstance(timing.ending.continuation, AvoidGrowth):  # which nothing else can replace
         best = time_transform(Axis(traces.shape[1]), replace(timing.settings, taper=None))
