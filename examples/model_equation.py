@@ -67,7 +67,7 @@ def four_cases(folder):
         print(f"{step:>6}{a:>5}" + "".join(f"{error:>18.1e}" for error in table[step, a]))
 
         above.plot(t, u.real / np.abs(u).max(), color="black", linewidth=0.8)
-        above.set_title(f"step {step}, a = {a}" + ": out of band" * out_of_band)
+        above.set_title(f"step {step}, a = {a}" + (": out of band" if out_of_band else ""))
         for name, error in zip(METHODS, errors, strict=True):
             below.semilogy(t, np.maximum(error, 1e-18), label=name, linewidth=0.8)
         below.set(xlabel="t", ylim=(1e-18, 1e4))

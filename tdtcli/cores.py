@@ -29,7 +29,7 @@ class ProcessLock:
 
 
 def usable_cores() -> int:
-    """A batch system limits the affinity, and a container the share of time."""
+    """The number of cores that this process's affinity and its container's quota allow."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with suppress(OSError, ValueError):
         quota, period = map(int, _QUOTA.read_text().split())
@@ -38,13 +38,13 @@ def usable_cores() -> int:
 
 
 def default_jobs() -> int:
-    """Each takes memory, and more than this many would only wait for the disk."""
+    """The default number of jobs. It is capped, since each takes memory and all share the disk."""
     return min(usable_cores(), 16)
 
 
 @contextmanager
 def needing_memory(size: float, task: str, cure: str) -> Iterator[None]:
-    """Refuse at once a task that needs at least `size` bytes, if that much is not to be had."""
+    """Refuse a task at once if the `size` bytes that it needs are not available."""
     try:
         if size > _SMALL and not _can_take(math.ceil(size)):
             raise MemoryError

@@ -1,8 +1,10 @@
 """The errors and warnings that a user can cause. Each message names the cause and the remedy."""
 
 import re
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class TdtError(ValueError):
@@ -34,7 +36,7 @@ class OutOfMemoryError(TdtError, MemoryError):
 
 
 class ClosedPipe(Exception):
-    """Whoever read the output has stopped, which is no error of ours."""
+    """The program that read the output has stopped, which is not an error in tdt."""
 
 
 class TdtWarning(UserWarning):
@@ -61,3 +63,27 @@ def naming_keywords() -> Iterator[None]:
     except TdtError as error:
         error.args = (in_keywords(str(error)),)
         raise
+
+
+class Notes:
+    """Warnings about one file or array: each kind once."""
+
+    def __init__(self, show: Callable[[str], None] = lambda text: None) -> None:
+        self._texts: dict[str, str] = {}
+        self._show = show
+        self._lock = threading.Lock()
+
+    def add(self, kind: str, text: str) -> None:
+        with self._lock:
+            if kind not in self._texts:
+                self._texts[kind] = text
+                self._show(text)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Notes, (self._show,), {"_texts": dict(self._texts)}  # for Dask's workers
+
+    def has(self, kind: str) -> bool:
+        return kind in self._texts
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._texts.values())

@@ -48,7 +48,8 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     >>> listed("abcd", 3)
     'a, b, c and 1 more'
     """
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
 
 
 def printable(text: str) -> str:

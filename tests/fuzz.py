@@ -34,9 +34,8 @@ def main():
     import atheris
 
     with atheris.instrument_imports(include=["tdtcli"]):
-        from tdtcli.errors import TdtError
+        from tdtcli.errors import Notes, TdtError
         from tdtcli.formats.registry import FORMATS
-        from tdtcli.notes import Notes
         from tdtcli.options.settings import Settings
         from tdtcli.workflow.job import Job
         from tdtcli.workflow.one_file import transform_file

@@ -79,12 +79,12 @@ def test_traces_of_any_size(put, size):
 
 
 def test_what_is_copied_to_the_host(put, monkeypatch):
-    from tdtcli.api import guards, kinds
+    from tdtcli.api import array_types, guards
 
     x = np.tile(gather(20, 2000), (25, 1))
     x[333, -20:] = np.linspace(0, 1, 20)
     data, copied = put(x), []
-    kind = kinds.kind_of(data)[0]
+    kind = array_types.type_and_array(data)[0]
     on_host = kind._on_host
     monkeypatch.setattr(kind, "_on_host", lambda part: copied.append(on_host(part)) or copied[-1])
     for plan in (Transform.inverse(2000), Transform.forward(2000)):

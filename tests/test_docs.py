@@ -16,7 +16,7 @@ from files import ROOT, SAMPLE_DATA
 from tdtcli import __version__, cli
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-COMMANDS = cli.tdt.commands
+COMMANDS = {name: cli.tdt.get_command(None, name) for name in cli.tdt.list_commands(None)}
 OUTPUTS = shutil.ignore_patterns("*.?tdt.*")  # left by whoever has followed the README
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
@@ -123,7 +123,13 @@ def test_shell_completion():
 
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
-    [(["--help"], {"numpy"}), (["forward", f"{SAMPLE_DATA}/wavelet.su", "-o", os.devnull], set())],
+    [
+        (["--help"], {"numpy"}),
+        (
+            ["forward", f"{SAMPLE_DATA}/wavelet.su", "-o", os.devnull],
+            {"tdtcli.solvers", "tdtcli.formats.text", "tdtcli.formats.hdf5", "tdtcli.cli.info"},
+        ),
+    ],
 )
 def test_heavy_libraries_load_only_where_they_are_used(arguments, unwanted):
     script = (

@@ -189,3 +189,22 @@ def test_the_version_names_the_kernel(tdt, kernel):
 def test_an_unknown_kernel_is_refused(refused, monkeypatch):
     monkeypatch.setenv("TDT_KERNEL", "nunpy")
     refused("--version", "TDT_KERNEL", "numpy", status=2)
+
+
+def test_a_large_job_says_once_that_the_compiled_kernel_is_missing(tdt, monkeypatch):
+    from tdtcli.cli import transform
+
+    for name in "ab":
+        np.save(name, np.zeros((4, 100), "f4"))
+    monkeypatch.setenv("TDT_KERNEL", "numpy")
+
+    def notices(files):
+        return tdt(f"inverse {files} --force --jobs 1").err.count("without a C compiler")
+
+    monkeypatch.setattr(transform, "_LARGE_JOB", 800)
+    monkeypatch.setattr(native, "_widest", lambda: 4)
+    assert notices("a.npy b.npy") == 0
+    monkeypatch.setattr(native, "_widest", lambda: 0)
+    assert (notices("a.npy b.npy"), notices("a.npy")) == (1, 0)
+    monkeypatch.setattr(transform, "_LARGE_JOB", 400)
+    assert (notices("a.npy"), notices("a.npy b.npy"), notices("a.npy -q")) == (1, 1, 0)

@@ -16,12 +16,12 @@ from parameter_files import (
     sw4,
 )
 
+from tdtcli.errors import Notes
 from tdtcli.formats.detection import open_reader
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 from tdtcli.solvers import built_in
 from tdtcli.solvers.registry import read_solver
-from tdtcli.transforms import shapes
+from tdtcli.transforms import wavelets
 
 LINES = Path(__file__).with_name("solver_wavelets.tsv").read_text().splitlines()
 RUNS = {name: rest for name, *rest in (line.split("\t") for line in LINES if line[0] != "#")}
@@ -61,7 +61,7 @@ def values_of(shape, first, spacing, count):
         return np.frombuffer(
             built_in.sampled(replace(shape, delay=shape.delay - first), spacing, count).content
         )
-    return shapes.sampled(replace(shape, delay=shape.delay - first), spacing, count)
+    return wavelets.sampled(replace(shape, delay=shape.delay - first), spacing, count)
 
 
 @pytest.mark.parametrize("name", RUNS)

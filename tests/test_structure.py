@@ -22,23 +22,22 @@ BASICS = [
     "errors",
     "units",
     "cores",
-    "arrays",
+    "traces",
     "native",
-    "notes",
-    "axis",
     "options",
     "evidence",
 ]
 LAYERS = {
     **{name: set(BASICS[:n]) for n, name in enumerate(BASICS)},
-    "kernels": {"errors", "arrays", "native"},
+    "kernels": {"errors", "traces", "native"},
     "transforms": {*BASICS, "kernels"},
+    "checks": {*BASICS, "kernels", "transforms"},
     "formats": set(BASICS),
     "solvers": {*BASICS, "transforms", "formats"},
-    "analysis": {*BASICS, "kernels", "transforms", "formats"},
-    "workflow": {*BASICS, "transforms", "formats", "solvers", "analysis"},
-    "api": {*BASICS, "kernels", "transforms", "formats"},
-    "cli": {*BASICS, "transforms", "formats", "solvers", "analysis", "workflow"},
+    "analysis": {*BASICS, "kernels", "transforms", "checks", "formats"},
+    "workflow": {*BASICS, "transforms", "checks", "formats", "solvers", "analysis"},
+    "api": {*BASICS, "kernels", "transforms", "checks", "formats"},
+    "cli": {*BASICS, "transforms", "checks", "formats", "solvers", "analysis", "workflow"},
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

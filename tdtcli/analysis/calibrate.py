@@ -1,19 +1,28 @@
 """Finding a solver's lag and averaging from two cheap runs of one shot at different steps.
 
 Only under the right settings do both runs, once corrected, give the same traces. But a shift that
-both runs share is all but invisible, so every answer must also beat its rivals clearly.
+both runs share is almost invisible, so the best candidate must also be clearly ahead of the rest.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from tdtcli.analysis.excerpt import Excerpt
-from tdtcli.analysis.run_pair import Choice, Pair, Run
-from tdtcli.errors import TdtError
+from tdtcli.checks.measurements import Spectrum, faded, real_rows
+from tdtcli.errors import TdtError, UsageError
 from tdtcli.options.settings import Settings
+from tdtcli.traces import Array
+from tdtcli.transforms.operators import Operator
+from tdtcli.transforms.passband import ROLL_OFF
+from tdtcli.transforms.sampling import Times, sample, settings_for, steps_per_sample
+from tdtcli.transforms.schemes import scheme_of
 from tdtcli.units import percent, seconds
+
+_WINDOWS = 12
+_ENOUGH = 2**13  # samples; each of some 200 trials transforms both runs
 
 _LAGS = np.arange(-6, 7) / 2
 _MUST_REMOVE = 0.85  # of the disagreement that no shift in time can
@@ -23,9 +32,141 @@ _CERTAIN_GAIN = 100  # a decimation that is wrong by one step in 16 still gains 
 _MOST_UNSTATED = 32  # steps per sample that are tried
 
 
+class Candidate(NamedTuple):
+    lag: float
+    finer_lag: float
+    averaged: bool
+
+    @property
+    def options(self) -> tuple[float, bool]:
+        """The lag and averaging for the coarse run, which are all that the user is told."""
+        return self.lag, self.averaged
+
+    def moved(self, steps: float) -> "Candidate":
+        return Candidate(
+            round(self.lag + steps, 2), round(self.finer_lag + steps, 2), self.averaged
+        )
+
+    def __str__(self) -> str:
+        return f"--lag {self.lag:g}" + (" --averaged" if self.averaged else "")
+
+
+class SolverRun:
+    def __init__(self, excerpt: Excerpt, settings: Settings, numbers: Array, prefix: str) -> None:
+        excerpt.require_finite()
+        self.name, axis = excerpt.reader.name, excerpt.axis
+        if any(record["direction"] == "inverse" for record in excerpt.reader.history):
+            raise TdtError(f"{self.name} is corrected already. Give the solver's raw output.")
+        self.settings = settings_for(axis, settings)
+        if self.settings.dt is None:
+            raise UsageError(f"{self.name} does not give its sample interval. Pass --{prefix}dt.")
+        self.dt, self.every = self.settings.dt, steps_per_sample(self.settings)
+        self.step = self.dt / self.every
+        self.start = max(self.settings.t0 or 0.0, 0.0)
+        self.traces = real_rows(excerpt.traces[np.isin(excerpt.numbers, numbers)])
+        self.stride = 1  # of the file's samples, one in this many is kept here
+        if axis.samples > _ENOUGH and self.traces.any():
+            self._thin_out()
+
+    @property
+    def end(self) -> float:
+        return float(self.start + (self.traces.shape[1] - 1) * self.dt)
+
+    def _thin_out(self) -> None:
+        """Keep as few samples as the data's band allows."""
+        top = Spectrum.of(faded(self.traces, at_start=self.start > 0)).quantile(1 - 1e-10)
+        self.stride = max(1, int(min(1 / max(top, 1e-9), self.traces.shape[1] / _ENOUGH)))
+        self.traces, self.dt = self.traces[:, :: self.stride], self.dt * self.stride
+
+    def enough_time(self) -> float:
+        """The record length, in seconds, that is enough to find the lag from the first arrivals."""
+        sizes = np.abs(self.traces).max(axis=0)
+        first = int(np.argmax(sizes > 0.01 * sizes.max()))
+        return self.start + (1.5 * first + _ENOUGH) * self.dt
+
+
+class Pair:
+    """Both runs, to be corrected onto one time axis and band."""
+
+    def __init__(self, coarse: SolverRun, finer: SolverRun) -> None:
+        self.runs = coarse, finer
+        self.unstated = 1.0  # a further factor on both runs' steps per sample, to try one
+        until = max(run.enough_time() for run in self.runs)
+        for run in self.runs:
+            run.traces = run.traces[:, : max(math.ceil((until - run.start) / run.dt), 1)]
+        self.dt, self.start = max(coarse.dt, finer.dt), max(coarse.start, finer.start)
+        # The last tenth is left out: the two records do not end at the same true time.
+        self.samples = math.floor(0.9 * (min(coarse.end, finer.end) - self.start) / self.dt)
+        if self.samples < 4 * _WINDOWS:
+            raise TdtError("The two runs share too short a time to be compared. Record for longer.")
+        reach = scheme_of(coarse.settings).reach / max(coarse.step, finer.step)
+        self.fmax = min(math.pi / self.dt, reach) / (2 * math.pi * ROLL_OFF)
+
+        peaks = [np.abs(run.traces).max() for run in self.runs]
+        if not min(peaks) > 0:
+            raise TdtError(
+                f"{self.runs[int(np.argmin(peaks))].name} holds only zeros. Run it again."
+            )
+        for run in self.runs:
+            run.traces /= peaks[0]
+        # Some solvers leave a factor of the step out of their source term.
+        self.scale, steps = 1.0, coarse.step / finer.step
+        sizes = [np.linalg.norm(traces) for traces in self.corrected(Candidate(0, 0, False))]
+        if min(sizes) > 0 and abs(math.log(steps)) > 0.1:
+            self.scale = steps ** min(2, max(-2, round(math.log(sizes[0] / sizes[1], steps))))
+            finer.traces *= self.scale
+
+    def corrected(self, candidate: Candidate, warp: bool = True) -> list[Array]:
+        results = []
+        for run, lag in zip(self.runs, candidate[:2], strict=True):
+            settings = replace(
+                run.settings,
+                sim_dt=None,
+                dt=run.dt,
+                every=run.every * run.stride * self.unstated,
+                lag=lag,
+                only_resamples=not warp,
+                averaged=candidate.averaged and warp,
+                wavelet=run.settings.wavelet if warp else None,
+                taper=0.06 * (run.end - run.start),
+                fmax=min(self.fmax, run.settings.fmax or math.inf),
+            )
+            sampling, ending = sample(run.traces.shape[1], settings)
+            times = Times(self.samples, self.start / sampling.step, self.dt / sampling.step)
+            results.append(
+                Operator(replace(sampling, target=times), "fast").apply(run.traces, ending)
+            )
+        return results
+
+    def misfits(self, candidate: Candidate, warp: bool = True) -> tuple[float, float]:
+        """A score, and the relative L2 misfit.
+
+        The score is the misfit's geometric mean over windows of time, so that late reflections
+        from an absorbing boundary do not drown what the clean early arrivals show.
+        """
+        coarse, finer = self.corrected(candidate, warp)
+        firsts = np.arange(_WINDOWS) * self.samples // _WINDOWS
+        error, signal = (
+            np.add.reduceat(np.sum(x**2, axis=0), firsts) for x in (coarse - finer, finer)
+        )
+        signal += 1e-300
+        loud = signal >= 1e-4 * signal.max()
+        score = math.exp(np.mean(np.log(error[loud] / signal[loud] + 1e-30)) / 2)
+        return score, math.sqrt(error.sum() / signal.sum())
+
+    def refined(self, candidate: Candidate, warp: bool = True) -> Candidate:
+        """One Gauss-Newton step in the lag."""
+        before, after = (
+            np.subtract(*self.corrected(candidate.moved(s), warp)) for s in (-0.1, 0.1)
+        )
+        slope = (after - before) / 0.2
+        steps = -np.vdot(slope, (before + after) / 2) / (np.vdot(slope, slope) + 1e-300)
+        return candidate.moved(float(np.clip(steps, -5, 5)))
+
+
 @dataclass(frozen=True)
 class Calibration:
-    choice: Choice
+    candidate: Candidate
     misfit: float  # relative L2 between the corrected runs
     uncorrected: float  # the same with a shift in time but no transform
     scale: float  # by which the finer run had to be multiplied
@@ -64,7 +205,7 @@ def calibrate(excerpts: list[Excerpt], settings: list[Settings]) -> Calibration:
 def _pair_of(excerpts: list[Excerpt], settings: list[Settings]) -> Pair:
     counts = [excerpt.reader.traces for excerpt in excerpts]
     numbers = np.intersect1d(excerpts[0].numbers, excerpts[1].numbers)
-    coarse, finer = map(Run, excerpts, settings, (numbers, numbers), ("", "finer-"))
+    coarse, finer = map(SolverRun, excerpts, settings, (numbers, numbers), ("", "finer-"))
     if counts[0] != counts[1]:
         raise TdtError(
             f"{coarse.name} has {counts[0]:,} traces and {finer.name} has {counts[1]:,}. Give two "
@@ -78,25 +219,28 @@ def _pair_of(excerpts: list[Excerpt], settings: list[Settings]) -> Pair:
     return Pair(coarse, finer)
 
 
-def _steps(coarse: Run, finer: Run) -> str:
+def _steps(coarse: SolverRun, finer: SolverRun) -> str:
     return f"{seconds(coarse.step)} for {coarse.name} and {seconds(finer.step)} for {finer.name}"
 
 
-def _ranked(pair: Pair) -> list[tuple[tuple[float, float], Choice]]:
-    """A decimating solver keeps the first step of each group or the last, or stores it late."""
+def _ranked(pair: Pair) -> list[tuple[tuple[float, float], Candidate]]:
+    """Score each likely candidate, the best first.
+
+    A solver that decimates keeps the first step of each group, or the last, or stores it late.
+    """
     every = [run.every for run in pair.runs]
     skips = {(0.0, 0.0), *(tuple(sign * (k - 1) for k in every) for sign in (1, -1))}
-    choices = {
-        Choice(round(lag + skip[0], 2), round(lag + skip[1], 2), averaged)
+    candidates = {
+        Candidate(round(lag + skip[0], 2), round(lag + skip[1], 2), averaged)
         for lag in _LAGS.tolist()
         for skip in skips
         for averaged in (False, True)
     }
-    return sorted((pair.misfits(choice), choice) for choice in choices)
+    return sorted((pair.misfits(candidate), candidate) for candidate in candidates)
 
 
 def _refuse_rivals(
-    pair: Pair, ranked: list[tuple[tuple[float, float], Choice]], score: float, misfit: float
+    pair: Pair, ranked: list[tuple[tuple[float, float], Candidate]], score: float, misfit: float
 ) -> None:
     best, (coarse, finer) = ranked[0][1], pair.runs
     for (rival_score, _), rival in ranked:
@@ -125,11 +269,11 @@ def _refuse_unstated_decimation(pair: Pair, score: float, shifted_score: float) 
     scores = {}
     for every in range(1, _MOST_UNSTATED + 1):
         pair.unstated = every / coarse.every
-        choice = Choice(0, 0, False)
+        candidate = Candidate(0, 0, False)
         for _ in range(2 + every // 5):
-            choice = pair.refined(choice)
+            candidate = pair.refined(candidate)
         scores[every] = min(
-            pair.misfits(pair.refined(choice._replace(averaged=averaged)))[0]
+            pair.misfits(pair.refined(candidate._replace(averaged=averaged)))[0]
             for averaged in (False, True)
         )
         if scores[every] > 2 * min(scores.values()) or every > 4 * min(

@@ -9,10 +9,9 @@ import numpy as np
 
 from tdtcli.analysis import header_words
 from tdtcli.analysis.excerpt import require_finite
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.base import Reader, Role
+from tdtcli.traces import Array, Axis
 from tdtcli.units import seconds
 
 
@@ -66,7 +65,7 @@ def compare(
 def _check_positions(
     reader: Reader, own: Array | None, reference: Reader, theirs: Array | None, first: int
 ) -> None:
-    """Only words that both files set, since a conversion leaves them zero."""
+    """Warn if the positions differ. Only header words that are set in both files are compared."""
     if own is None or theirs is None or reader.notes.has(f"positions of {reader.name}"):
         return
     for name in header_words.POSITIONS:
@@ -125,7 +124,7 @@ def _window(
 def _in_step(
     readers: list[Reader],
 ) -> Iterator[tuple[int, list[Axis], list[Array], list[Array | None]]]:
-    """The same traces from every reader, however each cuts its file into gathers."""
+    """Yield the same traces from every reader, however each cuts its file into gathers."""
     streams = [_decoded(reader) for reader in readers]
     heads = [next(stream, None) for stream in streams]
     done = 0

@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tdtcli.analysis.excerpt import Excerpt
-from tdtcli.axis import Axis
+from tdtcli.checks import advice
+from tdtcli.checks.end_error import EndError, end_error, rough_ends, roughest_rows
+from tdtcli.checks.measurements import Findings, Spectrum, band_limit, faded, findings_in
+from tdtcli.checks.verdict import Verdict, verdict_on
 from tdtcli.errors import NotFiniteError
 from tdtcli.formats.base import Gather
 from tdtcli.options.settings import Settings
-from tdtcli.transforms import checks
-from tdtcli.transforms.end_error import EndError, end_error, rough_ends, roughest_rows
-from tdtcli.transforms.findings import Findings, band_limit, findings_in
-from tdtcli.transforms.spectrum import Spectrum, faded
-from tdtcli.transforms.timing import Timing, timing_of
-from tdtcli.transforms.verdict import Verdict, verdict_on
+from tdtcli.traces import Axis
+from tdtcli.transforms.sampling import Timing, timing_of_file
 
 BAND_SHARE = 0.999
 
@@ -46,7 +45,7 @@ class Diagnosis:
 
 
 class RoughTraces:
-    """Those that end most roughly, of all that pass by on the first one's time axis."""
+    """Collects the traces that end most roughly, among those on the first trace's time axis."""
 
     def __init__(self) -> None:
         self.numbers, self.traces = np.empty(0, int), np.empty((0, 0))
@@ -71,13 +70,13 @@ class RoughTraces:
 def diagnose(
     excerpt: Excerpt, rough: RoughTraces, settings: Settings, is_output: bool
 ) -> Diagnosis | None:
-    """None if there is nothing to measure. Warnings go to the reader's notes.
+    """Measure an excerpt, or return None if it has no signal. Warnings go to the reader's notes.
 
-    A lone trace is judged as a wavelet, unless something shows that a solver recorded it.
+    A single trace is judged as a wavelet, unless something shows that a solver recorded it.
     """
     reader = excerpt.reader
-    recorded = timing_of(excerpt.axis, settings, reader.name)
-    checks.check_settings(recorded, reader.name, reader.notes)
+    recorded = timing_of_file(excerpt.axis, settings, reader.name)
+    advice.check_settings(recorded, reader.name, reader.notes)
     if excerpt.objection:
         reader.notes.add("kind", excerpt.objection)
         return None
@@ -99,10 +98,10 @@ def diagnose(
     timing = recorded
     if is_wavelet:
         forward = replace(settings, direction="forward", cell=None, space_order=None, speed=None)
-        timing = timing_of(excerpt.axis, forward, reader.name)
-    checks.check_findings(findings_in(traces, timing), timing, reader.name, reader.notes)
+        timing = timing_of_file(excerpt.axis, forward, reader.name)
+    advice.check_findings(findings_in(traces, timing), timing, reader.name, reader.notes)
     ends = Findings(peak=peak, ends=rough_ends(rough.traces, recorded, rough.numbers))
-    checks.check_ends(ends, recorded, reader.name, reader.notes)
+    advice.check_ends(ends, recorded, reader.name, reader.notes)
     tail, every = (1 - BAND_SHARE) / 2, timing.every
     return Diagnosis(
         timing,
@@ -117,7 +116,7 @@ def diagnose(
 
 
 def _drift(theta: float, timing: Timing) -> Drift:
-    """The solver gives frequency θ the wavenumber of q(θ), so it takes q/θ of its true time."""
+    """How early frequency θ arrives. It has the wavenumber of q(θ), so takes q/θ of its time."""
     scheme = timing.sampling.scheme
     end = timing.last_step
     within = min(max(theta, 1e-12), scheme.band)

@@ -6,13 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tdtcli.arrays import Array, first_not_finite
-from tdtcli.axis import Axis
-from tdtcli.errors import NotFiniteError
+from tdtcli.errors import Notes, NotFiniteError
 from tdtcli.formats.base import Gather, Reader, Role
 from tdtcli.formats.detection import open_reader
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Array, Axis, first_not_finite
 
 _MAX_SAMPLES = 8_000_000
 
@@ -51,13 +49,13 @@ def require_finite(gather: Gather, samples: Array, name: str) -> None:
 
 
 def read_excerpt(path: Path | None, hints: Hints, notes: Notes, most: int) -> Excerpt:
-    """For one of several files, so a hint that only another has a use for is passed over."""
+    """Read an excerpt of one of several files, ignoring hints that its format does not use."""
     with open_reader(path, hints, notes, strict=False) as reader:
         return take_excerpt(reader, reader.gathers(), most)
 
 
 def take_excerpt(reader: Reader, gathers: Iterable[Gather], most: int) -> Excerpt:
-    """Every trace, or every second, fourth and so on, so that files alike give the same ones."""
+    """Keep every trace, or every second, fourth and so on, so that like files give like traces."""
     kept: list[tuple[int, Array | None, Array]] = []
     axis, varies, stride, seen, objection = None, False, 1, 0, ""
     for gather in gathers:

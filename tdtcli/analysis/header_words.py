@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.errors import UsageError
 from tdtcli.formats.base import Gather, Reader
 from tdtcli.formats.seismic.headers import ORDERS, Field
+from tdtcli.traces import Array
 
 _SHARED = 180  # bytes that mean the same in SU as in SEG-Y
 _ASSIGNED = 232
@@ -21,7 +21,7 @@ POSITIONS = ("sx", "sy", "gx", "gy", "gelev", "selev", "sdepth", "offset")
 
 @cache
 def _fields(is_su: bool) -> dict[str, Field]:
-    """By their short names, which are Seismic Unix's."""
+    """The trace header's fields, by their names in Seismic Unix."""
     from segyio import TraceField
     from segyio.su import words
 
@@ -36,7 +36,7 @@ def _fields(is_su: bool) -> dict[str, Field]:
 
 
 def short_name(key: str, reader: Reader) -> str:
-    """From either of segyio's names for a word, such as gx or GroupX."""
+    """Seismic Unix's name for a header word, given either of segyio's names: gx or GroupX."""
     from segyio.tracefield import keys
 
     fields = _fields(reader.format == "su")
@@ -57,7 +57,7 @@ def stored(headers: Array, name: str, reader: Reader) -> Array:
 
 
 def scaled(headers: Array, name: str, reader: Reader) -> Array:
-    """With its scalar applied, if it has one."""
+    """The values of one header word, with its scalar applied if it has one."""
     values = stored(headers, name, reader).astype(float)
     if name in _SCALARS:
         scalars = stored(headers, _SCALARS[name], reader).astype(float)

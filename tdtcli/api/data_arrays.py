@@ -8,23 +8,21 @@ from typing import Any
 import numpy as np
 
 from tdtcli.api import guards
-from tdtcli.api.kinds import checked_axis, is_a
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
-from tdtcli.errors import UsageError, naming_keywords
+from tdtcli.api.array_types import checked_axis, is_a
+from tdtcli.errors import Notes, UsageError, naming_keywords
 from tdtcli.evidence import names
 from tdtcli.evidence.clues import Vector, is_marked_as_time, numbers_among, unit_among
 from tdtcli.evidence.ramps import fit_times
 from tdtcli.evidence.resolver import Resolved, resolve
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Array, Axis
 from tdtcli.transforms.operators import result_type
 
 
 def resolved(
     data: Any, axis: Any, hints: Hints, notes: Notes, looks_at_samples: bool = True
 ) -> Resolved:
-    """`axis` is the one that is asked for, by name or number."""
+    """Find the time dimension, interval and start. `axis` is the user's, by name or number."""
     if isinstance(axis, str):
         if axis not in data.dims:
             raise UsageError(f"The data has no dimension {axis!r}, only {data.dims}.")
@@ -52,7 +50,10 @@ def resolved(
 def transformed(
     data: Any, found: Resolved, apply: Callable[[Array], Array], samples: int, stretch: float
 ) -> Any:
-    """With new samples on an interval `stretch` times the old, and labels that are true of them."""
+    """Apply a transform, lazily under Dask, and update the coordinates and attributes of time.
+
+    The result has so many `samples`, at `stretch` times the input's interval.
+    """
     if is_a(data.data, "dask.array", "Array"):
         whole = data.data.rechunk({found.axis: -1})
         chunks = [(samples,) if n == found.axis else sizes for n, sizes in enumerate(whole.chunks)]
@@ -95,7 +96,7 @@ def _vector(coordinate: Any) -> Vector:
 
 
 def _numbers(coordinate: Any) -> Array:
-    """Seconds for time deltas, and for dates, which count from the date in their file's unit."""
+    """A coordinate as numbers. Time deltas become seconds, and dates seconds from their origin."""
     values: Array = coordinate.values
     if values.dtype.kind == "M":
         origin = values[0]

@@ -8,15 +8,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from tdtcli.api import guards, numpy_arrays
-from tdtcli.api.kinds import Kind, checked_axis, is_a, kind_of
+from tdtcli.api.array_types import ArrayType, checked_axis, is_a, type_and_array
 from tdtcli.api.plan import Transform
 from tdtcli.api.tracing import untraced
-from tdtcli.arrays import Array
-from tdtcli.errors import naming_keywords
+from tdtcli.errors import Notes, naming_keywords
 from tdtcli.evidence.resolver import resolve
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
+from tdtcli.traces import Array
 
 
 def forward(
@@ -242,30 +241,34 @@ def _transform(direction: str, data: Any, axis: int | str | None, **options: Any
     hints = Hints(given_dt=given.dt, given_t0=given.t0, is_source=not given.is_inverse)
     if is_a(data, "xarray", "DataArray"):
         return _transform_data_array(direction, data, axis, options, hints, notes)
-    kind, data = kind_of(data)
-    values = kind.values(data) if kind.is_on_host(data) else None
+    array_type, data = type_and_array(data)
+    values = array_type.values(data) if array_type.is_on_host(data) else None
     if axis is None:
-        axis = _time_axis(kind, data, values, hints, notes)
+        axis = _time_axis(array_type, data, values, hints, notes)
     axis = checked_axis(data.shape, axis)
-    plan = Transform(direction, int(data.shape[axis]), options, notes, kind is not numpy_arrays)
-    result = kind.apply(plan._linear, data, axis)
-    guards.check_finite(kind, data, result, axis, plan._linear)
+    plan = Transform(
+        direction, int(data.shape[axis]), options, notes, array_type is not numpy_arrays
+    )
+    result = array_type.apply(plan._linear, data, axis)
+    guards.check_finite(array_type, data, result, axis, plan._linear)
     if values is not None:
         guards.check_data(values, axis, plan._timing, notes)
-    elif (traces := guards.traces_from_device(kind, data, axis)) is not None:
+    elif (traces := guards.traces_from_device(array_type, data, axis)) is not None:
         guards.check_data(traces, -1, plan._timing, notes)
     return result
 
 
-def _time_axis(kind: Kind, data: Any, values: Array | None, hints: Hints, notes: Notes) -> int:
+def _time_axis(
+    array_type: ArrayType, data: Any, values: Array | None, hints: Hints, notes: Notes
+) -> int:
     shape = tuple(data.shape)
     if len(shape) < 2 or not all(isinstance(size, int) and size for size in shape):
         return -1  # a tracer may leave a size open
-    if values is None and (shards := kind.shards(data)):
-        clues = guards.clues_on_device(kind, shards[0])
+    if values is None and (shards := array_type.shards(data)):
+        clues = guards.clues_on_device(array_type, shards[0])
     else:
         # A tensor's values cannot always be read, so they never decide its time axis.
-        clues = guards.clues_in(shape, values, may_turn=kind is numpy_arrays)
+        clues = guards.clues_in(shape, values, may_turn=array_type is numpy_arrays)
     return resolve(clues, hints, notes).axis
 
 

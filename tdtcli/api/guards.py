@@ -10,16 +10,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from tdtcli.api.kinds import Kind
+from tdtcli.api.array_types import ArrayType
 from tdtcli.api.linear import Linear
-from tdtcli.arrays import Array
-from tdtcli.errors import TdtWarning, in_keywords
+from tdtcli.checks import advice, measurements
+from tdtcli.checks.end_error import RoughEnd, rough_ends
+from tdtcli.errors import Notes, TdtWarning, in_keywords
 from tdtcli.evidence.clues import Clues
 from tdtcli.evidence.looks import Read
-from tdtcli.notes import Notes
-from tdtcli.transforms import checks, findings
-from tdtcli.transforms.end_error import RoughEnd, rough_ends
-from tdtcli.transforms.timing import Timing
+from tdtcli.traces import Array
+from tdtcli.transforms.sampling import Timing
 
 NAME = "the data"
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
@@ -41,65 +40,67 @@ def _warn(text: str) -> None:
 
 
 def clues_in(shape: tuple[int, ...], array: Array | None, may_turn: bool) -> Clues:
-    """Where the values cannot be read, the shape is the only clue."""
+    """The clues to the time axis. If the values cannot be read, the shape is the only one."""
     read = cast(Read, (np.broadcast_to(0.0, shape) if array is None else array).__getitem__)
     return Clues(NAME, shape, read, may_turn=may_turn, is_file=False)
 
 
-def clues_on_device(kind: Kind, shard: Any) -> Clues:
+def clues_on_device(array_type: ArrayType, shard: Any) -> Clues:
     clues = clues_in(tuple(shard.shape), None, may_turn=False)
-    clues.read = partial(kind.read, shard)
+    clues.read = partial(array_type.read, shard)
     clues.most_values = _VALUES_FROM_DEVICE
     return clues
 
 
-def traces_from_device(kind: Kind, data: Any, axis: int) -> Array | None:
-    """A few from all over it, and in each shard the one that ends loudest, as rows on the host."""
-    whole = [s for s in kind.shards(data) if s.shape[axis] == data.shape[axis] and all(s.shape)]
+def traces_from_device(array_type: ArrayType, data: Any, axis: int) -> Array | None:
+    """Copy a few traces to the host: some evenly spread, and each shard's loudest at the end."""
+    whole = [
+        s for s in array_type.shards(data) if s.shape[axis] == data.shape[axis] and all(s.shape)
+    ]
     rows, shards = [], whole[:: len(whole) // _TRACES_FROM_DEVICE + 1]
     for shard in shards:
-        ends = np.abs(_sample_of_each(kind, shard, axis, -1))
-        numbers = findings.spread(np.arange(ends.size), _TRACES_FROM_DEVICE // len(shards))
+        ends = np.abs(_sample_of_each(array_type, shard, axis, -1))
+        numbers = measurements.spread(np.arange(ends.size), _TRACES_FROM_DEVICE // len(shards))
         for number in sorted({*numbers.tolist(), int(ends.argmax())}):
             index: list[int | slice] = [int(n) for n in np.unravel_index(number, ends.shape)]
             index[axis] = slice(None)
-            rows.append(kind.read(shard, tuple(index)))
+            rows.append(array_type.read(shard, tuple(index)))
     return np.array(rows) if rows else None
 
 
-def check_finite(kind: Kind, data: Any, result: Any, axis: int, linear: Linear) -> None:
-    """A framework's operator lets a NaN spread over its trace, so one sample of each shows it."""
-    firsts = (_sample_of_each(kind, shard, axis, 0) for shard in kind.shards(result))
+def check_finite(array_type: ArrayType, data: Any, result: Any, axis: int, linear: Linear) -> None:
+    """Raise an error for a NaN in the data. It spreads over its trace, so one sample shows it."""
+    firsts = (_sample_of_each(array_type, shard, axis, 0) for shard in array_type.shards(result))
     is_finite = all(np.isfinite(first).all() for first in firsts)
-    if not is_finite and (values := kind.values(data)) is not None:
+    if not is_finite and (values := array_type.values(data)) is not None:
         linear(values, axis)  # raises the error that names the place
 
 
-def _sample_of_each(kind: Kind, shard: Any, axis: int, place: int) -> Array:
+def _sample_of_each(array_type: ArrayType, shard: Any, axis: int, place: int) -> Array:
     index = [slice(None)] * len(shard.shape)
     index[axis] = slice(place, place + 1 or None)
-    return kind.read(shard, tuple(index))
+    return array_type.read(shard, tuple(index))
 
 
 def checked_traces(array: Array, axis: int) -> Array:
     """Some traces from all over the array, as rows, without copying the rest."""
     traces = np.moveaxis(array, axis, -1)[None]
-    count = min(max(findings.CHECKED_TRACES, array.size // _SAMPLES_FOR_A_TRACE), _MOST_TRACES)
-    numbers = findings.spread(np.arange(array.size // traces.shape[-1]), count)
+    count = min(max(measurements.CHECKED_TRACES, array.size // _SAMPLES_FOR_A_TRACE), _MOST_TRACES)
+    numbers = measurements.spread(np.arange(array.size // traces.shape[-1]), count)
     rows: Array = traces[np.unravel_index(numbers, traces.shape[:-1])] if numbers.size else traces
     return rows.reshape(-1, traces.shape[-1])
 
 
 def check_data(array: Array, axis: int, timing: Timing, notes: Notes, name: str = NAME) -> None:
-    found = findings.findings_in(checked_traces(array, axis), timing)
+    found = measurements.findings_in(checked_traces(array, axis), timing)
     found.ends = _rough_ends(array, axis, timing)
-    checks.check_findings(found, timing, name, notes)
+    advice.check_findings(found, timing, name, notes)
 
 
 def check_ends(array: Array, axis: int, timing: Timing) -> None:
     if ends := _rough_ends(array, axis, timing):
         peak = float(np.abs(checked_traces(array, axis)).max())
-        checks.check_ends(findings.Findings(peak=peak, ends=ends), timing, NAME, raised_notes())
+        advice.check_ends(measurements.Findings(peak=peak, ends=ends), timing, NAME, raised_notes())
 
 
 def _rough_ends(array: Array, axis: int, timing: Timing) -> list[RoughEnd]:

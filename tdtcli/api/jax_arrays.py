@@ -14,8 +14,8 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 from tdtcli import native
 from tdtcli.api.linear import Linear
-from tdtcli.arrays import Array
 from tdtcli.kernels.device import Framework
+from tdtcli.traces import Array
 from tdtcli.transforms.on_device import DeviceTransform, runs_on_device
 
 _PRIMITIVE = Primitive("time_dispersion_transform")
@@ -28,7 +28,7 @@ def is_on_host(array: Any) -> bool:
 
 
 def values(array: Any) -> Array | None:
-    """None while JAX traces a function, or where another process holds part of the array."""
+    """The values on the host, or None while JAX traces or if another process holds some of them."""
     is_visible = not isinstance(array, jax.core.Tracer) and array.is_fully_addressable
     return _on_host(array) if is_visible else None
 
@@ -108,13 +108,13 @@ def _with_whole_traces(sharding: Any, axis: int) -> Any:
 
 
 def _result_sharding(sharding: Any, linear: Linear, axis: int) -> Any:
-    """The input's, unless time is split between devices and changes its length."""
+    """The input's sharding, unless time is split between devices and changes its length."""
     is_kept = linear.samples_in == linear.samples_out or not isinstance(sharding, NamedSharding)
     return sharding if is_kept else _with_whole_traces(sharding, axis)
 
 
 def _at_once(array: Any, *, linear: Linear, axis: int, is_forced: bool) -> Any:
-    """Without a callback, so that an error reaches the caller as it is."""
+    """Transform a concrete array, with no callback, so that errors reach the caller unchanged."""
     array = jnp.asarray(array)
     sharding = _result_sharding(array.sharding, linear, axis)
     if array.sharding.shard_shape(array.shape)[axis] != linear.samples_in:
@@ -133,7 +133,7 @@ def _at_once(array: Any, *, linear: Linear, axis: int, is_forced: bool) -> Any:
 
 
 def _type_of(array: Any, *, linear: Linear, axis: int, is_forced: bool) -> Any:
-    """With the input's sharding, and in `shard_map` the mesh axes along which it varies."""
+    """The result's abstract type. It keeps the sharding, and `shard_map`'s varying mesh axes."""
     changes = {"shape": _shape_of(array, linear, axis), "weak_type": False}
     if hasattr(array, "sharding"):
         changes["sharding"] = _result_sharding(array.sharding, linear, axis)

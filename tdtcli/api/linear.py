@@ -8,15 +8,14 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from tdtcli.arrays import Array, first_not_finite
-from tdtcli.axis import Axis
 from tdtcli.errors import NotFiniteError, TooLargeError, naming_keywords
 from tdtcli.options.declaration import given
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Samples, Shape
+from tdtcli.traces import Array, Axis, first_not_finite
 from tdtcli.transforms.batches import shared_operator
 from tdtcli.transforms.operators import Operator, result_type
-from tdtcli.transforms.timing import Timing, time_transform
+from tdtcli.transforms.sampling import Timing, make_timing
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Linear:
                 if "content" in wavelet:
                     wavelet["content"] = base64.b64decode(wavelet["content"])
                 options["wavelet"] = (Samples if "content" in wavelet else Shape)(**wavelet)
-            linear = cls.of(time_transform(Axis(samples), Settings(**options), True), jobs)
+            linear = cls.of(make_timing(Axis(samples), Settings(**options), True), jobs)
         return linear.transposed if is_adjoint else linear
 
     @property
@@ -63,7 +62,7 @@ class Linear:
 
     @property
     def amplifies_noise(self) -> bool:
-        """In the last samples, as a forward plan's continuation does."""
+        """Whether it amplifies noise in the last samples, as a forward plan's continuation does."""
         is_forward = not (self.is_adjoint or self.timing.settings.is_inverse)
         return is_forward and self.timing.ending.name == "fixed"
 
@@ -81,8 +80,10 @@ class Linear:
         return np.moveaxis(out.reshape(*traces.shape[:-1], self.samples_out), -1, axis)
 
     def unchecked(self, traces: Array) -> Array:
-        """A trace that is not finite, or whose result is too large, gives NaN and no error. In
-        mixed precision, that is how a gradient says that its scale must be lowered."""
+        """Transform the traces, giving NaN and no error for one that is not finite or overflows.
+
+        In mixed precision, such a gradient tells the caller to lower the scale of the loss.
+        """
         try:
             return self(traces)
         except (NotFiniteError, TooLargeError):
@@ -95,5 +96,5 @@ class Linear:
 
 
 def _as_json(value: Any) -> Any:
-    """For a wavelet, and the bytes of its samples."""
+    """Encode a wavelet, or the bytes of its samples, for JSON."""
     return base64.b64encode(value).decode() if isinstance(value, bytes) else asdict(value)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tdtcli.api.linear import Linear
-from tdtcli.arrays import Array
 from tdtcli.errors import TdtError, UsageError
+from tdtcli.traces import Array
 
 
 def is_on_host(data: ArrayLike) -> bool:

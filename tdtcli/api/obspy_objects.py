@@ -8,14 +8,14 @@ import obspy
 
 from tdtcli.api import guards
 from tdtcli.api.plan import Transform
+from tdtcli.checks import advice
+from tdtcli.checks.end_error import rough_ends
+from tdtcli.checks.measurements import Findings, findings_in, spread
+from tdtcli.errors import Notes
 from tdtcli.evidence.ramps import decimal
 from tdtcli.evidence.resolver import check_origin
 from tdtcli.formats.seismic.headers import start_time
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
-from tdtcli.transforms import checks
-from tdtcli.transforms.end_error import rough_ends
-from tdtcli.transforms.findings import Findings, findings_in, spread
 
 
 def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: Notes) -> Any:
@@ -52,7 +52,7 @@ def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: N
         ends = rough_ends(np.asarray(trace.data)[None], plans[key]._timing, np.array([n]))
         found.update(Findings(ends=ends))
     if traces:
-        checks.check_findings(found, plans[keys[0]]._timing, guards.NAME, notes)
+        advice.check_findings(found, plans[keys[0]]._timing, guards.NAME, notes)
     for trace in traces:
         if "o" in (header := trace.stats.get("sac", {})):
             start, hints = _start_time(trace.stats), Hints(given_t0=given.get("t0"))
@@ -61,7 +61,7 @@ def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: N
 
 
 def _stream_like(original: Any, traces: list[Any]) -> Any:
-    """With the headers of the SEG-Y file that it was read from, made true of the new traces."""
+    """A new stream that keeps the original's SEG-Y file headers, updated for the new traces."""
     stream = obspy.Stream(traces)
     if not hasattr(original, "stats"):
         return stream

@@ -10,19 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tdtcli.api import guards, numpy_arrays
-from tdtcli.api.kinds import checked_axis, is_a, kind_of
+from tdtcli.api.array_types import checked_axis, is_a, type_and_array
 from tdtcli.api.linear import Linear
 from tdtcli.api.tracing import untraced
-from tdtcli.axis import Axis
+from tdtcli.checks import advice
 from tdtcli.cores import default_jobs
-from tdtcli.errors import UsageError, naming_keywords
-from tdtcli.notes import Notes
+from tdtcli.errors import Notes, UsageError, naming_keywords
 from tdtcli.options.hints import Hints
-from tdtcli.options.kinds import Whole
 from tdtcli.options.settings import Settings
+from tdtcli.options.values import Whole
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.transforms import checks
-from tdtcli.transforms.timing import time_transform
+from tdtcli.traces import Axis
+from tdtcli.transforms.sampling import make_timing
 
 
 class Options(TypedDict, total=False):
@@ -118,9 +117,9 @@ class Transform:
                 options["wavelet"] = wavelet_from(options["wavelet"], notes)
                 self._arguments[2]["wavelet"] = options["wavelet"]  # safe from later changes
             settings = _with_interval(Settings(_direction, **options), notes)
-            self._timing = time_transform(Axis(samples), settings, _is_linear)
+            self._timing = make_timing(Axis(samples), settings, _is_linear)
         if "dt" in options or settings.sim_dt is None:  # else dt is the cause
-            checks.check_settings(self._timing, guards.NAME, notes)
+            advice.check_settings(self._timing, guards.NAME, notes)
         self._linear = Linear.of(self._timing, jobs)
 
     @classmethod
@@ -182,7 +181,7 @@ class Transform:
         Transform.__init__(self, *arguments, Notes())  # it has given its warnings already
 
     def _on_columns(self, columns: ArrayLike) -> Any:
-        """Without the warning on a wavelet's end, since a solver of equations passes any vector."""
+        """Apply the plan without checking the ends, since an iterative solver passes any vector."""
         return numpy_arrays.apply(self._linear, columns, 0)
 
     def _along(self, is_adjoint: bool, data: Any, axis: int | str | None) -> Any:
@@ -219,12 +218,12 @@ def _apply_described(description: str, is_adjoint: bool, tensor: Any, axis: Any)
 
 
 def _apply(linear: Linear, data: Any, axis: int | str | None) -> Any:
-    kind, data = kind_of(data)
+    array_type, data = type_and_array(data)
     axis = checked_axis(data.shape, -1 if axis is None else axis)
     _check_length(linear, data.shape, axis)
-    result = kind.apply(linear, data, axis)
-    if kind.is_on_host(data) and (values := kind.values(data)) is not None:
-        guards.check_finite(kind, data, result, axis, linear)
+    result = array_type.apply(linear, data, axis)
+    if array_type.is_on_host(data) and (values := array_type.values(data)) is not None:
+        guards.check_finite(array_type, data, result, axis, linear)
         if linear.amplifies_noise:
             guards.check_ends(values, axis, linear.timing)
     return result
@@ -245,8 +244,8 @@ def wavelet_from(given: Any, notes: Notes) -> Wavelet | None:
         return given
     if isinstance(given, str | PathLike):
         return named_wavelet(fspath(given), notes)
-    kind, given = kind_of(given)
-    if getattr(given, "requires_grad", False) or (values := kind.values(given)) is None:
+    array_type, given = type_and_array(given)
+    if getattr(given, "requires_grad", False) or (values := array_type.values(given)) is None:
         raise UsageError(
             "The result is not differentiated with respect to --wavelet. Pass it detached; or, to "
             "invert for the source, put it through forward before the solver instead."
@@ -255,7 +254,7 @@ def wavelet_from(given: Any, notes: Notes) -> Wavelet | None:
 
 
 def _with_interval(settings: Settings, notes: Notes) -> Settings:
-    """The command refuses seconds without an interval; here they have always counted samples."""
+    """Take an unknown interval to be 1, with a warning if an option is in seconds or hertz."""
     if settings.dt is not None or not (flags := settings.needing_interval()):
         return settings
     notes.add(

@@ -1,6 +1,8 @@
 """Corrected wavefields at a few times, added up while the solver runs."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -10,11 +12,18 @@ from numpy.typing import ArrayLike
 from tdtcli.api import guards
 from tdtcli.api.plan import wavelet_from
 from tdtcli.api.tracing import untraced
+from tdtcli.checks import advice
 from tdtcli.errors import TdtError, UsageError, naming_keywords
-from tdtcli.options.kinds import DURATION, FREQUENCY, Number, Whole
 from tdtcli.options.settings import Settings
-from tdtcli.transforms import checks
-from tdtcli.transforms.rows import row_at, timing_for
+from tdtcli.options.values import DURATION, FREQUENCY, Number, Whole
+from tdtcli.traces import Array, Axis
+from tdtcli.transforms.operators import sums_of
+from tdtcli.transforms.passband import ROLL_OFF, ringing
+from tdtcli.transforms.sampling import Sampling, Times, Timing, make_timing
+from tdtcli.transforms.schemes import scheme_of
+from tdtcli.units import hertz
+
+_DROPPED = 2e-7  # the sum of the weights' sizes that each end of a row may lose
 
 
 class Snapshots:
@@ -94,9 +103,9 @@ class Snapshots:
             )
             if not self._times:
                 raise UsageError("There are no times. Give at least one, in seconds.")
-            timing = timing_for(max(self._times), settings)
-        checks.check_settings(timing, "the wavefield", notes)
-        self._rows = [row_at(t, timing.sampling) for t in self._times]
+            timing = _timing_up_to(max(self._times), settings)
+        advice.check_settings(timing, "the wavefield", notes)
+        self._rows = [_row_at(t, timing.sampling) for t in self._times]
         self._firsts = np.array([first for first, _ in self._rows])
         self._stops = self._firsts + [weights.size for _, weights in self._rows]
         self._is_added = np.zeros(self.steps, bool)
@@ -152,3 +161,36 @@ class Snapshots:
                     f"{missing:,} has not been added. Add every step in range({self.steps})."
                 )
         return list(self._sums)
+
+
+def _timing_up_to(latest: float, settings: Settings) -> Timing:
+    """The timing of a record, one sample a step, that is long enough for a snapshot at `latest`."""
+    scheme, step = scheme_of(settings), settings.dt or 1.0
+    edge = 2 * math.pi * (settings.fmax or math.inf) * step
+    if scheme.is_complex:
+        raise UsageError(
+            f"Snapshots need a scheme that keeps amplitudes, unlike {settings.scheme}."
+        )
+    if not ROLL_OFF * edge < 0.99 * scheme.reach:
+        limit = 0.98 * scheme.reach / (ROLL_OFF * 2 * math.pi * step)
+        raise UsageError(
+            "Only a band that ends inside the scheme's own lets a snapshot do with some of the "
+            f"steps. At this step, pass an --fmax below {hertz(limit)}."
+        )
+    low, high = (float(scheme.theta(q)) for q in (edge, ROLL_OFF * edge))
+    slope = float(np.max(scheme.slope(np.linspace(0, high, 64))))
+    steps = (
+        latest / step * slope + ringing(min(high - low, (ROLL_OFF - 1) * edge)) + abs(settings.lag)
+    )
+    if settings.wavelet is not None:  # its filter looks a little ahead
+        steps *= 1.15
+    return make_timing(Axis(math.ceil(min(steps, 1e12))), replace(settings, taper=0))
+
+
+def _row_at(time: float, sampling: Sampling) -> tuple[int, Array]:
+    """One row of the inverse transform: the first step that counts, and the weights from it on."""
+    sums = sums_of(replace(sampling, target=Times(1, time / sampling.step, 1.0)))
+    row = np.fft.fft(sums.weights, sums.length).real[: sampling.source.samples]
+    first = int(np.searchsorted(np.cumsum(np.abs(row)), _DROPPED))
+    dropped = int(np.searchsorted(np.cumsum(np.abs(row[::-1])), _DROPPED))
+    return first, row[first : row.size - dropped]

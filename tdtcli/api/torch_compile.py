@@ -31,7 +31,7 @@ def _is_plain(value: Any) -> bool:
 
 
 def _fixed(value: Any) -> Any:
-    """With the present value of each number that torch.compile would leave open."""
+    """Replace each number that torch.compile has made symbolic by its present value."""
     if isinstance(value, dict):
         return {key: _fixed(item) for key, item in value.items()}
     if isinstance(value, (list, tuple)):

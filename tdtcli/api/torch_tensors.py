@@ -11,8 +11,8 @@ import torch
 from tdtcli import native
 from tdtcli.api.linear import Linear
 from tdtcli.api.tracing import untraced
-from tdtcli.arrays import Array
 from tdtcli.kernels.device import Framework
+from tdtcli.traces import Array
 from tdtcli.transforms.on_device import DeviceTransform, runs_on_device
 
 # Samples in a block of traces. On the CPU it stays in cache; elsewhere it only bounds the memory.
@@ -24,7 +24,7 @@ def is_on_host(tensor: Any) -> bool:
 
 
 def values(tensor: Any) -> Array | None:
-    """None where a tensor has no values: in `torch.vmap`, in a tracer, or on the meta device."""
+    """The values on the host, or None in `torch.vmap`, in a tracer or on the meta device."""
     try:
         return _on_host(tensor)
     except RuntimeError:

@@ -9,8 +9,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def untraced(function: Function) -> Function:
-    """With a tensor and plain values for arguments, a call is one node of the compiled graph.
-    Any other call interrupts the graph, and runs as it would without torch.compile."""
+    """Hide a function's body from torch.compile.
+
+    A call with one tensor and otherwise plain values becomes one node of the compiled graph. Any
+    other call interrupts the graph, and runs as it would without torch.compile.
+    """
     module, name = function.__module__, function.__qualname__
 
     @wraps(function)

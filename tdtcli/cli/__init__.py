@@ -1,24 +1,41 @@
 """The `tdt` command. Nothing here imports NumPy until a command needs it."""
 
+import gc
 import os
 import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from pkgutil import resolve_name
 from typing import Any, NoReturn
 
 import click
 
 from tdtcli import __version__
-from tdtcli.cli import calibrate, compare, info, plot, transform
 from tdtcli.cli.console import say
 from tdtcli.cli.signals import Stopped, raise_on_signals
 from tdtcli.errors import ClosedPipe, TdtError
 
+# Each command's module, which is imported only when that command is needed.
+_MODULES = {
+    "forward": "transform",
+    "inverse": "transform",
+    "info": "info",
+    "calibrate": "calibrate",
+    "compare": "compare",
+    "plot": "plot",
+}
+
 
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        # An unknown name needs them all, so that click can suggest the nearest.
+        for name in [cmd_name] if cmd_name in _MODULES else _MODULES:
+            self.add_command(resolve_name(f"tdtcli.cli.{_MODULES[name]}:{name}"))
+        return self.commands.get(cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -58,12 +75,6 @@ def tdt() -> None:
     """
 
 
-for _command in (
-    transform.forward, transform.inverse, info.info, calibrate.calibrate, compare.compare, plot.plot
-):  # fmt: skip
-    tdt.add_command(_command)
-
-
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command line and give its exit status."""
     try:
@@ -92,6 +103,8 @@ def main() -> NoReturn:
     # tdt runs its own threads, and starting BLAS's is a good part of a small job.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Imports make many objects and no garbage, so collecting less often saves a tenth of start-up.
+    gc.set_threshold(100_000)
     try:
         raise_on_signals()
         status = run()
@@ -101,4 +114,5 @@ def main() -> NoReturn:
         status = 128 + stopped.number
     if status:
         os._exit(status)  # a thread may be stuck on a pipe, or HDF5 on a full disk
+    gc.freeze()  # or Python would search every module for garbage on its way out
     sys.exit(0)

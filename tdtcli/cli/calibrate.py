@@ -46,7 +46,7 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
     """
     from tdtcli.analysis.calibrate import calibrate
     from tdtcli.analysis.excerpt import read_excerpt
-    from tdtcli.notes import Notes
+    from tdtcli.errors import Notes
 
     hints = options.hints_from(given)
     excerpts = [
@@ -62,8 +62,8 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
         )
     if as_json:
         report = {
-            "lag": found.choice.lag,
-            "averaged": found.choice.averaged,
+            "lag": found.candidate.lag,
+            "averaged": found.candidate.averaged,
             "misfit": found.misfit,
         }
         console.print_json(report)
@@ -73,10 +73,10 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
         for name in ("solver", *declared(Settings))
         if given.get(name) is not None
     ]
-    unaveraged = ["--no-averaged"] * (settings[0].averaged and not found.choice.averaged)
+    unaveraged = ["--no-averaged"] if settings[0].averaged and not found.candidate.averaged else []
     console.print_table(
         [
-            ("options", " ".join([*repeated, str(found.choice), *unaveraged])),
+            ("options", " ".join([*repeated, str(found.candidate), *unaveraged])),
             (
                 "misfit",
                 f"{found.misfit:.2g} (relative L2), the error of time stepping that is left",
@@ -88,11 +88,10 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
 
 
 def _settings(excerpts: "list[Excerpt]", given: dict[str, Any]) -> list[Settings]:
-    """Each run's. The finer one shares the scheme and the wavelet, unless it has its own file."""
+    """The settings of both runs. Without --finer-solver, they share the scheme and the wavelet."""
     from tdtcli.options.wavelet import Samples
     from tdtcli.solvers.recipe import completed, recipe_for
-    from tdtcli.transforms.sampling import steps_per_sample
-    from tdtcli.transforms.timing import resolve
+    from tdtcli.transforms.sampling import settings_for, steps_per_sample
 
     def of(excerpt: "Excerpt", values: dict[str, Any]) -> Settings:
         asked, solver = options.settings_from("inverse", values), options.solver_from(values)
@@ -103,7 +102,7 @@ def _settings(excerpts: "list[Excerpt]", given: dict[str, Any]) -> list[Settings
     own["solver_version"] = own["solver"] and given["solver_version"]
     coarse, finer = of(excerpts[0], given), of(excerpts[1], given | own)
     if own["solver"] is None:
-        wavelet, resolved = coarse.wavelet, resolve(excerpts[0].axis, coarse)
+        wavelet, resolved = coarse.wavelet, settings_for(excerpts[0].axis, coarse)
         if isinstance(wavelet, Samples) and not wavelet.dt and resolved.dt:
             wavelet = replace(wavelet, dt=resolved.dt / steps_per_sample(resolved))
         finer = replace(completed(finer, {"scheme": coarse.scheme}), wavelet=wavelet)

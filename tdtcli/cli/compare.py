@@ -38,8 +38,8 @@ def compare(
       tdt compare shotgather.itdt.segy reference.segy --baseline uncorrected.segy
     """
     from tdtcli.analysis.compare import compare, ratio
+    from tdtcli.errors import Notes
     from tdtcli.formats.detection import open_reader
-    from tdtcli.notes import Notes
     from tdtcli.workflow.output import is_stream
 
     names = [name for name in (baseline, file, reference) if name is not None]

@@ -73,7 +73,7 @@ def print_table(rows: Iterable[tuple[str, str]]) -> None:
 
 
 def print_json(report: dict[str, Any]) -> None:
-    """JSON has no infinity, so a ratio to zero is null."""
+    """Print a report as JSON, which has no infinity, so that a ratio to zero is null."""
     import json
 
     finite = {

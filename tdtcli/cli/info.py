@@ -41,10 +41,10 @@ def info(file: str, as_json: bool, **given: Any) -> None:
     from tdtcli.analysis.diagnose import RoughTraces, diagnose
     from tdtcli.analysis.excerpt import take_excerpt
     from tdtcli.analysis.header_words import Ranges
+    from tdtcli.errors import Notes
     from tdtcli.formats.detection import open_reader
-    from tdtcli.notes import Notes
     from tdtcli.solvers.recipe import recipe_for
-    from tdtcli.transforms.timing import resolve
+    from tdtcli.transforms.sampling import settings_for
 
     settings, notes = options.settings_from("inverse", given), Notes()
     path, hints = options.input_path(file), options.hints_from(given)
@@ -57,12 +57,12 @@ def info(file: str, as_json: bool, **given: Any) -> None:
         excerpt = take_excerpt(reader, gathers, _TRACES)
         recipe = recipe_for(reader, excerpt.axis, settings, solver)
     settings = recipe.settings
-    # A transform refuses to guess this. A description can, since it shows what it assumes.
+    # A transform refuses to guess the interval. `info` may, since it says that it does.
     is_step_only = settings.sim_dt is not None and not (settings.dt or excerpt.axis.dt)
     if is_step_only:
         settings = replace(settings, dt=settings.sim_dt)
     diagnosis = diagnose(excerpt, rough, settings, is_output=solver is not None)
-    resolved = resolve(excerpt.axis, settings)
+    resolved = settings_for(excerpt.axis, settings)
     if as_json:
         report = {
             "format": reader.format,
@@ -126,7 +126,10 @@ def _description(
     )
     yield "file", reader.name
     yield "format", ", ".join(detail for detail in details if detail)
-    yield "traces", f"{reader.traces}" + ", on several time axes; the first has:" * excerpt.varies
+    yield (
+        "traces",
+        f"{reader.traces}" + (", on several time axes; the first has:" if excerpt.varies else ""),
+    )
     yield "samples", ", ".join([f"{excerpt.axis.samples}", *reader.found.reasons])
     if reader.left_out:
         yield "left out", listed(reader.left_out)
@@ -140,7 +143,8 @@ def _description(
 
 def _header_rows(words: "Ranges") -> Iterator[tuple[str, str]]:
     texts = [
-        f"{name}={low}" + f"..{high}" * (low != high) for name, (low, high) in words.ranges.items()
+        f"{name}={low}" + (f"..{high}" if low != high else "")
+        for name, (low, high) in words.ranges.items()
     ]
     if texts and words.traces != words.reader.traces:
         texts.append(f"(in {words.traces} traces from all over the file)")
@@ -150,8 +154,8 @@ def _header_rows(words: "Ranges") -> Iterator[tuple[str, str]]:
 
 def _findings(found: "Diagnosis", excerpt: "Excerpt") -> Iterator[tuple[str, str]]:
     from tdtcli.analysis.diagnose import BAND_SHARE
-    from tdtcli.transforms.checks import frequency_text
-    from tdtcli.transforms.findings import band_limit
+    from tdtcli.checks.advice import frequency_text
+    from tdtcli.checks.measurements import band_limit
 
     timing = found.timing
 

@@ -9,7 +9,7 @@ import click
 from tdtcli import units
 from tdtcli.cli import console
 from tdtcli.errors import UsageError
-from tdtcli.options import kinds
+from tdtcli.options import values
 from tdtcli.options.declaration import declared, flag
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
@@ -78,7 +78,7 @@ def declared_for(command: str) -> Callable[[Command], Command]:
                 _flags(option.flag_name or name, option.kind),
                 name,
                 help=option.help
-                + f"  [default: {option.default_text}]" * bool(option.default_text),
+                + (f"  [default: {option.default_text}]" if option.default_text else ""),
                 # Still accepted, so that the refusal can say why.
                 hidden=option.inverse_only and command == "forward",
                 **({"type": FORMAT} if name == "format" else _parsing(option.kind)),
@@ -89,21 +89,21 @@ def declared_for(command: str) -> Callable[[Command], Command]:
     )
 
 
-def _flags(name: str, kind: kinds.Kind) -> str:
-    return f"{flag(name)}/{flag('no_' + name)}" if isinstance(kind, kinds.Switch) else flag(name)
+def _flags(name: str, kind: values.ValueType) -> str:
+    return f"{flag(name)}/{flag('no_' + name)}" if isinstance(kind, values.Switch) else flag(name)
 
 
-def _parsing(kind: kinds.Kind) -> dict[str, Any]:
+def _parsing(kind: values.ValueType) -> dict[str, Any]:
     match kind:
-        case kinds.Number(metavar, unit):
+        case values.Number(metavar, unit):
             return {"type": {"s": TIME, "Hz": FREQUENCY, None: float}[unit], "metavar": metavar}
-        case kinds.Whole(metavar):
+        case values.Whole(metavar):
             return {"type": int, "metavar": metavar}
-        case kinds.Switch():
+        case values.Switch():
             return {"is_flag": True, "default": None}
-        case kinds.Choice(names):
+        case values.Choice(names):
             return {"type": click.Choice(names, case_sensitive=False)}
-    return {"metavar": kind.metavar, "multiple": isinstance(kind, kinds.Text) and kind.repeats}
+    return {"metavar": kind.metavar, "multiple": isinstance(kind, values.Text) and kind.repeats}
 
 
 solver = together(
@@ -133,8 +133,8 @@ def settings_from(direction: str, options: dict[str, Any]) -> Settings:
     values = _among(Settings, options)
     stated = frozenset(values)
     if "wavelet" in values:
+        from tdtcli.errors import Notes
         from tdtcli.formats.wavelet_file import named_wavelet
-        from tdtcli.notes import Notes
 
         values["wavelet"] = named_wavelet(values["wavelet"], Notes(console.warn))
     return Settings(direction, **values, stated=stated)
@@ -156,7 +156,7 @@ def hints_from(options: dict[str, Any]) -> Hints:
 
 
 def input_path(name: str) -> Path | None:
-    """None for standard input, which must then not be a keyboard."""
+    """An input's path, or None for standard input, which is refused if it is a terminal."""
     import os
 
     if name == "-" and os.isatty(0):

@@ -61,7 +61,7 @@ def write_picture(
 ) -> None:
     from tdtcli.analysis.excerpt import read_excerpt
     from tdtcli.analysis.plot.figure import draw
-    from tdtcli.notes import Notes
+    from tdtcli.errors import Notes
     from tdtcli.workflow.output import Output, Replace
 
     settings, hints = options.settings_from("forward", given), options.hints_from(given)

@@ -26,7 +26,7 @@ def _stop(number: int, _: object = None) -> NoReturn:
 
 
 def _raise_again(lost: Any) -> None:
-    """Python drops an exception raised in a finaliser, and h5py runs many of those."""
+    """Raise a signal's exception again if it was lost in a finaliser, of which h5py has many."""
     if not isinstance(lost.exc_value, Stopped):
         sys.__unraisablehook__(lost)
         return

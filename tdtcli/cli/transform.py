@@ -10,14 +10,14 @@ import click
 
 from tdtcli.cli import console, options
 from tdtcli.cli.help import GroupedCommand
-from tdtcli.errors import TdtError
-from tdtcli.notes import Notes
+from tdtcli.errors import Notes, TdtError
 from tdtcli.units import counted, listed
 
 if TYPE_CHECKING:
     from tdtcli.workflow.job import Job, Outcome
 
 _RECIPES_SHOWN = 12  # a survey can have a wavelet for every shot
+_LARGE_JOB = 2**24  # samples
 _EPILOG = """A TIME is seconds, or a number with s, ms, us or ns. With no INPUT, or -, data goes
 from standard input to standard output. The SEG-Y and SU header words read are the delay (byte
 109), samples (115), interval (117) and SEG-Y's time scalar (215)."""
@@ -153,17 +153,26 @@ def _one(job: "Job", quiet: bool) -> None:
         if outcome.recipe:
             console.say(outcome.recipe)
         _say_break_even(outcome.break_even)
+        _say_if_not_compiled(outcome.samples_on_numpy)
 
 
 def _say_break_even(speed: float | None) -> None:
-    from tdtcli.transforms.verdict import made_worse
-
     if speed:
+        from tdtcli.checks.verdict import made_worse
+
         console.say(made_worse(speed))
 
 
+def _say_if_not_compiled(samples: int) -> None:
+    if samples >= _LARGE_JOB:
+        console.say(
+            "This job ran on the NumPy kernel, because tdt was installed without a C compiler. The "
+            "compiled kernel is about 3 times as fast: install GCC or Clang, and then tdt again."
+        )
+
+
 def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: bool) -> int:
-    failed = skipped = 0
+    failed = skipped = samples = 0
     assumed: set[str] = set()
     recipes: set[str] = set()
     repeated: list[str] = []
@@ -182,6 +191,7 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
             slowest = max(slowest, outcome.break_even or 0)
             failed += outcome.error is not None
             skipped += outcome.skipped
+            samples += outcome.samples_on_numpy
             assumed |= {outcome.assumed} - {""}
             recipes |= {outcome.recipe} - {""}
             advance(done, len(jobs))
@@ -201,4 +211,5 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
         for recipe in sorted(recipes)[:_RECIPES_SHOWN]:
             console.say(recipe)
         _say_break_even(slowest)
+        _say_if_not_compiled(samples)
     return 1 if failed else 0

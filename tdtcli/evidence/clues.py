@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
 from tdtcli.evidence import names
 from tdtcli.evidence.looks import Read
 from tdtcli.evidence.names import Meaning, Unit
 from tdtcli.evidence.ramps import IS_A_DATE, decimal, fit_times
+from tdtcli.traces import Array, Axis
 
 
 class Rank(IntEnum):
@@ -24,7 +23,7 @@ class Rank(IntEnum):
     LOOSE_NAME = 4  # such as `time_delays`, `ns` or `delta`, which have other meanings too
 
 
-class Number(NamedTuple):
+class NamedNumber(NamedTuple):
     """An attribute or a scalar whose name suggests that it describes the time axis."""
 
     label: str
@@ -38,7 +37,7 @@ class Number(NamedTuple):
     @classmethod
     def named(
         cls, name: str, content: Any, unit: Unit | None, place: Any = None
-    ) -> "Number | None":
+    ) -> "NamedNumber | None":
         found = names.meaning_of(name)
         if found is None or (value := scalar(content)) is None:
             return None
@@ -58,7 +57,7 @@ class Number(NamedTuple):
 
     @property
     def start(self) -> float:
-        """A date says nothing of the simulation."""
+        """The start time in seconds that it gives. A date is not a time in the simulation."""
         start = self.value * (self.unit or 0)
         return float(f"{start:.15g}") if start < IS_A_DATE else 0.0
 
@@ -89,14 +88,14 @@ class Vector(NamedTuple):
 
     @property
     def seconds(self) -> float | None:
-        """Its unit, where it is known to hold times."""
+        """The size of its unit in seconds, if it is known to hold times."""
         if not self.holds_times:
             return None
         return self.unit.seconds if self.unit else 1.0
 
     @classmethod
     def of(cls, label: str, values: Array, unit: Unit | None, is_time: bool = False) -> "Vector":
-        """`is_time` is for a vector that its format marks as times."""
+        """Make a clue from a vector. `is_time` means that its format marks it as times."""
         name, ramp = label.rpartition("/")[2], fit_times(values)
         with np.errstate(all="ignore"):
             rises = bool(np.mean(values[1:] > values[:-1]) > 0.9)
@@ -120,7 +119,7 @@ class Clues:
     read: Read
     dimensions: Sequence[tuple[int, str]] = ()  # axes with their names
     vectors: Sequence[Vector] = ()
-    numbers: Sequence[Number] = ()
+    numbers: Sequence[NamedNumber] = ()
     # For a format that gives every axis a step, which is an interval only if that axis is time.
     coordinates: Callable[[int], Iterable[Vector]] = lambda axis: ()
     usual_axis: int = -1
@@ -131,7 +130,7 @@ class Clues:
 
 
 def scalar(value: Any) -> float | None:
-    """A finite number, however it is wrapped."""
+    """The finite number in a scalar, a string or an array of one value; otherwise None."""
     if value is None or np.size(value) != 1:
         return None
     try:
@@ -152,13 +151,15 @@ def unit_among(attributes: Any, keys: Sequence[str] = ("units", "unit", "Units")
     return names.unit_of(stated) if stated else None
 
 
-def numbers_among(attributes: Any, holder: str = "") -> list[Number]:
-    """Each has its holder and its key as its place."""
+def numbers_among(attributes: Any, holder: str = "") -> list[NamedNumber]:
+    """The attributes whose names suggest time. Each one's place is its holder and its key."""
     unit = unit_among(attributes, ("time_units", "time_unit"))
     keys = [key for key in attributes if names.meaning_of(str(key))]
-    return [n for key in keys if (n := Number.named(key, attributes[key], unit, (holder, key)))]
+    return [
+        n for key in keys if (n := NamedNumber.named(key, attributes[key], unit, (holder, key)))
+    ]
 
 
 def is_marked_as_time(attributes: Any) -> bool:
-    """By the CF conventions."""
+    """Whether a coordinate's attributes mark it as time, by the CF conventions."""
     return "time" in text(attributes.get("standard_name")) or text(attributes.get("axis")) == "T"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdtcli.arrays import Array
+from tdtcli.traces import Array
 
 Read = Callable[[tuple[slice, ...]], Array]  # gives a strided part of the array
 
@@ -49,7 +49,7 @@ class Looks:
         self._moved: dict[tuple[int, int], Array] = {}
 
     def replacement(self, axis: int, start: Start) -> int | None:
-        """Where time cannot run along this axis, the one along which it plainly does."""
+        """If time cannot run along this axis, the axis along which it does. Otherwise None."""
         others = [n for n in range(len(self._shape)) if self._rules_out(axis, n, start)]
         return max(others, key=lambda n: (self._is_quiet(n), self._shape[n]), default=None)
 
@@ -69,7 +69,7 @@ class Looks:
         return int(places.min() + 1) * int(self._index[axis].step) if places.size else 0
 
     def _rules_out(self, axis: int, by: int, start: Start) -> bool:
-        """Whether time cannot run along `axis`, seen beside `by`. A tie favours the usual axis."""
+        """Whether comparing `axis` with `by` shows that it is not time. A tie favours the usual."""
         is_usual, is_longer = by == self._usual, self._shape[by] > self._shape[axis]
         if by == axis or self._shape[by] < SHORTEST or not (is_usual or self._is_at_rest(by)):
             return False
@@ -102,7 +102,7 @@ class Looks:
             return False
         lines = np.moveaxis(self._sizes, (axis, across), (0, 1))
         lines = lines.reshape(*lines.shape[:2], -1).max(axis=2)
-        # Were time to run across, the first receiver that is reached would be reached at its end.
+        # If time ran across, the first live receiver would have its peak near the record's end.
         onset = lines[np.argmax(lines.max(axis=1) > _QUIET)].argmax() / lines.shape[1]
         is_smoother = self._roughness(axis) < self._roughness(across)
         return bool(onset < 0.75 and is_smoother)
@@ -139,7 +139,7 @@ class Looks:
         return float(np.linalg.norm(sizes[loudest]) / (np.linalg.norm(peaks[loudest]) + 1e-30))
 
     def _at(self, axis: int, place: int) -> Array:
-        """For 1, each value's neighbour along the axis; for -1, the last values along it."""
+        """Read each value's neighbour along the axis (place 1), or the last values (place -1)."""
         if (axis, place) not in self._moved:
             index = list(self._index)
             index[axis] = slice(place % self._shape[axis], None, index[axis].step)
@@ -176,7 +176,7 @@ class Line(NamedTuple):
 
 
 def even_line(shape: tuple[int, ...], read: Read) -> Line | None:
-    """Not one whose neighbour is even too, as in one wavelet at evenly rising sizes."""
+    """Find a first or last line of times. A line whose neighbour also rises evenly is data."""
 
     def steps(line: Line) -> Array:
         with np.errstate(all="ignore"):
@@ -199,7 +199,7 @@ def _energy(values: Array) -> float:
 
 
 def _finite(values: Array) -> Array:
-    """In double precision. The transform itself reports what is not finite."""
+    """The values in double precision, with zeros for any NaN, which the transform reports."""
     with np.errstate(all="ignore"):
         values = values.astype(np.complex128 if values.dtype.kind == "c" else np.float64)
         values[~(np.abs(values) < np.inf)] = 0

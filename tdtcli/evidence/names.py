@@ -90,7 +90,7 @@ def unit_in(name: str) -> Unit | None:
 
 
 def is_plainly_time(name: str) -> bool:
-    """With no word in it that could make it another kind of time.
+    """Whether a name means time, and has no word that could make it another kind of time.
 
     >>> [is_plainly_time(name) for name in ("t", "time_ms", "time_points", "time_delays")]
     [True, True, True, False]

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
 from tdtcli.evidence.names import Unit
+from tdtcli.traces import Array, Axis
 
 IS_A_DATE = 1e8  # seconds; no simulation starts three years late, so such a time is a date
 
@@ -34,7 +33,7 @@ def fit_times(times: Array, last_digit: float = 0.0) -> Axis | None:
 
 
 def in_seconds(axis: Axis, unit: Unit | None) -> Axis:
-    """An axis in the file's own numbers, which are seconds unless it names a unit."""
+    """Convert an axis from the file's unit to seconds. With no unit, it is in seconds already."""
     scale = unit.seconds if unit else 1.0
     if scale is None:
         return Axis(axis.samples)

@@ -8,14 +8,13 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import names
-from tdtcli.evidence.clues import Clues, Number, Rank, Vector
+from tdtcli.evidence.clues import Clues, NamedNumber, Rank, Vector
 from tdtcli.evidence.looks import SHORTEST, Looks, Start, even_line
 from tdtcli.evidence.ramps import IS_A_DATE, fit_times, in_seconds
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Axis
 from tdtcli.units import listed, seconds
 
 
@@ -27,7 +26,7 @@ class Resolved:
     is_guessed: bool = False  # only the samples showed that it is not the usual axis
     time_line: int | None = None  # the trace that holds the times instead of samples
     # What must change if the traces are resampled:
-    numbers: list[Number] = field(default_factory=list)
+    numbers: list[NamedNumber] = field(default_factory=list)
     vectors: dict[str, float | None] = field(default_factory=dict)  # with their units in seconds
 
 
@@ -48,7 +47,7 @@ class _Offer(NamedTuple):
         return cls((2 * is_loose, rank), vector.label, time, is_loose, rank is Rank.COORDINATE)
 
     @classmethod
-    def of_number(cls, number: Number, samples: int) -> "_Offer":
+    def of_number(cls, number: NamedNumber, samples: int) -> "_Offer":
         time = Axis(samples, number.interval, None, 2e-7 * (number.interval or 0))
         return cls((1, 2 * number.distance + number.is_loose), number.label, time, number.is_loose)
 
@@ -58,7 +57,7 @@ def resolve(clues: Clues, hints: Hints, notes: Notes) -> Resolved:
 
 
 def check_origin(start: float, origin: float, name: str, hints: Hints, notes: Notes) -> None:
-    """SAC's origin time may be the start of the simulation, or only the middle of its wavelet."""
+    """Warn if SAC's origin time, which may be the simulation's start, gives another start."""
     if hints.given_t0 is None and abs(max(start - origin, 0) - max(start, 0)) > 1e-9:
         notes.add(
             "start",
@@ -259,9 +258,12 @@ class _Resolver:
                 "if the record starts late.",
             )
 
-    def _interval(self, found: Resolved, times: list[Vector], numbers: list[Number]) -> Axis:
-        """Times count for more than a number, and a near number for more than a far one. Between
-        equals the longer interval is taken, since the shorter may be the solver's step."""
+    def _interval(self, found: Resolved, times: list[Vector], numbers: list[NamedNumber]) -> Axis:
+        """Choose the interval. A vector of times outranks a number, and a near number a far one.
+
+        Between equal clues the longer interval is taken, since the shorter may be the solver's
+        step.
+        """
         samples = self.shape[found.axis]
         offers = [_Offer.of_times(vector) for vector in times]
         offers += [_Offer.of_number(n, samples) for n in numbers if n.interval]
@@ -302,7 +304,7 @@ class _Resolver:
                 f"simulation, pass --t0 {offset:.9g}.",
             )
 
-    def _start(self, found: Resolved, numbers: list[Number]) -> float | None:
+    def _start(self, found: Resolved, numbers: list[NamedNumber]) -> float | None:
         starts = [n for n in numbers if n.meaning == "start" and n.unit]
         if not starts:
             return None
@@ -327,8 +329,8 @@ class _Resolver:
             found.reasons.append(f"the start from {number.label}")
         return start
 
-    def _is_delay(self, number: Number) -> bool:
-        """Beside a wavelet's frequency, `t0` is more likely that wavelet's delay."""
+    def _is_delay(self, number: NamedNumber) -> bool:
+        """Whether a `t0` is a wavelet's delay, as it likely is beside that wavelet's frequency."""
         return number.is_loose and "frequency" in self.meanings
 
 

@@ -5,17 +5,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence.resolver import Resolved
 from tdtcli.formats.source import Source
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Array, Axis
 
 Record = dict[str, Any]  # of one transform; see provenance.py
 History = tuple[Record, ...]  # oldest first
@@ -44,7 +42,7 @@ class Role(IntEnum):
 
 @dataclass
 class Gather:
-    """Consecutive traces on one time axis, as stored. Decoding is left to whoever has a core."""
+    """Consecutive traces on one time axis, as stored. They are decoded later, on any thread."""
 
     axis: Axis
     first: int  # traces before these in the file
@@ -64,7 +62,7 @@ class Gather:
         return self.decode(self.stored)
 
     def parts(self, traces: int) -> Iterator["Gather"]:
-        """In pieces of at most this many traces, unless it is a slab, which is written whole."""
+        """Split it into gathers of at most this many traces. A slab is never split."""
         if self.index or len(self) <= traces:
             yield self
             return
@@ -83,7 +81,7 @@ class Gather:
 
 @dataclass
 class Result:
-    """A gather's new samples, on their way to a writer."""
+    """A gather's transformed samples, with what a writer needs to know of them."""
 
     gather: Gather
     samples: Array
@@ -126,7 +124,7 @@ class Reader(ABC):
         """All traces in order, a chunk at a time."""
 
     def spread(self, traces: int) -> Iterator[Gather]:
-        """At least about this many traces from all over the file; all, if it cannot skip."""
+        """Yield about this many traces from all over the file, or all if it cannot skip any."""
         return self.gathers()
 
     def close(self) -> None:  # noqa: B027 - most readers hold nothing
@@ -134,7 +132,7 @@ class Reader(ABC):
 
     @property
     def time_axis(self) -> int:
-        """Of the one array."""
+        """The number of the time axis, in a file that holds one array."""
         return self.found.axis if len(self.shape or ()) > 1 else 0
 
     def check_samples(self, samples: int) -> None:
@@ -147,8 +145,7 @@ class Reader(ABC):
             )
 
 
-@dataclass(frozen=True)
-class WaveletLayout:
+class WaveletLayout(NamedTuple):
     """How a solver reads a wavelet, whatever form the input had."""
 
     format: str = "text"
@@ -157,7 +154,7 @@ class WaveletLayout:
 
 
 class Writer(ABC):
-    """`encode` may run on any thread; `write` gets what it returned, in order."""
+    """Writes one output. `encode` may run on any thread; `write` gets its results in order."""
 
     holds_history = False  # whether the output ended up with its whole provenance inside
 

@@ -1,17 +1,16 @@
 """Opening an input as whatever its content says it is."""
 
+import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats import sidecar
 from tdtcli.formats.base import Match, Reader
-from tdtcli.formats.foreign import foreign_format
 from tdtcli.formats.registry import FORMATS, by_suffix
 from tdtcli.formats.source import Source
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 
 _OPTIONS = {
@@ -21,12 +20,45 @@ _OPTIONS = {
     "columns": "--columns",
 }
 
+_TO_NPY = "numpy.save the array"
+_WITH_OBSPY = "Convert it with ObsPy: obspy.read(NAME).write(NEW, format='{}')"
+_UNPACK = "Unpack or export it first"
+_KNOWN = (
+    (
+        rb"CDF[\x01\x02\x05]",
+        "NetCDF-3",
+        "Convert it with nccopy -k nc4, or save it with xarray's format='NETCDF4'",
+    ),
+    (rb"MATLAB 5\.0 MAT-file", "a MATLAB v5 file (as -v6 and -v7 write)", "Save it with -v7.3"),
+    (rb"MS\x03", "miniSEED 3", "Convert it to miniSEED 2, for instance with mseedconvert -F 2"),
+    (
+        rb"(?: +-?[\d.]+(?:[eE][-+]?\d+)?){5}\r?\n(?s:.{0,1100})(?:-12345\.0+ +){3}",
+        "alphanumeric SAC",
+        _WITH_OBSPY.format("SAC"),
+    ),
+    (
+        rb"TIMESERIES \S+, \d+ samples, ",
+        "ObsPy's SLIST or TSPAIR text",
+        _WITH_OBSPY.format("MSEED"),
+    ),
+    (
+        rb"\x80[\x02-\x05](?:\x95|c[a-z_])",
+        "a Python pickle, which tdt never loads",
+        f"Load it yourself, and {_TO_NPY}",
+    ),
+    (rb"PAR1", "Parquet", "Save it with to_csv, or as .npy"),
+    (rb"\x0e\x03\x13\x01", "HDF4", "Convert it with h4toh5"),
+    (rb"\x1f\x8b", "packed with gzip", _UNPACK),
+    (rb"PK\x03\x04", "packed with zip (as .npz and .xlsx are)", _UNPACK),
+    (rb"\xfd7zXZ", "packed with xz", _UNPACK),
+)
+
 
 @contextmanager
 def open_reader(
     path: Path | None, hints: Hints, notes: Notes, strict: bool = True
 ) -> Iterator[Reader]:
-    """None is standard input. With `strict`, a hint that the format has no use for is an error."""
+    """Open a file, or standard input for None. With `strict`, an unused hint is an error."""
     with closing(Source(path)) as source:
         if not source.window(4096).size:
             raise TdtError(f"{source.name} is empty. Check the step that should have written it.")
@@ -47,9 +79,9 @@ def _detect(source: Source, hints: Hints) -> str:
     foreign = foreign_format(source.peek(0, 4096))
     if foreign and FORMATS["su"].reader.match(source, replace(hints, samples=None)) != Match.SURE:
         raise TdtError(f"{source.name} {foreign}")
-    possible = []
+    possible, start = [], source.peek(0, 2**16 + 8)
     for name, entry in FORMATS.items():
-        match = entry.reader.match(source, hints)
+        match = entry.reader.match(source, hints) if re.search(entry.marker, start) else Match.NO
         if match == Match.SURE:
             return name
         if match == Match.MAYBE:
@@ -65,3 +97,9 @@ def _detect(source: Source, hints: Hints) -> str:
         f"{source.name} is not in a format that tdt recognises ({labels}), or is cut short. "
         "If it is one of these, pass --format; for bare float32 samples, --format raw --samples N."
     )
+
+
+def foreign_format(start: bytes) -> str | None:
+    """If these first bytes are of a format that tdt cannot read, its name and how to convert it."""
+    found = (f"is {name}. {remedy}." for magic, name, remedy in _KNOWN if re.match(magic, start))
+    return next(found, None)

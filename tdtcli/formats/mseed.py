@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.axis import Axis
 from tdtcli.cores import needing_memory
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats.base import Gather, Match, Reader, Result, Writer, as_floats, real_samples
 from tdtcli.formats.source import Source
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Axis
 from tdtcli.units import seconds
 
 _FULL_SEED = rb"\d{6}V 0(?:05|08|10|11)"  # a volume header, and its first blockette
@@ -22,7 +21,7 @@ _MAX_NEW_TRACES = 99_999  # each needs a station code of its own, or readers joi
 
 
 def _without_noise(content: bytes) -> bytes:
-    """Noise records fill gaps with blanks. Every record is a multiple of 128 bytes long."""
+    """Remove the blank noise records. Every record is a multiple of 128 bytes long."""
     if b" " * 122 not in content or re.match(_FULL_SEED, content):
         return content
     blocks = (content[start : start + 128] for start in range(0, len(content), 128))

@@ -4,11 +4,10 @@ import warnings
 
 from numpy.lib import format as npy
 
-from tdtcli.errors import TdtError
+from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.base import Match, Result
 from tdtcli.formats.source import Source
 from tdtcli.formats.stored import ArrayReader, ArrayWriter, Stored
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 
 

@@ -44,7 +44,7 @@ def describe(record: Record) -> str:
 
 
 def to_line(record: Record) -> str:
-    """For formats that keep their history as words."""
+    """A record as one line of words, for formats that keep their history as text."""
     return f"TDT/{record.get('format_version')} {record.get('tool_version')} {describe(record)}"
 
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats.base import Match, Result, real_samples, single_precision
 from tdtcli.formats.source import Source
 from tdtcli.formats.stored import ArrayReader, ArrayWriter, Stored
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 
 _LOOKED_AT = 1 << 20  # bytes

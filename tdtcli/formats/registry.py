@@ -1,15 +1,13 @@
 """The table of formats. A new format is one more entry."""
 
-from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from tdtcli.formats.base import Reader, Writer
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     label: str
     suffixes: tuple[str, ...]
     reader_name: str
@@ -18,6 +16,8 @@ class Format:
     needs_seek: bool = False  # to be written
     is_binary: bool = True
     binary_suffix: str = ""  # of a second file, which holds the samples
+    # A pattern that the first 64 kB of every such file has. Without it, the reader is not imported.
+    marker: bytes = b""
 
     @property
     def usual_suffix(self) -> str:
@@ -37,7 +37,13 @@ class Format:
 # In the order of detection: those with the surest signature first.
 FORMATS = {
     "npy": Format(
-        "NumPy", (".npy",), "npy:NpyReader", "npy:NpyWriter", ("time_axis",), needs_seek=True
+        "NumPy",
+        (".npy",),
+        "npy:NpyReader",
+        "npy:NpyWriter",
+        ("time_axis",),
+        needs_seek=True,
+        marker=rb"\x93NUMPY",
     ),
     "hdf5": Format(
         "HDF5",
@@ -46,6 +52,7 @@ FORMATS = {
         "hdf5.writer:Hdf5Writer",
         ("datasets", "time_axis"),
         needs_seek=True,
+        marker=rb"\x89HDF",
     ),
     "rsf": Format(
         "RSF",
@@ -55,9 +62,19 @@ FORMATS = {
         ("time_axis",),
         needs_seek=True,
         binary_suffix="@",
+        marker=rb"\A[^\0=]*=",
     ),
-    "sac": Format("SAC", (".sac",), "sac:SacReader", "sac:SacWriter"),
-    "mseed": Format("miniSEED", (".mseed", ".miniseed"), "mseed:MseedReader", "mseed:MseedWriter"),
+    # The marker is -12345, the value of an undefined word, in either byte order.
+    "sac": Format(
+        "SAC", (".sac",), "sac:SacReader", "sac:SacWriter", marker=rb"\xe4@\xc6|\xc6@\xe4"
+    ),
+    "mseed": Format(
+        "miniSEED",
+        (".mseed", ".miniseed"),
+        "mseed:MseedReader",
+        "mseed:MseedWriter",
+        marker=rb"\A[\d \0]{6}[DRQMV ]",
+    ),
     "text": Format(
         "text",
         (".txt", ".csv", ".tsv", ".asc", ".ascii"),
@@ -65,6 +82,8 @@ FORMATS = {
         "text.writer:TextWriter",
         ("time_axis", "columns", "samples"),
         is_binary=False,
+        # Only UTF-32, which has a byte order mark, has three zero bytes in a row.
+        marker=rb"(?s)\A(\xff\xfe|\0\0\xfe\xff|(?!.{0,4000}?\0\0\0))",
     ),
     "segy": Format(
         "SEG-Y",

@@ -14,16 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError
+from tdtcli.errors import Notes, TdtError
 from tdtcli.evidence import names
 from tdtcli.evidence.clues import Rank, Vector
 from tdtcli.formats import provenance
 from tdtcli.formats.base import Match, Result, single_precision
 from tdtcli.formats.source import Source
 from tdtcli.formats.stored import ArrayReader, ArrayWriter, Stored
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Axis
 
 _END_OF_HEADER = b"\x0c\x0c\x04"
 _MAX_HEADER = 4 << 20
@@ -77,7 +76,7 @@ class RsfReader(ArrayReader):
         axes = {len(sizes) - n: n for n in range(1, len(sizes) + 1)}  # NumPy's number, and RSF's
         labels = [(axis, self._values.get(f"label{n}", "")) for axis, n in axes.items()]
         named = [(axis, label) for axis, label in labels if array.shape[axis] > 1]
-        # Programs pass labels on without a thought, so two that say time say nothing.
+        # Programs copy labels from their input, so if two axes are called time, neither counts.
         is_clear = sum(names.is_time(label) for _, label in named) == 1
         clues = {"dimensions": named if is_clear else (), "coordinates": self._coordinates}
         self._begin(path, array, **clues)

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence.ramps import decimal
 from tdtcli.evidence.resolver import check_origin
 from tdtcli.formats.base import (
@@ -21,8 +20,8 @@ from tdtcli.formats.base import (
     single_precision,
 )
 from tdtcli.formats.source import Source
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Axis
 
 _HEADER = 632
 _FOOTER = 176  # version 7 repeats 22 words as doubles, starting with DELTA, B and E
@@ -91,7 +90,7 @@ class SacReader(Reader):
             check_origin(self._time.t0, origin, self.name, hints, notes)
 
     def _is_from_sw4(self) -> bool:
-        """It does not sign its files, but it has its own names and leaves its own words unset."""
+        """Whether SW4 wrote the file, by the component names and the header words left unset."""
         return bool(
             re.fullmatch(SW4_COMPONENTS, self.header[_COMPONENT].decode("latin-1").strip("\0 "))
             and self.header[_NETWORK].startswith(b"-12345")

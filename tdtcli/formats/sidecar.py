@@ -5,9 +5,9 @@ import os
 import zlib
 from pathlib import Path
 
+from tdtcli.errors import Notes
 from tdtcli.formats import provenance
 from tdtcli.formats.base import History
-from tdtcli.notes import Notes
 
 SUFFIX = ".tdt.json"
 _MAX_BYTES = 1 << 20
@@ -50,7 +50,7 @@ def read(data: Path, notes: Notes) -> History:
 
 
 def _fingerprint(data: Path) -> dict[str, int]:
-    """Enough to notice that a new run has overwritten the data, without reading all of it."""
+    """The data's size and a checksum of its ends, which show that a new run has replaced it."""
     with data.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         checksum = zlib.crc32(file.read(_MAX_BYTES))

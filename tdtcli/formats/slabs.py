@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.formats.base import CHUNK_BYTES, Role
+from tdtcli.traces import Array
 
 Index = tuple[slice, ...]
 _WIDE_BYTES = 8 << 20  # where a slab is scattered over the file, fewer and larger ones are quicker
 
 
 def roles(first: int, count: int, time_line: int | None) -> Array | None:
-    """Of the traces of one slab."""
+    """The role of each trace of one slab, where one line of the array holds the times."""
     if time_line is None or not first <= time_line < first + count:
         return None
     return np.where(np.arange(first, first + count) == time_line, Role.TIMES, Role.WAVEFIELD)

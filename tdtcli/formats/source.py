@@ -24,7 +24,7 @@ def widen_pipe(descriptor: int) -> None:
 
 class Source:
     def __init__(self, path: Path | None) -> None:
-        """None is standard input."""
+        """Open a file, or standard input for None."""
         self.name = "standard input" if path is None else str(path)
         self._cleanup = ExitStack()
         try:

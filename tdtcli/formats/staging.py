@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.errors import TdtError
 from tdtcli.formats.slabs import Index
+from tdtcli.traces import Array
 
 _BLOCK_BYTES = 8 << 20
 _SHORT_RUN = 1024  # bytes; reading or writing so few at a time costs more than the copy does
 
 
 def is_needed(array: Any, index: Index, slabs: int | None = None) -> bool:
-    """For so many slabs like this one; by default, enough to fill the array."""
+    """Whether so many slabs like this one are worth staging; by default, the whole array's."""
     shape, chunks = array.shape, array.chunks
     sides = [len(range(size)[part]) for size, part in zip(shape, index, strict=True)]
     count = slabs or math.prod(shape) / max(math.prod(sides), 1)
@@ -112,8 +112,11 @@ class Staged:
     def _blocks(
         self,
     ) -> Iterator[tuple[Index, list[tuple[tuple[range, ...], range, Index, Index]]]]:
-        """Blocks that are quick to read or write in the array, each with the slabs that it meets:
-        their times in it, and where the common part lies in those times and in the block."""
+        """Yield blocks that are quick to read or write in the array, with the slabs that each
+        meets.
+
+        For each slab that means its times in the block, and where the common part lies in both.
+        """
         shape, slabs = self._array.shape, list(self._places)
         steps = list(self._array.chunks or [1] * len(shape))
         for axis in range(len(shape))[:: 1 if _is_fortran(self._array) else -1]:

@@ -10,19 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.evidence.clues import Clues
 from tdtcli.evidence.resolver import Resolved, resolve
 from tdtcli.formats import slabs, staging
 from tdtcli.formats.base import CHUNK_BYTES, Gather, Reader, Result, Writer, as_floats
+from tdtcli.traces import Array
 
 _PAGE = 4096  # bytes; reading fewer saves nothing
 
 
 @dataclass
 class Stored:
-    """An array in a file. Not a memory map: that keeps every page it has touched resident, and
-    turns a full disk into a crash."""
+    """An array in a file, read and written in pieces.
+
+    A memory map would keep every page that it has touched, and crash on a full disk.
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -79,7 +81,7 @@ class ArrayReader(Reader):
     shape: tuple[int, ...]
 
     def _begin(self, path: Path, array: Stored, **clues: Any) -> None:
-        """`clues` are whatever the format says of the time axis."""
+        """Start reading an array. `clues` are what the format says about its time axis."""
         self._path, self.array, self.shape = path, array, array.shape
         with path.open("rb") as file:
             read = replace(array, file=file).read_sparse
@@ -122,7 +124,7 @@ class ArrayWriter(Writer):
 
     @abstractmethod
     def _write_header(self, array: Stored, result: Result) -> None:
-        """Called again at the end, when the shape is known, and no longer then."""
+        """Write the header. It is written again at the end, and must not grow then."""
 
     def write(self, result: Result, encoded: Any) -> None:
         self.require_one_axis(result, self.label)

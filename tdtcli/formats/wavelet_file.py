@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats.base import History
 from tdtcli.formats.detection import open_reader
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Wavelet, parse_shape
+from tdtcli.traces import Array, Axis
 
 
 def named_wavelet(text: str, notes: Notes) -> Wavelet | None:
@@ -42,7 +40,7 @@ def forward_record(history: History) -> dict[str, Any] | None:
 
 
 def read_wavelet(path: Path, notes: Notes, column: int | None = None) -> tuple[Samples, History]:
-    """Of several traces, that one; or else they must all be one wavelet, apart from their size."""
+    """Read a wavelet. Without `column`, all traces must be the same one, apart from their size."""
     with open_reader(path, Hints(is_source=True), notes) as reader:
         gathers = reader.gathers()
         first = next(gathers)

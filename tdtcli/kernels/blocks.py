@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.errors import NotFiniteError, TooLargeError
 from tdtcli.kernels.compiled import Compiled
 from tdtcli.kernels.kernel import Kernel, release_large_scratch
+from tdtcli.traces import Array
 
 _SAMPLES_PER_THREAD = 200_000  # less is done before a thread has started
 _PREDICTED_TOGETHER = 6  # blocks, which share the cost of the calls in Python
@@ -21,13 +21,13 @@ class End(Protocol):
 
     @property
     def is_predicted(self) -> bool:
-        """Then a trace gets the same bytes whichever others are treated with it."""
+        """Whether traces are predicted, which gives the same bytes however they are grouped."""
 
     def apply(self, traces: Array) -> None:
-        """In place, in traces that have room."""
+        """Treat the end in place, in traces that have room for the added samples."""
 
     def last_samples(self, traces: Array) -> Array:
-        """The same, but as a new array that starts at or before the first changed sample."""
+        """Return the treated end as a new array, from the first changed sample or earlier."""
 
 
 def run(kernel: Kernel, end: End, traces: Array, out: Array, jobs: int = 1) -> None:

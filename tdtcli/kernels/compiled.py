@@ -9,11 +9,11 @@ apply the weights and mirror the grid's margins as they go:
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.kernels.fourier import fast_length
 from tdtcli.kernels.gridding import Band, Grid
 from tdtcli.kernels.kernel import scratch
 from tdtcli.kernels.sums import Sums
+from tdtcli.traces import Array
 
 _PAIR = np.dtype(
     [(name, "i4") for name in ("to", "from", "mirror", "is_added")]
@@ -92,7 +92,7 @@ class _RealFft:
         self.tables = np.array(radices, np.int32), self.roots[::2].astype(np.complex64)
 
     def analysis(self, margin: int, weights: Array) -> tuple[Array, ...]:
-        """To the weighted bins from −margin on."""
+        """The tables that take a real period to its weighted bins, from bin −margin on."""
         rows = _from_both_ends(self.size + 1 + 2 * margin)
         rows = rows[rows < weights.size]
         bins, weights = rows - margin, weights[rows] / 2
@@ -105,7 +105,7 @@ class _RealFft:
         return (*self.tables, pairs)
 
     def synthesis(self, margin: int, weights: Array) -> tuple[Array, ...]:
-        """From the bins from −margin on, which are to be weighted; any later ones are zero."""
+        """The tables that weight the bins from −margin on, and take them to a real period."""
         rows = _from_both_ends(self.size + 1 + 2 * margin)
         is_beyond = (rows < margin) | (rows >= margin + self.size)
         rows = np.concatenate([rows[~is_beyond], rows[is_beyond]])
@@ -129,7 +129,7 @@ class _RealFft:
 
 
 def _from_both_ends(count: int) -> Array:
-    """0, count − 1, 1, count − 2, …: a bin and its mirror read the same values, so go together."""
+    """The order 0, count − 1, 1, count − 2, …, since a bin and its mirror read the same values."""
     rows = np.arange(count) // 2
     rows[1::2] = count - 1 - rows[1::2]
     return rows

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.kernels.gridding import Band, Grid
 from tdtcli.kernels.sums import Sums
+from tdtcli.traces import Array
 
 
 class Framework(NamedTuple):
@@ -84,7 +84,7 @@ class OnDevice:
 
 
 def _with_rows(band: Band, count: int) -> Band:
-    """The band of `Grid.spreading`, whose last row is empty, with so many rows."""
+    """Extend or cut the band of `Grid.spreading` to `count` rows. Added rows are empty."""
     rows = np.minimum(np.arange(count), band.first.size - 1)
     return Band(band.first[rows], band.last[rows], lambda i, j: band.entries(rows[i], j))
 

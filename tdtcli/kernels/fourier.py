@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from tdtcli.arrays import Array
+from tdtcli.traces import Array
 
 
 def analyse(traces: Array, spectra: Array) -> None:
@@ -45,7 +45,7 @@ def fastest_length(samples: float) -> int:
 
 @cache
 def _smooth_numbers() -> list[tuple[int, float]]:
-    """Each with its FFT's cost per sample, from measured costs of a pass in each radix."""
+    """The numbers with no prime factor above 5, each with its FFT's measured cost per sample."""
     numbers = [(1, 0.0)]
     for prime, cost in ((2, 1.0), (3, 1.75), (5, 2.15)):
         for number, so_far in numbers:  # grows as it goes, and so takes in the prime's powers

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.kernels.fourier import fastest_length
 from tdtcli.kernels.sums import Sums, phasors, split
+from tdtcli.traces import Array
 
 
 def _design(dtype: np.dtype[Any], is_output: bool) -> tuple[float, int]:
@@ -65,13 +65,13 @@ class Grid:
         self._fraction = head * self.length - cell + rest * self.length
 
     def interpolation(self) -> Band:
-        """From the grid to the warped frequencies."""
+        """The matrix that takes the grid to the warped frequencies."""
         first, last = self._row - self.margin + 1, self._row + self.margin
         window = self._window()
         return Band(first, last, lambda m, row: window(row, m))
 
     def spreading(self) -> Band:
-        """The transpose. Its last row is empty, so that the rows that repeat it are zero."""
+        """The transpose of `interpolation`, with an empty last row that padding can repeat."""
         rows = np.arange(self.reached + 1)
         first = np.searchsorted(self._row, rows - self.margin)
         last = np.searchsorted(self._row, rows + self.margin) - 1
@@ -88,7 +88,7 @@ class Grid:
             side[self.margin : 2 * self.margin + 1] += side[self.margin :: -1].conj()
 
     def _window(self) -> Callable[[Array, Array], Array]:
-        """Its value in these rows for these warped frequencies."""
+        """A function that gives the window's value at rows of the grid, for warped frequencies."""
         count = self._row.size
         taps = np.zeros((self.width + 2, count), self.dtype)  # with zeros beyond both ends
         # Alternating signs move the trace to the middle of the grid's period.

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tdtcli.arrays import Array
+from tdtcli.traces import Array
 
 
 class Kernel(Protocol):

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tdtcli import native
-from tdtcli.arrays import Array
 from tdtcli.kernels.kernel import scratch
+from tdtcli.traces import Array
 
 LONGEST_HISTORY, SHORTEST_HISTORY = 64, 10  # samples that are fitted
 _RIDGE = 1e-14  # of the normal equations' diagonal: the least that outweighs their rounding
-# A trace goes on only if the fit's squared error is below two mean squares.
+# A trace is continued only if the fit's mean squared error is below both of these:
 _NOISE = 0.1  # this share of the history's: otherwise its end is noise
 _LAST = 4  # that of so many last samples: otherwise it has ended, and zeros predict it as well
 

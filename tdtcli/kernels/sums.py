@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tdtcli.arrays import Array
+from tdtcli.traces import Array
+
+_TERMS_AT_A_TIME = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +36,10 @@ class Sums:
 
 
 def split(frequency: Array) -> tuple[Array, Array]:
-    """A head of 24 bits, whose product with a sample number is exact, and the small remainder.
+    """Split frequencies into their first 24 bits and the small remainder.
 
-    A rounded product would cost a long trace as many digits of phase as its length has.
+    The first part's product with a sample number is exact. A rounded product would cost a long
+    trace as many digits of phase as its length has.
     """
     head = frequency.real.astype(np.float32).astype(np.float64)
     return head, frequency - head
@@ -48,3 +51,34 @@ def phasors(samples: Array | int, cycles: Array) -> Array:
     turns = samples * head
     result: Array = np.exp(2j * np.pi * (turns - np.rint(turns) + samples * rest))
     return result
+
+
+class Direct:
+    """The sums term by term in float64, which is slow but has no approximation."""
+
+    def __init__(self, sums: Sums) -> None:
+        self.sums = sums
+        self.samples_in, self.samples_out = sums.samples_in, sums.samples_out
+        self.block = max(1, 2**22 // max(sums.samples_in, sums.samples_out))
+
+    def input_buffer(self, traces: int) -> Array:
+        return np.empty((traces, self.samples_in))
+
+    def run(self, traces: Array, out: Array) -> None:
+        sums = self.sums
+        n, k = np.arange(self.samples_in), np.arange(self.samples_out)
+        total = np.zeros(out.shape)
+        step = max(1, _TERMS_AT_A_TIME // max(n.size, k.size))
+        for first in range(0, sums.weights.size, step):
+            m = np.arange(first, min(first + step, sums.weights.size))
+            inner = self._waves(m, -n, even=sums.fft_on_input)
+            outer = self._waves(m, k, even=not sums.fft_on_input)
+            total += ((traces @ inner.T * sums.weights[m]) @ outer).real
+        out[...] = total
+
+    def _waves(self, m: Array, samples: Array, even: bool) -> Array:
+        if not even:
+            return phasors(samples, self.sums.warped[m, None])
+        length = self.sums.length
+        waves: Array = np.exp(2j * np.pi / length * (np.outer(m, samples) % length))
+        return waves

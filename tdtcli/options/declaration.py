@@ -1,19 +1,18 @@
 """What is declared of an option: its kind of value, its help, and where it applies."""
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-from tdtcli.options.kinds import Kind
+from tdtcli.options.values import ValueType
 
 TRANSFORMS = ("forward", "inverse")
 
 
-@dataclass(frozen=True)
-class Option:
-    """Annotates a field. Its name is the keyword, the provenance key and, with dashes, the flag."""
+class Option(NamedTuple):
+    """The annotation of a field that is an option. Its name is the keyword, key and flag."""
 
-    kind: Kind
+    kind: ValueType
     help: str
     commands: tuple[str, ...]  # that have the flag
     stamp_code: int | None = None  # its number in an SU stamp: below 64, and never used again

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from tdtcli.options.declaration import Option, check_values
-from tdtcli.options.kinds import Choice, Text, Whole
+from tdtcli.options.values import Choice, Text, Whole
 
 _ALL = ("forward", "inverse", "info", "calibrate", "compare", "plot")
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from tdtcli.errors import UsageError
 from tdtcli.options.declaration import TRANSFORMS, Option, check_values, declared, flag, given
-from tdtcli.options.kinds import DURATION, FREQUENCY, Choice, Number, Pairs, Switch, Text, Whole
+from tdtcli.options.values import DURATION, FREQUENCY, Choice, Number, Pairs, Switch, Text, Whole
 from tdtcli.options.wavelet import Shape, Wavelet
 
 SCHEME_NAMES = (
@@ -237,6 +237,7 @@ class Settings:
             inverse_only=True,
         ),
     ] = "wittsten"
+    only_resamples: bool = False  # the scheme is taken to be exact, so only the times change
     space_weights: tuple[float, ...] | None = None  # a solver's own, where they are not Taylor's
     # The options that the user gave, at their defaults or not. They win over what a file says.
     stated: frozenset[str] = frozenset()

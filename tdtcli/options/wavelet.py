@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from tdtcli import units
 from tdtcli.errors import UsageError
 from tdtcli.options.declaration import Option
-from tdtcli.options.kinds import DURATION, FREQUENCY, Choice, Whole
+from tdtcli.options.values import DURATION, FREQUENCY, Choice, Whole
 
 SHAPE_NAMES = (
     "ricker", "gaussian", "gaussian-d1", "gaussian-d3", "gaussian-d4", "step", "sin3",
@@ -71,7 +71,7 @@ Wavelet = Shape | Samples
 
 
 def parse_shape(text: str) -> Shape | None:
-    """None for text that does not start with a shape's name, and so may name a file.
+    """Read a named wavelet. Text that starts with no shape's name may be a file, and gives None.
 
     >>> print(parse_shape("ricker:15Hz:100ms"))
     ricker:15Hz:0.1s

@@ -7,9 +7,9 @@ from pathlib import Path
 from tdtcli.formats.base import Reader
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import Recording, WaveletFile
-from tdtcli.solvers.sofi_family import FROM_FILE, Kind, SofiJson, Source, has_keys
+from tdtcli.solvers.sofi_family import FROM_FILE, Injection, SofiJson, SofiSource, has_keys
 
-# With the periods of delay. Shape 1 is a Ricker wavelet's difference over two steps.
+# Names and delays in periods. Shape 1 is a Ricker wavelet's difference over two steps.
 _SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0), 5: ("ricker", 1.5)}
 _FORCES = (2, 3, 4, 5)
 
@@ -28,14 +28,17 @@ class Asofi3d(SofiJson):
         self.use_weights(self.positive("FDORDER"), self.number("FDCOEFF", 1) - 1)
         self._skipped = abs(round(self.number("NDTSHIFT", 0)))
 
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[SofiSource]:
         if self.number("SRCREC", 1) != 1:
             raise self.refusal(
                 "SRCREC", "is not 1, so its sources are unknown", "Use a SOURCE_FILE"
             )
         usual = [0, 0, 0, 0, self.number("FC", 0), 1, self.number("SOURCE_TYPE")]
         rows = ([*row, *usual[len(row) :]] for row in self.source_rows(3))
-        return [Source(r[3], r[4], Kind.FORCE if r[6] in _FORCES else Kind.STRESS) for r in rows]
+        return [
+            SofiSource(r[3], r[4], Injection.FORCE if r[6] in _FORCES else Injection.STRESS)
+            for r in rows
+        ]
 
     def recorded_samples(self) -> float | None:
         return math.ceil(((self.steps or 0) - self._skipped) / self.every)

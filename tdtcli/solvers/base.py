@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, TypeVar
 
-from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.text.decoding import encoding_of
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Shape, Wavelet
+from tdtcli.traces import Axis
 from tdtcli.units import seconds
 
 Value = TypeVar("Value")
@@ -46,7 +46,7 @@ class WaveletFile:
 
 
 def text_in(path: Path) -> str | None:
-    """With plain line endings; None if it is not text."""
+    """A file's text with plain line endings, or None if it is not text."""
     with path.open("rb") as file:
         content = file.read(min(path.stat().st_size or _MOST_BYTES, _MOST_BYTES))
     if (encoding := encoding_of(content[:4096])) is None:
@@ -87,7 +87,7 @@ class Solver(ABC):
 
     @abstractmethod
     def recording(self, reader: Reader) -> Recording | None:
-        """None where nothing tells which component this is."""
+        """The timing of this output, or None if nothing shows which component it holds."""
 
     @abstractmethod
     def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
@@ -98,11 +98,11 @@ class Solver(ABC):
         return None
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
-        """What must be known to read an output that has no header."""
+        """Add the hints that are needed to read an output that has no header."""
         return hints
 
     def stated_interval(self, true_interval: float) -> float:
-        """What it writes into an SU header."""
+        """The interval that the solver writes into an SU header, given the true one."""
         return true_interval
 
     def recorded_samples(self) -> float | None:
@@ -158,7 +158,7 @@ class Solver(ABC):
             ) from None
 
     def shape(self, name: str, frequency: float, delay: float, periods: float = 0) -> Shape:
-        """Delayed by so many seconds and periods."""
+        """A named wavelet whose delay is so many seconds plus so many periods."""
         if not frequency > 0:
             raise TdtError(f"A source of {self.label} has a frequency of {frequency:g}. Check it.")
         return Shape(name, frequency, delay + periods / frequency)
@@ -193,11 +193,11 @@ class Solver(ABC):
         return Shape(name, math.fsum(frequencies) / len(shapes), math.fsum(delays) / len(shapes))
 
     def is_on(self, key: str) -> bool:
-        """For Fortran's logical values."""
+        """Whether a Fortran logical value is true."""
         return self.text(key, "f").lower().lstrip(".").startswith("t")
 
     def the_one(self, values: Iterable[Value], meaning: str) -> Value:
-        """What all sources that fire together must share."""
+        """The value that all sources of a run share. It is an error if they differ."""
         distinct = set(values)
         if not distinct:
             raise TdtError(f"{self.label} has no source. Give the file that the run had.")

@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.options.wavelet import Samples, Shape
+from tdtcli.traces import Array
 
 Curve = Callable[[Array], Array]
 
 
 def _in_one_period(curve: Curve) -> Curve:
-    """Zero before it, and at its last value after it."""
+    """Limit a curve to one period: it keeps its first value before it, and its last after it."""
     return lambda u: curve(np.clip(u, 0, 1))
 
 
@@ -20,7 +20,7 @@ def _from_zero(curve: Curve) -> Curve:
 
 
 def _triangular_wave(x: Array) -> Array:
-    """The first four terms of its Fourier series."""
+    """A triangular wave, as the first four terms of its Fourier series."""
     wave: Array = np.sum(
         [(-1) ** n * np.sin((2 * n + 1) * x) / (2 * n + 1) ** 2 for n in range(4)], axis=0
     )

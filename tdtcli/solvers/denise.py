@@ -11,7 +11,7 @@ from pathlib import Path
 from tdtcli.formats.base import Reader
 from tdtcli.options.wavelet import Shape, Wavelet
 from tdtcli.solvers.base import ATTENUATION, WaveletFile
-from tdtcli.solvers.sofi_family import FROM_FILE, Kind, SofiFamily, Source
+from tdtcli.solvers.sofi_family import FROM_FILE, Injection, SofiFamily, SofiSource
 
 _POSITIONS = {
     "PHYSICS": 2, "FD_ORDER": 5, "max_relative_error": 6, "DH": 9, "TIME": 10, "DT": 11,
@@ -53,7 +53,7 @@ class Denise(SofiFamily):
         own = [name for name in names if name and file_name.startswith(name)]
         return names[max(own, key=len)] if own else None
 
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[SofiSource]:
         count, *lines = self.read(self.text("SOURCE_FILE"), "SOURCE_FILE").splitlines() or [""]
         sources = []
         for line in lines[: round(self.to_number(count.strip(), "The first line of SOURCE_FILE"))]:
@@ -63,7 +63,9 @@ class Denise(SofiFamily):
             )
             is_force = kind not in (1, 5) or self.number("PHYSICS") == _SH
             sources.append(
-                Source(delay, frequency, Kind.FORCE if is_force else Kind.DIFFERENCED_STRESS)
+                SofiSource(
+                    delay, frequency, Injection.FORCE if is_force else Injection.DIFFERENCED_STRESS
+                )
             )
         return sources
 
@@ -73,7 +75,7 @@ class Denise(SofiFamily):
             return WaveletFile(self.locate(name))
         return self.common([self._shape_of(source) for source in self.firing(reader)])
 
-    def _shape_of(self, source: Source) -> Shape:
+    def _shape_of(self, source: SofiSource) -> Shape:
         frequency, delay = source.frequency, source.delay
         if self.shape_number == 1:
             nominal = self.shape("ricker", frequency, delay, periods=1.5)
@@ -87,7 +89,7 @@ class Denise(SofiFamily):
         raise self.unknown_wavelet(f"QUELLART = {self.shape_number}")
 
     def saved_wavelet(self, reader: Reader) -> WaveletFile | None:
-        """It is written by whichever process holds the source, and starts at DT."""
+        """The saved wavelet starts at DT, and is named after the process that held the source."""
         stem = f"{self.text('MFILE')}_source_signal"
         for place in (folder / stem for folder in self.folders):
             if paths := sorted(

@@ -8,20 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats.base import Gather, Reader, WaveletLayout
 from tdtcli.formats.detection import open_reader
 from tdtcli.formats.seismic.headers import ORDERS, Trace
 from tdtcli.formats.seismic.stream import TraceReader
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Solver, WaveletFile
 from tdtcli.solvers.fdelmodc_runs import IS_3D, WAVELET_INTERVAL, runs_in, words_for
 from tdtcli.solvers.shell import is_known
+from tdtcli.traces import Array, Axis
 from tdtcli.units import seconds
 
 _STRESSES = ("p", "txx", "tyy", "tzz", "txz", "txy", "tyz", "q")
@@ -40,7 +38,7 @@ class Fdelmodc(Solver):
     name = "fdelmodc"
     layout = WaveletLayout("su")
     wavelet_keywords = "file_src={}"
-    # Of one run, and so set by `for_run`:
+    # These describe one run, and are set by `for_run`.
     _asked: Settings
     _date: tuple[int, ...]
     _is_assumed: bool
@@ -90,7 +88,7 @@ class Fdelmodc(Solver):
         return run
 
     def _known(self, key: str, default: float | None = None) -> float | None:
-        """None where only running the script would tell."""
+        """A parameter's value, or None if only running the script would show it."""
         if key not in self.values:
             return default
         return self.number(key) if is_known(self.text(key)) else None
@@ -107,7 +105,7 @@ class Fdelmodc(Solver):
         )
 
     def _date_of(self, reader: Reader | None) -> tuple[tuple[int, ...], bool]:
-        """That of its source code, as far as it matters, and whether that is only assumed."""
+        """A date on which fdelmodc had this run's timing, and whether that is only assumed."""
         if self._is_3d():  # which has kept the shift
             return _SHIFT_ADDED, False
         if self.version:
@@ -209,7 +207,7 @@ class Fdelmodc(Solver):
         return Recording(component, lag, averaged, start)
 
     def _averages_in_time(self) -> bool:
-        """At first only the acoustic scheme did."""
+        """Whether rec_int_* also averages in time, which at first only the acoustic scheme did."""
         if self._needed("ischeme", 3, "--lag and --averaged or --no-averaged") == 1:
             return True
         if self._date == _SHIFT_ADDED and not (self.version or self._is_3d()):
@@ -258,7 +256,7 @@ class Fdelmodc(Solver):
 
 
 def _date_in(version: str) -> tuple[int, ...]:
-    """For a release, a date with the same timing.
+    """Read --solver-version as a date. A release gives a date with the same timing.
 
     >>> _date_in("2025-06"), _date_in("2.1.2")
     ((2025, 6), (2018, 9, 13))

@@ -17,7 +17,7 @@ _DEEPEST = 8  # par files within par files
 
 
 def runs_in(text: str, read: Callable[[str], str], label: str) -> list[Words]:
-    """`read` gives the text of a par file."""
+    """The parameters of each run in a script or par file. `read` gives a par file's text."""
     runs, intervals = list[Words](), dict[str, str]()
     for command in shell.commands_in(text):
         names = [PurePath(word).name for word in command]
@@ -40,7 +40,7 @@ def _in_par_file(text: str) -> list[str]:
 
 
 def _words(words: list[str], read: Callable[[str], str], label: str, depth: int = 0) -> Words:
-    """The last of two wins, and the command line wins over its par file."""
+    """Read key=value words. The last of two wins, and the command line wins over its par file."""
     own = {key: value for key, _, value in (word.partition("=") for word in words) if value}
     if "$" in words:  # a variable that may hold any words
         own["$"] = "$"
@@ -52,8 +52,10 @@ def _words(words: list[str], read: Callable[[str], str], label: str, depth: int 
 
 
 def words_for(runs: list[Words], output: str | None) -> Words:
-    """Those of the run that wrote this file, named without its component. Where several runs may
-    have, a word in which they differ is unknown."""
+    """The parameters of the run that wrote `output`, a file's name without its component.
+
+    If several runs may have written it, a parameter in which they differ is unknown.
+    """
 
     def pattern(run: Words) -> str:
         return PurePath(run.get("file_rcv", "recv.su")).name.removesuffix(".su")

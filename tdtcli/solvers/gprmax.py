@@ -106,7 +106,7 @@ class Gprmax(Solver):
             self.caution("The conductivity of a #material", "caps the gain at about 100 times")
 
     def _source(self) -> tuple[str, str, float]:
-        """Its kind, its waveform's name and its start."""
+        """The kind of source, its waveform's name and its start time."""
         sources = (
             (kind, words[at], self.to_number([*words, "0"][at + 1], "A source's start"))
             for kind, at in _SOURCES.items()

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from tdtcli.axis import Axis
 from tdtcli.evidence.clues import scalar
 from tdtcli.formats.base import Reader
 from tdtcli.formats.hdf5.layouts import INTERVAL
 from tdtcli.formats.wavelet_file import as_samples
 from tdtcli.options.wavelet import Samples, Wavelet
+from tdtcli.traces import Axis
 from tdtcli.transforms.schemes import SCHEMES
-from tdtcli.transforms.symmetry import appearance
+from tdtcli.transforms.wavelets import appearance
 
 _EVALUATED_AT = "WaveformEvaluationTimeOffset"
 
@@ -45,7 +45,7 @@ def saved_wavelet(reader: Reader) -> Wavelet | None:
 
 
 def settings_in_output(reader: Reader, stated: frozenset[str]) -> dict[str, Any]:
-    """For a user who has not given the input file."""
+    """The settings that the output itself shows, for a user who has not given --solver."""
     found: dict[str, Any] = {"space_order": 2, "wavelet": saved_wavelet(reader)}
     excitations, doubt = _excitations(reader), None
     if excitations and all(map(_is_users, excitations)):

@@ -9,20 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats.base import History, Reader
-from tdtcli.notes import Notes
 from tdtcli.options.declaration import declared, flag, given
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Shape, Wavelet
 from tdtcli.solvers import built_in
 from tdtcli.solvers.base import Solver, WaveletFile
-from tdtcli.transforms import shapes
-from tdtcli.transforms.sampling import MAX_SPAN, steps_per_sample
+from tdtcli.traces import Axis
+from tdtcli.transforms import wavelets
+from tdtcli.transforms.sampling import MAX_SPAN, settings_for, steps_per_sample
 from tdtcli.transforms.schemes import scheme_of
-from tdtcli.transforms.symmetry import appearance
-from tdtcli.transforms.timing import resolve
+from tdtcli.transforms.wavelets import appearance
 from tdtcli.units import seconds
 
 _SCHEMES = {
@@ -45,7 +43,7 @@ class Recipe:
 
 
 def recipe_for(reader: Reader, axis: Axis, asked: Settings, solver: Solver | None) -> Recipe:
-    """For the inverse transform of a solver's output."""
+    """The settings for the inverse transform of a solver's output, with their explanation."""
     if solver is None:
         if reader.solver == "gprMax" and asked.is_inverse:
             from tdtcli.solvers.gprmax_output import settings_in_output
@@ -81,7 +79,7 @@ def recipe_for(reader: Reader, axis: Axis, asked: Settings, solver: Solver | Non
 
 
 def completed(asked: Settings, found: dict[str, Any]) -> Settings:
-    """With these values wherever the user has said nothing."""
+    """Fill in these values wherever the user has given none."""
     free = {
         name: value
         for name, value in found.items()
@@ -119,7 +117,7 @@ def _check_scheme(reader: Reader, settings: Settings) -> str:
     origin = f"{reader.name} comes from {reader.solver}"
     remedy = f"Pass its input file as --solver, or --scheme {usual}"
     if usual == _SAME_WARP.get(taken):
-        return f"{origin}, whose own scheme gains far more. {remedy}" * settings.is_inverse
+        return f"{origin}, whose own scheme gains far more. {remedy}" if settings.is_inverse else ""
     reader.notes.add(
         "scheme", f"{origin}, which does not use the {taken} scheme, so this adds error. {remedy}."
     )
@@ -173,7 +171,7 @@ def _wavelet(
         if isinstance(source, WaveletFile):
             return _from_file(source, reader, settings, solver)
         saved = solver.saved_wavelet(reader)
-    resolved = resolve(axis, settings)
+    resolved = settings_for(axis, settings)
     every = steps_per_sample(resolved)
     step = (resolved.dt or 1) / every
     if isinstance(source, Shape) and source.name not in SHAPE_NAMES:
@@ -188,10 +186,10 @@ def _wavelet(
 
 
 def _is_the_same(rebuilt: Wavelet, saved: Samples, step: float) -> bool:
-    """Apart from its size. The rebuilt one then has more digits."""
+    """Whether two wavelets agree apart from size. The rebuilt one then has more digits."""
     theirs, first = np.frombuffer(saved.content), round(saved.t0 / step)
     if isinstance(rebuilt, Shape):
-        ours = shapes.sampled(rebuilt, step, first + theirs.size)[first:]
+        ours = wavelets.sampled(rebuilt, step, first + theirs.size)[first:]
     else:
         ours = np.frombuffer(rebuilt.content)[first:][: theirs.size]
     theirs = theirs[: ours.size] / np.abs(theirs).max()
@@ -232,7 +230,7 @@ def _from_file(
 
 @lru_cache(maxsize=8)
 def _read(source: WaveletFile, changed: int) -> tuple[Samples, History, tuple[str, ...]]:
-    """Once for all the files of a run."""
+    """Read a wavelet once for all the files of a run. `changed` is its modification time."""
     from tdtcli.formats.wavelet_file import read_wavelet
 
     notes = Notes()
@@ -247,7 +245,7 @@ def _check_forward(
     solver: Solver,
     notes: Notes,
 ) -> None:
-    """A wavelet that was transformed for another run leaves an error that nothing here can mend."""
+    """Warn of a wavelet that was transformed for another run, which the inverse cannot mend."""
     problems = []
     made_for = record.get("scheme", "leapfrog")
     if _SAME_WARP.get(made_for, made_for) != _SAME_WARP.get(settings.scheme, settings.scheme):

@@ -23,7 +23,7 @@ def is_known(value: str) -> bool:
 
 
 def commands_in(text: str) -> Iterator[list[str]]:
-    """The words of each. A here-document counts as part of the script, as a batch job is."""
+    """Yield each command's words. A here-document counts as commands, as in a batch job."""
     commands = list(islice(_split(text), _MOST_COMMANDS))
     changed_in = _changed_in_blocks(commands)
     variables: dict[str, str] = {}
@@ -51,7 +51,7 @@ def _split(text: str) -> Iterator[list[str]]:
 
 
 def _assignments(words: list[str]) -> Iterator[tuple[str, str]]:
-    """With $ for a value that is computed or read."""
+    """The variables that a command sets, with $ for a value that is computed or read."""
     if words[0] in ("for", "foreach", "read", "@"):
         yield from ((name, "$") for name in words[1 : None if words[0] == "read" else 2])
     for word in words:

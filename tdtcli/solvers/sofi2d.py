@@ -8,10 +8,13 @@ from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import WaveletFile
-from tdtcli.solvers.sofi_family import FROM_FILE, Kind, SofiJson, Source, has_keys
+from tdtcli.solvers.sofi_family import FROM_FILE, Injection, SofiJson, SofiSource, has_keys
 
 _SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0)}  # and periods of delay
-_KINDS = {1.0: Kind.DIFFERENCED_STRESS, 5.0: Kind.STRESS}  # an explosion, and a moment tensor
+_INJECTIONS = {
+    1.0: Injection.DIFFERENCED_STRESS,
+    5.0: Injection.STRESS,
+}  # an explosion, and a moment tensor
 _TYPE_COLUMNS = {5: 9, 6: 9}  # by SOURCE_SHAPE, where the source file has further parameters
 
 
@@ -41,15 +44,21 @@ class Sofi2d(SofiJson):
         samples = hints.samples or (self.steps or 0) // self.every
         return replace(hints, format="text" if found[1] == "txt" else "raw", samples=samples)
 
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[SofiSource]:
         usual = self.number("SOURCE_TYPE")
         if self.number("SRCREC", 1) != 1:  # a plane wave
             if self.shape_number != FROM_FILE and self.number("PLANE_WAVE_ANGLE", 0):
                 raise self.unknown_wavelet("The tilted plane wave")
-            return [Source(0.0, 1 / self.positive("TS"), _KINDS.get(usual, Kind.FORCE))]
+            return [
+                SofiSource(0.0, 1 / self.positive("TS"), _INJECTIONS.get(usual, Injection.FORCE))
+            ]
         column = _TYPE_COLUMNS.get(self.shape_number, 6)
         return [
-            Source(row[2], row[3], _KINDS.get(row[column] if row[column:] else usual, Kind.FORCE))
+            SofiSource(
+                row[2],
+                row[3],
+                _INJECTIONS.get(row[column] if row[column:] else usual, Injection.FORCE),
+            )
             for row in self.source_rows(5)
         ]
 

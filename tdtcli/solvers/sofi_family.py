@@ -26,17 +26,17 @@ _HOLBERG = (
 )
 
 
-class Kind(Enum):
+class Injection(Enum):
     FORCE = auto()  # added to the velocities
     STRESS = auto()
     DIFFERENCED_STRESS = auto()  # as a difference over two steps, as an explosion is
 
 
 @dataclass(frozen=True)
-class Source:
+class SofiSource:
     delay: float
     frequency: float
-    kind: Kind
+    kind: Injection
 
 
 def has_keys(text: str, *keys: str) -> bool:
@@ -49,14 +49,14 @@ class SofiFamily(Solver):
     runs_each_source: bool
 
     @abstractmethod
-    def sources(self) -> list[Source]: ...
+    def sources(self) -> list[SofiSource]: ...
 
     @abstractmethod
     def component(self, file_name: str) -> str | None:
-        """p, vx, vy, vz, div or curl."""
+        """The component that a file's name shows: p, vx, vy, vz, div or curl."""
 
     def use_weights(self, order: float, table: float) -> None:
-        """Taylor's for table 0, and Holberg's for 1 to 4."""
+        """Set the weights in space: Taylor's for table 0, and Holberg's for tables 1 to 4."""
         if table in range(5) and order in range(2, 13, 2):
             self.space_order = int(order)
             if table:
@@ -67,13 +67,13 @@ class SofiFamily(Solver):
         found = reader and re.search(r"\.shot(\d+)", Path(reader.name).name)
         return int(found[1]) if found else None
 
-    def firing(self, reader: Reader | None) -> list[Source]:
+    def firing(self, reader: Reader | None) -> list[SofiSource]:
         sources, shot = self.sources(), self.shot(reader)
         return sources[shot - 1 : shot] if shot and self.runs_each_source else sources
 
     def lag_after(self, steps: int, component: str, reader: Reader) -> float:
-        """For a first sample that is taken after so many steps."""
-        is_force = self.the_one((s.kind is Kind.FORCE for s in self.firing(reader)), "type")
+        """The lag of an output whose first sample is taken after so many steps."""
+        is_force = self.the_one((s.kind is Injection.FORCE for s in self.firing(reader)), "type")
         # Velocities are half a step behind the stresses, and a source in the stresses acts half a
         # step after one in the velocities.
         lag = steps - 0.5 * (component != "p") - 0.5 * (not is_force)
@@ -85,11 +85,11 @@ class SofiFamily(Solver):
             return None
         kind = self.the_one((source.kind for source in self.firing(reader)), "type")
         lag = self.lag_after(self.every, component, reader)
-        return Recording(component, lag, kind is Kind.DIFFERENCED_STRESS)
+        return Recording(component, lag, kind is Injection.DIFFERENCED_STRESS)
 
 
 class SofiJson(SofiFamily):
-    """Those whose parameters are JSON, which they read line by line."""
+    """SOFI2D and ASOFI3D, whose parameters are JSON that they read line by line."""
 
     wavelet_keywords = "SOURCE_SHAPE 3 and SIGNAL_FILE {}"
 

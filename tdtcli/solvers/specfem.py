@@ -57,7 +57,7 @@ class Specfem(Solver):
             )
 
     def start_time(self, reader: Reader) -> float | None:
-        """Text and HDF5 output counts time from the source's own."""
+        """The first sample's time from the source's centre, which text and HDF5 output states."""
         return reader.found.time.t0 if reader.format in ("text", "hdf5") else None
 
     def written_with(self, reader: Reader | None, name: str) -> Path | None:
@@ -68,7 +68,7 @@ class Specfem(Solver):
         return next((place.absolute() for place in places if place.is_file()), None)
 
     def beside(self, name: str) -> str:
-        """A file that lies with the Par_file."""
+        """The path of a file in the Par_file's folder."""
         return str(self.folders[1] / name)
 
     def recording(self, reader: Reader) -> Recording | None:
@@ -87,7 +87,7 @@ class Specfem(Solver):
         return replace(hints, format="raw", samples=samples, is_double=found[1] == "double")
 
     def stated_interval(self, true_interval: float) -> float:
-        """In milliseconds or seconds instead, where microseconds overflow the header."""
+        """SPECFEM writes milliseconds or seconds where microseconds would overflow the header."""
         return next(
             (
                 round(true_interval * scale) / 1e6

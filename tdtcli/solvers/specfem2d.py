@@ -95,7 +95,7 @@ class Specfem2d(Specfem):
         return shape
 
     def saved_wavelet(self, reader: Reader) -> WaveletFile | None:
-        """Every run saves its first source's."""
+        """Every run saves the wavelet of its first source."""
         keys = ("time_function_type", "f0", "tshift", "burst_band_width")
         are_alike = len({tuple(map(source.get, keys)) for source in self._sources()}) == 1
         path = self.written_with(reader, SAVED_WAVELET) if are_alike else None

@@ -28,7 +28,7 @@ _GAUSSIAN, _RICKER, _STEP, _NARROW_GAUSSIAN, _BRUNE = (
 )  # a force's source time function
 
 
-class _Source(NamedTuple):
+class _SourceTimes(NamedTuple):
     kind: int | None  # None for a moment tensor
     width: float  # a half duration, or the frequency of a Ricker wavelet
     shift: float
@@ -77,7 +77,7 @@ class Specfem3d(Specfem):
         name = "FORCESOLUTION" if self.is_on("USE_FORCE_POINT_SOURCE") else "CMTSOLUTION"
         return self.read(self.beside(name), "source file")
 
-    def _sources(self) -> list[_Source]:
+    def _sources(self) -> list[_SourceTimes]:
         text = self._source_file()
 
         def values(label: str, meaning: str) -> list[float]:
@@ -98,11 +98,11 @@ class Specfem3d(Specfem):
                 width = max(width, 5 * self.positive("DT"))
             if any(map(self.is_on, ("MOVIE_SURFACE", "MOVIE_VOLUME", "CREATE_SHAKEMAP"))):
                 width = math.hypot(width, self.number("HDUR_MOVIE", 0))
-            sources.append(_Source(_RICKER if is_ricker else kind, width, shift - min(shifts)))
+            sources.append(_SourceTimes(_RICKER if is_ricker else kind, width, shift - min(shifts)))
         return sources
 
-    def _shape(self, source: _Source, is_in_fluid: bool) -> Shape:
-        """With the delay that it would have on its own."""
+    def _shape(self, source: _SourceTimes, is_in_fluid: bool) -> Shape:
+        """A source's wavelet, with the delay that it would have as the only source."""
         kind, width, _ = source
         if kind == _RICKER:
             shape = self.shape("ricker", width, 0, periods=1.2)
@@ -162,7 +162,7 @@ class Specfem3d(Specfem):
         return bool(recording and recording.component.startswith("press"))
 
     def _start(self, reader: Reader | None) -> float | None:
-        """How long before the source's own time the run starts, by its traces or its log."""
+        """How long before the source's centre the run starts, by its traces or its log."""
         if reader and (start := self.start_time(reader)) is not None:
             return -start
         log = self.written_with(reader, "output_solver.txt")

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from tdtcli.errors import TdtError
+from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.detection import open_reader
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import VISCOELASTIC, Recording, Solver, WaveletFile
@@ -90,7 +89,7 @@ class Sw4(Solver):
         return [values for name, values in self._commands if name in names]
 
     def wavelet_step(self) -> float | None:
-        """From an earlier run's first record."""
+        """The step of an earlier run, from its first receiver's output."""
         folder = self.text("fileio path", ".")
         for receiver in self._named("rec", "sac")[:1]:
             for suffix in ("txt", "x", "xv", "e", "ev"):

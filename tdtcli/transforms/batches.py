@@ -12,10 +12,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.cores import ProcessLock
-from tdtcli.transforms.continuation import Predicted
-from tdtcli.transforms.ending import Ending
+from tdtcli.traces import Array
+from tdtcli.transforms.ending import Ending, Predicted
 from tdtcli.transforms.operators import Operator, narrowed, result_type, working_type
 from tdtcli.transforms.sampling import Sampling, Times
 
@@ -39,7 +38,7 @@ def shared_operator(sampling: Sampling, method: str) -> Operator:
 
 
 def _is_full() -> bool:
-    """A long trace's operator is worth keeping beside the next; a very long one's is too large."""
+    """Whether the cache is full. A single operator may be four times the usual limit."""
     kept = sum(_size(sampling) for sampling, _ in _operators)
     return kept > _KEPT_SAMPLES * (4 if len(_operators) == 1 else 1)
 

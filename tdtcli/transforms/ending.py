@@ -1,15 +1,230 @@
-"""What happens at the end of a record: a taper, a continuation, or nothing."""
+"""What happens at the end of a record, where a sudden stop would spoil the samples before it.
+
+An `Ending` is a taper, a continuation, or only zeros. The continuation `Predicted` fits a predictor
+to each trace. The others are fixed matrices, for a transform that must be linear: the last samples
+times the matrices in `factors` give the added samples, and any small changes to the last few.
+"""
 
 import math
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.kernels.prediction import LONGEST_HISTORY
-from tdtcli.transforms.continuation import Continuation, Predicted, Quietest
-from tdtcli.transforms.passband import smooth_step
+from tdtcli.kernels.prediction import LONGEST_HISTORY, predicted
+from tdtcli.traces import Array
+from tdtcli.transforms.passband import ROLL_OFF, roll_off, smooth_step
+from tdtcli.transforms.schemes import Scheme
+
+_HIGH_FREQUENCY = 0.45  # radians per step: 14 steps a period, high for a solver's data
+_LEAST_FADE, _MOST_ADDED = 96, 8192  # samples
+# A high-pass filter that lets through less than 2e-3 below 0.83 of the Nyquist frequency.
+_NYQUIST_FILTER = np.kaiser(33, 8) / np.kaiser(33, 8).sum() * (-1) ** np.arange(33)
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """Each trace is predicted from its own last samples, and then faded out."""
+
+    added: int
+    unfaded: int  # of those, the first ones, which the transform may move into the record
+    growth: float  # how many times larger than the last samples the prediction may become
+    is_recorded: bool  # the traces come from a solver, and are not a wavelet for one
+    is_decimated: bool
+
+    @classmethod
+    def for_record(
+        cls, scheme: Scheme, is_inverse: bool, passband: float, end: float, spacing: float
+    ) -> "Predicted":
+        """The prediction for a record of `end` steps that has a sample every `spacing` steps."""
+        slope = float(scheme.slope(min(_HIGH_FREQUENCY, scheme.band / 2)).real)
+        moved_earlier = max((slope if is_inverse else 1 / slope) - 1, 0)  # as a share of the time
+        # The transform blurs time by about ∛end steps, and a passband by its shortest period.
+        fade = max(12 * end ** (1 / 3) / spacing, 48 / passband / spacing, _LEAST_FADE)
+        unfaded = moved_earlier * end / spacing
+        # A prediction that moves into the record must not bring a peak of its own.
+        growth = 1.5 if moved_earlier > 0.01 else 4.0
+        added = math.ceil(unfaded + fade)
+        return cls(added, int(unfaded), growth, is_inverse, spacing > 1).within(_MOST_ADDED)
+
+    def within(self, room: float) -> "Predicted":
+        added = min(self.added, math.floor(room))
+        return replace(self, added=added, unfaded=self.unfaded * added // self.added)
+
+    def extend(self, traces: Array) -> None:
+        """Fill the added samples in place. `traces` holds the last samples and room for those."""
+        known, fade = traces[:, : -self.added], _fade(self.added, self.unfaded)
+        traces[:, -self.added :] = predicted(known, fade, self.growth)
+        # SOFI2D never writes its last sample. Waves do not fall to exactly zero in one step.
+        rows = np.flatnonzero((known[:, -1] == 0) & (known[:, -2] != 0))
+        if self.is_recorded and rows.size:
+            fade = np.append(1, fade)
+            traces[rows, -fade.size :] = predicted(known[rows, :-1], fade, self.growth)
+        if self.is_decimated:
+            self._quieten(traces)
+
+    def _quieten(self, traces: Array) -> None:
+        """Remove a prediction's energy near the Nyquist frequency.
+
+        Decimated data has none there, and it would ring through the whole trace.
+        """
+        end = traces.shape[1] - self.added
+        before, after = min(end, _NYQUIST_FILTER.size - 1), min(self.added, 48)
+        rows = np.flatnonzero(traces[:, end])  # the others are only padded
+        near = traces[rows, end - before : end + after].astype(np.float64)
+        # Unlike BLAS, einsum gives a row the same bits whatever other rows there are.
+        change = np.einsum("nk,mk->nm", near, _quietening(before, after))
+        # An aliased record is loud there itself, and would need a change as large as its samples.
+        is_small = np.abs(change).max(axis=1) < np.abs(near[:, :before]).max(axis=1) / 2
+        traces[rows[is_small], end : end + change.shape[1]] += change[is_small]
+
+
+@lru_cache(maxsize=64)
+def _fade(added: int, unfaded: int) -> Array:
+    """An error function, which is within 1e-6 of 1 and of 0 at its two ends."""
+    position = (np.arange(1, added + 1) - unfaded) / (added - unfaded)
+    return np.array([math.erfc(7.5 * (x - 0.53)) / 2 for x in position.tolist()])
+
+
+@lru_cache(maxsize=64)
+def _quietening(before: int, after: int) -> Array:
+    """The matrix from the samples round the record's end to the changes that `_quieten` makes."""
+    responses = _responses(_NYQUIST_FILTER, before + after)[:, before:]
+    free = responses[before : before + 16]
+    damping = 0.02**2 * np.eye(len(free))  # less would harm records that are slightly aliased
+    matrix: Array = -np.linalg.solve(free @ free.T + damping, free @ responses.T)
+    return matrix
+
+
+def _responses(taps: Array, samples: int) -> Array:
+    """A filter's output for a 1 in each of so many samples."""
+    return np.array([np.convolve(unit, taps) for unit in np.eye(samples)])
+
+
+@dataclass(frozen=True)
+class Quietest:
+    """The fixed continuation that gives a high-pass filter the least energy."""
+
+    high_pass: tuple[float, ...]
+    added: int
+    added_damping: float  # more lets more through the filter; less amplifies noise at the end
+    revised: int = 0  # the last samples may be bent to meet the added ones, which amplifies less
+    revised_damping: float = 0.0
+
+    @property
+    def factors(self) -> tuple[Array, ...]:
+        return (_quietest(self),)
+
+    @property
+    def gain(self) -> float:
+        """How many times larger than noise in the last samples the added ones can be."""
+        return float(np.linalg.norm(self.factors[0], axis=0).max())
+
+
+@cache
+def _quietest(design: Quietest) -> Array:
+    history, revised = len(design.high_pass) - 1, design.revised
+    responses = _responses(np.array(design.high_pass), history + revised + design.added)[
+        :, history:
+    ]
+    free = responses[history:]
+    known = np.pad(responses[: history + revised], ((0, 0), (0, len(free))))
+    damping = np.diag([design.revised_damping] * revised + [design.added_damping] * design.added)
+    factor: Array = -np.linalg.lstsq(np.vstack([free.T, damping]), known.T)[0].T
+    return factor
+
+
+@cache
+def avoiding_nyquist() -> Quietest:
+    """The continuation for a decimated or averaged record.
+
+    Its sums stop sharply at the Nyquist frequency, so energy there rings through the whole trace.
+    """
+    return Quietest(tuple(_NYQUIST_FILTER), 16, 3e-3)
+
+
+def avoiding_band_edge(spacing: float) -> Quietest:
+    """For Lax-Wendroff's inverse, which moves only the top of its band earlier.
+
+    Its q′ passes 1.1 at θ = 1.4. The filter leaves data alone up to θ = 0.8, about the most that
+    a fourth-order grid can carry. The last samples are bent by about 1e-3 of their size.
+    """
+    cut, offsets = min(1.4 * spacing, 2.5), np.arange(-24, 25)
+    low_pass = np.kaiser(offsets.size, 14) * np.sinc((1 - cut / np.pi) * offsets)
+    return Quietest(tuple(low_pass / low_pass.sum() * (-1.0) ** offsets), 32, 3e-7, 16, 1e-4)
+
+
+@cache
+def avoiding_kinks() -> Quietest:
+    """For a wavelet. The forward transform moves high frequencies earlier, so it would spread a
+    jump to zero, or even a kink, over the whole wavelet.
+
+    The filter passes nothing of a ramp and two tones, and so little of anything below 0.3 radians
+    a step that the ripple stays under 1e-5. Noise at the end is amplified about 70 times.
+    """
+    zeros = np.array([0, 0.19, 0.29])
+    return Quietest(tuple(np.poly(np.exp(1j * np.append(zeros, -zeros))).real), 96, 0, 32, 0.1)
+
+
+# After T steps a damping scheme has blurred time by a Gaussian √T steps wide. Lengths in blurs:
+_ADDED_BLURS = (
+    16  # 8 blurs take a Gaussian to rounding; the record needs that twice, to turn and die
+)
+_HISTORY_BLURS = 60  # the 28 that are used as they are, and the 32 of their fade-in
+_FADE_MIDDLE = 44  # before the end; so the fade is at rounding level 16 blurs to either side
+_FADE_WIDTH = 2.8  # of its erfc: twice the blur's own √2, so that undoing the blur leaves it smooth
+# The sums over the band repeat after 2π/Δθ steps. A band that the operator allows is under
+# 10/blur wide, so this many frequencies keep that period above twice the history and what is added.
+_FREQUENCIES = 256
+_LEAST_DAMPING = 1e-3  # what the end leaves amplified by less than this is not worth fighting
+_ROUNDING = 1e-15  # singular values this far below the largest are noise
+
+
+@dataclass(frozen=True)
+class AvoidGrowth:
+    """The continuation for a scheme that damps.
+
+    The inverse undoes the damping, and would amplify a sudden end as much. This continuation leaves
+    the least energy after that amplification.
+    """
+
+    scheme: Scheme
+    passband: float
+    end: float  # in steps; the scheme has blurred time by the square root of this
+    spacing: float
+
+    @property
+    def added(self) -> int:
+        return math.ceil(min(_ADDED_BLURS * math.sqrt(self.end), self.end / 2) / self.spacing)
+
+    @property
+    def factors(self) -> tuple[Array, ...]:
+        return _growth_factors(self)  # not a cached_property, whose lock a fork would inherit
+
+    def fitted(self) -> tuple[Array, ...]:
+        blur = math.sqrt(self.end)
+        history = math.ceil(min(_HISTORY_BLURS * blur, self.end) / self.spacing)
+        top = min(float(self.scheme.theta(ROLL_OFF * self.passband)), math.pi / self.spacing)
+        theta = np.linspace(0, top, _FREQUENCIES)
+        q = self.scheme.q(theta)
+        growth = np.exp(-self.end * q.imag)
+        # The last factor passes over the low frequencies, which are hardly amplified.
+        weight = roll_off(q.real, self.passband) * growth * (1 - 1 / growth) ** 2
+        times = self.spacing * np.arange(-history, self.added)
+        waves = weight * math.sqrt(theta[1] / math.pi) * np.exp(-1j * np.outer(times, theta))
+        known, new = np.split(np.hstack([waves.real, waves.imag]), [history])
+        if self.end > _HISTORY_BLURS * blur:  # the history has a sudden start of its own
+            position = (times[:history] + _FADE_MIDDLE * blur) / (_FADE_WIDTH * blur)
+            fade = [math.erfc(-x) / 2 for x in position]
+            known = known * np.array(fade)[:, None]
+        # The two factors stay apart, since rounding their product would undo the cancellation.
+        samples, sizes, spectra = np.linalg.svd(new, full_matrices=False)
+        damping = max(_LEAST_DAMPING, _ROUNDING * sizes[0])
+        return -(known @ spectra.T) * (sizes / (sizes**2 + damping**2)), samples.T
+
+
+_growth_factors = lru_cache(maxsize=16)(AvoidGrowth.fitted)
+Continuation = Predicted | Quietest | AvoidGrowth
 
 
 def _cosine_step(position: Array) -> Array:
@@ -34,7 +249,7 @@ class Ending:
 
     @property
     def name(self) -> str:
-        """For the provenance of a transform that has no taper."""
+        """What the provenance calls this ending, if the transform has no taper."""
         if self.continuation is None:
             return "zeros"
         return "predicted" if self.is_predicted else "fixed"

@@ -8,20 +8,19 @@ import numpy as np
 
 from tdtcli.kernels.device import Framework, OnDevice
 from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.operators import Operator
-from tdtcli.transforms.terms import sums_of
+from tdtcli.transforms.operators import Operator, sums_of
 
 _MOST_GAIN = 1000  # of an ending in single precision, which amplifies rounding as it does noise
 _LARGEST_SCALE = 2.0**100
 
 
 def runs_on_device(operator: Operator, ending: Ending, is_double: bool) -> bool:
-    """The rest needs the direct sums, or more digits than the data has."""
+    """Whether the device kernel can do it. The direct sums and extra digits need the host."""
     return not operator.is_direct and (is_double or ending.gain < _MOST_GAIN)
 
 
 class DeviceTransform:
-    """For real rows of one type. Get one from `kept`."""
+    """A transform or its adjoint, for real rows of one type on one device. Get one from `kept`."""
 
     def __init__(
         self, operator: Operator, ending: Ending, is_adjoint: bool, dtype: str, framework: Framework
@@ -48,7 +47,7 @@ class DeviceTransform:
         framework: Framework,
         device: Hashable,
     ) -> "DeviceTransform":
-        """The same one for as long as the operator lives."""
+        """The transform for these arguments, made once and kept for as long as the operator is."""
         key = ending, is_adjoint, dtype, device
         if key not in operator.on_devices:
             operator.on_devices[key] = cls(operator, ending, is_adjoint, dtype, framework)

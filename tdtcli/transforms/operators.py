@@ -1,4 +1,8 @@
-"""One sampling's operator, with the best kernel for each type of sample made on first use."""
+"""The terms of one transform's sums, and the operator that applies them with the best kernel.
+
+The inverse transform has the FFT on its input, and the forward one on its output. For a scheme with
+a complex q the sums can amplify rounding by e^{tθ²/2}, so the operator first checks the band.
+"""
 
 import math
 from collections.abc import Hashable
@@ -6,16 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.cores import ProcessLock, needing_memory
+from tdtcli.errors import UsageError
 from tdtcli.kernels import blocks
-from tdtcli.kernels.direct import Direct
 from tdtcli.kernels.kernel import Kernel
 from tdtcli.kernels.nufft import fast_kernel
-from tdtcli.transforms import growth
+from tdtcli.kernels.sums import Direct, Sums
+from tdtcli.traces import Array
 from tdtcli.transforms.ending import Ending
+from tdtcli.transforms.passband import ROLL_OFF, roll_off
 from tdtcli.transforms.sampling import Sampling
-from tdtcli.transforms.terms import sums_of
+
+_TOLERATED = 1e-4  # of the input's peak
 
 
 def result_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -62,7 +68,7 @@ class Operator:
     def _checked_type(self, traces: Array, adjoint: bool) -> np.dtype[Any]:
         dtype = result_type(traces.dtype)
         if self.sampling.scheme.is_complex:
-            growth.check(self.sampling, traces, dtype, adjoint)
+            _check_growth(self.sampling, traces, dtype, adjoint)
         return dtype
 
     def _run(
@@ -103,3 +109,94 @@ class Operator:
         if adjoint:
             terms = terms.transposed()
         return Direct(terms) if self.is_direct else fast_kernel(terms, dtype)
+
+
+def sums_of(sampling: Sampling) -> Sums:
+    scheme, source, target = sampling.scheme, sampling.source, sampling.target
+    fft_on_input = sampling.fft_on_input
+    even_side, warped_side = (source, target) if fft_on_input else (target, source)
+
+    m = np.arange(sampling.length // 2 + 1)
+    even = 2 * np.pi * m / (sampling.length * even_side.spacing)
+    if sampling.koene:
+        q = even[_at_most(even, scheme.reach)]
+        theta = warped = scheme.theta(q)
+    else:
+        theta = np.minimum(even[_at_most(even, scheme.band)], scheme.band)
+        q = warped = scheme.q(theta)
+    # Beyond its Nyquist frequency the warped side would only see aliases.
+    kept = _at_most(warped.real, np.pi / warped_side.spacing)
+    kept &= q.real < ROLL_OFF * sampling.passband
+    m, theta, q, warped = (values[: kept.sum()] for values in (m, theta, q, warped))
+
+    inner, outer = (theta, q) if sampling.is_inverse else (q, theta)
+    weights = np.exp(1j * (outer * target.start - inner * source.start))
+    weights *= source.spacing / (sampling.length * even_side.spacing)
+    # Each term stands for its negative frequency too, except the two that are their own.
+    weights *= np.where((m == 0) | (2 * m == sampling.length), 1, 2)
+    weights *= roll_off(q.real, sampling.passband)
+    if sampling.is_inverse:
+        weights *= _inverse_gain(theta, sampling)
+    if sampling.wavelet_filter:
+        weights *= sampling.wavelet_filter.gain(theta, q)
+    cycles = warped * warped_side.spacing / (2 * np.pi)
+    return Sums(source.samples, target.samples, sampling.length, cycles, weights, fft_on_input)
+
+
+def _inverse_gain(theta: Array, sampling: Sampling) -> Array:
+    if sampling.averaged:
+        theta = np.minimum(theta, np.pi - 1e-6)  # the limit of q′/cos(θ/2), not 0/0
+    gain: Array = sampling.scheme.gain(theta)
+    if not sampling.koene:
+        gain = gain * sampling.scheme.slope(theta)
+    if sampling.averaged:
+        gain = gain / sampling.scheme.averaging(theta)
+    return gain
+
+
+def _at_most(values: Array, limit: float) -> Array:
+    return values <= limit * (1 + 1e-12)
+
+
+def _check_growth(sampling: Sampling, traces: Array, dtype: np.dtype[Any], adjoint: bool) -> None:
+    """Refuse a band in which amplified rounding would swamp the result, and name a safe one."""
+    precision = np.finfo(dtype)
+    scheme, eps = sampling.scheme, float(precision.eps)
+    sign = -1 if sampling.is_inverse else 1
+    warped = sampling.target if sampling.is_inverse else sampling.source
+    times, noise = np.array([warped.end]), np.array([eps])
+    if not (sampling.is_inverse or adjoint) and traces.size:
+        times, noise = _noise_of_wavelets(traces, warped.start, warped.spacing, eps)
+
+    def log_error(passband: float) -> float:
+        q = scheme.q(np.linspace(0, float(scheme.theta(ROLL_OFF * passband)), 128))
+        exponent = sign * np.outer(times, q.imag)
+        if sign * q[-1].imag * warped.end > 600:
+            return math.inf  # the terms themselves overflow
+        gain = np.log(np.maximum(roll_off(q.real, passband), 1e-16))
+        return float(np.max(exponent + gain + np.log(noise)[:, None]))
+
+    if not log_error(sampling.passband) > math.log(_TOLERATED):
+        return
+    safe = min(sampling.passband, scheme.reach)
+    while log_error(safe) > math.log(max(1e-7, 100 * eps)) and safe * warped.end > 1e-3:
+        safe *= 0.98
+    hertz = 1 / (2 * math.pi * sampling.step)
+    raise UsageError(
+        f"With --fmax {sampling.passband * hertz:g} this scheme's transform amplifies rounding "
+        f"errors until they swamp the result. For this record in {precision.dtype}, a band up to "
+        f"--fmax {safe * hertz:.3g} would work; a shorter record or step widens it."
+    )
+
+
+def _noise_of_wavelets(
+    traces: Array, start: float, spacing: float, eps: float
+) -> tuple[Array, Array]:
+    """Times and relative sizes of the errors in the input: a quiet tail has none to amplify."""
+    size = np.nan_to_num(np.abs(traces).astype(np.float64))
+    envelope = (size / np.maximum(size.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
+    firsts = np.arange(0, envelope.size, max(1, envelope.size // 256))
+    noise = eps * np.maximum.reduceat(envelope, firsts)
+    # A sudden end is amplified too, but mostly stays where it is.
+    noise[-1] += 1e-6 * envelope[-1]
+    return start + spacing * np.append(firsts[1:], envelope.size), np.maximum(noise, 1e-300)

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from tdtcli.arrays import Array
+from tdtcli.traces import Array
 
 ROLL_OFF = 1.25  # a passband has faded to nothing at this multiple of its edge
 _SHAPE = 14.0  # Kaiser's β

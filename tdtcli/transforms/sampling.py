@@ -1,22 +1,25 @@
-"""When the samples on either side of a transform were really taken.
+"""From the settings and a record's time axis to the true times of the samples on both sides.
 
-Here time is counted in solver steps from the start of the simulation, and frequency in radians
-per step. Decimation, delay, lag and resampling are nothing but these times.
+In a `Sampling`, time is counted in solver steps from the start of the simulation, and frequency in
+radians per step. Decimation, delay, lag and resampling only change those times. A `Timing` holds a
+`Sampling` together with the record's ending and the output's time axis in seconds.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
-from tdtcli.errors import LimitError, UsageError
+from tdtcli.errors import LimitError, TdtError, UsageError
 from tdtcli.kernels.fourier import fast_length
 from tdtcli.kernels.prediction import SHORTEST_HISTORY
 from tdtcli.options.settings import Settings
-from tdtcli.transforms import continuation
+from tdtcli.traces import Axis
+from tdtcli.transforms import ending
 from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.matching import Matching, matching
 from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.schemes import Scheme, Waves, scheme_of
+from tdtcli.transforms.wavelet_filter import WaveletFilter, fit_filter
 from tdtcli.units import seconds
 
 MAX_SPAN = 2**24  # samples from the start of the simulation to the end of a record
@@ -46,7 +49,7 @@ class Sampling:
     averaged: bool
     koene: bool
     step: float  # in seconds, for messages only
-    matching: Matching | None = None  # for a run that had the plain wavelet
+    wavelet_filter: WaveletFilter | None = None  # for a run that had the plain wavelet
 
     @property
     def fft_on_input(self) -> bool:
@@ -84,9 +87,9 @@ def sample(samples: int, settings: Settings, is_linear: bool = False) -> tuple[S
     passband = 2 * math.pi * settings.fmax * step if settings.fmax else math.inf
     if out_every > every * (1 + 1e-9):
         passband = min(passband, _alias_free(math.pi / out_every, settings))
-    matched = _matching(settings, step, source)
-    length = _length(source, target, settings, matched)
-    reach = max(abs(settings.lag), matched.reach if matched else 0)
+    fitted = _wavelet_filter(settings, step, source)
+    length = _length(source, target, settings, fitted)
+    reach = max(abs(settings.lag), fitted.reach if fitted else 0)
     ending = _ending(source, target, passband, reach, settings, is_linear)
     source_lag, target_lag = (settings.lag, 0.0) if settings.is_inverse else (0.0, settings.lag)
     sampling = Sampling(
@@ -99,12 +102,12 @@ def sample(samples: int, settings: Settings, is_linear: bool = False) -> tuple[S
         bool(settings.averaged),
         settings.form == "koene",
         step,
-        matched,
+        fitted,
     )
     return sampling, ending
 
 
-def _matching(settings: Settings, step: float, source: Times) -> Matching | None:
+def _wavelet_filter(settings: Settings, step: float, source: Times) -> WaveletFilter | None:
     if settings.wavelet is None:
         return None
     scheme = scheme_of(settings)
@@ -113,19 +116,19 @@ def _matching(settings: Settings, step: float, source: Times) -> Matching | None
             f"--wavelet cannot undo the {settings.scheme} scheme's change of amplitude. Run the "
             "solver again with the wavelet from the forward transform."
         )
-    # In coarse steps, so that records of nearly one length share their filter.
+    # The end is rounded up, so that records of nearly one length share their filter.
     end = 2 ** (math.ceil(8 * math.log2(min(source.end, 1e3 * MAX_SPAN))) / 8)
-    return matching(settings.wavelet, scheme, step if settings.dt else None, end)
+    return fit_filter(settings.wavelet, scheme, step if settings.dt else None, end)
 
 
-def _length(source: Times, target: Times, settings: Settings, matched: Matching | None) -> int:
+def _length(source: Times, target: Times, settings: Settings, fitted: WaveletFilter | None) -> int:
     """The padded length, which must cover the delay and both records."""
     even = source if settings.is_inverse != (settings.form == "koene") else target
     end = max(source.end, target.end - max(target.spacing - source.spacing, 0))
     if abs(settings.lag) > end / 2:
         end += abs(settings.lag)
-    if matched and matched.reach > end / 2:
-        end += matched.reach
+    if fitted and fitted.reach > end / 2:
+        end += fitted.reach
     if (delay := source.start / min(source.spacing, even.spacing)) > MAX_DELAY:
         raise LimitError(
             f"The record starts {delay:.4g} samples after the simulation; the limit is "
@@ -152,7 +155,7 @@ def _alias_free(nyquist: float, settings: Settings) -> float:
 def _ending(
     source: Times, target: Times, passband: float, reach: float, settings: Settings, is_linear: bool
 ) -> Ending:
-    """`reach` is how many steps before its own time the transform may read the input."""
+    """Choose the ending. `reach` is how many steps from its own time an output sample may read."""
     dt, scheme = settings.dt or 1.0, scheme_of(settings)
     duration = source.end / source.spacing * dt
     if settings.taper and settings.taper > duration * (1 + 1e-9):
@@ -161,7 +164,7 @@ def _ending(
             f"({seconds(duration)}). Check its unit."
         )
     if settings.is_inverse and scheme.waves is Waves.DAMPED:  # it would amplify a taper's kinks too
-        quiet = continuation.AvoidGrowth(scheme, passband, source.end, source.spacing)
+        quiet = ending.AvoidGrowth(scheme, passband, source.end, source.spacing)
         return Ending(source.samples, continuation=quiet)
     if settings.taper is not None:
         return Ending(source.samples, settings.taper / dt, is_smooth=_moves_end_earlier(settings))
@@ -171,7 +174,7 @@ def _ending(
     is_lengthened = not settings.is_inverse and target.end - target.spacing >= source.end
     if is_lengthened or source.samples < SHORTEST_HISTORY:
         return Ending(source.samples)
-    predicted = continuation.Predicted.for_record(
+    predicted = ending.Predicted.for_record(
         scheme, settings.is_inverse, passband, source.end, source.spacing
     )
     # The sums repeat, so samples beyond this room would come round to the record's start.
@@ -190,15 +193,15 @@ def _linear_ending(source: Times, target: Times, settings: Settings) -> Ending:
     is_hidden = target.end - target.spacing < source.end
     if _moves_end_earlier(settings):
         if scheme.waves is Waves.LATE_NEAR_EDGE and is_hidden and spacing >= 1 and samples >= 64:
-            return Ending(samples, continuation=continuation.avoiding_band_edge(spacing))
-        # A longer fade spreads less, but takes more itself. This length spoils the least.
+            return Ending(samples, continuation=ending.avoiding_band_edge(spacing))
+        # A longer taper spreads less error, but changes more samples. This length is the best.
         steps = max(8 * source.end ** (1 / 3), 16 * spacing)
         return Ending(samples, min(steps, source.end / 4) / spacing, is_smooth=True)
     if not (settings.is_inverse or scheme.is_complex) and spacing <= 1:
         if is_hidden and samples >= 128:
-            return Ending(samples, continuation=continuation.avoiding_kinks())
+            return Ending(samples, continuation=ending.avoiding_kinks())
     elif (spacing > 1 or settings.averaged) and source.end >= 32 * spacing:
-        return Ending(samples, continuation=continuation.avoiding_nyquist())
+        return Ending(samples, continuation=ending.avoiding_nyquist())
     # Here q′ takes the sums smoothly to zero at the band's edge, and nothing rings.
     return Ending(samples)
 
@@ -219,3 +222,77 @@ def _snap(value: float) -> float:
     if math.isfinite(value) and math.isclose(value, round(value), rel_tol=1e-13):
         return float(round(value))
     return value
+
+
+class Timing(NamedTuple):
+    """How traces on one axis are transformed."""
+
+    settings: Settings  # with the file's values filled in
+    sampling: Sampling
+    ending: Ending
+    axis: Axis  # of the result
+    is_linear: bool = False  # the ending was chosen so that the transform has an adjoint
+
+    @property
+    def every(self) -> float:
+        return self.sampling.source.spacing
+
+    @property
+    def stretch(self) -> float:
+        """The output's interval over the input's."""
+        return self.sampling.target.spacing / self.sampling.source.spacing
+
+    @property
+    def last_step(self) -> float:
+        """The time of the last sample."""
+        return self.sampling.source.start + (self.ending.samples - 1) * self.every
+
+    def describe(self) -> str:
+        """What is assumed of the solver and the file."""
+        settings, every = self.settings, self.every
+        rate = "one step per sample" if every == 1 else f"{every:.6g} steps per sample"
+        step = f"{rate}, interval unknown"
+        if settings.dt:
+            step = f"step {seconds(settings.dt / every)}, interval {seconds(settings.dt)} ({rate})"
+        optional = {
+            "averaged": settings.averaged,
+            f"wavelet {settings.wavelet}": settings.wavelet is not None,
+            f"start {seconds(settings.t0 or 0)}": (settings.t0 or 0) > 0,
+            f"last {math.ceil(self.ending.taper)} samples tapered": self.ending.taper,
+            f"Q {settings.quality or 0:g}": settings.quality,
+            f"resampled to {self.axis}": settings.out_dt or settings.out_samples,
+        }
+        extras = (text for text, applies in optional.items() if applies)
+        return ", ".join([settings.scheme_name, step, f"lag {settings.lag:g}", *extras])
+
+
+def settings_for(axis: Axis, settings: Settings) -> Settings:
+    dt, every = settings.dt or axis.dt, settings.every
+    if settings.sim_dt is None:
+        every = every or axis.every
+    elif settings.dt is None and dt is not None:
+        # A header holds 312.5 µs as 312 or 313, and that is still one step per sample.
+        whole = round(dt / settings.sim_dt) * settings.sim_dt
+        if whole and abs(whole - dt) < 0.999 * min(axis.rounding, settings.sim_dt / 4):
+            dt = whole
+    t0 = axis.t0 if settings.t0 is None else settings.t0
+    lag = settings.lag if axis.lag is None or "lag" in settings.stated else axis.lag
+    return replace(settings, dt=dt, every=every, t0=t0, lag=lag)
+
+
+@lru_cache(maxsize=1024)
+def make_timing(axis: Axis, asked: Settings, is_linear: bool = False) -> Timing:
+    settings = settings_for(axis, asked)
+    sampling, ending = sample(axis.samples, settings, is_linear)
+    result = Axis(sampling.target.samples, settings.out_dt or settings.dt, settings.t0)
+    return Timing(settings, sampling, ending, result, is_linear)
+
+
+def timing_of_file(axis: Axis, settings: Settings, name: str) -> Timing:
+    """Make the timing for a file, and put its name into any error."""
+    try:
+        return make_timing(axis, settings)
+    except UsageError as error:
+        options = (settings.dt, settings.t0, settings.lag, settings.out_dt, settings.out_samples)
+        is_the_files_fault = isinstance(error, LimitError) and not any(options)
+        raise (TdtError if is_the_files_fault else UsageError)(f"{name}: {error}") from None

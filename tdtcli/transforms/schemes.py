@@ -1,6 +1,7 @@
 """Time-stepping schemes, each described by what it does to a frequency.
 
-A solver puts the physics of frequency q(θ) at frequency θ, both in radians per step.
+What a solver computes at frequency θ is the true solution at frequency q(θ). Both are in radians
+per step.
 """
 
 import math
@@ -14,9 +15,11 @@ import numpy as np
 
 from tdtcli.errors import UsageError
 from tdtcli.options.settings import Settings
-from tdtcli.transforms import stencils
 
 Curve = Callable[[Any], Any]
+
+Terms = tuple[tuple[float, float], ...]
+EXAMPLE = "--stencil 1/2:9/8,3/2:-1/24"
 
 
 class Waves(Enum):
@@ -53,7 +56,7 @@ class Scheme:
         return self.waves in (Waves.AMPLIFIED, Waves.DAMPED)
 
     def theta(self, q: Any) -> Any:
-        """Where the solver puts the true frequency q."""
+        """The solver's frequency at which the true frequency q appears."""
         return bisect(lambda theta: np.real(self.q(theta)) < q, 0.0, self.band)
 
 
@@ -111,6 +114,7 @@ def _euler(sign: int, waves: Waves) -> Scheme:
     )
 
 
+_EXACT = Scheme(lambda theta: theta, np.ones_like, math.pi)
 SCHEMES = {
     "leapfrog": Scheme(lambda t: 2 * np.sin(t / 2), lambda t: np.cos(t / 2), math.pi),
     "central": Scheme(np.sin, np.cos, math.pi / 2),
@@ -166,8 +170,10 @@ def attenuating(quality: float) -> Scheme:
 
 
 def scheme_of(settings: Settings) -> Scheme:
+    if settings.only_resamples:
+        return _EXACT
     if settings.stencil is not None:
-        return from_stencil(stencils.parse(settings.stencil))
+        return from_stencil(parse_stencil(settings.stencil))
     if settings.quality is not None:
         return attenuating(settings.quality)
     scheme = SCHEMES[settings.scheme]
@@ -179,3 +185,39 @@ def scheme_of(settings: Settings) -> Scheme:
             "with the highest frequency in the data."
         )
     return scheme
+
+
+def parse_stencil(text: str) -> Terms:
+    """The (offset, weight) pairs of a stencil that is written as its positive half.
+
+    >>> parse_stencil("1/2:9/8,3/2:-0.0416667")
+    ((0.5, 1.125), (1.5, -0.0416667))
+    """
+    try:
+        pairs = [term.split(":") for term in text.split(",")]
+        terms = tuple((_number(offset), _number(weight)) for offset, weight in pairs)
+    except (ValueError, ArithmeticError):
+        raise UsageError(
+            f"Cannot read the stencil {text!r}. List OFFSET:WEIGHT pairs, as in {EXAMPLE}."
+        ) from None
+    offsets = [offset for offset, _ in terms]
+    if len(set(offsets)) < len(offsets) or not all(0 < n <= 64 and n % 0.5 == 0 for n in offsets):
+        raise UsageError(
+            "A stencil's offsets are whole or half steps from 1/2 to 64, each given once; the "
+            f"negative side follows by antisymmetry. For example: {EXAMPLE}."
+        )
+    slope = 2 * sum(offset * weight for offset, weight in terms)
+    # Optimised stencils miss 1 by about 1e-3 on purpose.
+    if not abs(slope - 1) <= 5e-3:
+        raise UsageError(
+            f"The stencil {text} is inconsistent: it is not a first derivative, because twice the "
+            f"sum of offset × weight is {slope:.6g} instead of 1. Check the weights, and give "
+            f"them for a step of 1, as in {EXAMPLE}."
+        )
+    return terms
+
+
+def _number(text: str) -> float:
+    from fractions import Fraction
+
+    return float(Fraction(text)) if "/" in text else float(text)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from tdtcli.analysis.excerpt import require_finite
+from tdtcli.checks.end_error import rough_ends
+from tdtcli.checks.measurements import CHECKED_TRACES, Findings, findings_in, spread
 from tdtcli.errors import NotFiniteError, TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Record, Result, Writer
 from tdtcli.transforms.batches import transform_all
-from tdtcli.transforms.end_error import rough_ends
-from tdtcli.transforms.findings import CHECKED_TRACES, Findings, findings_in, spread
-from tdtcli.transforms.timing import Timing, timing_of
-from tdtcli.workflow import history, passengers, pipeline
+from tdtcli.transforms.sampling import Timing, timing_of_file
+from tdtcli.workflow import auxiliary_traces, history, pipeline
 from tdtcli.workflow.job import Job
 
 Progress = Callable[[int, int | None], None]  # traces done, and how many there are
@@ -34,7 +34,7 @@ def _period(timing: Timing) -> int:
     return max(sampling.length, 2 * sampling.source.samples, 2 * sampling.target.samples)
 
 
-class Run:
+class Transfer:
     def __init__(
         self, job: Job, reader: Reader, writer: Writer, record: Record, progress: Progress
     ) -> None:
@@ -44,7 +44,7 @@ class Run:
         self.history: History = ()
         self.findings = Findings()
 
-    def all(self, gathers: Iterator[Gather]) -> None:
+    def run(self, gathers: Iterator[Gather]) -> None:
         # Once it has freed a block this large, glibc keeps smaller ones for reuse instead of
         # handing each chunk's memory back, which would cost a page fault for every 4 kB.
         np.empty(30 << 20, np.uint8)
@@ -61,13 +61,13 @@ class Run:
             raise
 
     def _chunks(self, gathers: Iterator[Gather]) -> Iterator[list[tuple[Gather, Timing]]]:
-        """Small gathers are packed together, so that mixed time axes are batched too."""
+        """Cut the gathers into chunks. Small ones share a chunk, even if their time axes differ."""
         chunk, size, first_axis = [], 0, None
         for gather in gathers:
             if gather.objection:
                 raise TdtError(gather.objection)
             history.refuse_repeat(self._history(gather), self.job, self.reader.name, gather.first)
-            timing = timing_of(gather.axis, self.job.settings, self.reader.name)
+            timing = timing_of_file(gather.axis, self.job.settings, self.reader.name)
             first_axis = first_axis or gather.axis
             self.varies |= gather.axis != first_axis
             # A delay or a finer output can make a trace far longer than it is stored.
@@ -98,7 +98,7 @@ class Run:
         done = _Chunk([], Findings())
         new_interval = self.job.settings.out_dt is not None
         for (gather, timing), samples in zip(chunk, outputs, strict=True):
-            passengers.restore(samples, gather, timing, self.reader)
+            auxiliary_traces.restore(samples, gather, timing, self.reader)
             records_so_far = (*self._history(gather), self._record)
             result = Result(gather, samples, timing.axis, records_so_far, new_interval)
             result.stretch = timing.stretch
@@ -109,7 +109,7 @@ class Run:
         picks = range(0, len(chunk) if is_checked else 0, -(-len(chunk) // CHECKED_TRACES))
         for n, ((gather, timing), (_, _, traces)) in enumerate(zip(chunk, batches, strict=True)):
             numbers = gather.first + np.arange(len(gather))
-            if (rows := passengers.passengers(gather, self.job.settings)) is not None:
+            if (rows := auxiliary_traces.rows_of(gather, self.job.settings)) is not None:
                 traces, numbers = traces[~rows], numbers[~rows]
             done.findings.update(Findings(ends=rough_ends(traces, timing, numbers)))
             if n in picks:

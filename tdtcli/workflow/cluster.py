@@ -62,7 +62,7 @@ def run_on_cluster(jobs: list[Job], address: str) -> Generator[Outcome, None, No
 
 
 def _for_a_worker(job: Job) -> tuple[Job, int | None]:
-    """With absolute paths, and the input's size by which the worker can tell it is the same."""
+    """The job with absolute paths, and the input's size, by which a worker checks the file."""
     assert job.input and job.output
     size = job.input.stat().st_size if os.path.isfile(job.input) else None
     # If a worker dies just after finishing, its task runs again and finds its own output.

@@ -3,15 +3,14 @@
 from dataclasses import replace
 
 from tdtcli import __version__
-from tdtcli.errors import TdtError
+from tdtcli.errors import Notes, TdtError
 from tdtcli.formats import provenance
 from tdtcli.formats.base import History, Reader, Record
 from tdtcli.formats.detection import open_reader
-from tdtcli.notes import Notes
 from tdtcli.options import declaration
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
-from tdtcli.transforms.timing import Timing
+from tdtcli.transforms.sampling import Timing
 from tdtcli.workflow.job import Job
 
 

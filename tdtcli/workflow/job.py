@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Shape
-from tdtcli.solvers.base import Solver
+
+if TYPE_CHECKING:
+    from tdtcli.solvers.base import Solver
 
 
 @dataclass(frozen=True)
@@ -15,7 +18,7 @@ class Job:
     output: Path | None  # and standard output
     settings: Settings
     hints: Hints = field(default_factory=Hints)
-    solver: Solver | None = None
+    solver: "Solver | None" = None
     shape: Shape | None = None  # a named wavelet, in the place of the input
     out_format: str | None = None  # None keeps the input's
     force: bool = False
@@ -27,8 +30,7 @@ class Job:
     token: str = ""  # in the names of its temporary files, so that another process can sweep up
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     summary: str = ""
     assumed: str = ""  # the part of the summary that a survey has in common
     recipe: str = ""  # what was taken from a solver's parameter file
@@ -37,3 +39,4 @@ class Outcome:
     skipped: bool = False
     input: str = "?"  # that failed
     break_even: float | None = None  # the speed below which waves are made worse
+    samples_on_numpy: int = 0  # those transformed slowly because the compiled kernel is not built

@@ -6,22 +6,20 @@ from contextlib import AbstractContextManager, nullcontext
 from itertools import chain
 from pathlib import Path
 
-from tdtcli.errors import UsageError
+from tdtcli import native
+from tdtcli.checks import advice
+from tdtcli.errors import Notes, UsageError
 from tdtcli.formats import provenance
-from tdtcli.formats.base import Reader
+from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.detection import open_reader
 from tdtcli.formats.registry import FORMATS
-from tdtcli.notes import Notes
-from tdtcli.solvers.recipe import recipe_for
-from tdtcli.solvers.source import source_recipe
-from tdtcli.transforms import checks
-from tdtcli.transforms.timing import timing_of
+from tdtcli.traces import Axis
+from tdtcli.transforms.sampling import timing_of_file
 from tdtcli.units import counted, listed
 from tdtcli.workflow import history
-from tdtcli.workflow.chunks import Progress, Run
+from tdtcli.workflow.chunks import Progress, Transfer
 from tdtcli.workflow.job import Job, Outcome
 from tdtcli.workflow.output import Output, Replace, check_output, is_stream, name_of
-from tdtcli.workflow.shape_input import ShapeReader
 
 
 def transform_file(
@@ -30,15 +28,10 @@ def transform_file(
     with _opened(job, notes) as reader:
         gathers = reader.gathers()
         first = next(gathers)
-        layout = None
-        if job.solver and not job.settings.is_inverse:
-            recipe = source_recipe(reader, first.axis, job.settings, job.solver, job.output)
-            layout = job.solver.wavelet_layout(job.output)
-            job = dataclasses.replace(job, out_format=layout.format)
-        else:
-            recipe = recipe_for(reader, first.axis, job.settings, job.solver)
-        job = dataclasses.replace(job, settings=recipe.settings)
-        timing = timing_of(first.axis, job.settings, reader.name)
+        layout, explanation = None, ""
+        if job.solver or reader.solver:
+            job, layout, explanation = _for_solver(job, reader, first.axis)
+        timing = timing_of_file(first.axis, job.settings, reader.name)
         record = history.new_record(job, timing, reader)
 
         replace = Replace.ALWAYS if job.force else Replace.NEVER
@@ -57,7 +50,7 @@ def transform_file(
             if is_current is not None:
                 replace = Replace.ALWAYS
 
-        checks.check_settings(timing, reader.name, notes)
+        advice.check_settings(timing, reader.name, notes)
         with Output(job.output, replace, job.token, entry.needs_seek, job.is_remote) as output:
             if output.is_stream and entry.is_binary and output.stream.isatty():
                 raise UsageError(
@@ -68,19 +61,19 @@ def transform_file(
             writer.layout, writer.suffix = layout, job.output.suffix.lower() if job.output else ""
             if binary:
                 writer.binary, writer.file = binary, output.second_file(binary)
-            run = Run(job, reader, writer, record, progress)
-            run.all(chain([first], gathers))
-            left_over = () if run.writer.holds_history else run.history
+            transfer = Transfer(job, reader, writer, record, progress)
+            transfer.run(chain([first], gathers))
+            left_over = () if transfer.writer.holds_history else transfer.history
             output.publish(left_over)
-        verdict = checks.check_findings(run.findings, timing, reader.name, notes)
+        verdict = advice.check_findings(transfer.findings, timing, reader.name, notes)
 
-    others = "other traces on their own time axes" * run.varies
+    others = "other traces on their own time axes" if transfer.varies else ""
     if record.get("lag_from_file"):
         others = "and for each other dataset the lag that the file states"
     left_out = f"leaving out {listed(reader.left_out)}" if reader.left_out else ""
     assumed = ", ".join(filter(None, (timing.describe(), *reader.found.reasons, others, left_out)))
     summary = (
-        f"{job.settings.direction} of {reader.name} ({counted(run.traces, 'trace')} of "
+        f"{job.settings.direction} of {reader.name} ({counted(transfer.traces, 'trace')} of "
         f"{counted(first.axis.samples, 'sample')}): {assumed} -> {name_of(job.output)}"
     )
     if left_over and is_stream(job.output) and str(job.output) != os.devnull:
@@ -90,7 +83,25 @@ def transform_file(
             f"it: {provenance.describe(record)}",
         )
     speed = verdict.break_even if verdict and verdict.word != "harmful" else None
-    return Outcome(summary, assumed, recipe.explanation, tuple(notes), break_even=speed)
+    samples = transfer.traces * first.axis.samples if native.available() == ["numpy"] else 0
+    return Outcome(
+        summary, assumed, explanation, tuple(notes), break_even=speed, samples_on_numpy=samples
+    )
+
+
+def _for_solver(job: Job, reader: Reader, axis: Axis) -> tuple[Job, WaveletLayout | None, str]:
+    """Add the solver's settings to the job. Also give its wavelet's layout, and an explanation."""
+    from tdtcli.solvers.forward_recipe import forward_recipe
+    from tdtcli.solvers.recipe import recipe_for
+
+    layout = None
+    if job.solver and not job.settings.is_inverse:
+        recipe = forward_recipe(reader, axis, job.settings, job.solver, job.output)
+        layout = job.solver.wavelet_layout(job.output)
+        job = dataclasses.replace(job, out_format=layout.format)
+    else:
+        recipe = recipe_for(reader, axis, job.settings, job.solver)
+    return dataclasses.replace(job, settings=recipe.settings), layout, recipe.explanation
 
 
 def _inputs(job: Job, reader: Reader) -> list[os.stat_result]:
@@ -106,6 +117,8 @@ def _inputs(job: Job, reader: Reader) -> list[os.stat_result]:
 
 def _opened(job: Job, notes: Notes) -> AbstractContextManager[Reader]:
     if job.shape:
+        from tdtcli.workflow.shape_input import ShapeReader
+
         return nullcontext(ShapeReader(job.shape, job, notes))
     hints = job.solver.hints_for(job.input, job.hints) if job.solver and job.input else job.hints
     hints = dataclasses.replace(hints, is_source=not job.settings.is_inverse)

@@ -26,15 +26,18 @@ class Replace(Enum):
 
 
 class _File(FileIO):
-    """Writes in pieces. For a larger write Linux seeks huge pages to cache it in, and in a virtual
-    machine those are slow to come by."""
+    """A file that is written in pieces.
+
+    For a larger write, Linux looks for huge pages to cache it in, which is slow in a virtual
+    machine.
+    """
 
     def write(self, data: Any, /) -> int:
         return super().write(memoryview(data).cast("B")[:_PIECE])
 
 
 def is_stream(path: Path | None) -> bool:
-    """Whether this is a pipe, a device or an open descriptor, which has no name to appear under."""
+    """Whether this is a pipe, a device or a descriptor, which cannot be renamed into place."""
     if path is None or re.fullmatch(r"/dev/std\w+|/(dev|proc/\w+)/fd/\d+", str(path)):
         return True
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
@@ -114,7 +117,7 @@ class Output:
             self.file = self._temporary(Path(tempfile.gettempdir()))
 
     def _name_in(self, folder: Path) -> Path:
-        # Unlike the output's name, so that not even SIGKILL leaves something to mistake for it.
+        # Its name is unlike the output's, so a file left by SIGKILL is not mistaken for that.
         self._temporaries.append(folder / f".tdt-{self._token}{os.urandom(6).hex()}.part")
         return self._temporaries[-1]
 
@@ -124,7 +127,7 @@ class Output:
         return file
 
     def second_file(self, path: Path) -> BufferedRandom:
-        """One that appears under this name together with the output."""
+        """Open a second file, which is published under this name together with the output."""
         file = self._beside[path] = self._temporary(path.parent)
         return file
 
@@ -215,7 +218,7 @@ def _sync(path: Path) -> None:
 
 
 def lease_in(folder: Path, token: str) -> Path:
-    """A cluster's workers outlive the command, and may publish only while this file exists."""
+    """The path of a file without which a cluster's workers, which outlive us, must not publish."""
     return folder / f".tdt-{token}lease.part"
 
 

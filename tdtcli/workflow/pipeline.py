@@ -16,7 +16,7 @@ Done = TypeVar("Done")
 def run_in_order(
     items: Iterator[Item], work: Callable[[Item], Done], write: Callable[[Done], None], threads: int
 ) -> None:
-    """As `for item in items: write(work(item))`, down to which error is raised."""
+    """Do `for item in items: write(work(item))` on several threads, with the same first error."""
     # Most files are one chunk, and need no threads.
     for item in islice(items, 1 if threads > 1 else None):
         write(work(item))

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from tdtcli.axis import Axis
-from tdtcli.errors import UsageError
+from tdtcli.errors import Notes, UsageError
 from tdtcli.formats.base import Gather, Match, Reader
 from tdtcli.formats.source import Source
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Shape
-from tdtcli.solvers.source import step_for
-from tdtcli.transforms import shapes
+from tdtcli.solvers.forward_recipe import step_for
+from tdtcli.traces import Axis
+from tdtcli.transforms import wavelets
 from tdtcli.workflow.job import Job
 
 
@@ -26,11 +25,11 @@ class ShapeReader(Reader):
         if dt is None:
             raise UsageError(f"{shape} needs the solver's step. Pass --sim-dt or --solver.")
         samples = settings.out_samples or (job.solver and job.solver.wavelet_samples(dt))
-        length = samples * (settings.out_dt or dt) if samples else shapes.duration(shape)
+        length = samples * (settings.out_dt or dt) if samples else wavelets.duration(shape)
         self.check_samples(count := math.ceil(length / dt - 1e-6))
-        shapes.require_sensible(shape, dt, count)
+        wavelets.require_sensible(shape, dt, count)
         self.shape = (count,)
-        self._gather = Gather(Axis(count, dt, 0.0), 0, shapes.sampled(shape, dt, count)[None])
+        self._gather = Gather(Axis(count, dt, 0.0), 0, wavelets.sampled(shape, dt, count)[None])
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:

@@ -11,15 +11,14 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from pathlib import Path
 
-from tdtcli.errors import TdtError
-from tdtcli.notes import Notes
+from tdtcli.errors import Notes, TdtError
 from tdtcli.workflow.job import Job, Outcome
 from tdtcli.workflow.one_file import transform_file
 from tdtcli.workflow.output import sweep
 
 
 def attempt(job: Job) -> Outcome:
-    """The same work wherever it runs: here, in another process, or on a cluster."""
+    """Run one job and report how it went, whether in this process, another one or a cluster."""
     notes = Notes()
     try:
         return transform_file(job, notes)
@@ -31,7 +30,7 @@ def attempt(job: Job) -> Outcome:
 
 
 def output_folders(jobs: Iterable[Job]) -> set[Path]:
-    """As they are named, and where an output is a link, where its temporary file goes."""
+    """The folders that temporary files may be in, including those that linked outputs lead to."""
     outputs = [job.output.absolute() for job in jobs if job.output]
     return {path.parent for path in (*outputs, *(p.resolve() for p in outputs if p.is_symlink()))}
 

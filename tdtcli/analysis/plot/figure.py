@@ -11,7 +11,7 @@ from tdtcli.analysis.plot.gathers import draw_gathers
 from tdtcli.analysis.plot.parts import Shown
 from tdtcli.analysis.plot.wavelets import draw_wavelets
 from tdtcli.options.settings import Settings
-from tdtcli.transforms.timing import timing_of
+from tdtcli.transforms.sampling import timing_of_file
 from tdtcli.units import printable
 
 _STYLE: Any = {
@@ -37,7 +37,7 @@ def draw(
     shown = []
     for name, excerpt in zip(names, excerpts, strict=True):
         excerpt.require_finite()
-        axis = timing_of(excerpt.axis, settings, name).axis
+        axis = timing_of_file(excerpt.axis, settings, name).axis
         shown.append(Shown(printable(name), axis, excerpt.traces.real.astype(np.float64)))
         if excerpt.varies:
             excerpt.reader.notes.add(

@@ -10,8 +10,8 @@ from tdtcli.analysis import header_words
 from tdtcli.analysis.compare import same_times
 from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.analysis.plot.parts import COLOURS, Shown, Units, busy_span, edges
-from tdtcli.arrays import Array
 from tdtcli.errors import UsageError
+from tdtcli.traces import Array
 from tdtcli.units import percent
 
 
@@ -83,7 +83,7 @@ def _overlay(
 
 
 def _positions(excerpt: Excerpt, key: str | None) -> tuple[str, Array]:
-    """By default the offsets, if they are evenly spaced."""
+    """The traces' horizontal positions: by default the offsets, if they are evenly spaced."""
     reader, numbers = excerpt.reader, ("Trace", excerpt.numbers + 1)
     if excerpt.headers is None:
         return numbers

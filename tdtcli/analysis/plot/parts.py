@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
+from tdtcli.traces import Array, Axis
 from tdtcli.units import FREQUENCY_UNITS, TIME_UNITS
 
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00")  # safe for colour blindness
@@ -21,7 +20,7 @@ class Shown:
 
 
 class Units:
-    """Of time and frequency, suited to the records; samples where one has no interval."""
+    """The units of time and frequency for the axes, or samples if a file has no interval."""
 
     def __init__(self, axes: list[Axis]) -> None:
         self.known = all(axis.dt for axis in axes)

@@ -5,14 +5,14 @@ from matplotlib.figure import Figure
 
 from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.analysis.plot.parts import COLOURS, Shown, Units, busy_span
+from tdtcli.checks.measurements import Spectrum, faded
 from tdtcli.options.settings import Settings
 from tdtcli.transforms.operators import Operator
-from tdtcli.transforms.spectrum import Spectrum, faded
-from tdtcli.transforms.timing import timing_of
+from tdtcli.transforms.sampling import timing_of_file
 
 
 def draw_wavelets(shown: list[Shown], first: Excerpt, settings: Settings) -> Figure:
-    timing = timing_of(first.axis, settings, first.reader.name)
+    timing = timing_of_file(first.axis, settings, first.reader.name)
     if len(shown) == 1 and not first.reader.history:
         after = Operator(timing.sampling, "fast").apply(shown[0].traces, timing.ending)
         shown = [*shown, Shown("after tdt forward", shown[0].axis, after)]

@@ -8,8 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from tdtcli.errors import TdtError
-from tdtcli.notes import Notes
+from tdtcli.errors import Notes, TdtError
 
 # What h5py raises for a file that is damaged or cannot be written.
 ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
@@ -23,7 +22,7 @@ def open_file(path: str | Path, writable: bool, locking: bool) -> Any:
     access = h5p.create(h5p.FILE_ACCESS)
     access.set_file_locking(locking, True)
     access.set_fclose_degree(h5f.CLOSE_STRONG)
-    # The sieve would move 64 kB for every short run of a slab whose time axis is not last.
+    # HDF5's sieve buffer would move 64 kB for each short run of a slab whose time axis is not last.
     access.set_sieve_buf_size(0)
     mode = h5f.ACC_RDWR if writable else h5f.ACC_RDONLY
     return File(h5f.open(os.fsencode(path), mode, fapl=access))
@@ -103,7 +102,7 @@ def _storage(stored: Path, holder: Path) -> Path:
 
 
 def check_filters(dataset: Any, name: str) -> None:
-    """Without its filter, HDF5 reports a compressed dataset as if it were damaged."""
+    """Refuse a dataset whose compression filter is missing, which HDF5 would call damaged."""
     from h5py import h5z
 
     creation = dataset.id.get_create_plist()
@@ -122,8 +121,10 @@ def check_filters(dataset: Any, name: str) -> None:
 def other_files(
     file: Any, path: Path, datasets: dict[str, Any], needed: list[str], name: str
 ) -> tuple[Path, ...]:
-    """Every file that holds a part of this one. Those of the needed datasets must be whole, since
-    HDF5 reads whatever is missing as zeros."""
+    """List the other files that hold parts of this one.
+
+    Those of the needed datasets must be whole, since HDF5 reads whatever is missing as zeros.
+    """
     from h5py import ExternalLink
 
     files, needed_names = set(), set(needed)

@@ -10,7 +10,7 @@ import numpy as np
 from tdtcli.evidence import names
 from tdtcli.evidence.clues import (
     Clues,
-    Number,
+    NamedNumber,
     Vector,
     is_marked_as_time,
     numbers_among,
@@ -41,11 +41,11 @@ def _lineage(name: str) -> Iterator[str]:
 
 
 class Contents:
-    """Reads each group's clues once, however many datasets it holds."""
+    """The datasets of a file, and its clues to their time axes, read once for each group."""
 
     def __init__(self, file: Any, datasets: Datasets, name: str) -> None:
         self.file, self.datasets, self._name = file, datasets, name
-        self._numbers: dict[str, list[Number]] = {}
+        self._numbers: dict[str, list[NamedNumber]] = {}
         self._vectors: dict[str, Vector | None] = {}
         self._nearby: dict[tuple[str, int], list[str]] = {}
         self._members: dict[tuple[str, int], list[str]] = defaultdict(list)  # by group and size
@@ -71,8 +71,8 @@ class Contents:
         stored, packing = self.datasets[name][()].ravel(), Packing.of(self.datasets[name])
         return packing.decode(stored, np.float64) if packing.changes_values else stored
 
-    def numbers(self, holder: str) -> list[Number]:
-        """Its attributes, and a group's datasets of one value."""
+    def numbers(self, holder: str) -> list[NamedNumber]:
+        """The clues among an object's attributes, and among a group's datasets of one value."""
         if holder not in self._numbers:
             attributes = (self.datasets.get(holder) or self.file[holder]).attrs
             found = numbers_among(attributes, holder)
@@ -81,12 +81,12 @@ class Contents:
                 dataset, key = self.datasets[name], posixpath.basename(name)
                 if names.meaning_of(key):
                     unit = unit_among(dataset.attrs) or usual
-                    found += filter(None, [Number.named(key, dataset[()], unit, (name, None))])
+                    found += filter(None, [NamedNumber.named(key, dataset[()], unit, (name, None))])
             self._numbers[holder] = found
         return self._numbers[holder]
 
     def clues(self, name: str) -> Clues:
-        dataset, numbers, seen = self.datasets[name], list[Number](), set[str]()
+        dataset, numbers, seen = self.datasets[name], list[NamedNumber](), set[str]()
         shape, scales, decode = dataset.shape, scales_of(dataset), Packing.of(dataset).decode
         labels: Any = next((np.ravel(dataset.attrs[k]) for k in _LABELS if k in dataset.attrs), [])
         dimensions = [
@@ -119,7 +119,7 @@ class Contents:
     def _placed(
         self, name: str, shape: tuple[int, ...], scales: list[tuple[int, str]]
     ) -> Vector | None:
-        """With the axes of a dataset along which it may run."""
+        """A vector's clue, with the axes of a dataset of this shape along which it may run."""
         if (vector := self.vector(name)) is None:
             return None
         dataset = self.datasets[name]

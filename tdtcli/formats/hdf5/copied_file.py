@@ -19,7 +19,7 @@ from tdtcli.formats.stored import Stored
 
 
 class CopiedFile:
-    """Starts from the input's very bytes, so nothing in it can be lost in translation."""
+    """An output that starts as a copy of the input's bytes, so that nothing else in it is lost."""
 
     def __init__(self, reader: Hdf5Reader) -> None:
         self._reader = reader
@@ -28,7 +28,7 @@ class CopiedFile:
         self._results: dict[str, Result] = {}  # one for each dataset, without its samples
 
     def open(self, output: BinaryIO) -> Any:
-        """Copy all but the plainly stored traces, which are written anew and are most of it."""
+        """Copy the input, except for plainly stored traces, which will be written anew."""
         self._output = output
         with self._reader.path.open("rb") as source:
             size, position = source.seek(0, os.SEEK_END), 0
@@ -48,7 +48,7 @@ class CopiedFile:
         )
 
     def _plain(self, name: str) -> Stored | None:
-        """A dataset that is all traces, and lies in the file as NumPy would hold it."""
+        """A dataset as a `Stored` array, if it is all traces and lies as NumPy would hold it."""
         from h5py import h5t
 
         dataset = self._reader.datasets[name]

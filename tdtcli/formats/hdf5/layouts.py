@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from tdtcli.evidence.clues import Number, scalar, text
+from tdtcli.evidence.clues import NamedNumber, scalar, text
 from tdtcli.evidence.resolver import Resolved
 from tdtcli.formats.base import SW4_COMPONENTS
 from tdtcli.formats.hdf5.contents import Contents, has_no_values
@@ -15,7 +15,7 @@ _OBSERVED = re.compile(r"obs|raw|record|real|field|^data$", re.IGNORECASE)  # in
 
 
 @dataclass
-class Layout:
+class TraceDatasets:
     """How a known program writes its traces. Time comes first, unless `axes` says otherwise."""
 
     traces: dict[str, dict[str, float]] = field(default_factory=dict)  # with fields of their `Axis`
@@ -23,7 +23,7 @@ class Layout:
     others: list[str] = field(default_factory=list)  # traces to which the method does not apply
     reason: str = ""  # why not
     axes: dict[str, int] = field(default_factory=dict)
-    numbers: list[Number] = field(default_factory=list)  # that resampling must change too
+    numbers: list[NamedNumber] = field(default_factory=list)  # that resampling must change too
     skip: int = 0  # leading entries along the first axis that are not traces
 
 
@@ -31,7 +31,7 @@ def _matching(contents: Contents, pattern: str) -> list[str]:
     return list(filter(re.compile(pattern).fullmatch, contents.datasets))
 
 
-def _gprmax(contents: Contents) -> Layout:
+def _gprmax(contents: Contents) -> TraceDatasets:
     records, traces = r"/rxs/rx\d+/[EHI][xyz]|/tls/tl\d+/[VI](inc|total)", dict[str, Any]()
     for name in _matching(contents, records):
         offset, interval = (
@@ -43,49 +43,53 @@ def _gprmax(contents: Contents) -> Layout:
         elif "gprMax" in contents.file.attrs:  # before version 4 it does not state that H lags
             traces[name]["lag"] = -0.5 if posixpath.basename(name)[0] in "HI" else 0.0
     reason = "a subgrid has a shorter step than the grid that its waves come through"
-    return Layout(traces, "gprMax", _matching(contents, f"/subgrids/[^/]+({records})"), reason)
+    return TraceDatasets(
+        traces, "gprMax", _matching(contents, f"/subgrids/[^/]+({records})"), reason
+    )
 
 
-def _sw4(contents: Contents) -> Layout:
+def _sw4(contents: Contents) -> TraceDatasets:
     # DELTA is already the kept samples' interval.
     if not any(number.label == "DELTA" and number.value > 0 for number in contents.numbers("/")):
-        return Layout()
+        return TraceDatasets()
     place: tuple[str, str | None] = ("/", "DOWNSAMPLE")
     every, times, numbers = scalar(contents.file.attrs.get("DOWNSAMPLE")), {"t0": 0.0}, []
     if (dataset := contents.datasets.get("/DOWNSAMPLE")) is not None and dataset.size == 1:
         place, every = ("/DOWNSAMPLE", None), scalar(dataset[()])
     if every and every > 0:
-        times["every"], numbers = every, [Number("DOWNSAMPLE", "every", every, place=place)]
+        times["every"], numbers = every, [NamedNumber("DOWNSAMPLE", "every", every, place=place)]
     found = _matching(contents, rf"/[^/]+/({SW4_COMPONENTS})")
-    return Layout(dict.fromkeys(found, times), "SW4", numbers=numbers)
+    return TraceDatasets(dict.fromkeys(found, times), "SW4", numbers=numbers)
 
 
-def _asdf(contents: Contents) -> Layout:
+def _asdf(contents: Contents) -> TraceDatasets:
     found = _matching(contents, r"/Waveforms/[^/]+/(?!StationXML$)[^/]+")
     found = [name for name in found if any(n.interval for n in contents.clues(name).numbers)]
     simulated = [name for name in found if not _OBSERVED.search(name.rpartition("__")[2])] or found
     others, reason = sorted({*found} - {*simulated}), "their tags say that they were observed"
-    return Layout({name: {"t0": 0.0} for name in simulated}, None, others, reason)
+    return TraceDatasets({name: {"t0": 0.0} for name in simulated}, None, others, reason)
 
 
-def _specfem3d(contents: Contents) -> Layout:
+def _specfem3d(contents: Contents) -> TraceDatasets:
     datasets, name = contents.datasets, "/time_pressure"
     if name in datasets and datasets[name].ndim == 3 and len(datasets[name]) == 2:
-        return Layout({name: {}}, "SPECFEM3D", axes={name: 1}, skip=1)  # times, then pressures
+        return TraceDatasets(
+            {name: {}}, "SPECFEM3D", axes={name: 1}, skip=1
+        )  # times, then pressures
     axes = {}
     for name in _matching(contents, "/(displ|veloc|accel|press)") if "/time" in datasets else ():
         shape, samples = datasets[name].shape, datasets["/time"].size
         axes[name] = shape.index(samples) if shape.count(samples) == 1 else min(1, len(shape) - 1)
-    return Layout({name: {} for name in axes}, "SPECFEM3D", axes=axes)
+    return TraceDatasets({name: {} for name in axes}, "SPECFEM3D", axes=axes)
 
 
-def known_layout(contents: Contents) -> Layout:
+def known_layout(contents: Contents) -> TraceDatasets:
     layouts = (recognise(contents) for recognise in (_gprmax, _sw4, _asdf, _specfem3d))
-    return next((layout for layout in layouts if layout.traces), Layout())
+    return next((layout for layout in layouts if layout.traces), TraceDatasets())
 
 
 def candidates(contents: Contents, time_axis: int | None) -> list[str]:
-    """In a plain file: the arrays that are not plainly another array's coordinates."""
+    """The arrays of a plain file that may be traces: all but the coordinates of other arrays."""
     coordinates = {
         posixpath.join(posixpath.dirname(name), word)
         for name, dataset in contents.datasets.items()
@@ -123,7 +127,7 @@ def _is_not_numbers(name: str, dataset: Any) -> bool:
     return is_text or name.startswith("/#refs#") or has_no_values(dataset)
 
 
-def left_out(contents: Contents, layout: Layout, selected: dict[str, Resolved]) -> list[str]:
+def left_out(contents: Contents, layout: TraceDatasets, selected: dict[str, Resolved]) -> list[str]:
     """The other arrays that run along time, and so look like traces too."""
     lengths = {found.time.samples for found in selected.values()}
     along = [

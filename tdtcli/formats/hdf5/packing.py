@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.evidence.clues import scalar, text
 from tdtcli.formats.base import as_floats
+from tdtcli.traces import Array
 
 PACKING = ("scale_factor", "add_offset", "_Unsigned")
 MISSING = ("_FillValue", "missing_value")

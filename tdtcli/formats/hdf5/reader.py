@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence.resolver import Resolved, resolve
 from tdtcli.formats import provenance, slabs
 from tdtcli.formats.base import Gather, History, Match, Reader
@@ -17,7 +17,6 @@ from tdtcli.formats.hdf5.contents import Contents, Datasets, has_no_values, scal
 from tdtcli.formats.hdf5.packing import Packing
 from tdtcli.formats.source import Source
 from tdtcli.formats.stored import gathers_in
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
 from tdtcli.units import listed
 

@@ -12,9 +12,10 @@ _SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
 
 
 def replace_dataset(copy: Any, original: Any, dtype: Any, axis: int, samples: int) -> Any:
-    """Keep its attributes, storage options and links; the caller attaches scales again.
+    """Replace a dataset, and keep its attributes, storage options and links.
 
-    A virtual or externally stored dataset becomes an ordinary one, so no other file is written.
+    The caller attaches the dimension scales again. A virtual or externally stored dataset becomes
+    an ordinary one, so that no other file is written.
     """
     from h5py import h5o
 
@@ -76,7 +77,7 @@ def _copy_attribute(original: Any, new: Any, key: str) -> None:
 
 
 def _describe_new_values(new: Any) -> None:
-    """Attributes that speak of the stored numbers, once those are unpacked floats."""
+    """Correct the attributes that describe the stored numbers, which are now unpacked floats."""
     for key in PACKING:
         if key in new.attrs:
             del new.attrs[key]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tdtcli import native
-from tdtcli.arrays import Array
 from tdtcli.formats.base import as_floats
+from tdtcli.traces import Array
 
 IBM, FLOAT32, FLOAT64 = 1, 5, 6
 _TYPES = {
@@ -20,7 +20,7 @@ def is_integer(code: int) -> bool:
 
 
 def output_code(code: int) -> int:
-    """Floats keep their format. Integers cannot hold the result, and become IEEE floats."""
+    """The output's sample format. Floats keep theirs, and integers become IEEE floats."""
     return IBM if code == IBM else FLOAT64 if SIZES[code] == 8 else FLOAT32
 
 
@@ -69,7 +69,7 @@ def _parts(words: Array) -> list[slice]:
 
 
 def _from_ibm(words: Array, out: Array) -> None:
-    """Exact, also for words that are not normalised; too large a value becomes infinite."""
+    """Decode IBM floats exactly, normalised or not. Too large a value becomes infinite."""
     half = words & 0x7F000000
     np.maximum(half, 7 << 24, out=half)
     half -= 13 << 23
@@ -82,7 +82,7 @@ def _from_ibm(words: Array, out: Array) -> None:
 
 
 def _to_ibm(samples: Array) -> Array:
-    """Rounded to nearest, and normalised: some readers decode nothing else."""
+    """Encode IBM floats, rounded to nearest and normalised, as some readers require."""
     bits = samples.view(np.uint32)
     size = np.abs(samples)
     exponent = size.view(np.uint32) >> 1

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdtcli.arrays import Array
+from tdtcli.traces import Array
 
 TRACE_HEADER = 240
 TEXT_RECORD = 3200
@@ -101,7 +101,7 @@ def is_time_scalar(scalars: Array) -> Array:
 
 
 def start_time(delay: int, scalar: int) -> float:
-    """In seconds, from a delay in milliseconds and the time scalar beside it."""
+    """The start time in seconds, from the delay in milliseconds and its time scalar."""
     if abs(scalar) not in TIME_SCALARS:
         return delay / 1e3
     return delay * scalar / 1e3 if scalar > 0 else delay / (-scalar * 1e3)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.formats.base import MAX_SAMPLES
 from tdtcli.formats.seismic.headers import TRACE_HEADER, Extension, Trace
 from tdtcli.formats.source import Source
+from tdtcli.traces import Array
 
 LOOK_AHEAD = 1 << 20  # a pipe that ends within this is judged by its size, as a file is
 _MAX_STEPS = 64
@@ -28,7 +29,7 @@ class Layout:
     largest_header: int = 0  # and extension 1 may give a trace fewer headers than this
 
     def fitted_to(self, header: bytes) -> "Layout":
-        """With the size of this trace's headers."""
+        """This layout, with the size of headers that this trace has."""
         if not self.is_extended or len(header) < 2 * TRACE_HEADER:
             return self
         size = TRACE_HEADER * (1 + Extension.HEADERS.read(header, self.order))
@@ -49,12 +50,11 @@ class Layout:
         return self.header_size + self.sample_size * (samples or self.samples)
 
     def wrapped(self) -> Iterable["Layout"]:
-        """What a count that overflowed its 16 bits could have been."""
+        """The sample counts that would give this one after overflowing 16 bits."""
         return (replace(self, samples=self.samples + n * 2**16) for n in range(1, 17))
 
 
-@dataclass(frozen=True)
-class Evidence:
+class Evidence(NamedTuple):
     ends_well: bool | None  # whether the last trace ends with the file; None if out of sight
     likeness: float | None  # of later headers to the first; None if there is only one
 
@@ -68,7 +68,7 @@ class Evidence:
 
 
 def weigh(source: Source, layout: Layout) -> Evidence:
-    """Walk over the next few traces, counted from the source's position, as the layout has them."""
+    """Gather evidence for a layout by walking over the next few traces as it places them."""
     if not 0 < layout.samples <= MAX_SAMPLES:
         return Evidence(False, 0)
     source.peek(LOOK_AHEAD, 1)
@@ -98,7 +98,7 @@ def weigh(source: Source, layout: Layout) -> Evidence:
 
 
 def settle(source: Source, layout: Layout, stated: int) -> Layout | None:
-    """Whether a header that states another count is right (traces vary) or wrong, if that shows."""
+    """Decide whether a header that states another sample count is right; None if unclear."""
     readings = sorted(
         (layout, replace(layout, varies=True)), key=lambda r: stated if r.varies else r.samples
     )
@@ -111,7 +111,7 @@ def settle(source: Source, layout: Layout, stated: int) -> Layout | None:
 
 
 def likeness_of(header: bytes, other: bytes) -> int:
-    """Bytes that agree and are not zero, less what a header and samples would share by chance."""
+    """Count the nonzero bytes on which two headers agree, less those expected by chance."""
     first, second = np.frombuffer(header, np.uint8), np.frombuffer(other, np.uint8)
     same = int(np.count_nonzero((first == second) & (first != 0)))
     if header[114:118] == other[114:118] and any(header[114:118]):

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.errors import TdtError
+from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.base import Result
 from tdtcli.formats.seismic.headers import (
     SCALED_TIMES,
@@ -12,7 +11,7 @@ from tdtcli.formats.seismic.headers import (
     Trace,
     is_time_scalar,
 )
-from tdtcli.notes import Notes
+from tdtcli.traces import Array
 from tdtcli.units import seconds
 
 LARGEST = 2**16 - 1
@@ -29,7 +28,7 @@ def new_headers(result: Result, order: str, notes: Notes) -> Array:
 
 
 def clear_time_scalars(headers: Array, order: str) -> None:
-    """For a delay that is in plain milliseconds, which no reader must scale."""
+    """Clear the time scalars, so that no reader scales a delay in plain milliseconds."""
     scalars = Trace.TIME_SCALAR.of(headers, order)
     scalars[is_time_scalar(scalars)] = 0
 
@@ -53,7 +52,7 @@ def apply_time_scalars(headers: Array, order: str, notes: Notes) -> None:
 
 
 def clear_weights(headers: Array, order: str) -> None:
-    """For samples that were integers, and are now floats of their true size."""
+    """Clear the weighting factors of integer samples that are now floats of their true size."""
     Trace.WEIGHT.of(headers, order)[:] = 0
 
 
@@ -66,7 +65,7 @@ def microseconds(dt: float | None) -> tuple[int, bool]:
 
 
 def set_delay(headers: Array, order: str, t0: float | None, notes: Notes, scaled: bool) -> None:
-    """With `scaled`, SEG-Y's time scalar may be used; it applies to other fields too."""
+    """Write the delay. With `scaled` it may use SEG-Y's time scalar, which other fields share."""
     options = [(0, 1.0)]
     if scaled:
         options += [(-s, 1 / s) for s in TIME_SCALARS] + [(s, float(s)) for s in TIME_SCALARS]

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError
+from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.base import Gather, History, Match
 from tdtcli.formats.seismic import encodings, segy_text
 from tdtcli.formats.seismic.headers import (
@@ -30,8 +28,8 @@ from tdtcli.formats.seismic.headers import (
 from tdtcli.formats.seismic.layout import Layout, weigh
 from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.formats.source import Source
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Array, Axis
 
 MAX_TEXT_RECORDS = 10_000  # before the traces, and again after them
 MAX_MORE_HEADERS = 255
@@ -39,12 +37,12 @@ _LARGEST_WEIGHT = 90  # beyond 2 to this power, float32 overflows or loses digit
 
 
 def _byte_order(header: bytes) -> str | None:
-    """Any valid format code is invalid with its bytes swapped, so it decides without the mark."""
+    """Find the byte order from the format code, since no valid code stays valid when swapped."""
     return next((o for o in "><" if Binary.FORMAT.read(header, o) in encodings.SIZES), None)
 
 
 def _label_size(source: Source) -> int:
-    """A tape label may come first: a sequence number, the revision, and the kind of storage."""
+    """The size of the tape label, if the file starts with one, and otherwise 0."""
     return 128 if re.match(rb"[\d ]{4}SY\d\.\d(RECORD|FIXREC)", source.peek(0, 15)) else 0
 
 
@@ -155,7 +153,7 @@ class SegyReader(TraceReader):
         return next((r for r in overflowed if weigh(self.source, r).is_convincing), readings[0])
 
     def _extended(self, layout: Layout) -> Layout | None:
-        """Where the traces have extension 1, the layout that its count gives, or 0 for none."""
+        """The layout that extension 1's sample count gives, if the traces have one."""
         first = self.source.peek(layout.start, layout.header_size)
         if first[Extension.NAME] not in (b"SEG00001", "SEG00001".encode("cp037")):
             return None
@@ -221,7 +219,7 @@ class SegyReader(TraceReader):
         return [count for count in counts if count > 0]
 
     def _choose_interval(self, first: int) -> None:
-        """A trace's own interval counts, unless it is 0 or stands in for an exact one."""
+        """Take the first trace's interval, unless it is 0 or only rounds the file's exact one."""
         stated, exact = self._field(Binary.INTERVAL), self._field(Binary.EXACT_INTERVAL)
         self._usual, self._stand_ins, self._rounding = stated or first, {0}, MICROSECOND
         if self.revision >= 2 and 1e-12 < exact < 1e12:
@@ -236,7 +234,7 @@ class SegyReader(TraceReader):
 
     def _keys(self, headers: Array) -> list[Array]:
         fields = [Trace.TIME_SCALAR, Trace.DELAY, Trace.INTERVAL]
-        fields += [Trace.WEIGHT] * encodings.is_integer(self.code)
+        fields += [Trace.WEIGHT] if encodings.is_integer(self.code) else []
         scalars, *others = (field.of(headers, self.order) for field in fields)
         if self.is_extended:
             others.append(np.nan_to_num(Extension.INTERVAL.of(headers, self.order)))
@@ -253,7 +251,7 @@ class SegyReader(TraceReader):
         return Axis(samples, interval / 1e6 or None, t0, rounding)
 
     def _history(self, header: bytes) -> History:
-        """Seismic Unix's segywrite carries a stamp over in the trace headers."""
+        """Read the provenance. Seismic Unix's segywrite may have left it in the trace headers."""
         return max(self._embedded, super()._history(header), key=len)
 
     def _decoder(self, header: bytes) -> Callable[[Array], Array]:

@@ -25,13 +25,13 @@ def encoding_of(text: bytes) -> str:
 
 
 def is_text(data: bytes) -> bool:
-    """Whether, NULs aside, this is writing in either encoding."""
+    """Whether these bytes, apart from NULs, are text in ASCII or EBCDIC."""
     written = data.replace(b"\0", b"")
     return len(_TEXT.findall(written.decode(encoding_of(written)))) >= 0.9 * len(written)
 
 
 def starts_a_record(data: bytes) -> bool:
-    """Extended text, or a stanza, which may hold anything after its name."""
+    """Whether these bytes start extended text, or a stanza, which may hold any data."""
     return is_text(data) or data.startswith(("((".encode(_EBCDIC), b"(("))
 
 
@@ -47,7 +47,7 @@ def blank() -> bytes:
 
 
 def as_revision_2(text: bytes) -> bytes:
-    """With the card that names the revision put right, if there is one."""
+    """The text header with its revision card, if it has one, changed to revision 2."""
     encoding = encoding_of(text)
     revised = re.sub(
         r"SEG[ -]Y[ _]REV ?[01] *",

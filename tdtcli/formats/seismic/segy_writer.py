@@ -4,8 +4,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import Reader, Result, Writer, real_samples, single_precision
 from tdtcli.formats.seismic import encodings, retiming, segy_text, su_stamp
@@ -20,6 +18,7 @@ from tdtcli.formats.seismic.headers import (
     swapped,
 )
 from tdtcli.formats.seismic.segy_reader import SegyReader
+from tdtcli.traces import Array, Axis
 from tdtcli.units import seconds
 
 
@@ -127,7 +126,7 @@ class SegyWriter(Writer):
         if not self._original or self._original.revision < 2:
             if not self._needs_revision_2(result):
                 return values
-            # Unassigned until now, so whatever they hold would gain a meaning.
+            # These bytes were unassigned, and revision 2 would give their content a meaning.
             header[3260:3300] = header[3506:3532] = 0
             text = segy_text.as_revision_2(header[:TEXT_RECORD].tobytes())
             header[:TEXT_RECORD] = np.frombuffer(text, np.uint8)
@@ -146,7 +145,7 @@ class SegyWriter(Writer):
         return values
 
     def _check_variation(self, first: Axis, axis: Axis) -> None:
-        """Revision 2's long fields hold one value for the whole file."""
+        """Refuse traces that differ in a value that revision 2 stores once for the whole file."""
         too_long = not (_short(first.samples) and _short(axis.samples))
         inexact = not (retiming.microseconds(first.dt)[1] and retiming.microseconds(axis.dt)[1])
         differs = (too_long and first.samples != axis.samples) or (inexact and first.dt != axis.dt)

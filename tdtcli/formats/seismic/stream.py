@@ -8,13 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader
-from tdtcli.formats.seismic import encodings, kinds, su_stamp
+from tdtcli.formats.seismic import encodings, su_stamp, trace_codes
 from tdtcli.formats.seismic.headers import ORDER_NAMES, TRACE_HEADER, Extension, Trace
 from tdtcli.formats.seismic.layout import Layout, likeness_of, settle, weigh
+from tdtcli.traces import Array, Axis
 
 
 class TraceReader(Reader):
@@ -37,7 +36,7 @@ class TraceReader(Reader):
         return su_stamp.read(tuple(words.tolist()))[0]
 
     def _begin(self, layout: Layout, settled: bool) -> None:
-        """Start at the source's position. If `settled`, trace headers have no say in the length."""
+        """Start at the source's position. If `settled`, ignore the headers' sample counts."""
         self.check_samples(layout.samples)
         self.layout, self._settled = replace(layout, start=0), settled
         self.order, self.byte_order = layout.order, ORDER_NAMES[layout.order]
@@ -97,12 +96,14 @@ class TraceReader(Reader):
                 self._decoder(header),
                 self._history(header),
                 headers[rows],
-                roles=kinds.roles_of(codes),
-                objection=kinds.objection_to(codes, first + start, self.name, self.format == "su"),
+                roles=trace_codes.roles_of(codes),
+                objection=trace_codes.objection_to(
+                    codes, first + start, self.name, self.format == "su"
+                ),
             )
 
     def _believed(self, headers: Array) -> Array:
-        """A header with a count of its own that is false is junk, and so are its other times."""
+        """Replace the times in any header whose sample count is false, since they are junk too."""
         if self.layout.varies or not self._settled or headers.shape[1] != self.first_header.size:
             return headers
         counts, usual = (Trace.SAMPLES.of(h, self.order) for h in (headers, self.first_header))
@@ -113,7 +114,7 @@ class TraceReader(Reader):
         return np.where(is_junk[:, None], self.first_header, headers)
 
     def _runs(self) -> Iterator[tuple[int, Array]]:
-        """Records of one length at a time, as rows of bytes, with the count of earlier ones."""
+        """Yield the first trace's number and the rows of bytes, for each run of one length."""
         source, done = self.source, 0
         while done != self.most_traces:
             trailer = self.layout.trailer
@@ -193,7 +194,7 @@ class TraceReader(Reader):
         return usual
 
     def _can_pass_over(self, header: bytes) -> bool:
-        """With no file header to vouch for the count, this must at least look like a header."""
+        """Whether a header with a false count can be accepted: it must still look like a header."""
         return self._start > 0 or likeness_of(self.first_header.tobytes(), header) > 0
 
     def _truncated(self, done: int, present: int, samples: int) -> TdtError:
@@ -207,5 +208,5 @@ class TraceReader(Reader):
 
 
 def _is_text(headers: Array) -> Array:
-    """A trace header starts with four counters, which have zeros among their bytes."""
+    """Whether these bytes are text. A real header starts with counters that have zero bytes."""
     return np.asarray(headers[..., :16].all(axis=-1))

@@ -4,17 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError
+from tdtcli.errors import Notes, TdtError
 from tdtcli.evidence.ramps import decimal
 from tdtcli.formats.base import MAX_SAMPLES, Match
 from tdtcli.formats.seismic.headers import MICROSECOND, ORDERS, TRACE_HEADER, Trace, swapped
 from tdtcli.formats.seismic.layout import LOOK_AHEAD, Layout, weigh
 from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.formats.source import Source
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Array, Axis
 
 _SPECFEM_TOO_LONG = 2**16 - 9999  # SPECFEM writes -9999 for 32,768 samples or more
 
@@ -91,19 +89,19 @@ def _layouts(source: Source, hints: Hints) -> list[Layout]:
 
 
 def _looks_like_a_header(header: bytes) -> bool:
-    """Most of the 80-odd fields are always unused."""
+    """Whether over a third of these bytes are zero, as they are in any real header."""
     return TRACE_HEADER // 3 < header.count(0) < TRACE_HEADER
 
 
 def _has_fields(header: bytes) -> bool:
-    """Unlike bare samples, which do not fall back to exactly zero once they have left it."""
+    """Whether the bytes return to zero between fields, as bare samples do not."""
     sizes = (np.frombuffer(header, order + "u4") << 1 for order in "<>")
     is_set = np.logical_and(*(size != 0 for size in sizes))
     return bool(is_set.any() and not is_set[is_set.argmax() :].all()) or header.count(0) < 4
 
 
 def _measured(source: Source, layout: Layout, header: bytes) -> list[Layout]:
-    """For SPECFEM's long traces: the distance to the next header, or to the end."""
+    """Find the sample count from the distance to the next header, for SPECFEM's long traces."""
     if layout.samples != _SPECFEM_TOO_LONG:
         return []
     reach = LOOK_AHEAD
@@ -116,7 +114,7 @@ def _measured(source: Source, layout: Layout, header: bytes) -> list[Layout]:
                 return [replace(layout, samples=samples)]
         if ahead.size < reach:
             samples = (ahead.size - TRACE_HEADER) // 4
-            # One trace, unless it is the stump of a file with several.
+            # One trace, unless it is a truncated file that had several.
             alone = samples >= 2**15 and header[112:120] not in ahead[TRACE_HEADER:].tobytes()
             return [replace(layout, samples=samples)] if alone else []
         reach *= 2

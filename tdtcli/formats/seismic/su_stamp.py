@@ -9,10 +9,10 @@ import struct
 import zlib
 from functools import lru_cache
 
-from tdtcli.arrays import Array
 from tdtcli.formats import provenance
 from tdtcli.formats.base import History
 from tdtcli.formats.seismic import su_stamp_1, su_stamp_2
+from tdtcli.traces import Array
 
 _VERSION_1, _VERSION_2 = 0x7D71, 0x7D72
 
@@ -28,7 +28,7 @@ def is_stamped(words: Array) -> Array:
 
 
 def stamp(history: History, room: int) -> tuple[list[int], bool]:
-    """The fullest stamp of at most `room` words, and whether it holds the history whole."""
+    """The fullest stamp that fits `room` words, and whether it holds the whole history."""
     whole = [su_stamp_2.pack(record) for record in history]
     brief = [su_stamp_2.pack(record, values=False) for record in history]
     # What matters most is which transforms the data has had.

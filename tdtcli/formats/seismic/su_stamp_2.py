@@ -17,8 +17,8 @@ from tdtcli.formats.base import Record
 from tdtcli.formats.seismic.su_stamp_1 import tool_version
 from tdtcli.options.declaration import declared
 from tdtcli.options.hints import Hints
-from tdtcli.options.kinds import Choice, Kind, Number, Switch
 from tdtcli.options.settings import Chosen, Settings
+from tdtcli.options.values import Choice, Number, Switch, ValueType
 from tdtcli.options.wavelet import Recorded
 
 _INVERSE, _PARTIAL, _FROM_VERSION_1, _COUNT = 0x80, 0x40, 0x20, 0x1F
@@ -33,7 +33,7 @@ _OTHER = 255  # a choice that has no position
 
 
 def pack(record: Record, values: bool = True) -> bytes:
-    """Without `values`, only the choices and switches, which are short."""
+    """Encode a record. Without `values`, keep only the choices and switches, which are short."""
     try:
         major, minor, patch = (int(part) for part in str(record["tool_version"]).split("."))
     except (KeyError, ValueError):
@@ -54,7 +54,7 @@ def pack(record: Record, values: bool = True) -> bytes:
     return bytes(content)
 
 
-def _pack_value(code: int, kind: Kind, value: Any) -> bytes:
+def _pack_value(code: int, kind: ValueType, value: Any) -> bytes:
     if isinstance(kind, Switch):
         return bytes([code])
     if isinstance(kind, Choice):
@@ -91,7 +91,7 @@ def unpack(body: bytes) -> list[Record]:
     return records
 
 
-def _unpack_value(kind: Kind, layout: str, value: Any) -> Any:
+def _unpack_value(kind: ValueType, layout: str, value: Any) -> Any:
     if isinstance(kind, Switch):
         return True
     number = value / 100 if layout == "h" else decimal(np.float32(value))

@@ -7,12 +7,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import History, Reader, Result, Writer, single_precision
 from tdtcli.formats.seismic import encodings, retiming, su_stamp
 from tdtcli.formats.seismic.headers import MICROSECOND, ORDERS, TRACE_HEADER, Trace, swapped
 from tdtcli.formats.seismic.stream import TraceReader
+from tdtcli.traces import Array
 from tdtcli.units import seconds
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.errors import TdtError
 from tdtcli.formats.text.decoding import split_lines, text_of, utf8
+from tdtcli.traces import Array
 
 _COMMENT = re.compile(r"[#!%]|//|^(?=\s*\S+\.sem[a-z]\s*$)")  # or the name of a SPECFEM trace
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
@@ -74,7 +74,7 @@ class Grammar:
     labels: tuple[int, ...] = ()  # columns of words, each of which is read as a checksum
 
     def pieces(self, body: str) -> list[str]:
-        """Separator, number, separator, and so on, up to the rest of the line."""
+        """Split a line into separator, number, separator and so on, ending with the rest of it."""
         return re.split(f"({_PART}(?:,{_PART})*)" if self.decimal_comma else f"({_PART})", body)
 
     def parse(self, block: bytes, line: int) -> tuple[Array, Array]:
@@ -133,7 +133,7 @@ class Grammar:
         return utf8("".join(lines))
 
     def _spans(self, block: bytes) -> tuple[Array, Array, Array] | None:
-        """Where each cell starts and stops, and each row's line; None unless all is plain."""
+        """Where each cell starts and stops, and each row's line. None unless the block is plain."""
         if self.labels or block.translate(None, _NUMERALS + _SEPARATORS + b","):
             return None
         if b"\r" in block and block.count(b"\r") != block.count(b"\r\n"):

@@ -5,14 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import names as time_names
 from tdtcli.evidence.ramps import fit_times
 from tdtcli.formats.text.heading import Names, names_in
 from tdtcli.formats.text.table import Table
-from tdtcli.notes import Notes
+from tdtcli.traces import Array, Axis
 from tdtcli.units import listed
 
 _SHORTEST = 8  # rows; fewer can rise evenly or stay the same by chance
@@ -35,7 +33,7 @@ class Columns:
 
 
 def find_leading(table: Table) -> Columns:
-    """The times, wherever they are if they are named, and any row numbers in front."""
+    """Find the column of times, which is named or else in front, and any row numbers."""
     count = table.values.shape[1]
     found = Columns(
         names_in(
@@ -167,7 +165,7 @@ def _refuse_misplaced_times(table: Table, found: Columns, others: list[int], not
 
 
 def _refuse_uneven(table: Table, column: int, is_named: bool) -> None:
-    """A column that is nearly a time axis is a damaged one, and not a trace."""
+    """Refuse a column that is nearly an even time axis, since it is a damaged one."""
     times, name = table.values[:, column], table.grammar.name
     if times.size < 3 or np.isfinite(times).sum() < 3:
         return
@@ -194,7 +192,7 @@ def _refuse_uneven(table: Table, column: int, is_named: bool) -> None:
 
 
 def _is_staircase(steps: Array) -> bool:
-    """Never falling, and level for stretches of about one length."""
+    """Whether a column never falls, and is level for stretches of about one length."""
     rises = np.flatnonzero(steps)
     if not (np.all(steps >= 0) and 0 < rises.size < steps.size and steps.size >= _SHORTEST):
         return False

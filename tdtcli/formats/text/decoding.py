@@ -33,13 +33,13 @@ class Encoding:
         return content[len(self.mark) :].decode(self.name, self._errors)
 
     def as_utf8(self, chunks: Iterable[bytes]) -> bytearray:
-        """The text without its mark, in the one encoding that the parser knows."""
+        """Convert the text to UTF-8 for the parser, and drop its byte order mark."""
         content = bytearray()
         if self.name != "utf-8":
             chunks = map(utf8, codecs.iterdecode(chunks, self.name, self._errors))
         for chunk in chunks:
             content += chunk
-        del content[: len(codecs.BOM_UTF8) * bool(self.mark)]
+        del content[: len(codecs.BOM_UTF8) if self.mark else 0]
         return content
 
     def from_utf8(self, content: bytes) -> bytes:

@@ -17,7 +17,7 @@ _LINES = 50  # at the heading's end, among which the names are sought
 
 
 def starts_the_table(body: str) -> bool:
-    """A damaged first row must not pass for a title: every sample would move by one."""
+    """Whether a line is a row. A damaged row taken for a title would shift every sample."""
     body = unicodedata.normalize("NFKC", body).replace('"', "").strip(FILLER)
     if _NUMERALS.fullmatch(body) and any(character.isdigit() for character in body):
         return True
@@ -98,7 +98,7 @@ class Names:
 
 
 def names_in(heading: list[str], count: int, rises: Callable[[int], bool]) -> Names:
-    """A column called `T`, as a transverse component is, must rise to count as time."""
+    """Read the columns' names. `T` may be a transverse component, so must rise to be time."""
     lines = [line for line in heading[-_LINES:] if line.strip(FILLER)]
     listed = re.findall(r"Column (\d+): *(.*\S)", "".join(lines))
     found = [names for line in lines if (names := _split(line, count))]
@@ -131,7 +131,7 @@ def _split(line: str, count: int) -> Names | None:
 
 
 def _unit_in_words(lines: list[str]) -> time_names.Unit | None:
-    """From a remark such as `time in ms, amplitude in Pa`."""
+    """Find the unit of time in a remark such as `time in ms, amplitude in Pa`."""
     named = r"\b(?:t|time|zeit|temps)(?: units?)?\s*(?:[(\[/_:]|in )\s*([^\W\d_]+)\b"
     units = map(time_names.unit_of, re.findall(named, "".join(lines), re.IGNORECASE))
     return next((unit for unit in units if unit.seconds), None)

@@ -7,9 +7,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
-from tdtcli.errors import TdtError, UsageError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence.clues import Clues, Rank, Vector
 from tdtcli.evidence.ramps import fit_times, in_seconds
 from tdtcli.evidence.resolver import resolve
@@ -17,14 +15,14 @@ from tdtcli.formats.base import Gather, Match, Reader
 from tdtcli.formats.source import Source
 from tdtcli.formats.text import columns, decoding, table
 from tdtcli.formats.text.cells import to_number
-from tdtcli.notes import Notes
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Array, Axis
 
 MAX_BYTES = 2**29  # every line holds a sample of every trace, so text cannot be streamed
 
 
 class Direction(Enum):
-    """In which time runs."""
+    """The direction in which time runs through a table."""
 
     DOWN = auto()
     ALONG = auto()  # each line is a trace
@@ -82,7 +80,7 @@ class TextReader(Reader):
         return blocks.transpose(0, 2, 1).reshape(len(self.table.values), -1)
 
     def _first_trace(self) -> table.Table:
-        """Its rows, where --samples says that one trace follows another down the table."""
+        """The first trace's rows, where --samples says that one trace follows another."""
         whole, rows = self.table, self.hints.samples or len(self.table.values)
         if len(whole.values) % rows:
             raise TdtError(
@@ -95,7 +93,7 @@ class TextReader(Reader):
         return columns.other_columns(self.table, self.columns)
 
     def _in_columns(self, numbers: list[int]) -> Array:
-        """Without a copy, where they lie together."""
+        """The cells in these columns, without a copy if the columns are neighbours."""
         are_together = numbers[-1] - numbers[0] < len(numbers)
         return self.table.values[:, slice(numbers[0], numbers[-1] + 1) if are_together else numbers]
 
@@ -169,7 +167,7 @@ class TextReader(Reader):
         return self._announced_axis(samples) or Axis(samples)
 
     def _announced_axis(self, samples: int) -> Axis | None:
-        """From the first line of an SW4 source file, `t0 dt N`."""
+        """The time axis in the first line of an SW4 source file, `t0 dt N`."""
         for number, line in enumerate(
             self.table.heading if self.table.values.shape[1] == 1 else ()
         ):

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.errors import UsageError
 from tdtcli.formats.base import Result
 from tdtcli.formats.text.cells import body_of
 from tdtcli.formats.text.decoding import split_lines, text_of, utf8
 from tdtcli.formats.text.reader import Direction, TextReader
+from tdtcli.traces import Array
 
 _CELLS_AT_A_TIME = 2**14
 _TELLS_TIMES = re.compile(
@@ -29,7 +29,7 @@ def in_place(reader: TextReader, traces: Array) -> Iterator[bytes]:
 
 
 def with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterator[bytes]:
-    """Each takes the layout of the first, and comments move to the end."""
+    """Write a new number of rows in the first row's layout. Comments move to the end."""
     table, found, samples = reader.table, reader.columns, traces.shape[1]
     if reader.stacked > 1:
         raise UsageError(f"{reader.name} has one trace after another. To resample it, write .npy.")
@@ -63,7 +63,7 @@ def with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterator
 
 
 def with_new_columns(reader: TextReader, traces: Array, result: Result) -> Iterator[bytes]:
-    """For lines along which time runs."""
+    """Write a new number of columns, for a table in which time runs along the lines."""
     table, leading = reader.table, list(reader.columns.leading)
     if table.grammar.labels:
         raise UsageError(f"The labels of {reader.name} would be lost by resampling. Write .npy.")
@@ -120,7 +120,7 @@ def _line_end(reader: TextReader) -> str:
 def _words(
     reader: TextReader, cells: Array, formats: list[bytes] | None = None
 ) -> tuple[bytes, ...]:
-    """With the input's decimal mark and exponent letter. The formats repeat."""
+    """Format cells with the input's decimal mark and exponent letter. The formats repeat."""
     formats = formats or [b"%.16e"]
     text = b" ".join([*formats, b""]) * (cells.size // len(formats)) % tuple(cells.ravel().tolist())
     example = "".join(reader.table.first_cells(reader.trace_columns[0]))

@@ -7,12 +7,11 @@ from itertools import dropwhile, islice
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.errors import TdtError
+from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.text import heading
 from tdtcli.formats.text.cells import FILLER, Grammar, body_of, refuse_clock_times, to_number
 from tdtcli.formats.text.decoding import blocks, split_lines, text_of, utf8
-from tdtcli.notes import Notes
+from tdtcli.traces import Array
 
 MAX_NUMBERS = 2**25
 _SAMPLED = 40  # rows at the start, which show how the rest are written
@@ -101,7 +100,7 @@ def _cells(line: str, name: str) -> list[str]:
 def _first_lines(
     content: bytearray, name: str, notes: Notes, words: tuple[int, ...], width: int
 ) -> tuple[list[Line], list[Line]]:
-    """Those before the table, and its first few."""
+    """The lines before the table, and the table's first few."""
     lines, before = _numbered_lines(content, name), []
     for line in lines:
         cells = _cells(line[2], name) if words else []
@@ -175,7 +174,7 @@ def _is_length(content: bytearray, cells: list[list[str]], name: str) -> bool:
 
 
 def _is_label_of_a_series(cells: list[list[str]], name: str, notes: Notes) -> bool:
-    """pandas heads a nameless column with 0, and writes every value as Python prints it."""
+    """Whether the first cell is the 0 with which pandas heads a column that has no name."""
     rest = [cell.replace(",", ".") for row in cells[1:] for cell in row]
     if cells[0] != ["0"] or not rest or len(rest) != len(cells) - 1:
         return False
@@ -213,7 +212,7 @@ def _rows(content: bytearray, start: int, grammar: Grammar) -> tuple[Array, Arra
 
 
 def _check_gaps(content: bytearray, lines: Array, name: str, notes: Notes) -> None:
-    """With no time column, an empty cell looks like a blank line, and moves every later sample."""
+    """Warn of blank lines. With no time column one may be an empty cell, which shifts samples."""
     span = int(lines[-1] - lines[0])
     if not lines.size <= span < 1.5 * lines.size:
         return

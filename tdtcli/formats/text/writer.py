@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.base import Result, WaveletLayout, Writer, real_samples
 from tdtcli.formats.text import rewriting
 from tdtcli.formats.text.decoding import split_lines, text_of, utf8
 from tdtcli.formats.text.reader import Direction, TextReader
 from tdtcli.formats.text.table import MAX_NUMBERS
+from tdtcli.traces import Array, Axis
 from tdtcli.units import printable
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}

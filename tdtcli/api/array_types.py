@@ -6,21 +6,21 @@ from typing import Any, Protocol, cast
 
 from tdtcli.api import numpy_arrays
 from tdtcli.api.linear import Linear
-from tdtcli.arrays import Array
 from tdtcli.errors import UsageError
-from tdtcli.options.kinds import plain
+from tdtcli.options.values import plain
+from tdtcli.traces import Array
 
 _FRAMEWORKS = {("torch", "Tensor"): "torch_tensors", ("jax", "Array"): "jax_arrays"}
 
 
-class Kind(Protocol):
+class ArrayType(Protocol):
     def is_on_host(self, data: Any, /) -> bool:
         """Whether its values can be read without a copy from a device."""
 
     def values(self, data: Any, /) -> Array | None: ...
 
     def shards(self, data: Any, /) -> list[Any]:
-        """Its parts, each on one device; none while it is being traced."""
+        """The array's parts, each on one device. The list is empty while it is being traced."""
 
     def read(self, shard: Any, index: tuple[int | slice, ...], /) -> Array:
         """Copy only this part of a shard to the host."""
@@ -33,11 +33,11 @@ def is_a(data: Any, library: str, *names: str) -> bool:
     return isinstance(data, tuple(getattr(module, name) for name in names if hasattr(module, name)))
 
 
-def kind_of(data: Any) -> tuple[Kind, Any]:
-    """And the data as something with a shape."""
+def type_and_array(data: Any) -> tuple[ArrayType, Any]:
+    """The module that handles this type of array, and the data as such an array."""
     for (library, name), module in _FRAMEWORKS.items():
         if is_a(data, library, name):
-            return cast(Kind, import_module(f"tdtcli.api.{module}")), data
+            return cast(ArrayType, import_module(f"tdtcli.api.{module}")), data
     if is_a(data, "xarray", "Dataset"):
         raise UsageError("A Dataset may hold more than traces. Pass each DataArray in turn.")
     return numpy_arrays, numpy_arrays.values(data)

@@ -2,14 +2,14 @@
 
 import math
 
-from tdtcli.notes import Notes
+from tdtcli.checks.end_error import end_error
+from tdtcli.checks.measurements import Findings, band_limit
+from tdtcli.checks.verdict import Verdict, verdict_on
+from tdtcli.errors import Notes
 from tdtcli.options.wavelet import Samples
-from tdtcli.transforms.end_error import end_error
-from tdtcli.transforms.findings import Findings, band_limit
-from tdtcli.transforms.matching import GOOD_REDUCTION
-from tdtcli.transforms.symmetry import appearance
-from tdtcli.transforms.timing import Timing
-from tdtcli.transforms.verdict import Verdict, verdict_on
+from tdtcli.transforms.sampling import Timing
+from tdtcli.transforms.wavelet_filter import GOOD_REDUCTION
+from tdtcli.transforms.wavelets import appearance
 from tdtcli.units import hertz, percent, seconds
 
 # Shares of the energy. The error is about their square root.
@@ -50,18 +50,22 @@ def check_settings(timing: Timing, name: str, notes: Notes) -> None:
 
 
 def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
-    wavelet, matched, step = timing.settings.wavelet, timing.sampling.matching, timing.sampling.step
-    if matched and matched.reduction < GOOD_REDUCTION and matched.misfit > _HARMLESS_MISFIT:
+    wavelet, fitted, step = (
+        timing.settings.wavelet,
+        timing.sampling.wavelet_filter,
+        timing.sampling.step,
+    )
+    if fitted and fitted.reduction < GOOD_REDUCTION and fitted.misfit > _HARMLESS_MISFIT:
         named = "The wavelet" if str(wavelet) == Samples.name else f"The wavelet ({wavelet})"
         cause, cure = f"{named} has gaps in its spectrum", "that wavelet"
-        if matched.starts_loud:
+        if fitted.starts_loud:
             cause, cure = f"{named} starts with a jump", "a later wavelet"
-        elif matched.top > _SHARP:
+        elif fitted.top > _SHARP:
             cause, cure = f"{named} has frequencies too high for this step", "a smoother wavelet"
         notes.add(
             "wavelet",
             f"{cause}, so the traces lack some of what the correction needs: it gains at most "
-            f"{matched.reduction:,.0f} times, and leaves an error of {percent(matched.misfit)} or "
+            f"{fitted.reduction:,.0f} times, and leaves an error of {percent(fitted.misfit)} or "
             f"more. If the solver can read a wavelet, a rerun with {cure} through `tdt forward` "
             "would do much better.",
         )
@@ -90,7 +94,7 @@ def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
 
 
 def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> Verdict | None:
-    """Returns the verdict, where the grid is known."""
+    """Warn of what was measured in the data. Return the verdict, if the grid is known."""
     total = found.energies["total"]
     for kind, limit in _LIMITS.items():
         if kind == "band" and (notes.has("step") or notes.has("time axis")):
@@ -106,7 +110,7 @@ def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> 
 
 
 def check_ends(found: Findings, timing: Timing, name: str, notes: Notes) -> None:
-    """A taper is the user's own choice, and a wavelet that is cut short has its own warning."""
+    """Warn of an unreliable end, unless it is tapered or has been warned of as cut short."""
     if timing.settings.taper is not None or notes.has("cut short"):
         return
     if (error := end_error(found.ends, found.peak)) is None:
@@ -159,9 +163,9 @@ def _warning(kind: str, share: str, timing: Timing) -> str:
             "that jump ripples through all of it. Make the wavelet as long as the run."
         )
     if kind == "foreign":
-        assert sampling.matching
+        assert sampling.wavelet_filter
         return (
-            f"{share} lies above {frequency_text(sampling.matching.top, timing)}, where "
+            f"{share} lies above {frequency_text(sampling.wavelet_filter.top, timing)}, where "
             f"{timing.settings.wavelet} has none, so the run cannot have had that wavelet at this "
             "step. Check --wavelet, and --sim-dt or --every."
         )

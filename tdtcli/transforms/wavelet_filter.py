@@ -15,12 +15,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.errors import UsageError
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.transforms import shapes
-from tdtcli.transforms.pulse import ENDED, band_of, brought_to_rest, spectrum_at
+from tdtcli.traces import Array
+from tdtcli.transforms import wavelets
 from tdtcli.transforms.schemes import Scheme
+from tdtcli.transforms.wavelets import ENDED, band_of, brought_to_rest, spectrum_at
 from tdtcli.units import seconds
 
 _AHEAD = 60  # taps that look ahead, and so need samples from beyond the record's end,
@@ -35,8 +35,8 @@ _LARGEST_GAIN = 4.0  # ε is raised until H stays below this, so that noise is n
 
 
 @dataclass(frozen=True, eq=False)
-class Matching:
-    """Times are in steps, and frequencies in radians per step."""
+class WaveletFilter:
+    """The fitted filter H. Times are in steps, and frequencies in radians per step."""
 
     delay: float
     lags: Array
@@ -59,9 +59,9 @@ class Matching:
 
 
 @lru_cache(maxsize=32)
-def matching(wavelet: Wavelet, scheme: Scheme, step: float | None, end: float) -> Matching:
-    """For a record that ends after `end` steps of `step` seconds."""
-    values, start, spacing = _injected(wavelet, step, end)
+def fit_filter(wavelet: Wavelet, scheme: Scheme, step: float | None, end: float) -> WaveletFilter:
+    """Fit the filter for a record that ends after `end` steps of `step` seconds."""
+    values, start, spacing = _samples_of(wavelet, step, end)
     starts_loud = bool(abs(values[0]) > ENDED)
     values, start, order = brought_to_rest(values, start, spacing)
     times = start + spacing * np.arange(values.size)
@@ -70,40 +70,45 @@ def matching(wavelet: Wavelet, scheme: Scheme, step: float | None, end: float) -
     top = min(band_of(values) / spacing, scheme.band)
     theta = np.linspace(0, min(2 * top, scheme.band, math.pi / spacing), _FREQUENCIES + 1)[1:]
     q = scheme.q(theta)
-    have, wanted = (spectrum_at(values, start - delay, spacing, f) for f in (theta, q))
-    wanted *= (q * spacing <= math.pi) * (
+    injected, needed = (spectrum_at(values, start - delay, spacing, f) for f in (theta, q))
+    needed *= (q * spacing <= math.pi) * (
         np.sin(theta * spacing / 2) / np.sin(np.minimum(q * spacing, math.pi) / 2)
     ) ** order
 
     gap = max(1.0, math.pi / (1.5 * top))
     ahead = min(_AHEAD, math.ceil(_LOOK_AHEAD * end / gap))
     # The uncorrected error grows evenly with time, so over the record it is this.
-    uncorrected = np.linalg.norm((theta - q) * have) * end / math.sqrt(3)
+    uncorrected = np.linalg.norm((theta - q) * injected) * end / math.sqrt(3)
     for behind in _BEHIND:
         numbers = np.arange(-ahead, min(behind, math.ceil(end / 2 / gap)) + 1)
         waves = np.exp(-1j * np.outer(theta, gap * numbers))
         prior = np.exp(-_DECAY * np.abs(numbers) / np.where(numbers < 0, _AHEAD, behind))
-        taps = _fitted(waves * have[:, None], wanted - have, prior, ahead)
-        left = np.linalg.norm((1 + waves @ taps) * have - wanted)
-        if uncorrected > 4 * GOOD_REDUCTION * left:
+        taps = _fitted(waves * injected[:, None], needed - injected, prior, ahead)
+        residual = np.linalg.norm((1 + waves @ taps) * injected - needed)
+        if uncorrected > 4 * GOOD_REDUCTION * residual:
             break
-    misfit, reduction = left / np.linalg.norm(have), uncorrected / max(float(left), 1e-300)
-    return Matching(delay, gap * numbers, taps, top, starts_loud, float(misfit), float(reduction))
+    misfit, reduction = (
+        residual / np.linalg.norm(injected),
+        uncorrected / max(float(residual), 1e-300),
+    )
+    return WaveletFilter(
+        delay, gap * numbers, taps, top, starts_loud, float(misfit), float(reduction)
+    )
 
 
-def _injected(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array, float, float]:
+def _samples_of(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array, float, float]:
     """The samples that can have reached the record, the first one's time and their spacing."""
     start, spacing = 0.0, 1.0
     if isinstance(wavelet, Shape):
         assert step  # `Settings.needing_interval` has seen to that
-        shapes.require_sensible(wavelet, step, end)
-        count = math.ceil(min(shapes.duration(wavelet) / step, 2 * end)) + 8
+        wavelets.require_sensible(wavelet, step, end)
+        count = math.ceil(min(wavelets.duration(wavelet) / step, 2 * end)) + 8
         if count > _MOST_STEPS:
             raise UsageError(
                 f"--wavelet {wavelet} lasts for {count:.3g} solver steps of {seconds(step)}; the "
                 f"limit is {_MOST_STEPS:,}. Check the unit of --sim-dt, or --every."
             )
-        values = shapes.sampled(wavelet, step, count)
+        values = wavelets.sampled(wavelet, step, count)
     else:
         values = np.frombuffer(wavelet.content, "<f8")
         if wavelet.dt and step:
@@ -120,14 +125,14 @@ def _injected(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array, 
     return values / peak, start, spacing
 
 
-def _fitted(columns: Array, wanted: Array, prior: Array, centre: int) -> Array:
-    left, sizes, right = np.linalg.svd(
+def _fitted(columns: Array, target: Array, prior: Array, centre: int) -> Array:
+    u, sizes, vh = np.linalg.svd(
         np.vstack([columns.real, columns.imag]) * prior, full_matrices=False
     )
-    along = left.T @ np.concatenate([wanted.real, wanted.imag])
+    along = u.T @ np.concatenate([target.real, target.imag])
     damping = _LEAST_DAMPING * np.abs(columns[:, 0]).max() * math.sqrt(_FREQUENCIES)
     while True:
-        taps: Array = prior * (right.T @ (along * sizes / (sizes**2 + damping**2)))
+        taps: Array = prior * (vh.T @ (along * sizes / (sizes**2 + damping**2)))
         if (
             np.abs(np.fft.rfft(taps + (np.arange(taps.size) == centre), 8 * taps.size)).max()
             <= _LARGEST_GAIN

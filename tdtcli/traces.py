@@ -1,8 +1,14 @@
-"""A record's time axis, as its file or its owner states it."""
+"""What every layer knows of traces: their time axis, and the array that holds their samples."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from tdtcli.units import seconds
+
+Array = NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -25,3 +31,10 @@ class Axis:
         interval = f" at {seconds(self.dt)}" if self.dt else ""
         start = f" from {seconds(self.t0)}" if self.t0 else ""
         return f"{self.samples:,} samples{interval}{start}"
+
+
+def first_not_finite(traces: Array) -> tuple[int, ...] | None:
+    bad = ~np.isfinite(traces)
+    if not bad.any():
+        return None
+    return tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))

@@ -7,13 +7,13 @@ much the same.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.transforms.spectrum import Spectrum
-from tdtcli.transforms.timing import Timing
+from tdtcli.checks.measurements import Spectrum
+from tdtcli.traces import Array
+from tdtcli.transforms.sampling import Timing
 
 _NEGLIGIBLE = 0.01 / (2 * math.pi)  # cycles: an error of 1% in the waveform
 _WORTHWHILE = 1.1  # the least reduction of the total error that counts as help
@@ -21,9 +21,8 @@ _DIRECTIONS = (0.0, math.pi / 8, math.pi / 4)
 _BAND_SHARE = 0.9999  # the errors grow steeply with frequency, so noise above it is left out
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """The errors are RMS phase errors in cycles, of a wave that travels until the record ends."""
+class Verdict(NamedTuple):
+    """Whether the correction helps. Errors are RMS phase errors in cycles, at the record's end."""
 
     word: str  # helpful, negligible, harmful or unknown
     stepping: float
@@ -79,7 +78,7 @@ def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
     energy, q = spectrum.energy[kept][::stride], scheme.q(theta).real
 
     def cycles(error_per_step: Array) -> Array:
-        """Over the spectrum, which is the last axis."""
+        """Add up an error per step to the record's end, as an RMS over the spectrum (last axis)."""
         mean_square = np.sum(energy * error_per_step**2, axis=-1) / (energy.sum() or 1)
         return np.asarray(np.sqrt(mean_square) * timing.last_step / (2 * math.pi))
 
@@ -89,7 +88,7 @@ def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
     weights = np.array(settings.space_weights or _taylor_weights(settings.space_order))
 
     def errors(courant: Array) -> Array:
-        """Before and after, in each direction, for each Courant number."""
+        """The errors before and after the correction, by direction and Courant number."""
         exact = np.array([q, theta])[:, None, None] / courant[:, None]
         made = np.concatenate([_wavenumber(exact, weights, a) for a in _DIRECTIONS], axis=1)
         return cycles(courant[:, None] * made - theta)
@@ -121,14 +120,16 @@ def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
 
 
 def _taylor_weights(order: int) -> Array:
-    """Of a first derivative, at offsets of 1/2, 3/2 and so on."""
+    """The weights of a staggered first derivative, at offsets of 1/2, 3/2 and so on."""
     odd = np.arange(1.0, order, 2)
     return np.array([np.prod(odd[odd != n] ** 2 / (odd[odd != n] ** 2 - n**2)) / n for n in odd])
 
 
 def _wavenumber(exact: Array, weights: Array, direction: float) -> Array:
-    """What the grid makes of these wavenumbers, in radians per cell. Where no wave on the grid
-    has that frequency, the highest wavenumber that there is."""
+    """The wavenumbers that the grid gives waves with these exact ones, in radians per cell.
+
+    Where no wave on the grid has that frequency, the result is the grid's highest wavenumber.
+    """
     k = np.linspace(0, np.pi / math.cos(direction), 1025)[1:]
     offsets = np.arange(weights.size) + 0.5
     along = (

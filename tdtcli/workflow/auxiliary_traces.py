@@ -1,18 +1,15 @@
-"""Traces that travel with a wavefield and are none: times, time breaks, sweeps."""
+"""Traces that are not a wavefield, and so are not transformed: times, time breaks and sweeps."""
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
 from tdtcli.formats.base import Gather, Reader, Role
 from tdtcli.options.settings import Settings
+from tdtcli.traces import Array, Axis
 from tdtcli.transforms.batches import shared_operator
-from tdtcli.transforms.timing import Timing, time_transform
-
-_NO_DISPERSION = 1e6  # steps per sample, at which the inverse transform only resamples
+from tdtcli.transforms.sampling import Timing, make_timing
 
 
-def passengers(gather: Gather, settings: Settings) -> Array | None:
+def rows_of(gather: Gather, settings: Settings) -> Array | None:
     """Which rows are not to be transformed."""
     if gather.roles is None:
         return None
@@ -21,8 +18,8 @@ def passengers(gather: Gather, settings: Settings) -> Array | None:
 
 
 def restore(result: Array, gather: Gather, timing: Timing, reader: Reader) -> None:
-    """Put them back as they were, but on the result's time axis."""
-    if (rows := passengers(gather, timing.settings)) is None or gather.roles is None:
+    """Put these traces into the result without correction, resampled to its time axis."""
+    if (rows := rows_of(gather, timing.settings)) is None or gather.roles is None:
         return
     original = gather.decode(gather.stored[rows])
     is_times = gather.roles[rows] == Role.TIMES
@@ -36,14 +33,10 @@ def restore(result: Array, gather: Gather, timing: Timing, reader: Reader) -> No
     if timing.stretch == 1 and timing.axis.samples == gather.axis.samples:
         result[rows] = original
         return
-    only = Settings(
-        "inverse",
-        every=_NO_DISPERSION,
-        dt=1.0,
-        out_dt=timing.stretch,
-        out_samples=timing.axis.samples,
+    settings = Settings(
+        "inverse", only_resamples=True, dt=1, out_dt=timing.stretch, out_samples=timing.axis.samples
     )
-    plain = time_transform(Axis(gather.axis.samples), only)
+    plain = make_timing(Axis(gather.axis.samples), settings)
     resampled = shared_operator(plain.sampling, "fast").apply(original, plain.ending)
     for row in np.flatnonzero(is_times):
         first, last = original[row, [0, -1]].real.astype(float)

@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from tdtcli.axis import Axis
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.base import Reader
 from tdtcli.options.settings import Settings
 from tdtcli.solvers.base import Solver, WaveletFile
 from tdtcli.solvers.recipe import Recipe, completed, equivalent, pass_on_cautions
+from tdtcli.traces import Axis
 from tdtcli.units import seconds
 
 
@@ -20,10 +20,10 @@ def step_for(asked: Settings, solver: Solver | None) -> float | None:
     return asked.sim_dt or (solver.wavelet_step() if solver else None)
 
 
-def source_recipe(
+def forward_recipe(
     reader: Reader, axis: Axis, asked: Settings, solver: Solver, output: Path | None
 ) -> Recipe:
-    """One sample for each of the solver's steps, from its first to its last."""
+    """The settings that give a wavelet one sample for each of the solver's steps."""
     solver = solver.for_run(None, axis, asked)
     pass_on_cautions(solver, asked, reader.notes)
     if (start := reader.source_delay or (axis.t0 if asked.t0 is None else asked.t0) or 0) > 0:
@@ -53,7 +53,7 @@ def source_recipe(
 
 
 def _advice(solver: Solver, output: Path | None) -> str:
-    """What to change, unless the parameter file names this output already."""
+    """Say how to make the solver read this output, unless its parameter file names it already."""
     with suppress(TdtError):
         source = solver.wavelet(None)
         named = isinstance(source, WaveletFile) and os.path.realpath(source.path)

@@ -1,22 +1,74 @@
-"""Measuring, on a few traces, what a transform would get wrong."""
+"""Measuring on a few traces how much of their energy a transform would get wrong."""
 
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tdtcli.arrays import Array
+from tdtcli.checks.end_error import RoughEnd, roughest
+from tdtcli.kernels.fourier import fastest_length
+from tdtcli.traces import Array
 from tdtcli.transforms.batches import shared_operator
-from tdtcli.transforms.end_error import RoughEnd, roughest
 from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.sampling import Sampling, Times, sample
-from tdtcli.transforms.spectrum import Spectrum, faded, real_rows
-from tdtcli.transforms.timing import Timing
+from tdtcli.transforms.sampling import Sampling, Times, Timing, sample
 
 CHECKED_TRACES = 16  # of a few megabytes
 EDGE = 0.9  # data that is loud this close to a limit goes on beyond it
 _ONSET = 2**13  # steps of a wavelet that are looked at for a lost onset
+
+_AT_A_TIME = 2**14  # samples; larger arrays are fresh memory, which costs more than the FFT
+
+
+def real_rows(traces: Array) -> Array:
+    """The traces as float64 rows. A complex trace gives two, since it is transformed as two."""
+    rows = np.vstack([traces.real, traces.imag]) if traces.dtype.kind == "c" else traces
+    return rows.astype(np.float64)
+
+
+def faded(traces: Array, at_start: bool = False) -> Array:
+    """Taper the record's sudden end, whose broad spectrum says nothing about the data."""
+    count = min(max(traces.shape[1] // 16, 32), traces.shape[1] // 4)
+    ramp = np.sin(np.pi / 2 * np.sin(np.linspace(0, np.pi / 2, count)) ** 2) ** 2
+    window = np.ones(traces.shape[1])
+    window[window.size - count :] = ramp[::-1]
+    if at_start:
+        window[:count] = ramp
+    rows = real_rows(traces)
+    rows *= window
+    return rows
+
+
+class Spectrum(NamedTuple):
+    frequency: Array  # radians per sample
+    energy: Array
+
+    @classmethod
+    def of(cls, traces: Array, least: int = 256) -> "Spectrum":
+        length = 2 * fastest_length(max(traces.shape[1], least) / 2)
+        energy = np.zeros(length // 2 + 1)
+        rows = max(1, _AT_A_TIME // length)
+        for first in range(0, len(traces), rows):
+            spectra = np.fft.rfft(traces[first : first + rows], length)
+            energy += (spectra.real**2 + spectra.imag**2).sum(axis=0) * (2 / length)
+        energy[[0, -1]] /= 2
+        return cls(np.linspace(0, np.pi, energy.size), energy)
+
+    @property
+    def total(self) -> float:
+        return float(self.energy.sum())
+
+    @property
+    def centre(self) -> float:
+        return float(self.frequency @ self.energy / self.total)
+
+    def above(self, frequency: float) -> float:
+        return float(self.energy[self.frequency > frequency].sum())
+
+    def quantile(self, share: float) -> float:
+        below = np.cumsum(self.energy)
+        return float(self.frequency[np.searchsorted(below, share * below[-1])])
 
 
 @dataclass
@@ -34,7 +86,7 @@ class Findings:
 
 
 def spread(traces: Array, most: int = CHECKED_TRACES) -> Array:
-    """So many rows at the most, from all over."""
+    """Pick evenly spaced rows, no more than `most`."""
     return traces[:: max(1, -(-len(traces) // most))]
 
 
@@ -69,13 +121,16 @@ def findings_in(recorded: Array, timing: Timing) -> Findings:
             found["onset"] = _before_first_sample(traces, timing)
             if sampling.target.end > sampling.source.end + 2 * every and settings.taper is None:
                 found["cut short"] = float(np.sum(real_rows(recorded[:, -2:]) ** 2))
-        if sampling.matching:
-            found["foreign"] = spectrum.above(1.2 * sampling.matching.top * every)
+        if sampling.wavelet_filter:
+            found["foreign"] = spectrum.above(1.2 * sampling.wavelet_filter.top * every)
     return Findings(Counter(found), (spectrum, timing), max(traces.max(), -traces.min()))
 
 
 def _before_first_sample(traces: Array, timing: Timing) -> float:
-    """Only a wavelet's early part can move so far, which spares a long one a second transform."""
+    """The energy that the forward transform moves before the first sample.
+
+    Only a wavelet's early part can move so far, so only that part is transformed.
+    """
     sampling, source = timing.sampling, timing.sampling.source
     if traces.shape[1] > (early := math.ceil((_ONSET + source.start) / min(source.spacing, 1))):
         traces = faded(traces[:, :early])

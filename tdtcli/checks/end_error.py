@@ -12,15 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdtcli.arrays import Array
-from tdtcli.axis import Axis
 from tdtcli.kernels.fourier import fast_length
+from tdtcli.traces import Array, Axis
 from tdtcli.transforms.batches import shared_operator
-from tdtcli.transforms.continuation import AvoidGrowth, Predicted
-from tdtcli.transforms.ending import Ending
+from tdtcli.transforms.ending import AvoidGrowth, Ending, Predicted
 from tdtcli.transforms.operators import result_type
-from tdtcli.transforms.sampling import Sampling
-from tdtcli.transforms.timing import Timing, time_transform
+from tdtcli.transforms.sampling import Sampling, Timing, make_timing
 from tdtcli.units import counted, percent
 
 _UNRELIABLE = 1e-2  # of a trace's peak; the samples are counted from a tenth of this on
@@ -50,7 +47,7 @@ class EndError(NamedTuple):
 
 
 def roughest_rows(traces: Array) -> dict[int, float]:
-    """A few traces by their place, with their roughness. Time is the last of any number of axes."""
+    """The roughness of the few traces that end most roughly, by trace number. Time is last."""
     if traces.shape[-1] < _SHORTEST:
         return {}
     with np.errstate(all="ignore"):
@@ -79,7 +76,7 @@ def _most_traces(samples: int) -> int:
 
 
 def end_error(ends: list[RoughEnd], loudest: float = 0.0) -> EndError | None:
-    """None if every one of these traces is reliable to its last sample."""
+    """The largest estimated error at the end of these traces, or None if all are reliable."""
     errors = []
     for timing in dict.fromkeys(end.timing for end in ends):
         alike = [end for end in ends if end.timing == timing]
@@ -93,18 +90,18 @@ def end_error(ends: list[RoughEnd], loudest: float = 0.0) -> EndError | None:
 
 
 def _errors(traces: Array, peaks: Array, timing: Timing) -> Iterable[Array]:
-    """The estimate for each output sample, as a share of the peak; nothing where it is small."""
+    """Each output sample's estimated error over its trace's peak. Empty if all are small."""
     last = traces[:, -max(timing.ending.history, _SHORTEST) :]
     if timing.ending.gain * (np.abs(last) / peaks).max() < _AT_REST:
         return ()
     used = best = timing
     if not isinstance(timing.ending.continuation, AvoidGrowth):  # which nothing else can replace
-        best = time_transform(Axis(traces.shape[1]), replace(timing.settings, taper=None))
+        best = make_timing(Axis(traces.shape[1]), replace(timing.settings, taper=None))
     before = max(used.ending.history, 1)  # samples ahead of the cut
     length = before + max(used.ending.added, best.ending.added)
 
     def continued(ending: Ending, held_back: int) -> Array:
-        """From `before` samples ahead of the cut on."""
+        """Continue the traces without their last `held_back` samples, and return the end."""
         known = traces[:, : traces.shape[1] - held_back]
         count = max(before + _HELD_BACK - held_back, ending.history)
         last = np.zeros((len(traces), count + length), np.result_type(traces, np.float64))

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from tdtcli.errors import UsageError
 
@@ -14,8 +13,7 @@ def plain(value: Any) -> Any:
     return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
-@dataclass(frozen=True)
-class Number:
+class Number(NamedTuple):
     metavar: str
     unit: Literal["s", "Hz"] | None = None
     least: float | None = None  # None is for a quantity that is positive
@@ -33,8 +31,7 @@ class Number:
         return number
 
 
-@dataclass(frozen=True)
-class Whole:
+class Whole(NamedTuple):
     metavar: str = "N"
     least: int = 1
     most: float = math.inf
@@ -47,16 +44,14 @@ class Whole:
         return int(value)
 
 
-@dataclass(frozen=True)
-class Switch:
+class Switch(NamedTuple):
     def check(self, value: Any, name: str) -> bool:
         if not (isinstance(plain(value), Real) and plain(value) in (0, 1)):
             raise UsageError(f"{name} must be True or False, not {value!r}.")
         return bool(value)
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(NamedTuple):
     names: tuple[str, ...]  # an SU stamp holds a name's position, so add new ones at the end
 
     def check(self, value: Any, name: str) -> str:
@@ -66,8 +61,7 @@ class Choice:
         return str(value)
 
 
-@dataclass(frozen=True)
-class Pairs:
+class Pairs(NamedTuple):
     """Pairs of numbers, as text or a dictionary."""
 
     metavar: str
@@ -78,9 +72,8 @@ class Pairs:
         return "".join(str(value).split())
 
 
-@dataclass(frozen=True)
-class Text:
-    """Names that only whoever uses them can check."""
+class Text(NamedTuple):
+    """Text that is not checked here, but by the code that uses it."""
 
     metavar: str
     repeats: bool = False
@@ -89,7 +82,7 @@ class Text:
         return value
 
 
-Kind = Number | Whole | Switch | Choice | Pairs | Text
+ValueType = Number | Whole | Switch | Choice | Pairs | Text
 
 DURATION = Number("TIME", "s")
 FREQUENCY = Number("HZ", "Hz")

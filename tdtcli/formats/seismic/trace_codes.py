@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tdtcli.arrays import Array
 from tdtcli.formats.base import Role
+from tdtcli.traces import Array
 
 # Time break, timing, water break; then sweep, gun signatures, and a vibrator's own records.
 _ROLES = dict.fromkeys((4, 7, 8), Role.AUXILIARY) | dict.fromkeys(

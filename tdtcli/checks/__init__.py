@@ -1,0 +1,1 @@
+"""What the samples show about a transform: `measurements` of them, and `advice` to the user."""
