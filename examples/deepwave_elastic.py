@@ -23,7 +23,8 @@ LAGS = {
 
 def main(given=None):
     options = arguments(__doc__, given)
-    width, samples = (60, 320) if options.small else (130, 680)
+    # The small record ends before the absorbing layer's reflection has arrived.
+    width, samples = (60, 288) if options.small else (130, 680)
     # Deep enough that no wave grazes the absorbing layers, whose own error tdt cannot undo.
     middle = width // 2
     vp = torch.full((width, width), 2600.0, dtype=torch.float64)

@@ -194,7 +194,22 @@ def test_calibrate_two_plain_runs_and_a_sponge(tdt, refused):
         found = tdt(f"{runs(0)} {wavelet} --json").json
         assert (found["lag"], found["averaged"], found["misfit"] < 1e-4) == (0, False, True)
     assert "spatial error is not in this figure" in tdt(f"{runs(0)} w.txt").out
-    refused(f"{runs(0.003)} w.txt", "gains next to nothing", "sponge")
+    refused(f"{runs(0.003)} w.txt", "gains little", "likely cause is the absorbing boundary")
+    ran = tdt(f"{runs(0.0005)} w.txt --json")
+    assert ran.json["lag"] == 0 and "likely cause is the absorbing boundary" in ran.err
+
+
+def test_calibrate_takes_the_steps_of_files_without_an_interval(tdt, refused):
+    def runs(every):
+        for name, step in (("coarse", 0.05), ("finer", 0.025)):
+            np.save(name, staggered_run(step, 0.5, False, every)[0])
+        return "calibrate coarse.npy finer.npy --sim-dt 50ms --finer-sim-dt 25ms"
+
+    ran = tdt(runs(1))
+    options = ran.out.splitlines()[0].removeprefix("options").strip()
+    assert options.endswith("--lag 0.5") and "every step is taken to be kept" in ran.err
+    tdt(f"inverse coarse.npy {options}")
+    refused(runs(2), "--every 2 --finer-every 2")
 
 
 def test_calibrate_sofi2d(tdt, data):

@@ -2,6 +2,7 @@ import importlib
 
 import inversion
 import model_equation
+import numpy as np
 import pytest
 
 pytestmark = pytest.mark.filterwarnings("error::tdtcli.TdtWarning")
@@ -74,5 +75,33 @@ def test_deepwave_elastic(tmp_path):
 
 @pytest.mark.extras
 def test_devito_acoustic_gains_from_a_centred_boundary(tmp_path):
-    one_sided, centred = small("devito_acoustic", tmp_path, "devito")
+    one_sided, demo, centred, centred_demo = small("devito_acoustic", tmp_path, "devito")
     assert centred > 20 * one_sided > 1000
+    assert 1 < demo < 1.5 and centred_demo > 15
+
+
+@pytest.mark.extras
+def test_calibrate_blames_the_boundary_of_devitos_demo_model(refused):
+    pytest.importorskip("devito")
+    from devito_acoustic import demo_run
+
+    for name, finer in (("coarse", 1), ("finer", 2)):
+        np.save(name, demo_run(10, 1000, finer)[0])
+    steps = "--sim-dt 1.483ms --finer-sim-dt 0.7415ms --wavelet ricker:10Hz:0.1s"
+    refused(f"calibrate coarse.npy finer.npy {steps}", "likely cause is the absorbing boundary")
+
+
+@pytest.mark.extras
+def test_the_lags_of_devitos_elastic_solver(tdt):
+    pytest.importorskip("devito")
+    from examples.seismic import demo_model, setup_geometry
+    from examples.seismic.elastic import ElasticWaveSolver
+
+    for name, step in (("coarse", 2), ("finer", 1)):
+        model = demo_model("constant-elastic", space_order=8, nbl=0, dt=step, dtype=np.float64)
+        solver = ElasticWaveSolver(model, setup_geometry(model, 500), space_order=8)
+        for field, record in zip(("stress", "velocity"), solver.forward(), strict=False):
+            np.save(f"{name}_{field}", np.array(record.data)[:-1].T)
+    steps = "--sim-dt 2ms --finer-sim-dt 1ms --wavelet ricker:10Hz:0.1s --json"
+    for field, lag in (("stress", -0.5), ("velocity", -1)):
+        assert tdt(f"calibrate coarse_{field}.npy finer_{field}.npy {steps}").json["lag"] == lag

@@ -1,8 +1,10 @@
 """Decimation, start time, lag, averaging, the record's end, and resampling."""
 
+import re
+
 import numpy as np
 import pytest
-from files import su, su_samples, write
+from files import ROOT, su, su_samples, write
 from oracles import packet, relative, summed_rms
 from solvers import staggered_run
 
@@ -135,3 +137,40 @@ def test_forward_resampling_filters_what_would_alias():
     assert np.abs(tdtcli.forward(near_nyquist, out_dt=3)).max() < 0.2
     result = tdtcli.forward(low + near_nyquist, out_dt=3)
     assert np.abs(result[:30]).max() < 1e-3 * np.abs(result).max()
+
+
+def documented_lags():
+    page = (ROOT / "docs" / "tutorial.md").read_text()
+    rows = re.findall(r"^\| (.+?) \| (before|after) [^|]+\| ([−\d.]+) \|$", page, re.MULTILINE)
+    return {(field, when): float(lag.replace("−", "-")) for field, when, lag in rows}
+
+
+@pytest.mark.parametrize("when", ["before", "after"])
+@pytest.mark.parametrize("row", range(5))
+def test_each_lag_in_the_tutorial(row, when):
+    """An oscillator, u″ = −ω²u + s, or staggered: a′ = −ωb + s for the driven field, b′ = ωa."""
+    lags = documented_lags()
+    assert len(lags) == 10
+    field = list(dict.fromkeys(name for name, _ in lags))[row]
+    step, omega = 0.05, 4.0
+    t = np.arange(600) * step
+    wavelet = np.exp(-((2 * (t - 3)) ** 2))
+    a = b = 0.0
+    records = []
+    is_displacement, is_driven = "displacement" in field, "the source drives" in field
+    is_first = "updated first" in field
+    for sample in wavelet:
+        before = a if is_driven or is_displacement else b
+        if is_displacement:  # b is the displacement of the step before
+            a, b = 2 * a - b + step**2 * (sample - omega**2 * a), a
+        elif is_driven == is_first:
+            a += step * (sample - omega * b)
+            b += step * omega * a
+        else:
+            b += step * omega * a
+            a += step * (sample - omega * b)
+        records.append(before if when == "before" else a if is_driven or is_displacement else b)
+    size = np.sqrt(np.pi) / 2 * np.exp(-(omega**2) / 16) / (omega if is_displacement else 1)
+    exact = size * (np.cos if is_driven else np.sin)(omega * (t - 3))
+    corrected = tdtcli.inverse(records, wavelet=wavelet, lag=lags[field, when])
+    assert relative(corrected[120:], exact[120:]) < 1e-4

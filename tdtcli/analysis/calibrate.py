@@ -26,6 +26,12 @@ _ENOUGH = 2**13  # samples; each of some 200 trials transforms both runs
 
 _LAGS = np.arange(-6, 7) / 2
 _MUST_REMOVE = 0.85  # of the disagreement that no shift in time can
+_LEAST_GAIN = 3.0  # over the whole record
+_SAME_SHOT = 0.05  # runs that differ by less than this are surely of one shot
+_BOUNDARY = (
+    "The likely cause is the absorbing boundary: a sponge's damping depends on the step, which the "
+    "transforms do not undo. Use a PML, a wider layer, or a centred difference for the damping."
+)
 _ALIKE = 1.5  # a rival whose score is within this factor fits as well
 _ALIKE_SHARED = 3.0  # for one that shifts both runs equally, which boundaries can tip either way
 _CERTAIN_GAIN = 100  # a decimation that is wrong by one step in 16 still gains 8 times
@@ -59,7 +65,10 @@ class SolverRun:
             raise TdtError(f"{self.name} is corrected already. Give the solver's raw output.")
         self.settings = settings_for(axis, settings)
         if self.settings.dt is None:
-            raise UsageError(f"{self.name} does not give its sample interval. Pass --{prefix}dt.")
+            raise UsageError(
+                f"{self.name} does not give its sample interval. Pass --{prefix}dt, or "
+                f"--{prefix}sim-dt if the run kept every step."
+            )
         self.dt, self.every = self.settings.dt, steps_per_sample(self.settings)
         self.step = self.dt / self.every
         self.start = max(self.settings.t0 or 0.0, 0.0)
@@ -170,6 +179,7 @@ class Calibration:
     misfit: float  # relative L2 between the corrected runs
     uncorrected: float  # the same with a shift in time but no transform
     scale: float  # by which the finer run had to be multiplied
+    caution: str  # on a gain that is smaller than it could be
 
 
 def calibrate(excerpts: list[Excerpt], settings: list[Settings]) -> Calibration:
@@ -185,21 +195,32 @@ def calibrate(excerpts: list[Excerpt], settings: list[Settings]) -> Calibration:
     if _CERTAIN_GAIN * score > shifted_score:
         _refuse_unstated_decimation(pair, score, shifted_score)
     found = f"differ by {percent(misfit)}, against {percent(uncorrected)} with no correction"
-    if not (score < (1 - _MUST_REMOVE) * shifted_score and misfit < 0.3):
+    fits = score < (1 - _MUST_REMOVE) * shifted_score and misfit < 0.3
+    checks = (
+        "that each run had its own `tdt forward` wavelet, or else pass --wavelet; that the scheme "
+        f"is {pair.runs[0].settings.scheme_name}; and that the steps are {_steps(*pair.runs)}"
+    )
+    if not fits and misfit < min(uncorrected, _SAME_SHOT):
+        raise TdtError(
+            f"No lag or averaging fits well: at best ({best}) the corrected runs {found}. "
+            f"{_BOUNDARY} If that is not the cause, check {checks}."
+        )
+    if not fits:
         raise TdtError(
             f"No lag or averaging fits: at best ({best}) the corrected runs {found}. Check that "
-            "both are the same shot and receivers; that each had its own `tdt forward` wavelet, "
-            "or else pass --wavelet; that no sponge absorbs at the boundary; that the scheme is "
-            f"{pair.runs[0].settings.scheme_name}; and that the steps are {_steps(*pair.runs)}."
+            f"both are the same shot and receivers; that no sponge absorbs at the boundary; "
+            f"{checks}."
         )
+    caution = ""
     if misfit > (1 - _MUST_REMOVE) * uncorrected:
-        raise TdtError(
-            f"The correction gains next to nothing: {best} fits the early arrivals, but over the "
-            f"whole record the corrected runs {found}. The usual cause is a sponge at the "
-            "boundary, whose damping depends on the step. Use a PML."
+        caution = (
+            f"{best} fits the early arrivals, but over the whole record the corrected runs "
+            f"{found}: a reduction of {uncorrected / misfit:.1f} times. {_BOUNDARY}"
         )
+        if uncorrected < _LEAST_GAIN * misfit:
+            raise TdtError(f"The correction gains little. {caution}")
     _refuse_rivals(pair, ranked, score, misfit)
-    return Calibration(best, misfit, uncorrected, pair.scale)
+    return Calibration(best, misfit, uncorrected, pair.scale, caution)
 
 
 def _pair_of(excerpts: list[Excerpt], settings: list[Settings]) -> Pair:

@@ -42,7 +42,7 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
     \b
     Examples:
       tdt calibrate coarse.su finer.su --every 4 --finer-every 4
-      tdt calibrate coarse.su finer.su --wavelet ricker:15Hz:0.1s
+      tdt calibrate coarse.npy finer.npy --sim-dt 2ms --finer-sim-dt 1ms --wavelet w.txt
     """
     from tdtcli.analysis.calibrate import calibrate
     from tdtcli.analysis.excerpt import read_excerpt
@@ -53,8 +53,17 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
         read_excerpt(options.input_path(name), hints, Notes(console.warn), _TRACES)
         for name in (coarse, finer)
     ]
+    for excerpt, run in zip(excerpts, ("", "finer_"), strict=True):
+        # If that is wrong, the search for a forgotten decimation shows it.
+        if given[f"{run}sim_dt"] and not (given[f"{run}dt"] or excerpt.axis.dt):
+            given[f"{run}dt"] = given[f"{run}sim_dt"]
+            console.say(
+                f"{excerpt.reader.name} has no interval, so every step is taken to be kept."
+            )
     settings = _settings(excerpts, given)
     found = calibrate(excerpts, settings)
+    if found.caution:
+        console.warn(found.caution)
     if found.scale != 1:
         console.warn(
             f"The solver's amplitude depends on its step: {finer} was multiplied by "
