@@ -6,7 +6,7 @@ INSTALLED_FROM := pyproject.toml setup.py $(wildcard tdtcli/native/*.[ch])
 
 test test-extras test-oldest test-sanitized: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo docs test test-extras test-oldest test-sanitized lint examples bench clean
+.PHONY: demo docs test test-extras test-oldest test-sanitized lint examples bench dist clean
 
 demo: $(VENV)/.installed
 	@mkdir -p out
@@ -39,12 +39,13 @@ test-sanitized: $(VENV)/.developing
 	CC=gcc CFLAGS='$(SANITIZE)' $(BIN)/python setup.py --quiet build --force --build-lib build/sanitized
 	ls build/sanitized/tdtcli/native/*.so
 	cd build/sanitized && LD_PRELOAD=$$(gcc -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 \
-		$(BIN)/python -m pytest --capture=sys $(CURDIR)/tests/test_kernels.py
+		$(BIN)/python -m pytest --capture=sys $(CURDIR)/tests/kernels/test_kernels.py
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 docs: $(VENV)/.documenting
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
@@ -65,6 +66,14 @@ bench: $(VENV)/.developing
 	$(BIN)/python benchmarks/in_process.py
 	$(BIN)/python benchmarks/solver_output.py
 	$(BIN)/python benchmarks/files.py $(FILES)
+
+# The source distribution, and on Linux a manylinux wheel for this processor's architecture.
+dist: $(VENV)/.developing
+	$(BIN)/pip install --quiet auditwheel patchelf
+	rm -rf dist
+	$(BIN)/python -m build --outdir dist
+	PATH=$(BIN):$$PATH auditwheel repair --wheel-dir dist dist/*-linux_*.whl
+	rm dist/*-linux_*.whl
 
 clean:
 	rm -rf out build dist

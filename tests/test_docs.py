@@ -1,24 +1,21 @@
-"""The docs' commands and examples work, and the installed package does its main job."""
+"""The docs' commands and examples work, and every option and warning is documented."""
 
 import ast
-import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import click
 import pytest
-from files import ROOT, SAMPLE_DATA
+from files import ROOT, SAMPLE_DATA, shell
 
-from tdtcli import __version__, cli
+from tdtcli import cli
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = {name: cli.tdt.get_command(None, name) for name in cli.tdt.list_commands(None)}
 OUTPUTS = shutil.ignore_patterns("*.?tdt.*")  # left by whoever has followed the README
-PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
 def blocks(page, language):
@@ -28,16 +25,6 @@ def blocks(page, language):
 def having(language):
     pages = [page for page in PAGES if blocks(page, language)]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
-
-
-def shell(line, **variables):
-    command = ["bash", "-o", "pipefail", "-c", line]
-    ran = subprocess.run(
-        command, capture_output=True, text=True, env=os.environ | {"PATH": PATH} | variables
-    )
-    assert ran.returncode == 0, ran.stderr
-    assert "warning" not in ran.stderr
-    return ran.stdout + ran.stderr
 
 
 @having("console")
@@ -76,15 +63,6 @@ def test_every_option_is_documented(tdt, name):
             assert all(f"`{flag}" in reference for flag in option.opts), option.opts
 
 
-def test_everyday_options_come_first(tdt):
-    text = tdt("inverse --help").out
-    places = [text.index(words) for words in ("Everyday", "  --sim-dt TIME", "  --stencil")]
-    assert places == sorted(places)
-    listed = re.findall(r"^  (?:-\w, )?(--[\w-]+)", text, re.MULTILINE)
-    flags = [p.opts[-1] for p in COMMANDS["inverse"].params if isinstance(p, click.Option)]
-    assert sorted(listed) == sorted([*flags, "--help"])
-
-
 def test_the_symptoms_page_quotes_the_warnings():
     def words(node):
         texts = (part.value for part in ast.walk(node) if isinstance(part, ast.Constant))
@@ -102,59 +80,7 @@ def test_the_symptoms_page_quotes_the_warnings():
     assert [text for text in spelt_out if not any(quote in text for quote in quotes)] == []
 
 
-def test_the_citation_has_this_version():
-    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
-
-
 def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page.name, target)
-
-
-def test_shell_completion():
-    words = {
-        "_TDT_COMPLETE": "bash_complete",
-        "COMP_WORDS": "tdt inverse --scheme c",
-        "COMP_CWORD": "3",
-    }
-    assert shell("tdt", **words).split() == ["plain,central", "plain,crank-nicolson"]
-
-
-@pytest.mark.parametrize(
-    ("arguments", "unwanted"),
-    [
-        (["--help"], {"numpy"}),
-        (
-            ["forward", f"{SAMPLE_DATA}/wavelet.su", "-o", os.devnull],
-            {"tdtcli.solvers", "tdtcli.formats.text", "tdtcli.formats.hdf5", "tdtcli.cli.info"},
-        ),
-    ],
-)
-def test_heavy_libraries_load_only_where_they_are_used(arguments, unwanted):
-    script = (
-        f"import sys; from tdtcli import cli; assert not cli.run({arguments}); print(*sys.modules)"
-    )
-    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
-    assert not loaded & {"scipy", "h5py", "obspy", "matplotlib", "tqdm", *unwanted}
-
-
-@pytest.mark.parametrize("compiler", ["cc", "no-compiler"])
-def test_the_wheel_does_the_main_job(here, compiler):
-    ignored = shutil.ignore_patterns("*.so", "__pycache__")
-    shutil.copytree(ROOT / "tdtcli", "source/tdtcli", ignore=ignored)
-    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, "source")
-    shell("python -m build --no-isolation --outdir . source 2>&1", CC=compiler)  # through the sdist
-    assert "-cp311-abi3-" in next(here.glob("*.whl")).name
-    shell("python -m pip install --quiet --no-index --no-deps --target site *.whl")
-    site = {"PYTHONPATH": str(here / "site")}
-    assert str(here) in shell("python -c 'import tdtcli; print(tdtcli.__file__)'", **site)
-    version = shell("site/bin/tdt --version", TDT_KERNEL="", **site)
-    assert ("not built" in version) == (not shutil.which(compiler))
-    shell(f"site/bin/tdt inverse {SAMPLE_DATA}/shotgather.segy -o a.segy", **site)
-    files = f"a.segy {SAMPLE_DATA}/reference.segy --baseline {SAMPLE_DATA}/uncorrected.segy"
-    assert (
-        int(re.search(r"reduction +(\d+)x", shell(f"site/bin/tdt compare {files}", **site))[1])
-        > 300
-    )

@@ -12,7 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from files import COMMAND, cards, gather, process, segy, su, su_samples, write
+from files import COMMAND, LARGE, cards, gather, process, segy, su, su_samples, wait_for, write
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -20,14 +20,6 @@ import tdtcli
 from tdtcli.workflow.pipeline import run_in_order
 
 X = gather()
-LARGE = np.tile(gather(50, 2000), (36, 1))  # several chunks
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,13 @@ import warnings
 
 import numpy as np
 import pytest
+from equations import three_point
 from files import su, write
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import relative, ricker
 from scipy.integrate import cumulative_simpson
 from scipy.special import erf
-from solvers import three_point
 
 import tdtcli
 from tdtcli import TdtError, TdtWarning, Transform

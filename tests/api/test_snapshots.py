@@ -3,8 +3,8 @@ import sys
 
 import numpy as np
 import pytest
+from equations import three_point
 from oracles import relative, ricker
-from solvers import three_point
 
 import tdtcli
 from tdtcli import Snapshots, TdtError

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
+from equations import staggered_run
 from files import ROOT, su, su_samples, write
 from oracles import packet, relative, summed_rms
-from solvers import staggered_run
 
 import tdtcli
 

@@ -1,7 +1,7 @@
 """Coverage-guided fuzzing of the SEG-Y, SU and text parsers. Not run by the tests.
 
     pip install atheris
-    python tests/fuzz.py segy|su|text CORPUS_FOLDER -max_total_time=300
+    python tests/support/fuzz.py segy|su|text CORPUS_FOLDER -max_total_time=300
 
 Add each input that it finds to test_damage.py, through `survives`.
 """

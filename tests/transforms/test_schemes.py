@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
+from equations import FREQUENCIES, oscillation, pulse, three_point
 from oracles import gaussian, marched_central, packet, relative, response
 from scipy import linalg
-from solvers import FREQUENCIES, oscillation, pulse, three_point
 
 import tdtcli
 

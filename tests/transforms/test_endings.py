@@ -6,12 +6,12 @@ import warnings
 import numpy as np
 import obspy
 import pytest
+from equations import oscillation, staggered_run
 from files import su, su_samples, su_traces, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import packet, plain_sums, relative, ricker
 from scipy.special import erf
-from solvers import oscillation, staggered_run
 
 import tdtcli
 from tdtcli import TdtWarning, Transform

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from files import COMMAND, gather, process, su, su_samples, write
-from test_safety import LARGE, wait_for
+from files import COMMAND, LARGE, gather, process, su, su_samples, wait_for, write
 
 import tdtcli
 from tdtcli.cores import usable_cores

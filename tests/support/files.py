@@ -1,14 +1,16 @@
 """Making and reading test files without tdtcli."""
 
+import os
 import struct
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 from oracles import packet
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 SAMPLE_DATA = ROOT / "sample_data"
 COMMAND = [sys.executable, "-m", "tdtcli"]
 TYPES = {
@@ -130,3 +132,25 @@ def su_traces(path):
     """Of a little-endian file whose traces have one length."""
     samples = int(np.fromfile(path, "<u2", 1, offset=114)[0])
     return np.fromfile(path, "<f4").reshape(-1, 60 + samples)[:, 60:]
+
+
+LARGE = np.tile(gather(50, 2000), (36, 1))  # several chunks
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def shell(line, **variables):
+    """What a command line prints, with this environment's `tdt`. It must succeed and not warn."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    command = ["bash", "-o", "pipefail", "-c", line]
+    ran = subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | {"PATH": path} | variables
+    )
+    assert ran.returncode == 0, ran.stderr
+    assert "warning" not in ran.stderr
+    return ran.stdout + ran.stderr

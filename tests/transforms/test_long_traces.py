@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import obspy
 import pytest
+from equations import staggered_run
 from files import process
 from oracles import packet
-from solvers import staggered_run
 
 import tdtcli
 from tdtcli import TdtError, Transform
