@@ -184,3 +184,11 @@ def test_a_stamp_from_a_later_release_is_read_as_far_as_it_is_known():
 def test_a_plan_pickled_by_the_first_release_loads():
     pickled = (ROOT / "tests" / "format_1" / "plan.pickle").read_bytes()
     assert np.array_equal(pickle.loads(pickled)(X), tdtcli.inverse(X, every=2, lag=0.5))
+
+
+def test_plans_with_wavelets_that_release_2_pickled():
+    named, sampled = pickle.loads((ROOT / "tests" / "format_2" / "plans.pickle").read_bytes())
+    x = gather(2, 60, float)
+    make = tdtcli.Transform.inverse
+    assert np.array_equal(named(x), make(60, dt=0.002, wavelet="ricker:25Hz:0.04s")(x))
+    assert np.array_equal(sampled(x), make(60, wavelet=[0, 1, 2, 1, 0])(x))

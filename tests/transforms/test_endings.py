@@ -257,3 +257,18 @@ def test_resume_does_not_take_an_output_with_another_ending_for_current(tdt, her
     record.write_text(older)
     assert "up to date" not in tdt("inverse a.npy -o b.npy --resume").err
     assert "predicted" in record.read_text()
+
+
+def test_a_last_sample_that_the_solver_never_wrote_is_predicted():
+    tone = ENDLESS["tone 0.2"](N)
+    unwritten = np.append(tone[:-1], 0)
+    assert np.abs(quietly(tdtcli.inverse, unwritten) - tdtcli.inverse(tone)).max() < 1e-5
+
+
+def test_a_noisy_end_of_a_decimated_record_does_not_ring_through_it():
+    """Only the last samples are noisy, so whatever changes before the middle is ringing."""
+    tone = ENDLESS["tone 0.3"](N[:400])
+    noise = 0.02 * np.random.default_rng(0).standard_normal((30, 400))
+    noise[:, :-3] = 0
+    rings = quietly(tdtcli.inverse, tone + noise, every=4, axis=-1) - tdtcli.inverse(tone, every=4)
+    assert np.median(np.abs(rings[:, :200]).max(axis=1)) < 1e-5
