@@ -35,7 +35,9 @@ class Linear:
             return cls("", timing, operator, jobs)
         options = {"direction": timing.settings.direction, **given(timing.settings)}
         description = json.dumps([timing.ending.samples, jobs, options], default=_as_json)
-        return cls._in_use.setdefault(description, cls(description, timing, operator, jobs))
+        linear = cls(description, timing, operator, jobs)
+        cls._in_use.setdefault(description, linear)
+        return linear
 
     @classmethod
     def described(cls, description: str, is_adjoint: bool) -> "Linear":

@@ -53,8 +53,11 @@ def roughest_rows(traces: Array) -> dict[int, float]:
     with np.errstate(all="ignore"):
         last = traces[..., -8:].reshape(-1, 8).T.astype(np.result_type(traces, np.float64), "C")
         roughness = np.abs(np.diff(last, 4, axis=0)).max(axis=0) + 1e-2 * np.abs(last[-1])
-    rows = np.argsort(-roughness, kind="stable")[: _most_traces(traces.shape[-1])].tolist()
-    return {row: roughness[row] for row in rows if 0 < roughness[row] < np.inf}
+    rows = np.flatnonzero((roughness > 0) & (roughness < np.inf))
+    if rows.size > (most := _most_traces(traces.shape[-1])):
+        rows = rows[roughness[rows] >= np.partition(roughness[rows], -most)[-most]]
+    rows = rows[np.argsort(-roughness[rows], kind="stable")[:most]]
+    return {row: roughness[row] for row in rows.tolist()}
 
 
 def rough_ends(traces: Array, timing: Timing, numbers: Array) -> list[RoughEnd]:
@@ -78,8 +81,10 @@ def _most_traces(samples: int) -> int:
 def end_error(ends: list[RoughEnd], loudest: float = 0.0) -> EndError | None:
     """The largest estimated error at the end of these traces, or None if all are reliable."""
     errors = []
-    for timing in dict.fromkeys(end.timing for end in ends):
+    while ends:
+        timing = ends[0].timing
         alike = [end for end in ends if end.timing == timing]
+        ends = [end for end in ends if end.timing != timing]
         traces = np.array([end.trace for end in alike], result_type(alike[0].trace.dtype))
         peaks = np.maximum(np.abs(traces).max(axis=1, keepdims=True), _FAINT * loudest)
         for end, error in zip(alike, _errors(traces, peaks, timing), strict=False):
@@ -95,7 +100,7 @@ def _errors(traces: Array, peaks: Array, timing: Timing) -> Iterable[Array]:
     if timing.ending.gain * (np.abs(last) / peaks).max() < _AT_REST:
         return ()
     used = best = timing
-    if not isinstance(timing.ending.continuation, AvoidGrowth):  # which nothing else can replace
+    if not isinstance(timing.ending.continuation, Predicted | AvoidGrowth):  # none is better
         best = make_timing(Axis(traces.shape[1]), replace(timing.settings, taper=None))
     before = max(used.ending.history, 1)  # samples ahead of the cut
     length = before + max(used.ending.added, best.ending.added)

@@ -29,17 +29,29 @@ def predicted(history: Array, fade: Array, growth: float) -> Array:
     within `growth` times the history's trend. Otherwise the fade is run at twice the pace until
     they do.
     """
-    history = np.array(history, np.float64, order="C")
-    order = (history.shape[1] - 4) // 3
-    added = np.zeros((len(history), fade.size))
-    if lanes := native.lanes():
+    traces = np.empty((len(history), history.shape[1] + fade.size))
+    traces[:, : history.shape[1]] = history
+    predict_in_place(traces, fade, growth)
+    return traces[:, history.shape[1] :]
+
+
+def predict_in_place(traces: Array, fade: Array, growth: float) -> None:
+    """Fill the last `fade.size` samples of each row with what `predicted` gives for the others."""
+    known = traces.shape[1] - fade.size
+    order, lanes = (known - 4) // 3, native.lanes()
+    if not lanes:
+        traces[:, known:] = _in_numpy(traces[:, :known].astype(np.float64), order, fade, growth)
+    elif traces.strides[1] != traces.itemsize:  # the real or imaginary part of complex traces
+        traces[:, known:] = predicted(traces[:, :known], fade, growth)
+    else:
         from tdtcli.native._loops import predict
 
-        work = scratch("prediction", (history.shape[1] + fade.size, lanes // 2), np.float64)
-        rules = (order, _LAST, _RIDGE, _NOISE, growth)
-        predict(lanes, (history, added, fade, work), rules)
-        return added
+        work = scratch("prediction", (traces.shape[1], lanes // 2), np.float64)
+        predict(lanes, (traces, fade, work), (order, _LAST, _RIDGE, _NOISE, growth))
 
+
+def _in_numpy(history: Array, order: int, fade: Array, growth: float) -> Array:
+    added = np.zeros((len(history), fade.size))
     peak = np.abs(history).max(axis=1, keepdims=True)
     rows = np.flatnonzero(np.isfinite(peak[:, 0]) & history[:, -_LAST:].any(axis=1))
     known = history[rows] / peak[rows]

@@ -24,7 +24,7 @@ def available() -> list[str]:
 
 def lanes() -> int:
     """The traces in one vector, or 0 where NumPy does the work."""
-    return _LANES[_chosen()]
+    return _LANES[_chosen()] if "TDT_KERNEL" in os.environ else _widest()
 
 
 def description() -> str:

@@ -37,7 +37,7 @@ typedef struct {
 typedef struct {
     const double *fade;
     Py_ssize_t added;
-    int order, last;
+    int order, last, is_double;
     double ridge, noise, growth;
 } Predictor;
 
@@ -165,17 +165,18 @@ static PyObject *transform(PyObject *module, PyObject *given)
 
 static PyObject *predict(PyObject *module, PyObject *given)
 {
-    enum { KNOWN, OUT, FADE, WORK };
+    enum { TRACES, FADE, WORK };
     Arguments arguments = {0};
     if (!parse(given, WORK + 1, &arguments)) return NULL;
     const Py_buffer *view = arguments.views;
-    const Rows known = rows_of(view + KNOWN), out = rows_of(view + OUT);
-    Predictor rules = {.fade = view[FADE].buf, .added = view[FADE].shape[0]};
+    const Rows traces = rows_of(view + TRACES);
+    Predictor rules = {.fade = view[FADE].buf, .added = view[FADE].shape[0],
+                       .is_double = view[TRACES].itemsize == 8};
     const int is_read = PyArg_ParseTuple(arguments.value, "iiddd", &rules.order, &rules.last,
                                          &rules.ridge, &rules.noise, &rules.growth);
     if (is_read) {
         Py_BEGIN_ALLOW_THREADS
-        CHOOSE(predict, arguments.lanes)(&rules, &known, &out, view[WORK].buf);
+        CHOOSE(predict, arguments.lanes)(&rules, &traces, view[WORK].buf);
         Py_END_ALLOW_THREADS
     }
     release(&arguments);

@@ -99,16 +99,21 @@ static TARGET void NAME(fade_out)(const Predictor *predictor, Mask waiting, Doub
         y[n] = NAME(where)(is_wanted & ~waiting, y[n], (Double){0});
 }
 
-/* `out` starts as zeros. `work` has room for a vector for each known and each added sample. */
-static TARGET void NAME(predict)(const Predictor *predictor, const Rows *known, const Rows *out,
-                                 void *work)
+/* Fill the last `added` samples of each row, which holds floats or doubles. `work` has room for a
+ * vector for each sample of a row. */
+static TARGET void NAME(predict)(const Predictor *predictor, const Rows *traces, void *work)
 {
-    const int count = known->columns, order = predictor->order;
+    const int count = traces->columns - predictor->added, order = predictor->order;
+    const size_t size = predictor->is_double ? sizeof(double) : sizeof(float);
     Double *x = work, *y = x + count, weights[MAX_ORDER];
-    for (Py_ssize_t first = 0; first < known->count; first += WIDE) {
+    for (Py_ssize_t first = 0; first < traces->count; first += WIDE) {
         for (int lane = 0; lane < WIDE; lane++) {
-            const double *samples = (const double *)row(known, first + lane);
-            for (int n = 0; n < count; n++) x[n][lane] = samples[n];
+            float *samples = row(traces, first + lane);
+            if (predictor->is_double)
+                for (int n = 0; n < count; n++) x[n][lane] = ((double *)samples)[n];
+            else
+                for (int n = 0; n < count; n++) x[n][lane] = samples[n];
+            memset((char *)samples + count * size, 0, predictor->added * size);
         }
         Double peak = {0}, all = {0}, last = {0};
         for (int n = 0; n < count; n++) peak = NAME(maximum)(NAME(absolute)(x[n]), peak);
@@ -123,10 +128,14 @@ static TARGET void NAME(predict)(const Predictor *predictor, const Rows *known, 
         if (!NAME(any)(goes_on)) continue;
         NAME(recur)(weights, order, predictor->added, y);
         NAME(fade_out)(predictor, goes_on, NAME(absolute)(x[count - 1] - x[0]) / (count - 1.0), y);
-        for (int lane = 0; lane < WIDE && first + lane < out->count; lane++) {
-            double *samples = (double *)row(out, first + lane);
-            for (Py_ssize_t n = 0; goes_on[lane] && n < predictor->added; n++)
-                samples[n] = y[n][lane] * peak[lane];
+        for (Py_ssize_t n = 0; n < predictor->added; n++) y[n] *= peak;
+        for (int lane = 0; lane < WIDE && first + lane < traces->count; lane++) {
+            float *samples = row(traces, first + lane);
+            if (goes_on[lane] && predictor->is_double)
+                for (Py_ssize_t n = 0; n < predictor->added; n++)
+                    ((double *)samples)[count + n] = y[n][lane];
+            else if (goes_on[lane])
+                for (Py_ssize_t n = 0; n < predictor->added; n++) samples[count + n] = y[n][lane];
         }
     }
 }

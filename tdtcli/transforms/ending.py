@@ -11,7 +11,7 @@ from functools import cache, lru_cache, reduce
 
 import numpy as np
 
-from tdtcli.kernels.prediction import LONGEST_HISTORY, predicted
+from tdtcli.kernels.prediction import LONGEST_HISTORY, predict_in_place, predicted
 from tdtcli.traces import Array
 from tdtcli.transforms.passband import ROLL_OFF, roll_off, smooth_step
 from tdtcli.transforms.schemes import Scheme
@@ -54,12 +54,13 @@ class Predicted:
     def extend(self, traces: Array) -> None:
         """Fill the added samples in place. `traces` holds the last samples and room for those."""
         known, fade = traces[:, : -self.added], _fade(self.added, self.unfaded)
-        traces[:, -self.added :] = predicted(known, fade, self.growth)
+        predict_in_place(traces, fade, self.growth)
         # SOFI2D never writes its last sample. Waves do not fall to exactly zero in one step.
-        rows = np.flatnonzero((known[:, -1] == 0) & (known[:, -2] != 0))
-        if self.is_recorded and rows.size:
-            fade = np.append(1, fade)
-            traces[rows, -fade.size :] = predicted(known[rows, :-1], fade, self.growth)
+        if self.is_recorded and not known[:, -1].all():
+            rows = np.flatnonzero((known[:, -1] == 0) & (known[:, -2] != 0))
+            if rows.size:
+                fade = np.append(1, fade)
+                traces[rows, -fade.size :] = predicted(known[rows, :-1], fade, self.growth)
         if self.is_decimated:
             self._quieten(traces)
 

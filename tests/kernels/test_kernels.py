@@ -15,7 +15,7 @@ from tdtcli.formats.seismic import encodings
 from tdtcli.kernels import kernel as scratch
 from tdtcli.kernels.compiled import Compiled
 from tdtcli.kernels.fourier import fast_length
-from tdtcli.kernels.prediction import predicted
+from tdtcli.kernels.prediction import predict_in_place, predicted
 from tdtcli.transforms import batches
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdtcli.TdtWarning")  # the data is noise
@@ -120,6 +120,11 @@ def test_every_kernel_predicts_as_numpy_does(kernel, monkeypatch):
     history, fade = np.vstack([smooth, noise(21, 64)]), np.linspace(1, 0, 96)
     added = predicted(history, fade, 1.5)
     assert added[:200].any(axis=1).mean() > 0.9 and not added[200:].any()
+    for dtype in ("f4", "f8", "c16"):
+        traces = np.hstack([history, np.ones_like(added)]).astype(dtype).real
+        predict_in_place(traces, fade, 1.5)
+        expected = predicted(traces[:, : -fade.size], fade, 1.5).astype(traces.dtype)
+        assert np.array_equal(traces[:, -fade.size :], expected)
     monkeypatch.setenv("TDT_KERNEL", "numpy")
     assert relative(added, predicted(history, fade, 1.5)) < 1e-6
 
