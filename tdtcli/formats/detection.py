@@ -81,7 +81,7 @@ def _detect(source: Source, hints: Hints) -> str:
         raise TdtError(f"{source.name} {foreign}")
     possible, start = [], source.peek(0, 2**16 + 8)
     for name, entry in FORMATS.items():
-        match = entry.reader.match(source, hints) if re.search(entry.marker, start) else Match.NO
+        match = entry.reader.match(source, hints) if re.match(entry.marker, start) else Match.NO
         if match == Match.SURE:
             return name
         if match == Match.MAYBE:

@@ -16,7 +16,7 @@ class Format(NamedTuple):
     needs_seek: bool = False  # to be written
     is_binary: bool = True
     binary_suffix: str = ""  # of a second file, which holds the samples
-    # A pattern that the first 64 kB of every such file has. Without it, the reader is not imported.
+    # A pattern that the start of every such file matches. Without it, the reader is not imported.
     marker: bytes = b""
 
     @property
@@ -52,7 +52,7 @@ FORMATS = {
         "hdf5.writer:Hdf5Writer",
         ("datasets", "time_axis"),
         needs_seek=True,
-        marker=rb"\x89HDF",
+        marker=rb"(?s)(.{512})*?\x89HDF",
     ),
     "rsf": Format(
         "RSF",
@@ -62,18 +62,22 @@ FORMATS = {
         ("time_axis",),
         needs_seek=True,
         binary_suffix="@",
-        marker=rb"\A[^\0=]*=",
+        marker=rb"[^\0=]*=",
     ),
     # The marker is -12345, the value of an undefined word, in either byte order.
     "sac": Format(
-        "SAC", (".sac",), "sac:SacReader", "sac:SacWriter", marker=rb"\xe4@\xc6|\xc6@\xe4"
+        "SAC",
+        (".sac",),
+        "sac:SacReader",
+        "sac:SacWriter",
+        marker=rb"(?s).{0,632}?(\xe4@\xc6|\xc6@\xe4)",
     ),
     "mseed": Format(
         "miniSEED",
         (".mseed", ".miniseed"),
         "mseed:MseedReader",
         "mseed:MseedWriter",
-        marker=rb"\A[\d \0]{6}[DRQMV ]",
+        marker=rb"[\d \0]{6}[DRQMV ]",
     ),
     "text": Format(
         "text",
@@ -83,7 +87,7 @@ FORMATS = {
         ("time_axis", "columns", "samples"),
         is_binary=False,
         # Only UTF-32, which has a byte order mark, has three zero bytes in a row.
-        marker=rb"(?s)\A(\xff\xfe|\0\0\xfe\xff|(?!.{0,4000}?\0\0\0))",
+        marker=rb"(?s)(\xff\xfe|\0\0\xfe\xff|(?!.{0,240}?\0\0\0))",
     ),
     "segy": Format(
         "SEG-Y",
