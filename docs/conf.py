@@ -16,6 +16,7 @@ autodoc_typehints = "none"
 napoleon_use_ivar = True
 napoleon_use_param = False  # or parameters that share a description would each repeat it
 html_theme = "furo"
+html_static_path, html_css_files = ["static"], ["tdt.css"]
 html_math_renderer = "mathml"
 
 

@@ -47,7 +47,7 @@ def test_python_examples_run(here, page):
 def test_commands_for_other_peoples_files_are_well_formed():
     texts = [block for page in PAGES for block in blocks(page, "sh")]
     texts += [command.help for command in (cli.tdt, *COMMANDS.values())]
-    lines = re.findall(r"^\s*tdt (.*)", "\n".join(texts), re.MULTILINE)
+    lines = re.findall(r"^\s*tdt (.*)", "\n".join(texts).replace("\\\n", ""), re.MULTILINE)
     assert len(lines) > 15
     for line in lines:
         name, *arguments = shlex.split(line, comments=True)
@@ -69,7 +69,7 @@ def test_the_symptoms_page_quotes_the_warnings():
         return [text for text in texts if isinstance(text, str)]
 
     page = (ROOT / "docs" / "symptoms.md").read_text().partition("## Warnings")[2]
-    quotes = re.findall("`(.*?)`", "".join(re.findall(r"^\| `.*?\|", page, re.MULTILINE)))
+    quotes = re.findall("`(.*?)`", "".join(re.findall(r"^> .*", page, re.MULTILINE)))
     trees = [ast.parse(path.read_text()) for path in (ROOT / "tdtcli").rglob("*.py")]
     source = "\n".join(text for tree in trees for text in words(tree))
     assert [quote for quote in quotes if quote not in source] == []

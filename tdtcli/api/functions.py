@@ -39,9 +39,9 @@ def forward(
 ) -> Any:
     r"""The forward time dispersion transform (FTDT): the wavelet to give the solver.
 
-    A solver that steps through time puts the physics of frequency :math:`q(\theta)` at frequency
-    :math:`\theta`, both in radians per step. For leapfrog, :math:`q = 2\sin(\theta/2)`. This
-    transform gives the wavelet the same warp, so that `inverse` can take it out of the traces:
+    What a solver computes at frequency :math:`\theta` is the true solution at frequency
+    :math:`q(\theta)`, both in radians per step. For leapfrog, :math:`q = 2\sin(\theta/2)`. This
+    transform moves the wavelet's spectrum in the same way, so that `inverse` can undo it all:
 
     .. math:: y_k = \frac{1}{2N} \sum_m e^{ik\theta_m} \sum_n x_n e^{-in\,q(\theta_m)}
 
@@ -134,8 +134,8 @@ def inverse(
 ) -> Any:
     r"""The inverse time dispersion transform (ITDT): recorded traces without the stepping error.
 
-    A solver that steps through time puts the physics of frequency :math:`q(\theta)` at frequency
-    :math:`\theta`, both in radians per step. For leapfrog, :math:`q = 2\sin(\theta/2)`, so waves
+    What a solver computes at frequency :math:`\theta` is the true solution at frequency
+    :math:`q(\theta)`, both in radians per step. For leapfrog, :math:`q = 2\sin(\theta/2)`, so waves
     arrive early. This transform moves every frequency back to where it belongs:
 
     .. math::

@@ -50,8 +50,8 @@ class Options(TypedDict, total=False):
 class Transform:
     """A time dispersion transform for traces of one length: reusable, and safe across threads.
 
-    A solver puts the physics of frequency q(θ) at frequency θ, both in radians per step. The
-    forward transform gives the wavelet that warp, and the inverse takes it out of the traces.
+    What a solver computes at frequency θ is the true solution at a frequency q(θ). The forward
+    transform moves the wavelet's spectrum from q to θ, and the inverse moves the traces' back.
 
     Make one with `Transform.forward` or `Transform.inverse`, which take the keywords of
     `tdtcli.forward` and `tdtcli.inverse`.

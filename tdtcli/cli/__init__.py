@@ -62,7 +62,7 @@ def _show_version(context: click.Context, _: click.Parameter, is_wanted: bool) -
     help="Show the version and the kernel in use, and exit.",
 )
 def tdt() -> None:
-    """Remove the error of time stepping from finite-difference wave simulations.
+    """Remove time dispersion, the error of time stepping, from finite-difference wave simulations.
 
     \b
     Example:
