@@ -8,7 +8,7 @@ import numpy as np
 from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.checks import advice
 from tdtcli.checks.end_error import EndError, end_error, rough_ends, roughest_rows
-from tdtcli.checks.measurements import Findings, Spectrum, band_limit, faded, findings_in
+from tdtcli.checks.measurements import Spectrum, band_limit, faded, findings_in
 from tdtcli.checks.verdict import Verdict, verdict_on
 from tdtcli.errors import NotFiniteError
 from tdtcli.formats.base import Gather
@@ -100,8 +100,8 @@ def diagnose(
         forward = replace(settings, direction="forward", cell=None, space_order=None, speed=None)
         timing = timing_of_file(excerpt.axis, forward, reader.name)
     advice.check_findings(findings_in(traces, timing), timing, reader.name, reader.notes)
-    ends = Findings(peak=peak, ends=rough_ends(rough.traces, recorded, rough.numbers))
-    advice.check_ends(ends, recorded, reader.name, reader.notes)
+    end = end_error(rough_ends(rough.traces, recorded, rough.numbers), peak)
+    advice.check_end(end, recorded, reader.name, reader.notes)
     tail, every = (1 - BAND_SHARE) / 2, timing.every
     return Diagnosis(
         timing,
@@ -110,7 +110,7 @@ def diagnose(
         _drift(spectrum.centre / every, timing),
         _drift(spectrum.quantile(1 - tail) / every, timing),
         spectrum.above(band_limit(timing.sampling) * every) / spectrum.total,
-        end_error(ends.ends, peak),
+        end,
         verdict_on(spectrum, recorded),
     )
 

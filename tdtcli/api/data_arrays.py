@@ -10,10 +10,10 @@ import numpy as np
 from tdtcli.api import guards
 from tdtcli.api.array_types import checked_axis, is_a
 from tdtcli.errors import Notes, UsageError, naming_keywords
-from tdtcli.evidence import names
+from tdtcli.evidence import Resolved, names
 from tdtcli.evidence.clues import Vector, is_marked_as_time, numbers_among, unit_among
 from tdtcli.evidence.ramps import fit_times
-from tdtcli.evidence.resolver import Resolved, resolve
+from tdtcli.evidence.resolver import resolve
 from tdtcli.options.hints import Hints
 from tdtcli.traces import Array, Axis
 from tdtcli.transforms.operators import result_type

@@ -250,8 +250,7 @@ def _transform(direction: str, data: Any, axis: int | str | None, **options: Any
         direction, int(data.shape[axis]), options, notes, array_type is not numpy_arrays
     )
     result = array_type.apply(plan._linear, data, axis)
-    if array_type is not numpy_arrays:  # which has raised its own error
-        guards.check_finite(array_type, data, result, axis, plan._linear)
+    guards.check_finite(array_type, data, result, axis, plan._linear)
     if values is not None:
         guards.check_data(values, axis, plan._timing, notes)
     elif (traces := guards.traces_from_device(array_type, data, axis)) is not None:

@@ -10,10 +10,11 @@ from typing import Any, cast
 
 import numpy as np
 
+from tdtcli.api import numpy_arrays
 from tdtcli.api.array_types import ArrayType
 from tdtcli.api.linear import Linear
 from tdtcli.checks import advice, measurements
-from tdtcli.checks.end_error import RoughEnd, rough_ends
+from tdtcli.checks.end_error import RoughEnd, end_error, rough_ends
 from tdtcli.errors import Notes, TdtWarning, in_keywords
 from tdtcli.evidence.clues import Clues
 from tdtcli.evidence.looks import Read
@@ -70,6 +71,8 @@ def traces_from_device(array_type: ArrayType, data: Any, axis: int) -> Array | N
 
 def check_finite(array_type: ArrayType, data: Any, result: Any, axis: int, linear: Linear) -> None:
     """Raise an error for a NaN in the data. It spreads over its trace, so one sample shows it."""
+    if array_type is numpy_arrays:  # which has raised its own error
+        return
     firsts = (_sample_of_each(array_type, shard, axis, 0) for shard in array_type.shards(result))
     is_finite = all(np.isfinite(first).all() for first in firsts)
     if not is_finite and (values := array_type.values(data)) is not None:
@@ -100,7 +103,7 @@ def check_data(array: Array, axis: int, timing: Timing, notes: Notes, name: str 
 def check_ends(array: Array, axis: int, timing: Timing) -> None:
     if ends := _rough_ends(array, axis, timing):
         peak = float(np.abs(checked_traces(array, axis)).max())
-        advice.check_ends(measurements.Findings(peak=peak, ends=ends), timing, NAME, raised_notes())
+        advice.check_end(end_error(ends, peak), timing, NAME, raised_notes())
 
 
 def _rough_ends(array: Array, axis: int, timing: Timing) -> list[RoughEnd]:

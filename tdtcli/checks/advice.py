@@ -2,7 +2,7 @@
 
 import math
 
-from tdtcli.checks.end_error import end_error
+from tdtcli.checks.end_error import EndError, end_error
 from tdtcli.checks.measurements import Findings, band_limit
 from tdtcli.checks.verdict import Verdict, verdict_on
 from tdtcli.errors import Notes
@@ -102,18 +102,17 @@ def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> 
         if found.energies[kind] > limit * total > 0:
             share = f"{percent(found.energies[kind] / total)} of the energy in {name}"
             notes.add(kind, _warning(kind, share, timing))
-    check_ends(found, timing, name, notes)
+    if timing.settings.taper is None:  # else the estimate would not be used
+        check_end(end_error(found.ends, found.peak), timing, name, notes)
     verdict = verdict_on(*found.loudest) if found.loudest and timing.settings.space_order else None
     if verdict and verdict.word == "harmful":
         notes.add("grid", str(verdict))
     return verdict
 
 
-def check_ends(found: Findings, timing: Timing, name: str, notes: Notes) -> None:
+def check_end(error: EndError | None, timing: Timing, name: str, notes: Notes) -> None:
     """Warn of an unreliable end, unless it is tapered or has been warned of as cut short."""
-    if timing.settings.taper is not None or notes.has("cut short"):
-        return
-    if (error := end_error(found.ends, found.peak)) is None:
+    if error is None or timing.settings.taper is not None or notes.has("cut short"):
         return
     cause = f"{name} ends amid waves or noise that cannot be predicted (trace {error.number + 1:,})"
     cure = "Record that much longer than you need, or drop those samples."

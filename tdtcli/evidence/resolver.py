@@ -5,29 +5,17 @@ the samples agree. The samples alone replace the usual axis only where that cann
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from tdtcli.errors import Notes, TdtError, UsageError
-from tdtcli.evidence import names
+from tdtcli.evidence import Resolved, names
 from tdtcli.evidence.clues import Clues, NamedNumber, Rank, Vector
 from tdtcli.evidence.looks import SHORTEST, Looks, Start, even_line
 from tdtcli.evidence.ramps import IS_A_DATE, fit_times, in_seconds
 from tdtcli.options.hints import Hints
 from tdtcli.traces import Axis
 from tdtcli.units import listed, seconds
-
-
-@dataclass
-class Resolved:
-    axis: int
-    time: Axis
-    reasons: list[str] = field(default_factory=list)  # for the summary
-    is_guessed: bool = False  # only the samples showed that it is not the usual axis
-    time_line: int | None = None  # the trace that holds the times instead of samples
-    # What must change if the traces are resampled:
-    numbers: list[NamedNumber] = field(default_factory=list)
-    vectors: dict[str, float | None] = field(default_factory=dict)  # with their units in seconds
 
 
 class _Offer(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
-from tdtcli.evidence.resolver import Resolved
+from tdtcli.evidence import Resolved
 from tdtcli.formats.source import Source
 from tdtcli.options.hints import Hints
 from tdtcli.traces import Array, Axis

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli.evidence import Resolved
 from tdtcli.evidence.clues import Clues
-from tdtcli.evidence.resolver import Resolved, resolve
+from tdtcli.evidence.resolver import resolve
 from tdtcli.formats import slabs, staging
 from tdtcli.formats.base import CHUNK_BYTES, Gather, Reader, Result, Writer, as_floats
 from tdtcli.traces import Array

@@ -4,12 +4,14 @@ import copy
 import math
 import re
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
-from tdtcli.formats.base import Gather, Reader, WaveletLayout
+from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.detection import open_reader
 from tdtcli.formats.seismic.headers import ORDERS, Trace
 from tdtcli.formats.seismic.stream import TraceReader
@@ -19,7 +21,7 @@ from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Solver, WaveletFile
 from tdtcli.solvers.fdelmodc_runs import IS_3D, WAVELET_INTERVAL, runs_in, words_for
 from tdtcli.solvers.shell import is_known
-from tdtcli.traces import Array, Axis
+from tdtcli.traces import Axis
 from tdtcli.units import seconds
 
 _STRESSES = ("p", "txx", "tyy", "tzz", "txz", "txy", "tyz", "q")
@@ -32,6 +34,27 @@ _FORCE_X = 6  # lower types are stresses
 _SHIFT_ADDED, _SHIFT_REMOVED = (2018, 9, 13), (2025, 4, 10)
 _ALL_AVERAGE = (2021, 3, 25)
 _WEIGHTS_CHANGED, _ACOUSTIC_WEIGHTS = (2025, 4, 24), (1.129042, -0.04301412)
+
+
+class _SuFile(NamedTuple):
+    interval: float  # in seconds, for a wavelet
+    cell: float  # for a model
+    least: float  # of the positive samples in some of its traces
+
+
+@lru_cache(maxsize=8)
+def _read_su(path: Path, changed: int | None) -> _SuFile:
+    """Read a wavelet or a model once for all outputs. `changed` is its modification time."""
+    with open_reader(path, Hints(format="su"), Notes()) as reader:
+        gathers = list(reader.spread(64))
+    assert gathers[0].headers is not None
+    header, order = gathers[0].headers[0], ORDERS[reader.byte_order or "little"]
+    values = np.concatenate([gather.samples().ravel() for gather in gathers])
+    return _SuFile(
+        int(Trace.INTERVAL.of(header, order)) / 1e6,
+        float(Trace.D1.of(header, order)),
+        float(values[values > 0].min(initial=math.inf)),
+    )
 
 
 class Fdelmodc(Solver):
@@ -60,8 +83,7 @@ class Fdelmodc(Solver):
     def _take_run(self, output: str | None) -> None:
         self.values, self._wavelet_interval = words_for(self._runs, output), None
         with suppress(TdtError):  # before a run, it may not exist yet
-            _, header, order = self._opened("file_src")
-            self._wavelet_interval = int(Trace.INTERVAL.of(header, order)) / 1e6 or None
+            self._wavelet_interval = self._su_file("file_src").interval or None
         made = self._known(WAVELET_INTERVAL)
         self.step = self._known("dt") if "dt" in self.values else made or self._wavelet_interval
 
@@ -115,21 +137,16 @@ class Fdelmodc(Solver):
             return _SHIFT_ADDED, False
         return _WEIGHTS_CHANGED, True
 
-    def _opened(self, key: str) -> tuple[list[Gather], Array, str]:
-        """Some of an SU file's traces, its first header, and its byte order."""
-        with open_reader(self.locate(self.text(key)), Hints(format="su"), Notes()) as reader:
-            gathers = list(reader.spread(64))
-            assert gathers[0].headers is not None
-            return gathers, gathers[0].headers[0], ORDERS[reader.byte_order or "little"]
+    def _su_file(self, key: str) -> _SuFile:
+        path = self.locate(self.text(key))
+        return _read_su(path, path.stat().st_mtime_ns if path.is_file() else None)
 
     def _read_model(self) -> None:
-        gathers, header, order = self._opened("file_cp")
+        _, cell, speed = self._su_file("file_cp")
         if self.number("ischeme", 3) >= 3:
-            gathers += self._opened("file_cs")[0]
-        speeds = np.concatenate([gather.samples().ravel() for gather in gathers])
-        cell, speeds = float(Trace.D1.of(header, order)), speeds[speeds > 0]
-        if 0 < cell < 1e30 and speeds.size and speeds.min() < 1e30:
-            self.cell, self.speed = float(f"{cell:.6g}"), float(f"{speeds.min():.6g}")
+            speed = min(speed, self._su_file("file_cs").least)
+        if 0 < cell < 1e30 and speed < 1e30:
+            self.cell, self.speed = float(f"{cell:.6g}"), float(f"{speed:.6g}")
 
     def _add_cautions(self) -> None:
         equation, kind = self._known("ischeme", 3) or 1, self._known("src_type", 1) or 1

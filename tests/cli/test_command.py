@@ -40,7 +40,13 @@ def test_shell_completion():
         (["--help"], {"numpy"}),
         (
             ["forward", f"{SAMPLE_DATA}/wavelet.su", "-o", os.devnull],
-            {"tdtcli.solvers", "tdtcli.formats.text", "tdtcli.formats.hdf5", "tdtcli.cli.info"},
+            {
+                "tdtcli.solvers",
+                "tdtcli.formats.text",
+                "tdtcli.formats.hdf5",
+                "tdtcli.cli.info",
+                "tdtcli.evidence.resolver",
+            },
         ),
     ],
 )

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+from tdtcli.evidence import Resolved
 from tdtcli.evidence.clues import NamedNumber, scalar, text
-from tdtcli.evidence.resolver import Resolved
 from tdtcli.formats.base import SW4_COMPONENTS
 from tdtcli.formats.hdf5.contents import Contents, has_no_values
 

@@ -9,7 +9,8 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from tdtcli.errors import Notes, TdtError, UsageError
-from tdtcli.evidence.resolver import Resolved, resolve
+from tdtcli.evidence import Resolved
+from tdtcli.evidence.resolver import resolve
 from tdtcli.formats import provenance, slabs
 from tdtcli.formats.base import Gather, History, Match, Reader
 from tdtcli.formats.hdf5 import access, layouts
