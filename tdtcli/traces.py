@@ -10,6 +10,8 @@ from tdtcli.units import seconds
 
 Array = NDArray[Any]
 
+MAX_SAMPLES = 2**24  # in one trace
+
 
 @dataclass(frozen=True)
 class Axis:

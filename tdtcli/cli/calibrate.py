@@ -8,6 +8,7 @@ import click
 
 from tdtcli.cli import console, options
 from tdtcli.cli.help import GroupedCommand
+from tdtcli.errors import Notes
 from tdtcli.options.declaration import declared, flag
 from tdtcli.options.settings import Settings
 
@@ -46,7 +47,6 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
     """
     from tdtcli.analysis.calibrate import calibrate
     from tdtcli.analysis.excerpt import read_excerpt
-    from tdtcli.errors import Notes
 
     hints = options.hints_from(given)
     excerpts = [

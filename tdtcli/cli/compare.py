@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from tdtcli.cli import console, options, plot
-from tdtcli.errors import UsageError
+from tdtcli.errors import Notes, UsageError
 
 _MEASURES = {"relative_l2": "relative L2", "summed_rms": "summed RMS", "max_abs": "largest error"}
 
@@ -38,7 +38,6 @@ def compare(
       tdt compare shotgather.itdt.segy reference.segy --baseline uncorrected.segy
     """
     from tdtcli.analysis.compare import compare, ratio
-    from tdtcli.errors import Notes
     from tdtcli.formats.detection import open_reader
     from tdtcli.workflow.output import is_stream
 

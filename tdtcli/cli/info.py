@@ -10,6 +10,7 @@ import click
 
 from tdtcli.cli import console, options
 from tdtcli.cli.help import GroupedCommand
+from tdtcli.errors import Notes
 from tdtcli.units import listed, percent, seconds
 
 if TYPE_CHECKING:
@@ -41,7 +42,6 @@ def info(file: str, as_json: bool, **given: Any) -> None:
     from tdtcli.analysis.diagnose import RoughTraces, diagnose
     from tdtcli.analysis.excerpt import take_excerpt
     from tdtcli.analysis.header_words import Ranges
-    from tdtcli.errors import Notes
     from tdtcli.formats.detection import open_reader
     from tdtcli.solvers.recipe import recipe_for
     from tdtcli.transforms.sampling import settings_for

@@ -8,7 +8,7 @@ import click
 
 from tdtcli import units
 from tdtcli.cli import console
-from tdtcli.errors import UsageError
+from tdtcli.errors import Notes, UsageError
 from tdtcli.options import values
 from tdtcli.options.declaration import declared, flag
 from tdtcli.options.hints import Hints
@@ -133,7 +133,6 @@ def settings_from(direction: str, options: dict[str, Any]) -> Settings:
     values = _among(Settings, options)
     stated = frozenset(values)
     if "wavelet" in values:
-        from tdtcli.errors import Notes
         from tdtcli.formats.wavelet_file import named_wavelet
 
         values["wavelet"] = named_wavelet(values["wavelet"], Notes(console.warn))

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from tdtcli.cli import console, options
-from tdtcli.errors import UsageError
+from tdtcli.errors import Notes, UsageError
 
 _KINDS = ("png", "svg", "pdf")
 _TRACES = 1000  # more than a panel has pixels
@@ -61,7 +61,6 @@ def write_picture(
 ) -> None:
     from tdtcli.analysis.excerpt import read_excerpt
     from tdtcli.analysis.plot.figure import draw
-    from tdtcli.errors import Notes
     from tdtcli.workflow.output import Output, Replace
 
     settings, hints = options.settings_from("forward", given), options.hints_from(given)

@@ -1,7 +1,6 @@
 """`tdt forward` and `tdt inverse`, which differ in little but their direction."""
 
 import os
-from collections import Counter
 from collections.abc import Generator
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
@@ -176,18 +175,18 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
     assumed: set[str] = set()
     recipes: set[str] = set()
     repeated: list[str] = []
-    warned, errors, slowest = console.Repeats(), Counter[str](), 0.0
+    warned, errors, slowest = console.Repeats(), set[str](), 0.0
     with closing(outcomes), console.progress("files", quiet) as advance:
         for done, outcome in enumerate(outcomes, 1):
             for warning in outcome.warnings:
                 warned.warn(warning)
             if outcome.error:
                 cause = outcome.error.removeprefix(f"{outcome.input}: ").replace(outcome.input, "")
-                if not errors[cause]:
-                    console.say(f"error: {outcome.error}")
-                errors[cause] += 1
-                if errors[cause] > 1:
+                if cause in errors:
                     repeated.append(outcome.input)
+                else:
+                    console.say(f"error: {outcome.error}")
+                    errors.add(cause)
             slowest = max(slowest, outcome.break_even or 0)
             failed += outcome.error is not None
             skipped += outcome.skipped

@@ -13,12 +13,11 @@ from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import Resolved
 from tdtcli.formats.source import Source
 from tdtcli.options.hints import Hints
-from tdtcli.traces import Array, Axis
+from tdtcli.traces import MAX_SAMPLES, Array, Axis
 
 Record = dict[str, Any]  # of one transform; see provenance.py
 History = tuple[Record, ...]  # oldest first
 
-MAX_SAMPLES = 2**24
 CHUNK_BYTES = 4 << 20
 SW4_COMPONENTS = r"[XYZ]|EW|NS|UP|V(x|y|z|ew|ns|up)|Div|Curl[xyz]|U[xyz]{2}|DU[XYZ]D[XYZ]"
 
@@ -134,6 +133,11 @@ class Reader(ABC):
     def time_axis(self) -> int:
         """The number of the time axis, in a file that holds one array."""
         return self.found.axis if len(self.shape or ()) > 1 else 0
+
+    @property
+    def states_lags(self) -> bool:
+        """Whether the file says when each array's samples were really taken."""
+        return self.found.time.lag is not None
 
     def check_samples(self, samples: int) -> None:
         if samples < 1:

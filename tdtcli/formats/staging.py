@@ -7,7 +7,7 @@ the time would grow with the square of the size. Through this copy, each is touc
 import itertools
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -159,12 +159,9 @@ def slabs_of(array: Any, indices: list[Index], time_axis: int, name: str) -> Ite
     if not is_needed(array, indices[0], len(indices)):
         yield from (array[index] for index in indices)
         return
-    staged = Staged(array, time_axis, name)
-    try:
+    with closing(Staged(array, time_axis, name)) as staged:
         staged.load(indices)
         yield from (staged[index] for index in indices)
-    finally:
-        staged.close()
 
 
 def for_writing(array: Any, first: Index, time_axis: int, name: str) -> Any:
@@ -174,7 +171,5 @@ def for_writing(array: Any, first: Index, time_axis: int, name: str) -> Any:
 
 def finish(target: Any) -> None:
     if isinstance(target, Staged):
-        try:
+        with closing(target):
             target.save()
-        finally:
-            target.close()

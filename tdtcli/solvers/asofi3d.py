@@ -5,9 +5,8 @@ import re
 from pathlib import Path
 
 from tdtcli.formats.base import Reader
-from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import Recording, WaveletFile
-from tdtcli.solvers.sofi_family import FROM_FILE, Injection, SofiJson, SofiSource, has_keys
+from tdtcli.solvers.base import Recording
+from tdtcli.solvers.sofi_family import Injection, SofiJson, SofiSource, has_keys
 
 # Names and delays in periods. Shape 1 is a Ricker wavelet's difference over two steps.
 _SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0), 5: ("ricker", 1.5)}
@@ -16,6 +15,7 @@ _FORCES = (2, 3, 4, 5)
 
 class Asofi3d(SofiJson):
     name = "ASOFI3D"
+    shapes = _SHAPES
 
     @classmethod
     def recognises(cls, text: str) -> bool:
@@ -51,8 +51,3 @@ class Asofi3d(SofiJson):
         return Recording(
             component, lag, self.shape_number == 1, self._skipped * self.positive("DT")
         )
-
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
-        if self.shape_number == FROM_FILE:
-            return WaveletFile(self.locate(self.text("SIGNAL_FILE")))
-        return self.built_in(_SHAPES, reader)

@@ -196,6 +196,14 @@ class Solver(ABC):
         """Whether a Fortran logical value is true."""
         return self.text(key, "f").lower().lstrip(".").startswith("t")
 
+    def refuse_if_on(
+        self, reasons: Mapping[str, str], remedy: str = "Run with it set to .false."
+    ) -> None:
+        """Refuse the first of these logical values that is true, with its reason."""
+        for key, reason in reasons.items():
+            if self.is_on(key):
+                raise self.refusal(key, reason, remedy)
+
     def the_one(self, values: Iterable[Value], meaning: str) -> Value:
         """The value that all sources of a run share. It is an error if they differ."""
         distinct = set(values)

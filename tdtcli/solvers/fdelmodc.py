@@ -1,6 +1,5 @@
 """fdelmodc and fdelmodc3D: key=value words, in a par file or a script."""
 
-import copy
 import math
 import re
 from contextlib import suppress
@@ -88,8 +87,8 @@ class Fdelmodc(Solver):
         self.step = self._known("dt") if "dt" in self.values else made or self._wavelet_interval
 
     def for_run(self, reader: Reader | None, axis: Axis, asked: Settings) -> "Fdelmodc":
-        run, found = copy.copy(self), reader and _OUTPUT.fullmatch(Path(reader.name).name)
-        run.cautions, run._asked = [], asked
+        run = super().for_run(reader, axis, asked)
+        run._asked, found = asked, reader and _OUTPUT.fullmatch(Path(reader.name).name)
         run._take_run(found[1] if found else None)
         for key, reason in (("grid_dir", "runs backwards"), ("src_random", "scatters its sources")):
             if run._known(key):

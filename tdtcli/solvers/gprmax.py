@@ -126,7 +126,7 @@ class Gprmax(Solver):
         return next((entry for entry in files if name in entry[1]), None)
 
     def recording(self, reader: Reader) -> Recording | None:
-        if reader.found.time.lag is None:
+        if not reader.states_lags:
             return None
         kind, name, _ = self._source()
         user = self._user_file(name)

@@ -15,7 +15,7 @@ _EVALUATED_AT = "WaveformEvaluationTimeOffset"
 
 
 def _excitations(reader: Any) -> list[Any]:
-    sources = reader.file.get("srcs", {}).values() if reader.found.time.lag is not None else ()
+    sources = reader.file.get("srcs", {}).values() if reader.states_lags else ()
     return [source["excitation"] for source in sources if "excitation" in source]
 
 
@@ -53,11 +53,7 @@ def settings_in_output(reader: Reader, stated: frozenset[str]) -> dict[str, Any]
         looks = {appearance(each, SCHEMES["leapfrog"]) for each in _waveforms(excitations)}
         if "plain" in looks and "wavelet" not in stated:
             doubt = "comes from a run whose waveform does not look transformed"
-    elif (
-        reader.found.time.lag is not None
-        and not found["wavelet"]
-        and not stated & {"averaged", "wavelet"}
-    ):
+    elif reader.states_lags and not found["wavelet"] and not stated & {"averaged", "wavelet"}:
         doubt = "does not tell one waveform that the run had, as a merged B-scan never does"
     if doubt:
         reader.notes.add(

@@ -37,13 +37,13 @@ class Openswpc(Solver):
         super().__init__(path, text)
         self.values = {key: value.strip("'\"") for key, value in reversed(_LINE.findall(text))}
         self.folders.insert(1, self.folders[0].parent)  # its examples keep it in a subfolder
-        for key, reason in (
-            ("pw_mode", "drives the run without a wavelet"),
-            ("green_mode", "exchanges sources and receivers"),
-            ("benchmark_mode", "replaces the file's settings"),
-        ):
-            if self.is_on(key):
-                raise self.refusal(key, reason, "Run with it set to .false.")
+        self.refuse_if_on(
+            {
+                "pw_mode": "drives the run without a wavelet",
+                "green_mode": "exchanges sources and receivers",
+                "benchmark_mode": "replaces the file's settings",
+            }
+        )
         self.step, self.every = self.positive("dt", 0.01), round(self.positive("ntdec_w", 10))
         self.steps = round(self.positive("nt", 1000))
         self.cell = 1e3 * max(self.positive(key, 0.5) for key in ("dx", "dz"))  # from kilometres

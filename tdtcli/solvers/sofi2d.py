@@ -4,22 +4,19 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.hints import Hints
-from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import WaveletFile
 from tdtcli.solvers.sofi_family import FROM_FILE, Injection, SofiJson, SofiSource, has_keys
 
 _SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0)}  # and periods of delay
-_INJECTIONS = {
-    1.0: Injection.DIFFERENCED_STRESS,
-    5.0: Injection.STRESS,
-}  # an explosion, and a moment tensor
+# Type 1 is an explosion, and type 5 a moment tensor.
+_INJECTIONS = {1.0: Injection.DIFFERENCED_STRESS, 5.0: Injection.STRESS}
 _TYPE_COLUMNS = {5: 9, 6: 9}  # by SOURCE_SHAPE, where the source file has further parameters
 
 
 class Sofi2d(SofiJson):
     name = "SOFI2D"
+    shapes = _SHAPES
 
     @classmethod
     def recognises(cls, text: str) -> bool:
@@ -61,11 +58,6 @@ class Sofi2d(SofiJson):
             )
             for row in self.source_rows(5)
         ]
-
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
-        if self.shape_number == FROM_FILE:
-            return WaveletFile(self.locate(self.text("SIGNAL_FILE")))
-        return self.built_in(_SHAPES, reader)
 
     def wavelet_layout(self, output: Path | None) -> WaveletLayout:
         return WaveletLayout("su" if output and output.suffix == ".su" else "text")

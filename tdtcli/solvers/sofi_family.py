@@ -2,14 +2,14 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
 
 from tdtcli.formats.base import Reader
-from tdtcli.options.wavelet import Shape
-from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Solver
+from tdtcli.options.wavelet import Wavelet
+from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Solver, WaveletFile
 
 FROM_FILE = 3  # the number of the shape
 _PAIR = re.compile(r'"([^"\n]+)"\s*:\s*(?:"([^"\n]*)|([^",\n]*))')
@@ -92,6 +92,7 @@ class SofiJson(SofiFamily):
     """SOFI2D and ASOFI3D, whose parameters are JSON that they read line by line."""
 
     wavelet_keywords = "SOURCE_SHAPE 3 and SIGNAL_FILE {}"
+    shapes: Mapping[int, tuple[str, float]]  # by number: the name, and the delay in periods
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
@@ -126,10 +127,12 @@ class SofiJson(SofiFamily):
             if len(words := line.split()) >= least and not re.search("[#%]", line):
                 yield [self.to_number(word, "A value of SOURCE_FILE") for word in words[:10]]
 
-    def built_in(self, shapes: dict[int, tuple[str, float]], reader: Reader | None) -> Shape:
-        if self.shape_number not in shapes:
+    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+        if self.shape_number == FROM_FILE:
+            return WaveletFile(self.locate(self.text("SIGNAL_FILE")))
+        if self.shape_number not in self.shapes:
             raise self.unknown_wavelet(f"SOURCE_SHAPE {self.shape_number}")
-        name, periods = shapes[self.shape_number]
+        name, periods = self.shapes[self.shape_number]
         return self.common(
             [self.shape(name, s.frequency, s.delay, periods) for s in self.firing(reader)]
         )

@@ -39,9 +39,10 @@ class Specfem2d(Specfem):
                 "is a Runge-Kutta or symplectic scheme",
                 "Its error is small already: leave the traces as they are, or run with Newmark, 1",
             )
-        for key in ("initialfield", "ACOUSTIC_FORCING"):
-            if self.is_on(key):
-                raise self.refusal(key, "drives the run without a wavelet", "Use a source instead")
+        reasons = dict.fromkeys(
+            ("initialfield", "ACOUSTIC_FORCING"), "drives the run without a wavelet"
+        )
+        self.refuse_if_on(reasons, "Use a source instead")
         for key in ("ATTENUATION_VISCOELASTIC", "ATTENUATION_VISCOACOUSTIC"):
             if self.is_on(key):
                 self.caution(key, VISCOELASTIC)

@@ -19,13 +19,8 @@ from tdtcli.solvers.specfem import (
 )
 from tdtcli.units import seconds
 
-_GAUSSIAN, _RICKER, _STEP, _NARROW_GAUSSIAN, _BRUNE = (
-    0,
-    1,
-    2,
-    4,
-    5,
-)  # a force's source time function
+# The numbers of a force's source time functions.
+_GAUSSIAN, _RICKER, _STEP, _NARROW_GAUSSIAN, _BRUNE = 0, 1, 2, 4, 5
 
 
 class _SourceTimes(NamedTuple):
@@ -44,13 +39,13 @@ class Specfem3d(Specfem):
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
-        for key, reason in (
-            ("USE_LDDRK", "is a Runge-Kutta scheme"),
-            ("LTS_MODE", "gives each part of the mesh its own step"),
-            ("COUPLE_WITH_INJECTION_TECHNIQUE", "drives the run without a wavelet"),
-        ):
-            if self.is_on(key):
-                raise self.refusal(key, reason, "Run with it set to .false.")
+        self.refuse_if_on(
+            {
+                "USE_LDDRK": "is a Runge-Kutta scheme",
+                "LTS_MODE": "gives each part of the mesh its own step",
+                "COUPLE_WITH_INJECTION_TECHNIQUE": "drives the run without a wavelet",
+            }
+        )
         if Path(self.beside("Par_file_faults")).exists():
             raise self.refusal(
                 "The fault of Par_file_faults",

@@ -168,9 +168,7 @@ def avoiding_kinks() -> Quietest:
 
 
 # After T steps a damping scheme has blurred time by a Gaussian √T steps wide. Lengths in blurs:
-_ADDED_BLURS = (
-    16  # 8 blurs take a Gaussian to rounding; the record needs that twice, to turn and die
-)
+_ADDED_BLURS = 16  # 8 take a Gaussian to rounding; the record needs that twice, to turn and die
 _HISTORY_BLURS = 60  # the 28 that are used as they are, and the 32 of their fade-in
 _FADE_MIDDLE = 44  # before the end; so the fade is at rounding level 16 blurs to either side
 _FADE_WIDTH = 2.8  # of its erfc: twice the blur's own √2, so that undoing the blur leaves it smooth

@@ -14,7 +14,7 @@ from tdtcli.errors import LimitError, TdtError, UsageError
 from tdtcli.kernels.fourier import fast_length
 from tdtcli.kernels.prediction import SHORTEST_HISTORY
 from tdtcli.options.settings import Settings
-from tdtcli.traces import Axis
+from tdtcli.traces import MAX_SAMPLES, Axis
 from tdtcli.transforms import ending
 from tdtcli.transforms.ending import Ending
 from tdtcli.transforms.passband import ROLL_OFF
@@ -22,7 +22,7 @@ from tdtcli.transforms.schemes import Scheme, Waves, scheme_of
 from tdtcli.transforms.wavelet_filter import WaveletFilter, fit_filter
 from tdtcli.units import seconds
 
-MAX_SPAN = 2**24  # samples from the start of the simulation to the end of a record
+MAX_SPAN = MAX_SAMPLES  # samples from the start of the simulation to the end of a record
 MAX_DELAY = 2**20  # of those, samples before the record's first
 
 

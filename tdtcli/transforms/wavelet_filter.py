@@ -17,7 +17,7 @@ import numpy as np
 
 from tdtcli.errors import UsageError
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.traces import Array
+from tdtcli.traces import MAX_SAMPLES, Array
 from tdtcli.transforms import wavelets
 from tdtcli.transforms.schemes import Scheme
 from tdtcli.transforms.wavelets import ENDED, band_of, brought_to_rest, spectrum_at
@@ -29,7 +29,6 @@ _BEHIND = (60, 240)  # those that look back are safe; more only pay where the sp
 _DECAY = 5.0  # σ_k falls by e^5 to either end, so that outer taps stay small unless needed
 GOOD_REDUCTION = 5000  # real solvers' boundaries allow no more, so a better filter gains nothing
 _FREQUENCIES = 1024
-_MOST_STEPS = 2**24  # in a named wavelet, as in a trace
 _LEAST_DAMPING = 1e-6  # ε over the spectrum's peak; a float32 solver's traces hold no more
 _LARGEST_GAIN = 4.0  # ε is raised until H stays below this, so that noise is never blown up
 
@@ -103,10 +102,10 @@ def _samples_of(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array
         assert step  # `Settings.needing_interval` has seen to that
         wavelets.require_sensible(wavelet, step, end)
         count = math.ceil(min(wavelets.duration(wavelet) / step, 2 * end)) + 8
-        if count > _MOST_STEPS:
+        if count > MAX_SAMPLES:
             raise UsageError(
                 f"--wavelet {wavelet} lasts for {count:.3g} solver steps of {seconds(step)}; the "
-                f"limit is {_MOST_STEPS:,}. Check the unit of --sim-dt, or --every."
+                f"limit is {MAX_SAMPLES:,}. Check the unit of --sim-dt, or --every."
             )
         values = wavelets.sampled(wavelet, step, count)
     else:

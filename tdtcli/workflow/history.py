@@ -18,8 +18,7 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
     """The user's settings, and those values of the input's that the output no longer shows."""
     settings, options = job.settings, declaration.declared(Settings)
     given = {k: v for k, v in declaration.given(settings).items() if options[k].changes_result}
-    states_lags = reader.found.time.lag is not None
-    given["lag_from_file"] = (states_lags and "lag" not in settings.stated) or None
+    given["lag_from_file"] = (reader.states_lags and "lag" not in settings.stated) or None
     given["every"] = timing.settings.every
     if settings.out_dt:
         given["dt"] = timing.settings.dt

@@ -17,8 +17,8 @@ from tdtcli.evidence.clues import (
     text,
     unit_among,
 )
-from tdtcli.formats.base import MAX_SAMPLES
 from tdtcli.formats.hdf5.packing import Packing
+from tdtcli.traces import MAX_SAMPLES
 
 Datasets = dict[str, Any]  # by absolute name; only those that hold numbers
 _LABELS = ("DIMENSION_LABELS", "_ARRAY_DIMENSIONS", "dimensions", "dims")

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdtcli.formats.base import MAX_SAMPLES
 from tdtcli.formats.seismic.headers import TRACE_HEADER, Extension, Trace
 from tdtcli.formats.source import Source
-from tdtcli.traces import Array
+from tdtcli.traces import MAX_SAMPLES, Array
 
 LOOK_AHEAD = 1 << 20  # a pipe that ends within this is judged by its size, as a file is
 _MAX_STEPS = 64

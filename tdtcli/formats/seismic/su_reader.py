@@ -6,13 +6,13 @@ import numpy as np
 
 from tdtcli.errors import Notes, TdtError
 from tdtcli.evidence.ramps import decimal
-from tdtcli.formats.base import MAX_SAMPLES, Match
+from tdtcli.formats.base import Match
 from tdtcli.formats.seismic.headers import MICROSECOND, ORDERS, TRACE_HEADER, Trace, swapped
 from tdtcli.formats.seismic.layout import LOOK_AHEAD, Layout, weigh
 from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.formats.source import Source
 from tdtcli.options.hints import Hints
-from tdtcli.traces import Array, Axis
+from tdtcli.traces import MAX_SAMPLES, Array, Axis
 
 _SPECFEM_TOO_LONG = 2**16 - 9999  # SPECFEM writes -9999 for 32,768 samples or more
 
