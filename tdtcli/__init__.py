@@ -1,8 +1,8 @@
 """Remove the error of finite-difference time stepping from wave simulations.
 
-Give the solver ``forward(wavelet)`` and pass what it records through ``inverse``. The method is
-that of Wittsten, Koene, Andersson and Robertsson, "Removing numerical dispersion from linear
-evolution equations" (arXiv:1906.10743).
+Give the solver ``forward(wavelet)`` and pass what it records through ``inverse``; or give it
+``disperse(observed)`` to compare its traces with. The method is that of Wittsten, Koene, Andersson
+and Robertsson, "Removing numerical dispersion from linear evolution equations" (arXiv:1906.10743).
 """
 
 from importlib import import_module
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from tdtcli.errors import TdtError, TdtWarning
 
 if TYPE_CHECKING:
-    from tdtcli.api.functions import forward, inverse
+    from tdtcli.api.functions import disperse, forward, inverse
     from tdtcli.api.nonmatching import nonmatching_kernel
     from tdtcli.api.plan import Transform
     from tdtcli.api.snapshots import Snapshots
@@ -22,6 +22,7 @@ __all__ = [
     "TdtError",
     "TdtWarning",
     "Transform",
+    "disperse",
     "forward",
     "inverse",
     "nonmatching_kernel",
@@ -29,6 +30,7 @@ __all__ = [
 
 # Loaded on first use, so that `tdt --help` does not wait for NumPy.
 _HOMES = {
+    "disperse": "tdtcli.api.functions",
     "forward": "tdtcli.api.functions",
     "inverse": "tdtcli.api.functions",
     "Snapshots": "tdtcli.api.snapshots",

@@ -11,7 +11,7 @@ from files import ROOT
 
 import tdtcli
 from tdtcli import cli
-from tdtcli.api.plan import Options
+from tdtcli.api.keywords import Options
 from tdtcli.options.declaration import declared, flag
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import SCHEME_NAMES, Settings
@@ -36,7 +36,7 @@ LAYERS = {
     "solvers": {*BASICS, "transforms", "formats"},
     "analysis": {*BASICS, "kernels", "transforms", "checks", "formats"},
     "workflow": {*BASICS, "transforms", "checks", "formats", "solvers", "analysis"},
-    "api": {*BASICS, "kernels", "transforms", "checks", "formats"},
+    "api": {*BASICS, "kernels", "transforms", "checks", "formats", "solvers"},
     "cli": {*BASICS, "transforms", "checks", "formats", "solvers", "analysis", "workflow"},
 }
 MODULES = {
@@ -45,6 +45,7 @@ MODULES = {
 }
 # The public names, the command's entry, and the name that old pickles ask for.
 FRONT_DOORS = {"tdtcli", "tdtcli.__main__", "tdtcli.transforms.transform"}
+OF_A_SOLVER = ("solver", "solver_version", "component")
 
 
 def imports_of(module):
@@ -74,25 +75,27 @@ def test_no_module_imports_itself_through_others():
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
 
 
-@pytest.mark.parametrize("direction", ["forward", "inverse"])
+@pytest.mark.parametrize("direction", ["forward", "inverse", "disperse"])
 def test_the_signatures_are_the_declaration(direction):
     expected = {
         field.name: field.default
         for field in fields(Settings)
-        if (option := declared(Settings).get(field.name))
-        and (direction == "inverse" or not option.inverse_only)
+        if (option := declared(Settings).get(field.name)) and direction in option.directions
     }
+    # A solver's file can give these three, so a value that the caller gives must be told from none.
+    expected |= dict.fromkeys(expected.keys() & {"scheme", "lag", "averaged"})
+    expected |= dict.fromkeys(OF_A_SOLVER[: 2 if direction == "forward" else 3])
     _, *keywords = inspect.signature(getattr(tdtcli, direction)).parameters.values()
     assert {p.name: p.default for p in keywords} == expected | {"axis": None, "jobs": None}
     for parameter in keywords:
         assert parameter.kind is parameter.KEYWORD_ONLY
-        assert parameter.name in tdtcli.inverse.__doc__
+        assert parameter.name in getattr(tdtcli, direction).__doc__
         if parameter.name != "axis":
             assert parameter.annotation == typing.get_type_hints(Options)[parameter.name]
 
 
 def test_a_plan_takes_every_declared_option():
-    assert Options.__optional_keys__ == {*declared(Settings), "jobs"}
+    assert Options.__optional_keys__ == {*declared(Settings), *OF_A_SOLVER, "jobs"}
 
 
 def test_every_option_has_its_flags_and_a_code_of_its_own():
@@ -104,6 +107,7 @@ def test_every_option_has_its_flags_and_a_code_of_its_own():
     codes = [option.stamp_code for option in options.values() if option.stamp_code is not None]
     assert len(set(codes)) == len(codes)
     assert max(codes) < 64
+    assert 22 not in codes  # which marks a record of disperse
 
 
 def test_every_scheme_has_a_name():

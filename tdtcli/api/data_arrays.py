@@ -48,11 +48,17 @@ def resolved(
 
 
 def transformed(
-    data: Any, found: Resolved, apply: Callable[[Array], Array], samples: int, stretch: float
+    data: Any,
+    found: Resolved,
+    apply: Callable[[Array], Array],
+    samples: int,
+    stretch: float,
+    shift: float,
 ) -> Any:
     """Apply a transform, lazily under Dask, and update the coordinates and attributes of time.
 
-    The result has so many `samples`, at `stretch` times the input's interval.
+    The result has so many `samples`, at `stretch` times the input's interval, and starts `shift`
+    seconds after the input.
     """
     if is_a(data.data, "dask.array", "Array"):
         whole = data.data.rechunk({found.axis: -1})
@@ -63,19 +69,24 @@ def transformed(
         values = apply(data.values)
     dim = data.dims[found.axis]
     coords, attrs = dict(data.coords), dict(data.attrs)
-    if stretch != 1 or samples != data.shape[found.axis]:
+    if stretch != 1 or shift or samples != data.shape[found.axis]:
         coords = {name: c for name, c in coords.items() if dim not in c.dims}
         for old in _along(data, dim):
             if ramp := fit_times(_numbers(old)):
-                coords[old.name] = (dim, _resampled(old, ramp, samples, stretch), old.attrs)
+                new = _resampled(old, ramp, samples, stretch, shift)
+                coords[old.name] = (dim, new, old.attrs)
         for number in found.numbers:
             attrs[number.label] = number.resampled(Axis(samples), stretch)
+        if shift and found.start and found.start.unit:
+            attrs[found.start.label] = found.start.value + shift / found.start.unit
     return type(data)(values, coords, data.dims, data.name, attrs)
 
 
-def _resampled(old: Any, ramp: Axis, samples: int, stretch: float) -> Array:
+def _resampled(old: Any, ramp: Axis, samples: int, stretch: float, shift: float) -> Array:
     counts = old.dtype.kind in "iu" and ramp.is_numbering and not _vector(old).unit
     offsets = np.arange(samples) * (1 if counts else (ramp.dt or 0) * stretch)
+    if shift and (unit := _vector(old).seconds):
+        offsets = offsets + shift / unit
     if old.dtype.kind in "mM":
         offsets = np.rint(offsets * 1e9).astype("timedelta64[ns]")
     new: Array = old.values[0] + offsets

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from tdtcli.api import guards, numpy_arrays
 from tdtcli.api.array_types import ArrayType, checked_axis, is_a, type_and_array
+from tdtcli.api.keywords import plain_options
 from tdtcli.api.plan import Transform
 from tdtcli.api.tracing import untraced
 from tdtcli.errors import Notes, naming_keywords
@@ -21,14 +22,16 @@ from tdtcli.traces import Array
 def forward(
     data: Any,
     *,
+    solver: str | PathLike[str] | None = None,
+    solver_version: str | None = None,
     dt: float | None = None,
     t0: float | None = None,
     sim_dt: float | None = None,
     every: float | None = None,
-    scheme: str = "leapfrog",
+    scheme: str | None = None,
     stencil: str | Mapping[float, float] | None = None,
     quality: float | None = None,
-    lag: float = 0.0,
+    lag: float | None = None,
     taper: float | None = None,
     fmax: float | None = None,
     out_dt: float | None = None,
@@ -52,6 +55,8 @@ def forward(
     data
         The wavelet, which must start from zero, or several of them: a NumPy array, a PyTorch
         tensor, a JAX array, an xarray DataArray, or an ObsPy Trace or Stream.
+    solver, solver_version
+        The solver's parameter file and version. The result then has a sample for each of its steps.
     dt, t0
         The time between its samples, and that of the first one, in seconds. Neither is needed
         if there is a sample for every solver step from time 0 on.
@@ -110,15 +115,18 @@ def forward(
 def inverse(
     data: Any,
     *,
+    solver: str | PathLike[str] | None = None,
+    solver_version: str | None = None,
+    component: str | None = None,
     dt: float | None = None,
     t0: float | None = None,
     sim_dt: float | None = None,
     every: float | None = None,
-    scheme: str = "leapfrog",
+    scheme: str | None = None,
     stencil: str | Mapping[float, float] | None = None,
     quality: float | None = None,
-    lag: float = 0.0,
-    averaged: bool = False,
+    lag: float | None = None,
+    averaged: bool | None = None,
     wavelet: ArrayLike | str | PathLike[str] | None = None,
     taper: float | None = None,
     fmax: float | None = None,
@@ -150,6 +158,10 @@ def inverse(
     data
         The traces, real or complex and of any shape: a NumPy array, a PyTorch tensor, a JAX
         array, an xarray DataArray, or an ObsPy Trace or Stream. They are not modified.
+    solver, solver_version, component
+        The solver's parameter file, which gives the step, the lag, the averaging and the wavelet;
+        its version, where that matters; and which of its outputs the data is, such as "p" or "vz".
+        An ObsPy trace's channel or a DataArray's name can give the component. Other keywords win.
     dt, t0
         The sample interval (1, or a Trace's or DataArray's own) and the first sample's time, in
         seconds from the start of the simulation.
@@ -157,14 +169,14 @@ def inverse(
         The solver's step in seconds, or else how many steps it took for each sample that it kept.
         Without either, it is taken to have kept every step.
     scheme, stencil
-        The solver's scheme by name: "leapfrog" (also for staggered grids and explicit Newmark),
-        "central", "crank-nicolson", "lax-wendroff4", "lax-wendroff4-source", "lax-wendroff4-sw4",
-        "euler" or "backward-euler". Or the positive half of its first-derivative stencil,
-        as ``"1/2:9/8,3/2:-1/24"`` or ``{0.5: 9 / 8, 1.5: -1 / 24}``.
+        The solver's scheme by name: "leapfrog" (the default; also staggered grids and explicit
+        Newmark), "central", "crank-nicolson", "lax-wendroff4", "lax-wendroff4-source",
+        "lax-wendroff4-sw4", "euler" or "backward-euler". Or the positive half of its
+        first-derivative stencil, as ``"1/2:9/8,3/2:-1/24"`` or ``{0.5: 9 / 8, 1.5: -1 / 24}``.
     quality
         The medium's constant Q, for leapfrog with memory variables averaged over the step.
     lag
-        The solver's samples really lie this many steps after their stated times.
+        The solver's samples really lie this many steps after their stated times; by default 0.
     averaged
         Divide out cos(θ/2), the gain of averaging two neighbouring half steps.
     wavelet
@@ -229,6 +241,111 @@ def inverse(
     return _transform("inverse", options.pop("data"), **options)
 
 
+def disperse(
+    data: Any,
+    *,
+    solver: str | PathLike[str] | None = None,
+    solver_version: str | None = None,
+    component: str | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    sim_dt: float | None = None,
+    every: float | None = None,
+    scheme: str | None = None,
+    stencil: str | Mapping[float, float] | None = None,
+    quality: float | None = None,
+    lag: float | None = None,
+    averaged: bool | None = None,
+    wavelet: ArrayLike | str | PathLike[str] | None = None,
+    taper: float | None = None,
+    fmax: float | None = None,
+    out_dt: float | None = None,
+    out_samples: int | None = None,
+    out_t0: float | None = None,
+    method: str = "fast",
+    cell: float | None = None,
+    space_order: int | None = None,
+    speed: float | None = None,
+    axis: int | str | None = None,
+    jobs: int | None = None,
+) -> Any:
+    r"""Observed data as the solver would have recorded it, for an FWI or RTM code to compare with.
+
+    The data gets the solver's own error of time stepping, which then cancels in the misfit or the
+    image. This undoes `inverse` with the same options. If D is the data's spectrum, S the plain
+    wavelet's, and :math:`q(\theta)` the true frequency at the solver's frequency :math:`\theta`,
+    the result's spectrum is
+
+    .. math:: V(\theta) = D(q) \, e^{i\theta\,\mathrm{lag}} \, \cos(\theta/2) \, S(\theta) / S(q)
+
+    with the cosine only if `averaged`, and the ratio only if there is a `wavelet`.
+
+    Waves move earlier, so the last samples need data from after their own time. Give more data
+    than you ask for; ``Transform.disperse(...).end_samples`` counts the samples that lack it.
+
+    Parameters
+    ----------
+    data
+        The observed traces, of any kind that `inverse` takes. They may be noisy, muted or dead.
+    solver, solver_version, component
+        As for `inverse`, but the file may be that of an inversion, a migration or an adjoint run.
+        The result then has the interval, length and start at which that solver reads its data.
+    dt, t0
+        The data's own interval, and its first sample's time after the start of the simulation.
+    sim_dt, every
+        The solver's step in seconds, or else its steps for each sample of the result.
+    scheme, stencil, quality, lag, averaged
+        How the solver steps and records, as for `inverse`.
+    wavelet
+        The plain wavelet that the solver will have. Leave it out, or pass "none" beside `solver`,
+        if the solver has its wavelet from `forward` or estimates it from the data.
+    taper
+        The length in seconds of a fade over the data's end. By default each trace is continued
+        from its last samples, except in tensors and JAX arrays, which end as in a `Transform`.
+    fmax
+        Keep everything up to this frequency in Hz, and nothing above 1.25 times it. It is at most
+        0.8 times the highest frequency that the step and both intervals can carry.
+    out_dt, out_samples, out_t0
+        The result's interval, length and start; by default the data's.
+    method, cell, space_order, speed, jobs
+        As for `inverse`.
+    axis
+        The time axis, or a DataArray's time dimension; by default the last.
+
+    Returns
+    -------
+    array
+        The prepared traces, of the same kind and precision as `data`.
+
+    Raises
+    ------
+    TdtError
+        If the options contradict each other, or the data holds a NaN or an infinity.
+
+    Warns
+    -----
+    TdtWarning
+        If the data ends before the result does, or if the grid's own error is the larger one.
+
+    Examples
+    --------
+    An oscillator of 10 Hz is observed at 1 ms. A leapfrog solver models it with a step of 4 ms.
+
+    >>> import numpy as np
+    >>> step, omega = 4e-3, 2 * np.pi * 10
+    >>> t = np.arange(4500) * 1e-3
+    >>> force = omega * 10 * np.sqrt(np.pi) * np.e * np.exp(-((np.pi * 10 * (t - 0.2)) ** 2))
+    >>> observed, pulse, u = np.sin(omega * (t - 0.2)), force[::4], np.zeros(1000)
+    >>> for n in range(1, u.size - 1):
+    ...     u[n + 1] = 2 * u[n] - u[n - 1] + step**2 * (pulse[n] - omega**2 * u[n])
+    >>> data = disperse(observed, dt=1e-3, out_dt=step, out_samples=1000, wavelet=pulse)
+    >>> print(f"{abs(u - observed[:4000:4])[150:].max():.4f} {abs(u - data)[150:].max():.4f}")
+    0.6214 0.0000
+    """
+    options = dict(locals())
+    return _transform("disperse", options.pop("data"), **options)
+
+
 @untraced
 def _transform(direction: str, data: Any, axis: int | str | None, **options: Any) -> Any:
     notes = guards.raised_notes()
@@ -238,7 +355,12 @@ def _transform(direction: str, data: Any, axis: int | str | None, **options: Any
         return transform_obspy(direction, data, options, notes)
     with naming_keywords():
         given = Settings(direction, dt=options["dt"], t0=options["t0"])
-    hints = Hints(given_dt=given.dt, given_t0=given.t0, is_source=not given.is_inverse)
+    hints = Hints(
+        given_dt=given.dt,
+        given_t0=given.t0,
+        is_source=given.is_forward,
+        is_observed=given.is_disperse,
+    )
     if is_a(data, "xarray", "DataArray"):
         return _transform_data_array(direction, data, axis, options, hints, notes)
     array_type, data = type_and_array(data)
@@ -283,12 +405,12 @@ def _transform_data_array(
     from tdtcli.api import data_arrays
 
     found = data_arrays.resolved(data, axis, hints, notes)
-    for name in ("dt", "t0"):
-        options[name] = getattr(found.time, name) if options[name] is None else options[name]
+    options = plain_options(direction, options, found.time, notes, channel=str(data.name or ""))
     plan = Transform(direction, data.shape[found.axis], options, notes, False)
     name = guards.NAME if data.chunks is None else f"a chunk of {guards.NAME}"
     apply = partial(_transform_values, plan._arguments, found.axis, notes, name)
-    return data_arrays.transformed(data, found, apply, plan.out_samples, plan._timing.stretch)
+    stretch, shift = plan._timing.stretch, plan._timing.shift
+    return data_arrays.transformed(data, found, apply, plan.out_samples, stretch, shift)
 
 
 def _transform_values(

@@ -65,7 +65,7 @@ class Linear:
     @property
     def amplifies_noise(self) -> bool:
         """Whether it amplifies noise in the last samples, as a forward plan's continuation does."""
-        is_forward = not (self.is_adjoint or self.timing.settings.is_inverse)
+        is_forward = self.timing.settings.is_forward and not self.is_adjoint
         return is_forward and self.timing.ending.name == "fixed"
 
     def __call__(self, array: Array, axis: int = -1) -> Array:

@@ -1,12 +1,14 @@
 """ObsPy's Trace and Stream through a transform."""
 
 import copy
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 import obspy
 
 from tdtcli.api import guards
+from tdtcli.api.keywords import plain_options
 from tdtcli.api.plan import Transform
 from tdtcli.checks import advice
 from tdtcli.checks.end_error import rough_ends
@@ -14,34 +16,47 @@ from tdtcli.checks.measurements import Findings, findings_in, spread
 from tdtcli.errors import Notes
 from tdtcli.evidence.ramps import decimal
 from tdtcli.evidence.resolver import check_origin
-from tdtcli.formats.seismic.headers import start_time
+from tdtcli.formats import provenance
+from tdtcli.formats.seismic.headers import MICROSECOND, start_time
 from tdtcli.options.hints import Hints
+from tdtcli.traces import Axis
+from tdtcli.transforms.sampling import Timing
+
+
+class _Kind(NamedTuple):
+    """What decides a trace's plan."""
+
+    axis: Axis
+    channel: str
+    format: str
 
 
 def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: Notes) -> Any:
     given = {name: value for name, value in options.items() if value is not None}
     traces = [data] if isinstance(data, obspy.Trace) else list(data)
-    keys = [(trace.stats.npts, trace.stats.delta, _start_time(trace.stats)) for trace in traces]
-    plans = {
-        (samples, dt, t0): Transform(
-            direction, samples, {"dt": dt, "t0": t0, **given}, notes, False
-        )
-        for samples, dt, t0 in dict.fromkeys(keys)
-    }
+    keys = [_kind_of(trace.stats, has_solver="solver" in given) for trace in traces]
+    plans = {}
+    for key in dict.fromkeys(keys):
+        plain = plain_options(direction, given, key.axis, notes, key.channel, key.format)
+        plans[key] = Transform(direction, key.axis.samples, plain, notes, False)
 
-    def transformed(trace: Any, key: tuple[int, float, float]) -> Any:
-        if f"tdtcli: Transform.{direction}(" in " ".join(trace.stats.get("processing", [])):
+    def transformed(trace: Any, key: _Kind) -> Any:
+        processing = " ".join(trace.stats.get("processing", []))
+        earlier = re.findall(r"tdtcli: Transform\.(\w+)\(", processing)
+        if repeated := provenance.repeated(earlier, direction):
             notes.add(
                 "repeat",
-                f"Trace {trace.id} has already had the {direction} transform, and a second one "
-                "adds the error again with its sign reversed. Pass the solver's own output.",
+                f"Trace {trace.id} has already had the {repeated} transform, and a second one "
+                "adds the error again. Pass the trace as it was before that.",
             )
-        result = trace.copy()
-        result.data = plans[key](trace.data)
-        if "out_dt" in given or "dt" in given:
-            result.stats.delta = plans[key].out_dt
+        result, plan = trace.copy(), plans[key]
+        result.data = plan(trace.data)
+        if plan.out_dt != key.axis.dt:
+            result.stats.delta = plan.out_dt
+        if plan._timing.shift:
+            _move_start(result.stats, plan._timing)
         result.stats.get("mseed", {}).pop("encoding", None)  # it may be one for integers
-        result.stats.setdefault("processing", []).append(f"tdtcli: {plans[key]!r}")
+        result.stats.setdefault("processing", []).append(f"tdtcli: {plan!r}")
         return result
 
     results = list(map(transformed, traces, keys))
@@ -58,6 +73,24 @@ def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: N
             start, hints = _start_time(trace.stats), Hints(given_t0=given.get("t0"))
             check_origin(start, decimal(header["o"]), f"trace {trace.id}", hints, notes)
     return results[0] if isinstance(data, obspy.Trace) else _stream_like(data, results)
+
+
+def _kind_of(stats: Any, has_solver: bool) -> _Kind:
+    format = next((name for name in ("sac", "su", "segy") if name in stats), "")
+    rounding = MICROSECOND if format else 0.0  # ObsPy rounds SAC's interval too
+    axis = Axis(stats.npts, stats.delta, _start_time(stats), rounding)
+    return _Kind(axis, stats.channel if has_solver else "", format)
+
+
+def _move_start(stats: Any, timing: Timing) -> None:
+    """Give the trace, and the header that it was read with, the output's start time."""
+    stats.starttime += timing.shift
+    start = timing.axis.t0 or 0.0
+    if "sac" in stats:
+        stats.sac.b = start
+    elif (header := _trace_header(stats)) is not None:
+        one = start_time(1, _time_scalar(stats))
+        header.delay_recording_time = round(start / one)
 
 
 def _stream_like(original: Any, traces: list[Any]) -> Any:
@@ -82,8 +115,14 @@ def _start_time(stats: Any) -> float:
     """The delay in the header that the trace was read with; a calendar time counts as 0."""
     if "sac" in stats:
         return decimal(stats.sac.get("b", 0.0))
-    header = stats.get("su", stats.get("segy", {})).get("trace_header")
-    if header is None:
-        return 0.0
-    scalar = getattr(header, "scalar_to_be_applied_to_times", 0) if "segy" in stats else 0
-    return start_time(int(getattr(header, "delay_recording_time", 0)), int(scalar))
+    delay = getattr(_trace_header(stats), "delay_recording_time", 0)
+    return start_time(int(delay), _time_scalar(stats))
+
+
+def _trace_header(stats: Any) -> Any:
+    return stats.get("su", stats.get("segy", {})).get("trace_header")
+
+
+def _time_scalar(stats: Any) -> int:
+    header = _trace_header(stats) if "segy" in stats else None
+    return int(getattr(header, "scalar_to_be_applied_to_times", 0))

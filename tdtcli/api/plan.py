@@ -3,48 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from os import PathLike, fspath
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tdtcli.api import guards, numpy_arrays
 from tdtcli.api.array_types import checked_axis, is_a, type_and_array
+from tdtcli.api.keywords import Options, plain_options
 from tdtcli.api.linear import Linear
 from tdtcli.api.tracing import untraced
 from tdtcli.checks import advice
+from tdtcli.checks.end_error import end_samples
 from tdtcli.cores import default_jobs
 from tdtcli.errors import Notes, UsageError, naming_keywords
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.values import Whole
-from tdtcli.options.wavelet import Wavelet
 from tdtcli.traces import Axis
 from tdtcli.transforms.sampling import make_timing
-
-
-class Options(TypedDict, total=False):
-    dt: float | None
-    t0: float | None
-    sim_dt: float | None
-    every: float | None
-    scheme: str
-    stencil: str | Mapping[float, float] | None
-    quality: float | None
-    lag: float
-    averaged: bool
-    wavelet: ArrayLike | str | PathLike[str] | None
-    taper: float | None
-    fmax: float | None
-    out_dt: float | None
-    out_samples: int | None
-    method: str
-    form: str
-    cell: float | None
-    space_order: int | None
-    speed: float | None
-    jobs: int | None
 
 
 class Transform:
@@ -53,15 +30,16 @@ class Transform:
     What a solver computes at frequency θ is the true solution at a frequency q(θ). The forward
     transform moves the wavelet's spectrum from q to θ, and the inverse moves the traces' back.
 
-    Make one with `Transform.forward` or `Transform.inverse`, which take the keywords of
-    `tdtcli.forward` and `tdtcli.inverse`.
+    Make one with `Transform.forward`, `Transform.inverse` or `Transform.disperse`, which take the
+    keywords of the functions with those names. A plan reads `solver` once, when it is made, and its
+    `repr` shows the options that this stood for.
 
     A plan checks its settings when it is made. Unlike the one-call functions it does not judge
     the data, nor look for its time axis, so that a call inside a loop costs only the transform.
 
     A plan is linear and has an exact adjoint, so it cannot predict each trace beyond its end as
     the one-call functions do. The two agree for a trace that has come to rest. For one that has
-    not, a plan's last samples may be wrong by a third of their size, so leave them out of a
+    not, the last `end_samples` may be wrong by a third of their size, so leave them out of a
     misfit. A forward plan amplifies noise in a wavelet's last samples, and warns if that matters.
 
     Attributes
@@ -70,6 +48,8 @@ class Transform:
         The number of samples that it takes, and their interval (1 if none was given).
     out_samples, out_dt
         The same for what it returns.
+    end_samples
+        How many of the last samples that it returns depend on data after the input's end.
 
     Raises
     ------
@@ -105,17 +85,15 @@ class Transform:
         _is_linear: bool = True,
         /,
     ) -> None:
-        self._arguments = (_direction, _samples, dict(_options))
-        if unknown := _options.keys() - Options.__optional_keys__:
+        # A solver's own weights in space have no keyword, but a pickle must keep them.
+        if unknown := _options.keys() - Options.__optional_keys__ - {"space_weights"}:
             raise TypeError(f"Transform.{_direction}() has no keyword {min(unknown)!r}")
-        options = {name: value for name, value in _options.items() if value is not None}
         notes = _notes or guards.raised_notes()
         with naming_keywords():
-            jobs = Whole().check(options.pop("jobs", default_jobs()), "--jobs")
             samples = Whole().check(_samples, "The number of samples")
-            if "wavelet" in options:
-                options["wavelet"] = wavelet_from(options["wavelet"], notes)
-                self._arguments[2]["wavelet"] = options["wavelet"]  # safe from later changes
+            options = plain_options(_direction, _options, Axis(samples), notes)
+            self._arguments = (_direction, _samples, dict(options))
+            jobs = Whole().check(options.pop("jobs", default_jobs()), "--jobs")
             settings = _with_interval(Settings(_direction, **options), notes)
             self._timing = make_timing(Axis(samples), settings, _is_linear)
         if "dt" in options or settings.sim_dt is None:  # else dt is the cause
@@ -132,6 +110,11 @@ class Transform:
         """Plan the transform of recorded traces that have this many samples."""
         return cls("inverse", n_samples, options)
 
+    @classmethod
+    def disperse(cls, n_samples: int, **options: Unpack[Options]) -> "Transform":
+        """Plan the transform of observed traces that have this many samples."""
+        return cls("disperse", n_samples, options)
+
     @property
     def n_samples(self) -> int:
         return self._timing.ending.samples
@@ -147,6 +130,10 @@ class Transform:
     @property
     def out_dt(self) -> float:
         return self._timing.axis.dt or 1.0
+
+    @property
+    def end_samples(self) -> int:
+        return end_samples(self._timing)
 
     def __call__(self, data: Any, axis: int | str | None = None) -> Any:
         """Transform every trace along `axis` into a new array of the same kind.
@@ -201,15 +188,20 @@ class Transform:
         _check_length(linear, data.shape, found.axis)
         dt = self._timing.axis.dt if is_adjoint else self._timing.settings.dt
         stated = found.time
-        is_late = self._timing.settings.t0 is None and (stated.t0 or 0) > 0
+        # With out_t0, a start before time zero counts too.
+        start = stated.t0 or 0.0
+        is_moved = start > 0 or (start < 0 and self._timing.settings.out_t0 is not None)
+        is_late = self._timing.settings.t0 is None and is_moved
         if stated.dt and (is_late or (dt and abs(dt - stated.dt) > stated.rounding + 1e-6 * dt)):
             raise UsageError(
                 f"The data has {stated}, which is not what {self!r} was made for. Give the plan "
                 "that dt and t0, or pass it data.values."
             )
         apply = partial(self._along_untraced, is_adjoint, axis=found.axis)
-        stretch = self._timing.stretch ** (-1 if is_adjoint else 1)
-        return data_arrays.transformed(data, found, apply, linear.samples_out, stretch)
+        stretch, shift = self._timing.stretch, self._timing.shift
+        if is_adjoint:
+            stretch, shift = 1 / stretch, -shift
+        return data_arrays.transformed(data, found, apply, linear.samples_out, stretch, shift)
 
 
 @untraced
@@ -235,22 +227,6 @@ def _check_length(linear: Linear, shape: tuple[int, ...], axis: int) -> None:
             f"This plan takes {linear.samples_in} samples, but axis {axis} of the data has "
             f"{shape[axis]} (shape {tuple(shape)}). Check axis, or make another plan."
         )
-
-
-def wavelet_from(given: Any, notes: Notes) -> Wavelet | None:
-    from tdtcli.formats.wavelet_file import as_samples, named_wavelet
-
-    if isinstance(given, Wavelet):
-        return given
-    if isinstance(given, str | PathLike):
-        return named_wavelet(fspath(given), notes)
-    array_type, given = type_and_array(given)
-    if getattr(given, "requires_grad", False) or (values := array_type.values(given)) is None:
-        raise UsageError(
-            "The result is not differentiated with respect to --wavelet. Pass it detached; or, to "
-            "invert for the source, put it through forward before the solver instead."
-        )
-    return as_samples(np.atleast_1d(values), "the wavelet")
 
 
 def _with_interval(settings: Settings, notes: Notes) -> Settings:

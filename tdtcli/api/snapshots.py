@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tdtcli.api import guards
-from tdtcli.api.plan import wavelet_from
+from tdtcli.api.keywords import wavelet_from
 from tdtcli.api.tracing import untraced
 from tdtcli.checks import advice
 from tdtcli.errors import TdtError, UsageError, naming_keywords

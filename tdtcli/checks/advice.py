@@ -2,7 +2,7 @@
 
 import math
 
-from tdtcli.checks.end_error import EndError, end_error
+from tdtcli.checks.end_error import EndError, end_error, end_samples, highest_frequency
 from tdtcli.checks.measurements import Findings, band_limit
 from tdtcli.checks.verdict import Verdict, verdict_on
 from tdtcli.errors import Notes
@@ -10,7 +10,7 @@ from tdtcli.options.wavelet import Samples
 from tdtcli.transforms.sampling import Timing
 from tdtcli.transforms.wavelet_filter import GOOD_REDUCTION
 from tdtcli.transforms.wavelets import appearance
-from tdtcli.units import hertz, percent, seconds
+from tdtcli.units import counted, hertz, percent, seconds
 
 # Shares of the energy. The error is about their square root.
 _LIMITS = {
@@ -20,6 +20,7 @@ _LIMITS = {
     "onset": 1e-7,
     "cut short": 1e-7,
     "fmax": 0.9,
+    "removed": 0.9,
     "foreign": 0.5,  # a right wavelet's weak high frequencies can be much louder in the traces
 }
 _SUSPICIOUS_RATIO = 250  # this many steps per sample are more likely a slip of units
@@ -33,8 +34,9 @@ def check_settings(timing: Timing, name: str, notes: Notes) -> None:
     if settings.dt:
         step = f" (step {seconds(settings.dt / every)}, interval {seconds(settings.dt)})"
     units = "Check --sim-dt or --every, and --dt: a time with no unit is in seconds."
-    # A wavelet may be finer than the step, if it is being resampled for the solver.
-    if (every if settings.is_inverse else max(every, timing.sampling.target.spacing)) < 1 - 1e-9:
+    # A wavelet may be finer than the step if it is being resampled, and observed data in any case.
+    densest = 1 / _SUSPICIOUS_RATIO if settings.is_disperse else 1 - 1e-9
+    if (every if settings.is_inverse else max(every, timing.sampling.target.spacing)) < densest:
         notes.add(
             "step",
             f"The solver step is {1 / every:.6g} times longer than the sample interval of {name}"
@@ -47,6 +49,43 @@ def check_settings(timing: Timing, name: str, notes: Notes) -> None:
             f"a slip of units and would correct almost nothing. {units}",
         )
     _check_wavelet(timing, name, notes)
+    if settings.is_disperse:
+        _check_observed_times(timing, name, notes)
+
+
+def _check_observed_times(timing: Timing, name: str, notes: Notes) -> None:
+    """Warn of observed data that starts before time zero, or ends before the output does."""
+    settings, interval = timing.settings, timing.settings.dt or 1.0
+    start = settings.t0 or 0.0
+    if start < 0 and settings.out_t0 is None:
+        notes.add(
+            "early start",
+            f"{name} starts at {seconds(start)}, and the simulation is taken to start with it, as "
+            "in SPECFEM. If it starts at time 0, pass --out-t0 0; otherwise confirm this with "
+            f"--out-t0 {start:.9g}.",
+        )
+    out_interval = timing.axis.dt or 1.0
+    missing = timing.shift + (timing.axis.samples - 1) * out_interval
+    missing -= (timing.ending.samples - 1) * interval
+    if missing > 2 * max(interval, out_interval):
+        notes.add(
+            "short data",
+            f"{name} ends {seconds(missing, 3)} before the output does, so the last "
+            f"{counted(end_samples(timing), 'sample')} rest on a prediction that fades to zero. "
+            "Give longer data, or end the simulation or its misfit earlier.",
+        )
+
+
+def limits_of_disperse(timing: Timing) -> list[str]:
+    """For the summary: which frequencies are kept, and which samples had too little data."""
+    limits = [f"kept up to {frequency_text(timing.sampling.passband, timing)}"]
+    if count := end_samples(timing):
+        basis = "a prediction" if timing.ending.is_predicted else "a taper or on zeros"
+        highest = frequency_text(timing.sampling.scheme.q(highest_frequency(timing)).real, timing)
+        limits.append(
+            f"the last {counted(count, 'sample')} rest on {basis} (for waves up to {highest})"
+        )
+    return limits
 
 
 def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
@@ -71,7 +110,8 @@ def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
         )
     if not isinstance(wavelet, Samples):
         return
-    is_given = timing.settings.stated & {"every", "sim_dt"} or timing.every != 1
+    recorded = timing.recorded
+    is_given = timing.settings.stated & {"every", "sim_dt"} or recorded.spacing != 1
     if wavelet.dt and timing.settings.dt and wavelet.dt < 0.75 * step and not is_given:
         notes.add(
             "wavelet step",
@@ -79,11 +119,11 @@ def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
             f"by {seconds(step)}, the interval of {name}. If the traces were decimated, pass "
             "--sim-dt.",
         )
-    elif not wavelet.dt and timing.every >= 1.5 and abs(len(wavelet) - timing.ending.samples) <= 1:
+    elif not wavelet.dt and recorded.spacing >= 1.5 and abs(len(wavelet) - recorded.samples) <= 1:
         notes.add(
             "wavelet step",
             f"{wavelet} has as many samples as a trace, but is taken to have one for each solver "
-            f"step, {timing.every:g} times as dense. Give it as the solver had it.",
+            f"step, {recorded.spacing:g} times as dense. Give it as the solver had it.",
         )
     elif appearance(wavelet, timing.sampling.scheme) == "transformed":
         notes.add(
@@ -169,6 +209,11 @@ def _warning(kind: str, share: str, timing: Timing) -> str:
             "step. Check --wavelet, and --sim-dt or --every."
         )
     edge = frequency_text(sampling.passband, timing)
+    if kind == "removed":
+        return (
+            f"{share} lies above {edge} and is removed, since the solver's step, the output's "
+            "interval or --fmax does not allow it. Unless that is noise, check their units."
+        )
     if kind == "resampled":
         return f"{share} lies above {edge} and is filtered out to resample. Use a shorter --out-dt."
     return f"{share} lies above {edge} and is removed by --fmax. Check its unit: it is in Hz."

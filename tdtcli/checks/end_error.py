@@ -28,6 +28,13 @@ _SHORTEST = 16  # samples; a shorter record is not judged
 _MOST_TRACES, _MOST_SAMPLES = 8, 2**21
 _LONGEST = 2**17  # samples; a longer record is judged as if it had only these last ones
 
+# How far ahead an output sample reads, before its weights have fallen to about 1e-3:
+_BLUR = 3.0  # times the cube root of the steps taken
+_ADDED_BLURS = 4.0  # times their square root, for a scheme that damps or amplifies
+_RINGING = 24.0  # radians at the edge of a passband
+_INTERPOLATION = 12  # samples
+_HIGHEST = math.pi / 4  # radians a step, about the most that a grid of high order carries
+
 
 class RoughEnd(NamedTuple):
     roughness: float
@@ -46,6 +53,37 @@ class EndError(NamedTuple):
         return f"its last {counted(self.samples, 'sample')}, by about {size} of the trace's peak"
 
 
+def end_samples(timing: Timing) -> int:
+    """How many of the last output samples depend on data from after the input's end, or its taper.
+
+    An output sample reads the input at its own time, scaled by the group speed, and round about it.
+    """
+    sampling, ending = timing.sampling, timing.ending
+    source, target, scheme = sampling.source, sampling.target, sampling.scheme
+    last = source.start + (ending.samples - ending.changed - 1) * source.spacing
+    slopes = np.abs(scheme.slope(np.linspace(0, highest_frequency(timing), 32)))
+    scale = float((slopes if sampling.is_inverse else 1 / slopes).max())
+    fitted = sampling.wavelet_filter
+    blurs = [
+        _BLUR * max(last, 0) ** (1 / 3),
+        _ADDED_BLURS * math.sqrt(max(last, 0)) if scheme.is_complex else 0,
+        _RINGING / sampling.passband,
+        _INTERPOLATION * source.spacing,
+        fitted.look_ahead if fitted else 0,
+    ]
+    last_certain = min(last / scale, last - max(blurs))
+    certain = math.floor((last_certain - target.start) / target.spacing) + 1
+    return min(max(target.samples - certain, 0), target.samples)
+
+
+def highest_frequency(timing: Timing) -> float:
+    """The solver's frequency up to which `end_samples` holds, in radians per step."""
+    sampling, scheme = timing.sampling, timing.sampling.scheme
+    highest = sampling.wavelet_filter.top if sampling.wavelet_filter else _HIGHEST
+    kept = float(scheme.theta(sampling.passband)) if sampling.passband < math.inf else math.inf
+    return min(highest, kept, scheme.band / 2, math.pi / timing.recorded.spacing)
+
+
 def roughest_rows(traces: Array) -> dict[int, float]:
     """The roughness of the few traces that end most roughly, by trace number. Time is last."""
     if traces.shape[-1] < _SHORTEST:
@@ -61,6 +99,8 @@ def roughest_rows(traces: Array) -> dict[int, float]:
 
 
 def rough_ends(traces: Array, timing: Timing, numbers: Array) -> list[RoughEnd]:
+    if timing.settings.is_disperse:  # field data ends in noise, which is nobody's fault
+        return []
     return [
         RoughEnd(
             size, int(numbers[n]), traces[np.unravel_index(n, traces.shape[:-1])].copy(), timing

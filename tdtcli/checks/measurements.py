@@ -16,6 +16,7 @@ from tdtcli.transforms.sampling import Sampling, Times, Timing, sample
 
 CHECKED_TRACES = 16  # of a few megabytes
 EDGE = 0.9  # data that is loud this close to a limit goes on beyond it
+_ABOVE_NOISE = 4  # times the median energy of a frequency
 _ONSET = 2**13  # steps of a wavelet that are looked at for a lost onset
 
 _AT_A_TIME = 2**14  # samples; larger arrays are fresh memory, which costs more than the FFT
@@ -100,6 +101,8 @@ def findings_in(recorded: Array, timing: Timing) -> Findings:
     found: dict[str, float] = {}
     if recorded.shape[1] < 16:
         return Findings()
+    if settings.is_disperse:
+        return _findings_in_observed(recorded, timing)
     with np.errstate(all="ignore"):
         traces = faded(recorded, at_start=sampling.is_inverse and (settings.t0 or 0) > 0)
         spectrum = Spectrum.of(traces)
@@ -124,6 +127,26 @@ def findings_in(recorded: Array, timing: Timing) -> Findings:
         if sampling.wavelet_filter:
             found["foreign"] = spectrum.above(1.2 * sampling.wavelet_filter.top * every)
     return Findings(Counter(found), (spectrum, timing), max(traces.max(), -traces.min()))
+
+
+def _findings_in_observed(observed: Array, timing: Timing) -> Findings:
+    """Field data has noise at all frequencies, so only the loss of nearly all of it is a finding.
+
+    The spectrum is that of the waves which the solver will model, without the noise.
+    """
+    sampling, fitted = timing.sampling, timing.sampling.wavelet_filter
+    with np.errstate(all="ignore"):
+        traces = faded(observed - observed.mean(axis=1, keepdims=True), at_start=True)
+        spectrum = Spectrum.of(traces)
+        if not 0 < spectrum.total < math.inf:
+            return Findings()
+    removed = spectrum.above(1.1 * sampling.passband * timing.every)
+    highest = min(sampling.passband, fitted.top if fitted else math.inf) * timing.every
+    smoothed = np.convolve(spectrum.energy, np.ones(15) / 15, "same")
+    is_signal = (smoothed > _ABOVE_NOISE * np.median(smoothed)) & (spectrum.frequency <= highest)
+    waves = spectrum._replace(energy=spectrum.energy * is_signal)
+    found: dict[str, float] = {"total": spectrum.total, "removed": removed}
+    return Findings(Counter(found), (waves, timing) if waves.total else None)
 
 
 def _before_first_sample(traces: Array, timing: Timing) -> float:

@@ -18,8 +18,9 @@ from tdtcli.errors import ClosedPipe, TdtError
 
 # Each command's module, which is imported only when that command is needed.
 _MODULES = {
-    "forward": "transform",
     "inverse": "transform",
+    "forward": "transform",
+    "disperse": "transform",
     "info": "info",
     "calibrate": "calibrate",
     "compare": "compare",
@@ -65,9 +66,10 @@ def tdt() -> None:
     """Remove time dispersion, the error of time stepping, from finite-difference wave simulations.
 
     \b
-    Example:
-      tdt forward wavelet.su        # give the solver wavelet.ftdt.su
-      tdt inverse shotgather.segy   # writes shotgather.itdt.segy
+    Examples of the three jobs:
+      tdt inverse shot_p.su --solver run.inp          # correct a finished run
+      tdt forward wavelet.su                          # prepare a wavelet
+      tdt disperse obs_p.su.shot1 --solver fwi.inp    # prepare observed data
 
     \b
     Shell completion, for ~/.bashrc (for zsh, use zsh_source):

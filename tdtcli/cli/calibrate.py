@@ -99,7 +99,7 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
 def _settings(excerpts: "list[Excerpt]", given: dict[str, Any]) -> list[Settings]:
     """The settings of both runs. Without --finer-solver, they share the scheme and the wavelet."""
     from tdtcli.options.wavelet import Samples
-    from tdtcli.solvers.recipe import completed, recipe_for
+    from tdtcli.solvers.recipe import recipe_for
     from tdtcli.transforms.sampling import settings_for, steps_per_sample
 
     def of(excerpt: "Excerpt", values: dict[str, Any]) -> Settings:
@@ -114,7 +114,7 @@ def _settings(excerpts: "list[Excerpt]", given: dict[str, Any]) -> list[Settings
         wavelet, resolved = coarse.wavelet, settings_for(excerpts[0].axis, coarse)
         if isinstance(wavelet, Samples) and not wavelet.dt and resolved.dt:
             wavelet = replace(wavelet, dt=resolved.dt / steps_per_sample(resolved))
-        finer = replace(completed(finer, {"scheme": coarse.scheme}), wavelet=wavelet)
+        finer = replace(finer.completed({"scheme": coarse.scheme}), wavelet=wavelet)
         if given["solver"] and not (own["sim_dt"] or own["every"]):
             finer = replace(finer, every=coarse.every)
     return [coarse, finer]

@@ -7,12 +7,14 @@ from tdtcli.options.hints import Hints
 
 # An option that is named nowhere goes under the last heading.
 _HEADINGS = {
-    "Everyday options": ("solver", "sim_dt", "wavelet", "output", "out_dir", "force", "as_json"),
+    "Everyday options": (
+        "solver", "component", "sim_dt", "wavelet", "output", "out_dir", "force", "as_json",
+    ),
     "When the samples were taken": ("every", "dt", "t0", "lag", "averaged", "solver_version"),
     "The finer run": ("finer_solver", "finer_sim_dt", "finer_every", "finer_dt"),
     "Whether the correction helps on your grid": ("cell", "space_order", "speed"),
     "Time stepping other than leapfrog": ("scheme", "stencil", "quality"),
-    "The result": ("out_format", "out_dt", "out_samples", "fmax", "taper"),
+    "The result": ("out_format", "out_dt", "out_samples", "out_t0", "fmax", "taper"),
     "Input that tdt cannot work out for itself": tuple(declared(Hints)),
     "Many files": ("jobs", "resume", "scheduler"),
     "Other options": (),

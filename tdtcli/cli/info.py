@@ -25,6 +25,7 @@ _EVERY_STEP = "The file gives no interval, so every step is taken to be kept. If
 @click.command(cls=GroupedCommand)
 @click.argument("file", type=options.PATH, default="-")
 @options.solver
+@options.component
 @options.declared_for("info")
 @options.as_json
 def info(file: str, as_json: bool, **given: Any) -> None:

@@ -10,7 +10,7 @@ from tdtcli import units
 from tdtcli.cli import console
 from tdtcli.errors import Notes, UsageError
 from tdtcli.options import values
-from tdtcli.options.declaration import declared, flag
+from tdtcli.options.declaration import TRANSFORMS, declared, flag, refuse_without_solver
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 
@@ -80,7 +80,7 @@ def declared_for(command: str) -> Callable[[Command], Command]:
                 help=option.help
                 + (f"  [default: {option.default_text}]" if option.default_text else ""),
                 # Still accepted, so that the refusal can say why.
-                hidden=option.inverse_only and command == "forward",
+                hidden=command in TRANSFORMS and command not in option.directions,
                 **({"type": FORMAT} if name == "format" else _parsing(option.kind)),
             )
             for name, option in (declared(Settings) | declared(Hints)).items()
@@ -121,6 +121,12 @@ solver = together(
         help="The solver's release, or the date of its last commit, where tdt asks for it.",
     ),
 )
+component = click.option(
+    "--component",
+    metavar="NAME",
+    help="With --solver, which of its outputs the input is, such as p, vz or velocity.  [default: "
+    "by the input's name]",
+)
 force = click.option("--force", is_flag=True, help="Replace an existing output (never an input).")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
@@ -140,14 +146,12 @@ def settings_from(direction: str, options: dict[str, Any]) -> Settings:
 
 
 def solver_from(options: dict[str, Any]) -> "Solver | None":
-    name, version = options["solver"], options["solver_version"]
-    if name is None:
-        if version is not None:
-            raise UsageError("--solver-version needs the solver's parameter file. Pass --solver.")
+    if options["solver"] is None:
+        refuse_without_solver(options)
         return None
     from tdtcli.solvers.registry import read_solver
 
-    return read_solver(Path(name), version)
+    return read_solver(Path(options["solver"]), options["solver_version"], options.get("component"))
 
 
 def hints_from(options: dict[str, Any]) -> Hints:

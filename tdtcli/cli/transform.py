@@ -1,4 +1,4 @@
-"""`tdt forward` and `tdt inverse`, which differ in little but their direction."""
+"""`tdt forward`, `tdt inverse` and `tdt disperse`, which differ in little but their direction."""
 
 import os
 from collections.abc import Generator
@@ -80,6 +80,7 @@ def forward(**given: Any) -> int:
 
 @click.command(cls=GroupedCommand, epilog=_EPILOG)
 @_destination
+@options.component
 @options.declared_for("inverse")
 @_running
 def inverse(**given: Any) -> int:
@@ -96,6 +97,28 @@ def inverse(**given: Any) -> int:
       tdt inverse shot.su --sim-dt 0.5ms --lag 0.5 --wavelet ricker:15Hz:0.1s
     """
     return _transform("inverse", given)
+
+
+@click.command(cls=GroupedCommand, epilog=_EPILOG)
+@_destination
+@options.component
+@options.declared_for("disperse")
+@_running
+def disperse(**given: Any) -> int:
+    """Prepare observed data for an unchanged FWI or RTM code.
+
+    Gives the data the solver's own error of time stepping, so that the error cancels when the two
+    are compared, and writes NAME.disp.SUFFIX. It undoes `tdt inverse` with the same options. With
+    --solver, the output has the interval, length and format that the solver reads. Without it,
+    give --sim-dt, --lag and --wavelet; --every then counts the steps for each output sample.
+
+    \b
+    Examples:
+      tdt disperse field/obs_p.su.shot* --solver fwi.inp --out-dir prepared/
+      tdt disperse line7.segy --solver DATA/Par_file --component velocity
+      tdt disperse shot.su --sim-dt 2ms --out-dt 2ms --lag 0.5 --wavelet ricker:15Hz:0.1s
+    """
+    return _transform("disperse", given)
 
 
 def _transform(direction: str, given: dict[str, Any]) -> int:

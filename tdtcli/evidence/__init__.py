@@ -21,4 +21,5 @@ class Resolved:
     time_line: int | None = None  # the trace that holds the times instead of samples
     # What must change if the traces are resampled:
     numbers: "list[NamedNumber]" = field(default_factory=list)
+    start: "NamedNumber | None" = None  # the number that gave the start time
     vectors: dict[str, float | None] = field(default_factory=dict)  # with their units in seconds

@@ -8,6 +8,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import Resolved, names
 from tdtcli.evidence.clues import Clues, NamedNumber, Rank, Vector
@@ -73,6 +75,8 @@ class _Resolver:
         if self._looks is None:
             whole = self.shape, self.clues.read
             rest = self.line.left_out(*whole) if self.line and self.line_times else whole
+            if self.hints.is_observed:  # field data is noisy and not at rest, so only shapes count
+                rest = rest[0], np.broadcast_to(0.0, rest[0]).__getitem__
             self._looks = Looks(*rest, self.usual, self.clues.most_values)
         return self._looks
 
@@ -159,7 +163,7 @@ class _Resolver:
                 self._name_the_turn(axis, axis != usual)
                 return axis
         other = self.looks.replacement(usual, self.start)
-        if other is not None and self.clues.may_turn:
+        if other is not None and self.clues.may_turn and not self.hints.is_observed:
             self._name_the_turn(other, True)
             return other
         if (rival := self.looks.rival(usual, self.start) if other is None else other) is not None:
@@ -297,7 +301,7 @@ class _Resolver:
         if not starts:
             return None
         number = min(starts, key=lambda n: (n.distance, n.is_loose, n.start))
-        start = number.start
+        start, found.start = number.start, number
         doubts = [
             f"{n.label} says {seconds(n.start)}"
             for n in starts

@@ -88,11 +88,12 @@ class Result:
     history: History
     new_interval: bool  # the user asked for another one than the input's
     stretch: float = 1.0  # the new interval over the old
+    shift: float = 0.0  # seconds by which it starts after the input
     moved: float = 0.0  # seconds by which the input's samples were taken to lie after their times
 
     @property
     def resampled(self) -> bool:
-        return self.new_interval or self.axis.samples != self.gather.axis.samples
+        return self.new_interval or self.axis.samples != self.gather.axis.samples or self.shift != 0
 
 
 class Reader(ABC):

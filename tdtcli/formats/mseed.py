@@ -115,6 +115,7 @@ class MseedWriter(Writer):
                 for stale in ("npts", "endtime", "delta"):
                     del header[stale]
                 del header["mseed"]["encoding"]
+                header["starttime"] += result.shift
             elif number < _MAX_NEW_TRACES:
                 start = obspy.UTCDateTime(result.axis.t0 or 0.0)
                 header = {"station": f"{number + 1:05d}", "starttime": start}

@@ -7,20 +7,40 @@ A setting that is absent had its default.
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from tdtcli.formats.base import History, Record
+from tdtcli.options.declaration import TRANSFORMS
 
 FORMAT_VERSION = 2
-DIRECTIONS = ("forward", "inverse")
 DEFAULTS = {"scheme": "leapfrog", "method": "fast", "lag": 0.0, "averaged": False}
+_LINE = rf"TDT/(\d{{1,4}}) (\S+) ({'|'.join(TRANSFORMS)})((?: \w+=\S+)*).*"
 _HEAD = ("format_version", "tool_version", "direction")
 
 
 def new_record(version: int, tool: str, direction: str, settings: dict[str, Any]) -> Record:
     given = {name: value for name, value in settings.items() if value is not None}
     return {**dict(zip(_HEAD, (version, tool, direction), strict=True)), **DEFAULTS, **given}
+
+
+def latest(history: History) -> str | None:
+    """The direction of the last transform that the data has had, if any."""
+    return history[-1]["direction"] if history else None
+
+
+def repeated(earlier: Sequence[str], direction: str) -> str | None:
+    """The earlier transform that this one would repeat, unless another has undone it.
+
+    >>> repeated(["disperse"], "disperse"), repeated(["inverse", "disperse"], "inverse")
+    ('disperse', None)
+    """
+    for done in reversed(earlier):
+        if {done, direction} == {"inverse", "disperse"}:
+            return None
+        if done == direction or (done, direction) == ("forward", "disperse"):
+            return done
+    return None
 
 
 def head_of(record: Record) -> Record:
@@ -51,7 +71,7 @@ def to_line(record: Record) -> str:
 def from_lines(lines: Iterable[str]) -> History:
     records = []
     for line in lines:
-        if match := re.fullmatch(r"TDT/(\d{1,4}) (\S+) (forward|inverse)((?: \w+=\S+)*).*", line):
+        if match := re.fullmatch(_LINE, line):
             words = (word.split("=", 1) for word in match[4].split())
             settings = {name: _value(name, value) for name, value in words if name != "direction"}
             records.append(new_record(int(match[1]), match[2], match[3], settings))
@@ -73,6 +93,6 @@ def from_json(value: Any) -> History:
 def _is_record(record: Any) -> bool:
     return (
         isinstance(record, dict)
-        and record.get("direction") in DIRECTIONS
+        and record.get("direction") in TRANSFORMS
         and all(math.isfinite(value) for value in record.values() if isinstance(value, float))
     )

@@ -154,13 +154,15 @@ class RsfWriter(ArrayWriter):
         words = [
             f"n{k}={size:<12}" for k, size in enumerate(array.shape[::-1], 1) if not own or k == n
         ]
+        unit = own.unit(n) if own else None
+        scale = (unit and unit.seconds) or 1.0
         if axis.dt and (not own or result.new_interval):
-            unit = own.unit(n) if own else None
-            scale = (unit and unit.seconds) or 1.0
             words.append(f"d{n}={axis.dt / scale:.12g}")
             words += [f'unit{n}="s"'] if scale == 1 else []
         if not own:
             words += [f"o{n}={axis.t0 or 0:.12g}", f'label{n}="Time"']
+        elif result.shift:
+            words.append(f"o{n}={(axis.t0 or 0) / scale:.12g}")
         form = "native" if array.dtype.isnative else "xdr"
         kind = next(name for name, code in _TYPES.items() if code == array.dtype.str[1:])
         words += [f'data_format="{form}_{kind}"', f"esize={array.dtype.itemsize}"]

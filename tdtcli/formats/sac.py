@@ -123,7 +123,7 @@ class SacWriter(Writer):
     def _rewrite(self, reader: SacReader, result: Result, samples: Any) -> None:
         header, footer, axis = bytearray(reader.header), bytearray(reader.footer), result.axis
         if result.resampled:
-            start = result.gather.axis.t0 or 0.0
+            start = (axis.t0 if result.shift else result.gather.axis.t0) or 0.0
             dt = (axis.dt if result.new_interval else result.gather.axis.dt) or 0.0
             end = start + (axis.samples - 1) * dt
             for code, offset, value in (
@@ -132,6 +132,8 @@ class SacWriter(Writer):
                 ("f", _E, end),
             ):
                 struct.pack_into(reader.order + code, header, offset, value)
+            if result.shift:
+                struct.pack_into(reader.order + "f", header, _B, start)
             if footer:
                 struct.pack_into(reader.order + "3d", footer, 0, dt, start, end)
         self.file.write(header + samples.astype(reader.order + "f4").tobytes() + footer)

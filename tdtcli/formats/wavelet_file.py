@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
+from tdtcli.formats import provenance
 from tdtcli.formats.base import History
 from tdtcli.formats.detection import open_reader
 from tdtcli.options.hints import Hints
@@ -36,7 +37,7 @@ def named_wavelet(text: str, notes: Notes) -> Wavelet | None:
 
 def forward_record(history: History) -> dict[str, Any] | None:
     """The record of the forward transform, unless an inverse one has undone it."""
-    return history[-1] if history and history[-1]["direction"] == "forward" else None
+    return history[-1] if provenance.latest(history) == "forward" else None
 
 
 def read_wavelet(path: Path, notes: Notes, column: int | None = None) -> tuple[Samples, History]:

@@ -1,12 +1,15 @@
 """What is declared of an option: its kind of value, its help, and where it applies."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from functools import cache
 from typing import Any, NamedTuple
 
+from tdtcli.errors import UsageError
 from tdtcli.options.values import ValueType
 
-TRANSFORMS = ("forward", "inverse")
+TRANSFORMS = ("forward", "inverse", "disperse")
+OF_TRACES = ("inverse", "disperse")  # the transforms of recorded traces, which undo each other
 
 
 class Option(NamedTuple):
@@ -15,9 +18,9 @@ class Option(NamedTuple):
     kind: ValueType
     help: str
     commands: tuple[str, ...]  # that have the flag
-    stamp_code: int | None = None  # its number in an SU stamp: below 64, and never used again
+    stamp_code: int | None = None  # its number in an SU stamp: below 64, not 22, and never reused
     default_text: str | None = None  # for the help
-    inverse_only: bool = False
+    directions: tuple[str, ...] = TRANSFORMS  # the transforms for which it has a meaning
     needs_interval: bool = False  # it is in seconds or hertz, which mean nothing without one
     changes_result: bool = True  # if not, provenance leaves it out
     flag_name: str | None = None  # where that is not the field's
@@ -35,6 +38,13 @@ def declared(group: type) -> dict[str, Option]:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def refuse_without_solver(options: Mapping[str, Any]) -> None:
+    """Refuse the options that only describe a solver's parameter file, when there is none."""
+    for name in ("solver_version", "component"):
+        if options.get(name) is not None:
+            raise UsageError(f"{flag(name)} needs the solver's parameter file. Pass --solver.")
 
 
 def check_values(values: Any) -> None:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from tdtcli.options.declaration import Option, check_values
+from tdtcli.options.declaration import TRANSFORMS, Option, check_values
 from tdtcli.options.values import Choice, Text, Whole
 
-_ALL = ("forward", "inverse", "info", "calibrate", "compare", "plot")
+_ALL = (*TRANSFORMS, "info", "calibrate", "compare", "plot")
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ class Hints:
     given_dt: float | None = None  # these two overrule the file, so its doubts need no warning
     given_t0: float | None = None
     is_source: bool = False  # a wavelet, which need not start at rest
+    is_observed: bool = False  # field data, whose samples say nothing about their time axis
 
     def __post_init__(self) -> None:
         check_values(self)

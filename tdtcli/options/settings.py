@@ -1,11 +1,20 @@
 """What the user asks of a transform, checked once and independent of any one trace."""
 
 import math
-from dataclasses import dataclass
-from typing import Annotated
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 from tdtcli.errors import UsageError
-from tdtcli.options.declaration import TRANSFORMS, Option, check_values, declared, flag, given
+from tdtcli.options.declaration import (
+    OF_TRACES,
+    TRANSFORMS,
+    Option,
+    check_values,
+    declared,
+    flag,
+    given,
+)
 from tdtcli.options.values import DURATION, FREQUENCY, Choice, Number, Pairs, Switch, Text, Whole
 from tdtcli.options.wavelet import Shape, Wavelet
 
@@ -15,8 +24,10 @@ SCHEME_NAMES = (
 )  # fmt: skip
 
 _JUDGING = (*TRANSFORMS, "info")
-_GRID = ("inverse", "info")
+_GRID = (*OF_TRACES, "info")
 _TIMING = (*_JUDGING, "calibrate", "plot")
+# For some options, another that says the same.
+_RIVALS = {"every": "sim_dt", "sim_dt": "every", "scheme": "stencil", "stencil": "scheme"}
 
 
 @dataclass(frozen=True)
@@ -125,21 +136,21 @@ class Settings:
         bool,
         Option(
             Switch(),
-            "Undo the slight smoothing of a solver that averages two half steps, or takes a "
+            "The solver smooths its traces slightly, because it averages two half steps or takes a "
             "difference over two steps.",
             _JUDGING,
             stamp_code=8,
-            inverse_only=True,
+            directions=OF_TRACES,
         ),
     ] = False
     wavelet: Annotated[
         Wavelet | None,
         Option(
             Text("FILE|SHAPE:HZ:DELAY"),
-            "The plain wavelet that the run had, as a file or as in ricker:15Hz:0.1s. The inverse "
-            "then does the whole correction, with no `tdt forward`. 'none' overrides --solver.",
-            ("inverse", "info", "calibrate"),
-            inverse_only=True,
+            "The solver's plain wavelet, as a file or as in ricker:15Hz:0.1s. It then needs no "
+            "`tdt forward`. With 'none', the solver has its wavelet from `tdt forward`.",
+            (*OF_TRACES, "info", "calibrate"),
+            directions=OF_TRACES,
         ),
     ] = None
     taper: Annotated[
@@ -185,6 +196,18 @@ class Settings:
             default_text="enough to reach the input's last sample",
         ),
     ] = None
+    out_t0: Annotated[
+        float | None,
+        Option(
+            Number("TIME", "s", least=-1e9),
+            "The time of the first sample to write. The simulation starts at time 0, or at this "
+            "time if it is negative.",
+            ("disperse",),
+            stamp_code=23,
+            default_text="the input's start",
+            directions=("disperse",),
+        ),
+    ] = None
     method: Annotated[
         str,
         Option(
@@ -202,7 +225,7 @@ class Settings:
             Number("SIZE"),
             "The size of the grid's cells, in any unit of length.",
             _GRID,
-            inverse_only=True,
+            directions=OF_TRACES,
             changes_result=False,
         ),
     ] = None
@@ -212,7 +235,7 @@ class Settings:
             Whole(least=2, most=32),
             "The order of the solver's differences in space.",
             _GRID,
-            inverse_only=True,
+            directions=OF_TRACES,
             changes_result=False,
         ),
     ] = None
@@ -222,7 +245,7 @@ class Settings:
             Number("V"),
             "The slowest wave speed that matters: in m/s if --cell is in metres.",
             _GRID,
-            inverse_only=True,
+            directions=OF_TRACES,
             needs_interval=True,
             changes_result=False,
         ),
@@ -234,7 +257,7 @@ class Settings:
             "koene samples the inverse evenly in true frequency.",
             commands=(),
             stamp_code=14,
-            inverse_only=True,
+            directions=("inverse",),
         ),
     ] = "wittsten"
     only_resamples: bool = False  # the scheme is taken to be exact, so only the times change
@@ -248,12 +271,29 @@ class Settings:
         self._check_combinations()
 
     @property
+    def is_forward(self) -> bool:
+        return self.direction == "forward"
+
+    @property
     def is_inverse(self) -> bool:
         return self.direction == "inverse"
 
     @property
+    def is_disperse(self) -> bool:
+        return self.direction == "disperse"
+
+    @property
     def scheme_name(self) -> str:
         return f"stencil {self.stencil}" if self.stencil else self.scheme
+
+    def completed(self, values: Mapping[str, Any]) -> "Settings":
+        """These settings with further values, wherever the user has given none."""
+        free = {
+            name: value
+            for name, value in values.items()
+            if value is not None and not self.stated & {name, _RIVALS.get(name)}
+        }
+        return replace(self, **free)
 
     def needing_interval(self) -> list[str]:
         """The flags whose values mean nothing without the sample interval."""
@@ -272,8 +312,8 @@ class Settings:
             raise UsageError(f"--space-order must be even, such as 4 or 8, not {self.space_order}.")
         if self.quality is not None and self.scheme_name != "leapfrog":
             raise UsageError("--quality is worked out for the leapfrog scheme only. Leave it out.")
-        for name in () if self.is_inverse else given(self):
-            if declared(Settings)[name].inverse_only:
+        for name in given(self):
+            if self.direction not in (directions := declared(Settings)[name].directions):
                 raise UsageError(
-                    f"{flag(name)} belongs to the inverse transform. Leave it out here."
+                    f"{flag(name)} belongs to the {directions[0]} transform. Leave it out here."
                 )

@@ -4,8 +4,7 @@ import math
 import re
 from pathlib import Path
 
-from tdtcli.formats.base import Reader
-from tdtcli.solvers.base import Recording
+from tdtcli.solvers.base import Recording, Seismograms
 from tdtcli.solvers.sofi_family import Injection, SofiJson, SofiSource, has_keys
 
 # Names and delays in periods. Shape 1 is a Ricker wavelet's difference over two steps.
@@ -40,14 +39,12 @@ class Asofi3d(SofiJson):
             for r in rows
         ]
 
-    def recorded_samples(self) -> float | None:
+    def recorded_samples(self) -> int | None:
         return math.ceil(((self.steps or 0) - self._skipped) / self.every)
 
-    def recording(self, reader: Reader) -> Recording | None:
-        if (component := self.component(Path(reader.name).name)) is None:
-            return None
-        # The first sample follows step NDTSHIFT + 1, whose time its header gives in microseconds.
-        lag = self.lag_after(1, component, reader)
-        return Recording(
-            component, lag, self.shape_number == 1, self._skipped * self.positive("DT")
-        )
+    def record_start(self) -> float | None:
+        """The first sample follows step NDTSHIFT + 1. The header has that time in microseconds."""
+        return self._skipped * self.positive("DT")
+
+    def recording(self, component: str, traces: Seismograms) -> Recording:
+        return Recording(component, self.lag_after(1, component, traces), self.shape_number == 1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, TypeVar
 
-from tdtcli.errors import TdtError
+from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.text.decoding import encoding_of
 from tdtcli.options.hints import Hints
@@ -34,7 +34,23 @@ class Recording:
     component: str
     lag: float | None = 0.0  # None where the output states its own
     averaged: bool = False
-    t0: float | None = None  # where the solver starts to record late, and does not say so
+
+
+@dataclass(frozen=True)
+class Seismograms:
+    """The traces that a run's timing is wanted for: its output, or observed data for it."""
+
+    name: str
+    axis: Axis
+    notes: Notes
+    is_observed: bool = False
+    format: str = ""  # of their file
+    channel: str = ""  # an ObsPy trace's, or a DataArray's name
+    output: Reader | None = None  # their file, if the solver wrote it, so that it tells of the run
+
+    @property
+    def file_name(self) -> str:
+        return Path(self.name).name
 
 
 @dataclass(frozen=True)
@@ -67,7 +83,11 @@ class Solver(ABC):
     speed: float | None = None
     layout = WaveletLayout()
     wavelet_keywords: str  # what makes it read a wavelet from the file {}
-    version: str | None = None  # as the user gave it
+    components: Mapping[str, str]  # its names for its outputs, each with the quantity
+    observed_format: str | None = None  # in which it reads observed data, if it needs one
+    # These two are as the user gave them.
+    version: str | None = None
+    component: str | None = None
 
     def __init__(self, path: Path, text: str) -> None:
         self.label = str(path)
@@ -79,21 +99,37 @@ class Solver(ABC):
     @abstractmethod
     def recognises(cls, text: str) -> bool: ...
 
-    def for_run(self, reader: Reader | None, axis: Axis, asked: Settings) -> Self:
-        """A copy for the run that wrote this output, or for one that is still to come."""
+    def for_run(self, traces: Seismograms | None, asked: Settings) -> Self:
+        """A copy for the run that these traces belong to, or for one that a wavelet is for."""
         run = copy.copy(self)
         run.cautions = list(self.cautions)
         return run
 
     @abstractmethod
-    def recording(self, reader: Reader) -> Recording | None:
-        """The timing of this output, or None if nothing shows which component it holds."""
+    def component_of(self, traces: Seismograms) -> str | None:
+        """The component that the traces' name or file shows, if any."""
 
     @abstractmethod
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
-        """The built-in wavelet, or the file that it was given, for this output's shot."""
+    def recording(self, component: str, traces: Seismograms) -> Recording:
+        """The timing of one component."""
 
-    def saved_wavelet(self, reader: Reader) -> WaveletFile | None:
+    @abstractmethod
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
+        """The built-in wavelet, or the file that it was given, for these traces' shot."""
+
+    def records(self, component: str) -> bool:
+        """Whether the run may have this output."""
+        return True
+
+    def record_start(self) -> float | None:
+        """When it starts to record, in seconds, if its output does not say so rightly."""
+        return None
+
+    def simulation_start(self, traces: Seismograms) -> float:
+        """The time that its text or SAC output gives to the start of the simulation."""
+        return 0.0
+
+    def saved_wavelet(self, traces: Seismograms) -> WaveletFile | None:
         """A built-in wavelet as the solver wrote it out."""
         return None
 
@@ -105,8 +141,8 @@ class Solver(ABC):
         """The interval that the solver writes into an SU header, given the true one."""
         return true_interval
 
-    def recorded_samples(self) -> float | None:
-        return self.steps / self.every if self.steps and self.every else None
+    def recorded_samples(self) -> int | None:
+        return self.steps // self.every if self.steps and self.every else None
 
     def wavelet_step(self) -> float | None:
         return self.step

@@ -1,6 +1,7 @@
 """Solvers' wavelets that have no name in --wavelet, as functions of u = frequency·(t − delay)."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -74,3 +75,19 @@ CURVES: dict[str, Curve] = {
 def sampled(shape: Shape, step: float, steps: int) -> Samples:
     values = CURVES[shape.name](shape.frequency * (np.arange(steps) * step - shape.delay))
     return Samples(values.astype("<f8").tobytes(), name=f"built-in {shape.name}")
+
+
+@lru_cache(maxsize=8)
+def filtered_spike(first: int, low: float, high: float, order: int, steps: int) -> Samples:
+    """A spike at step `first`, through Butterworth filters whose corners are in cycles per step.
+
+    The filters are bilinear, with no prewarping. There is no high-pass unless `low` is positive.
+    """
+    from scipy import signal
+
+    values = 1.0 * (np.arange(steps) == first)
+    for corner, kind in ((high, "lowpass"), (low, "highpass")):
+        if corner > 0:
+            analog = signal.butter(order, 2 * np.pi * corner, kind, analog=True, output="zpk")
+            values = signal.sosfilt(signal.zpk2sos(*signal.bilinear_zpk(*analog, 1)), values)
+    return Samples(values.astype("<f8").tobytes(), name="built-in filtered spike")

@@ -7,17 +7,22 @@ import re
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import Self
 
-from tdtcli.formats.base import Reader
+from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.solvers.base import ATTENUATION, WaveletFile
+from tdtcli.solvers import built_in
+from tdtcli.solvers.base import ATTENUATION, Seismograms, WaveletFile
 from tdtcli.solvers.sofi_family import FROM_FILE, Injection, SofiFamily, SofiSource
+from tdtcli.traces import MAX_SAMPLES
 
 _POSITIONS = {
+    "MODE": 1, "FC_SPIKE_1": 18, "FC_SPIKE_2": 19, "ORDER_SPIKE": 20,
     "PHYSICS": 2, "FD_ORDER": 5, "max_relative_error": 6, "DH": 9, "TIME": 10, "DT": 11,
     "QUELLART": 12, "SIGNAL_FILE": 13, "SOURCE_FILE": 16, "RUN_MULTIPLE_SHOTS": 17, "L": 25,
     "MFILE": 23, "NDT": 51, "vx": 53, "vy": 54, "curl": 55, "div": 56, "p": 57,
 }  # fmt: skip
+_SPIKE = 6  # the number of the wavelet
 _SH = 5  # its source type 1 is a force
 
 
@@ -48,9 +53,18 @@ class Denise(SofiFamily):
         if self.number("L") > 0:
             self.caution(f"L = {self.text('L')}", ATTENUATION)
 
-    def component(self, file_name: str) -> str | None:
+    def for_run(self, traces: Seismograms | None, asked: Settings) -> Self:
+        run = super().for_run(traces, asked)
+        if traces and traces.is_observed and self.number("MODE") != 0:
+            run.every = 1  # an inversion or a migration reads a sample a step, whatever NDT is
+        return run
+
+    def component_of(self, traces: Seismograms) -> str | None:
+        # Observed data are DATA_DIR_x.su.shotN, and the same with y and p.
+        if traces.is_observed and (found := re.search(r"_(p|v?[xy])\.", traces.file_name)):
+            return "p" if found[1] == "p" else f"v{found[1][-1]}"
         names = {Path(self.text(key)).name: key for key in ("vx", "vy", "curl", "div", "p")}
-        own = [name for name in names if name and file_name.startswith(name)]
+        own = [name for name in names if name and traces.file_name.startswith(name)]
         return names[max(own, key=len)] if own else None
 
     def sources(self) -> list[SofiSource]:
@@ -69,11 +83,37 @@ class Denise(SofiFamily):
             )
         return sources
 
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         if self.shape_number == FROM_FILE:
-            name = f"{self.text('SIGNAL_FILE')}_shot_{self.shot(reader) or 1}.dat"
-            return WaveletFile(self.locate(name))
-        return self.common([self._shape_of(source) for source in self.firing(reader)])
+            return WaveletFile(self._signal_file(traces))
+        if self.shape_number == _SPIKE:
+            return self._spike(traces)
+        return self.common([self._shape_of(source) for source in self.firing(traces)])
+
+    def _signal_file(self, traces: Seismograms | None) -> Path:
+        """The wavelet's file for this shot, or for the first if the shot is unknown."""
+        stem, shot = self.text("SIGNAL_FILE"), self.shot(traces)
+        path = self.locate(f"{stem}_shot_{shot or 1}.dat")
+        if traces and not shot and self.runs_each_source:
+            others = path.parent.glob(f"{glob.escape(Path(stem).name)}_shot_*.dat")
+            if len({other.read_bytes() for other in others}) > 1:
+                self.caution(
+                    "SIGNAL_FILE",
+                    f"differs between shots, and {traces.name} does not name its shot. The first "
+                    "shot's is taken, which leaves part of the error. Pass --wavelet",
+                )
+        return path
+
+    def _spike(self, traces: Seismograms | None) -> Wavelet:
+        step, order = self.positive("DT"), self.number("ORDER_SPIKE")
+        low, high = self.number("FC_SPIKE_1"), self.number("FC_SPIKE_2")
+        delays = {source.delay for source in self.firing(traces)}
+        if len(delays) != 1 or not (high > 0 and 1 <= order <= 32):
+            raise self.unknown_wavelet(f"QUELLART = {_SPIKE}")
+        # As in every built-in wavelet, the first step has the value for time DT.
+        first = 1 + round(delays.pop() / step)
+        samples = min(2 * (self.steps or 0), MAX_SAMPLES)
+        return built_in.filtered_spike(first, low * step, high * step, round(order), samples)
 
     def _shape_of(self, source: SofiSource) -> Shape:
         frequency, delay = source.frequency, source.delay
@@ -88,12 +128,14 @@ class Denise(SofiFamily):
             return self.shape("gaussian-d1", frequency, 0, periods=1.2)
         raise self.unknown_wavelet(f"QUELLART = {self.shape_number}")
 
-    def saved_wavelet(self, reader: Reader) -> WaveletFile | None:
-        """The saved wavelet starts at DT, and is named after the process that held the source."""
+    def saved_wavelet(self, traces: Seismograms) -> WaveletFile | None:
+        """It saves every NDT-th step, under the number of the process that held the source."""
         stem = f"{self.text('MFILE')}_source_signal"
         for place in (folder / stem for folder in self.folders):
             if paths := sorted(
-                place.parent.glob(f"{glob.escape(place.name)}.*.su.shot{self.shot(reader)}")
+                place.parent.glob(f"{glob.escape(place.name)}.*.su.shot{self.shot(traces)}")
             ):
-                return WaveletFile(max(paths, key=os.path.getmtime), delay=self.positive("DT"))
+                every = round(self.positive("NDT"))
+                newest = max(paths, key=os.path.getmtime)
+                return WaveletFile(newest, every, delay=every * self.positive("DT"))
         return None

@@ -10,21 +10,23 @@ from typing import NamedTuple
 import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
-from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.formats.base import WaveletLayout
 from tdtcli.formats.detection import open_reader
 from tdtcli.formats.seismic.headers import ORDERS, Trace
 from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Solver, WaveletFile
-from tdtcli.solvers.fdelmodc_runs import IS_3D, WAVELET_INTERVAL, runs_in, words_for
+from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Seismograms, Solver, WaveletFile
+from tdtcli.solvers.fdelmodc_runs import IS_3D, WAVELET_INTERVAL, Words, runs_in, words_for
 from tdtcli.solvers.shell import is_known
-from tdtcli.traces import Axis
 from tdtcli.units import seconds
 
 _STRESSES = ("p", "txx", "tyy", "tzz", "txz", "txy", "tyz", "q")
 _VELOCITIES = ("vx", "vy", "vz", "pp", "ss", "dxvx", "dzvz")
+_COMPONENTS = {name: name for name in _STRESSES + _VELOCITIES} | {
+    "p": "pressure", "vx": "velocity", "vy": "velocity", "vz": "velocity",
+}  # fmt: skip
 _OUTPUT = re.compile(rf"(.*?)(?:_(\d{{3}}))?_r({'|'.join(_STRESSES + _VELOCITIES)})(?:\..*)?")
 _SIDES = ("left", "right", "top", "bottom")
 _ONLY_IN_3D = (IS_3D, "ysrc", "yrcv1", "yrcva", "dyrcv", "front", "back")
@@ -60,6 +62,8 @@ class Fdelmodc(Solver):
     name = "fdelmodc"
     layout = WaveletLayout("su")
     wavelet_keywords = "file_src={}"
+    components = _COMPONENTS
+    observed_format = "su"
     # These describe one run, and are set by `for_run`.
     _asked: Settings
     _date: tuple[int, ...]
@@ -86,20 +90,31 @@ class Fdelmodc(Solver):
         made = self._known(WAVELET_INTERVAL)
         self.step = self._known("dt") if "dt" in self.values else made or self._wavelet_interval
 
-    def for_run(self, reader: Reader | None, axis: Axis, asked: Settings) -> "Fdelmodc":
-        run = super().for_run(reader, axis, asked)
-        run._asked, found = asked, reader and _OUTPUT.fullmatch(Path(reader.name).name)
+    def for_run(self, traces: Seismograms | None, asked: Settings) -> "Fdelmodc":
+        run = super().for_run(traces, asked)
+        run._asked, found = asked, traces and _OUTPUT.fullmatch(traces.file_name)
+        if traces and traces.is_observed:
+            run._runs = run._forward_runs()
         run._take_run(found[1] if found else None)
+        if found and found[2] and "rec_ntsam" in run.values and "t0" not in asked.stated:
+            raise UsageError(f"{found[0]} is a later part of a record. Join the parts first.")
         for key, reason in (("grid_dir", "runs backwards"), ("src_random", "scatters its sources")):
             if run._known(key):
                 raise run.refusal(f"{key}={run.text(key)}", reason, f"Run with {key}=0")
-        interval = asked.dt or axis.dt
-        if reader and interval and (asked.sim_dt or asked.every):
+        interval = asked.dt or (traces.axis.dt if traces else None)
+        if asked.is_disperse:  # the data's interval says nothing of the solver's
+            interval, run.step = asked.out_dt, asked.sim_dt or run.step
+        if traces and interval and (asked.sim_dt or asked.every):
             run.step = asked.sim_dt or interval / (asked.every or 1)
         if run.step and (kept := run._known("dtrcv", 0.004) or interval):
             run.every = max(1, math.floor(kept / run.step + 0.5))
             run.steps = round((run._known("tmod") or 0) / run.step) or None
-        run._date, run._is_assumed = run._date_of(reader)
+        if traces and not (run.step and run.every):
+            raise UsageError(
+                f"{self.label} does not show the solver's step, which is its dt= or else the "
+                "interval of its file_src. Put that file back, or pass --sim-dt."
+            )
+        run._date, run._is_assumed = run._date_of(traces)
         run.space_order = round(run._known("iorder", 4) or 0) or None
         if (run._known("ischeme", 3), run.space_order) == (1, 4) and run._date >= _WEIGHTS_CHANGED:
             run.space_weights = _ACOUSTIC_WEIGHTS
@@ -107,6 +122,16 @@ class Fdelmodc(Solver):
             run._read_model()
         run._add_cautions()
         return run
+
+    def _forward_runs(self) -> list[Words]:
+        """The runs that model a shot. A migration's other runs send the observed data back."""
+        runs = [run for run in self._runs if run.get("grid_dir", "0") == "0"]
+        if not runs:
+            raise TdtError(
+                f"{self.label} only runs backwards (grid_dir), so it does not show the shot's "
+                "wavelet or timing. Give the script that also models the source's wavefield."
+            )
+        return runs
 
     def _known(self, key: str, default: float | None = None) -> float | None:
         """A parameter's value, or None if only running the script would show it."""
@@ -125,14 +150,15 @@ class Fdelmodc(Solver):
             f"that may have written this output. Pass {option}."
         )
 
-    def _date_of(self, reader: Reader | None) -> tuple[tuple[int, ...], bool]:
+    def _date_of(self, traces: Seismograms | None) -> tuple[tuple[int, ...], bool]:
         """A date on which fdelmodc had this run's timing, and whether that is only assumed."""
         if self._is_3d():  # which has kept the shift
             return _SHIFT_ADDED, False
         if self.version:
             return _date_in(self.version), False
         # Until October 2023 it wrote the number of receivers into the header word trwf.
-        if isinstance(reader, TraceReader) and Trace.WEIGHT.of(reader.first_header, reader.order):
+        output = traces.output if traces else None
+        if isinstance(output, TraceReader) and Trace.WEIGHT.of(output.first_header, output.order):
             return _SHIFT_ADDED, False
         return _WEIGHTS_CHANGED, True
 
@@ -179,33 +205,28 @@ class Fdelmodc(Solver):
         elif sides := [side for side in _SIDES if self._known(side) == 4]:
             self.caution(f"{sides[0]}=4", f"{SPONGE}. Use the PML, {sides[0]}=2")
 
-    def recorded_samples(self) -> float | None:
+    def recorded_samples(self) -> int | None:
         delay = self._known("rec_delay", 0)
         is_whole = "rec_ntsam" not in self.values and not self._known("plane_wave")
         if not (self.steps and self.every and self.step and is_whole) or delay is None:
             return None
-        return (self.steps - round(delay / self.step)) / self.every + 1
+        intervals = (self.steps - round(delay / self.step)) / self.every
+        return math.floor(intervals + 0.5 * (self._date < _SHIFT_REMOVED)) + 1
 
     def wavelet_samples(self, step: float) -> int | None:
         return round(duration / step) + 1 if (duration := self._known("tmod")) else None
 
-    def recording(self, reader: Reader) -> Recording | None:
-        if not (self.step and self.every):
-            raise UsageError(
-                f"{self.label} does not show the solver's step, which is its dt= or else the "
-                "interval of its file_src. Put that file back, or pass --sim-dt."
-            )
-        stated, start = self._asked.stated, None
-        found = _OUTPUT.fullmatch(Path(reader.name).name)
-        if "t0" not in stated:
-            if found and found[2] and "rec_ntsam" in self.values:
-                raise UsageError(
-                    f"{reader.name} is a later part of a record. Join the parts first."
-                )
-            start = round(self._needed("rec_delay", 0, "--t0") / self.step) * self.step or None
-        if not found:
-            return Recording("", None, t0=start) if stated & {"lag", "averaged"} else None
-        component, averaged = found[3], False
+    def component_of(self, traces: Seismograms) -> str | None:
+        found = _OUTPUT.fullmatch(traces.file_name)
+        return found[3] if found else None
+
+    def record_start(self) -> float | None:
+        assert self.step
+        return round(self._needed("rec_delay", 0, "--t0") / self.step) * self.step or None
+
+    def recording(self, component: str, traces: Seismograms) -> Recording:
+        assert self.every
+        stated, averaged = self._asked.stated, False
         if "averaged" not in stated:
             # Moved onto the other field's grid, a trace is also averaged onto its times.
             usual = 3 if "rrcv" in self.values else 0
@@ -215,12 +236,12 @@ class Fdelmodc(Solver):
                 averaged = self._needed(f"rec_int_{component}", 0, "--lag and --averaged") == 2
             averaged = averaged and self._averages_in_time()
         if "lag" in stated:
-            return Recording(component, None, averaged, start)
+            return Recording(component, None, averaged)
         # It stores step 0 as the second sample, K steps late.
-        lag = 0.5 * (component in _STRESSES) - self.every + self._source_lag(reader)
+        lag = 0.5 * (component in _STRESSES) - self.every + self._source_lag(traces)
         if averaged or self._asked.averaged:
             lag += -0.5 if component == "p" else 0.5
-        return Recording(component, lag, averaged, start)
+        return Recording(component, lag, averaged)
 
     def _averages_in_time(self) -> bool:
         """Whether rec_int_* also averages in time, which at first only the acoustic scheme did."""
@@ -237,7 +258,7 @@ class Fdelmodc(Solver):
     def _is_3d(self) -> bool:
         return any(key in self.values for key in _ONLY_IN_3D)
 
-    def _source_lag(self, reader: Reader) -> float:
+    def _source_lag(self, traces: Seismograms) -> float:
         assert self.every
         if self._date < _SHIFT_ADDED:
             raise UsageError("tdt does not know fdelmodc's timing before release 1.4. Pass --lag.")
@@ -245,7 +266,7 @@ class Fdelmodc(Solver):
         older = 0.5 * self.every + 1.5 if kind < _FORCE_X else 0.5
         newer = 0.5 if kind == _FORCE_X else 0.0
         if self._is_assumed and older != newer:
-            reader.notes.add(
+            traces.notes.add(
                 "version",
                 f"fdelmodc's timing depends on its version, which neither {self.label} nor the "
                 "output shows. A version of 10 April 2025 or later is assumed; for an earlier one "
@@ -253,13 +274,13 @@ class Fdelmodc(Solver):
             )
         return older if self._date < _SHIFT_REMOVED else newer
 
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         if not is_known(self.text("file_src")):
             raise self._unknown("file_src", "--wavelet")
         path, made = self.locate(self.text("file_src")), self._known(WAVELET_INTERVAL)
         if not (self._wavelet_interval and self.step):
             return WaveletFile(path)
-        if reader and made and abs(made - self._wavelet_interval) > 1e-6:
+        if traces and made and abs(made - self._wavelet_interval) > 1e-6:
             self.caution(
                 f"makewave's dt={made:g}",
                 f"is not the interval of {path.name}, {seconds(self._wavelet_interval)}, so that "

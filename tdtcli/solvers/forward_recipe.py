@@ -6,11 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from tdtcli.errors import TdtError, UsageError
-from tdtcli.formats.base import Reader
 from tdtcli.options.settings import Settings
-from tdtcli.solvers.base import Solver, WaveletFile
-from tdtcli.solvers.recipe import Recipe, completed, equivalent, pass_on_cautions
-from tdtcli.traces import Axis
+from tdtcli.solvers.base import Seismograms, Solver, WaveletFile
+from tdtcli.solvers.recipe import Recipe, equivalent, pass_on_cautions
 from tdtcli.units import seconds
 
 
@@ -21,14 +19,15 @@ def step_for(asked: Settings, solver: Solver | None) -> float | None:
 
 
 def forward_recipe(
-    reader: Reader, axis: Axis, asked: Settings, solver: Solver, output: Path | None
+    wavelet: Seismograms, asked: Settings, solver: Solver, output: Path | None
 ) -> Recipe:
     """The settings that give a wavelet one sample for each of the solver's steps."""
-    solver = solver.for_run(None, axis, asked)
-    pass_on_cautions(solver, asked, reader.notes)
-    if (start := reader.source_delay or (axis.t0 if asked.t0 is None else asked.t0) or 0) > 0:
+    solver, axis = solver.for_run(None, asked), wavelet.axis
+    pass_on_cautions(solver, asked, wavelet.notes)
+    delay = wavelet.output.source_delay if wavelet.output else 0
+    if (start := delay or (axis.t0 if asked.t0 is None else asked.t0) or 0) > 0:
         raise TdtError(
-            f"{reader.name} starts {seconds(start)} after the simulation, and {solver.name}'s "
+            f"{wavelet.name} starts {seconds(start)} after the simulation, and {solver.name}'s "
             "wavelet must start with it. Put that many zeros in front, or pass --t0 0."
         )
     interval = asked.dt or axis.dt
@@ -38,7 +37,7 @@ def forward_recipe(
             raise UsageError(f"{solver.label} does not give the solver's step. Pass --sim-dt.")
         step = interval
         if solver.step_is_its_own:
-            reader.notes.add(
+            wavelet.notes.add(
                 "step",
                 f"{solver.name} chooses its own step, which is taken to be the wavelet's interval, "
                 f"{seconds(step)}. If it prints another, pass that as --sim-dt.",
@@ -48,7 +47,7 @@ def forward_recipe(
         found["dt"] = step
     else:
         found |= {"sim_dt": step, "out_dt": step}
-    settings = completed(asked, found)
+    settings = asked.completed(found)
     return Recipe(settings, f"for {solver.name}: {equivalent(settings)}{_advice(solver, output)}")
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import Recording, Solver, WaveletFile
+from tdtcli.solvers.base import Recording, Seismograms, Solver, WaveletFile
 from tdtcli.solvers.gprmax_output import on_half_steps, saved_wavelet
 
 _LIGHT = 299_792_458.0
@@ -32,6 +32,12 @@ _DISPERSIVE = (
 )
 _GEOMETRY = "box|cylinder|sphere|triangle|plate|edge|rx"  # of which a model can have very many
 _COMMAND = re.compile(rf"^#(?!(?:{_GEOMETRY}):)(\w+):(.*)", re.MULTILINE)
+_COMPONENTS = {
+    letter + axis: quantity
+    for letter, quantity in (("E", "electric field"), ("H", "magnetic field"), ("I", "current"))
+    for axis in ("", "x", "y", "z")
+}
+_ALL_FIELDS = "E and H"  # in an output that states each one's lag
 _DEEPEST = 8  # included files within included files
 
 
@@ -39,6 +45,7 @@ class Gprmax(Solver):
     name = "gprMax"
     every = 1
     space_order = 2
+    components = _COMPONENTS
     wavelet_keywords = "#excitation_file: {}, and no #waveform of the same name"
 
     @classmethod
@@ -125,23 +132,33 @@ class Gprmax(Solver):
             files.append((self.locate(file), names, [*options, "linear"][0]))
         return next((entry for entry in files if name in entry[1]), None)
 
-    def recording(self, reader: Reader) -> Recording | None:
-        if not reader.states_lags:
-            return None
+    def component_of(self, traces: Seismograms) -> str | None:
+        return _ALL_FIELDS if traces.output and traces.output.states_lags else None
+
+    def recording(self, component: str, traces: Seismograms) -> Recording:
         kind, name, _ = self._source()
         user = self._user_file(name)
         # An electric current acts at half steps, between the samples of a user's waveform.
-        is_between = kind == "hertzian_dipole" or (
-            kind != "magnetic_dipole" and on_half_steps(reader)
-        )
+        is_between = kind == "hertzian_dipole"
+        if kind in ("voltage_source", "transmission_line"):
+            if traces.output:
+                is_between = on_half_steps(traces.output)
+            elif user:
+                self.caution(
+                    f"#{kind}",
+                    "is taken to read its waveform at whole steps, which only gprMax's output "
+                    "shows. If it reads it at half steps, pass --averaged",
+                )
         averaged = bool(user and user[2] in ("linear", "slinear") and is_between)
         if user and averaged and user[1][0].lower() == "time":
             first = self.read(str(user[0]), "#excitation_file").splitlines()[1:3]
             times = [self.to_number([*line.split(), ""][0], "A time") for line in first]
             averaged = math.isclose(times[-1] - times[0], self.step or 0, rel_tol=1e-3)
-        return Recording("E and H", None, averaged)
+        if component == _ALL_FIELDS:
+            return Recording(component, None, averaged)
+        return Recording(component, 0.0 if component.startswith("E") else -0.5, averaged)
 
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         _, name, start = self._source()
         if user := self._user_file(name):
             path, names, _ = user
@@ -151,7 +168,7 @@ class Gprmax(Solver):
             (tuple(words) for words in self._named("waveform") if words[3:] == [name]), "waveform"
         )
         if kind not in _SHAPES:
-            if reader and (saved := saved_wavelet(reader)):
+            if traces and traces.output and (saved := saved_wavelet(traces.output)):
                 return saved
             raise self.unknown_wavelet(f"#waveform: {kind}")
         shape, scale, periods = _SHAPES[kind]

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import SPONGE, VISCOELASTIC, Recording, Solver, WaveletFile
+from tdtcli.solvers.base import SPONGE, VISCOELASTIC, Recording, Seismograms, Solver, WaveletFile
 
 _LINE = re.compile(r"""^[ \t]*(\w+)[ \t]*=[ \t]*("[^"\n]*"|'[^'\n]*'|[^\s!#]*)""", re.MULTILINE)
 # It stores the stresses of the stated time and the velocities of half a step later, and adds the
@@ -20,6 +20,11 @@ _OUTPUTS = {
     "U": ("displacement", 1.0),
     "E": ("strain", 1.0),
 }
+_COMPONENTS = {
+    letter + axes: quantity
+    for letter, (quantity, _) in _OUTPUTS.items()
+    for axes in (("x", "y", "z") if letter in "VU" else ("xx", "yy", "zz", "yz", "xz", "xy"))
+}
 _SHAPES = {"kupper": "sin3", "texp": "Brune pulse", "cosine": "cosine", "boxcar": "boxcar"}
 _SHAPES |= {"triangle": "triangle", "herrmann": "herrmann"}
 _LOSSLESS = 1e4  # a quality factor
@@ -28,6 +33,7 @@ _LOSSLESS = 1e4  # a quality factor
 class Openswpc(Solver):
     name = "OpenSWPC"
     space_order = 4
+    components = _COMPONENTS
 
     @classmethod
     def recognises(cls, text: str) -> bool:
@@ -58,12 +64,20 @@ class Openswpc(Solver):
     def hints_for(self, output: Path, hints: Hints) -> Hints:
         return replace(hints, given_t0=hints.given_t0 or 0.0)  # so SAC's origin time is no doubt
 
-    def recording(self, reader: Reader) -> Recording | None:
-        found = re.search(r"\.([SVUE])[xyz]{1,2}\.", Path(reader.name).name)
-        # The simulation starts at tbeg, which is in the header as b.
-        return Recording(*_OUTPUTS[found[1]], t0=0.0) if found else None
+    def component_of(self, traces: Seismograms) -> str | None:
+        found = re.search(r"\.([SVUE][xyz]{1,2})\.", traces.file_name)
+        return found[1] if found else None
 
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+    def recording(self, component: str, traces: Seismograms) -> Recording:
+        return Recording(*_OUTPUTS[component[0]])
+
+    def record_start(self) -> float | None:
+        return 0.0
+
+    def simulation_start(self, traces: Seismograms) -> float:
+        return self.number("tbeg", 0)
+
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         if self.text("stf_format", "") == "psmeca":
             raise self.unknown_wavelet("The rise time for stf_format = 'psmeca'")
         name, shapes = _SHAPES.get(self.text("stftype", "kupper"), "sin3"), []

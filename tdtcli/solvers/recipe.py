@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
+from tdtcli.formats import provenance
 from tdtcli.formats.base import History, Reader
 from tdtcli.options.declaration import declared, flag, given
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Shape, Wavelet
-from tdtcli.solvers import built_in
-from tdtcli.solvers.base import Solver, WaveletFile
+from tdtcli.solvers import built_in, components
+from tdtcli.solvers.base import Seismograms, Solver, WaveletFile
 from tdtcli.traces import Axis
 from tdtcli.transforms import wavelets
 from tdtcli.transforms.sampling import MAX_SPAN, settings_for, steps_per_sample
@@ -32,8 +33,7 @@ _SAME_WARP = {
     "lax-wendroff4": "lax-wendroff4-sw4",
     "lax-wendroff4-source": "lax-wendroff4-sw4",
 }  # in the forward transform
-_RIVALS = {"every": "sim_dt", "sim_dt": "every", "scheme": "stencil"}  # which says the same
-_SAMPLE_SLACK = 2.5  # solvers differ in how they count the two ends
+_SAMPLE_SLACK = 3  # solvers differ in how they count the two ends
 
 
 @dataclass(frozen=True)
@@ -43,49 +43,49 @@ class Recipe:
 
 
 def recipe_for(reader: Reader, axis: Axis, asked: Settings, solver: Solver | None) -> Recipe:
-    """The settings for the inverse transform of a solver's output, with their explanation."""
+    """The settings for the traces in a file, from the solver and from what the file shows of it."""
+    # What `disperse` wrote is still observed data, when `inverse` is to undo that.
+    is_observed = asked.is_disperse or provenance.latest(reader.history) == "disperse"
+    output = None if is_observed else reader
     if solver is None:
+        if output is None:
+            return Recipe(asked)
         if reader.solver == "gprMax" and asked.is_inverse:
             from tdtcli.solvers.gprmax_output import settings_in_output
 
-            asked = completed(asked, settings_in_output(reader, asked.stated))
+            asked = asked.completed(settings_in_output(reader, asked.stated))
         return Recipe(asked, _check_scheme(reader, asked))
-
-    solver = solver.for_run(reader, axis, asked)
-    if reader.solver not in (None, solver.name):
+    if output and output.solver not in (None, solver.name):
         raise TdtError(
             f"{reader.name} comes from {reader.solver}, but {solver.label} is for {solver.name}. "
             "Give the parameter file that the run had."
         )
+    traces = Seismograms(reader.name, axis, reader.notes, is_observed, reader.format, output=output)
+    return solver_recipe(traces, asked, solver)
+
+
+def solver_recipe(traces: Seismograms, asked: Settings, solver: Solver) -> Recipe:
+    """The settings with which `inverse` or `disperse` suits this solver, and their explanation."""
+    solver = solver.for_run(traces, asked)
     found = {name: getattr(solver, name) for name in ("scheme", "cell", "space_order", "speed")}
     found["space_weights"] = None if "space_order" in asked.stated else solver.space_weights
-    recording = solver.recording(reader)
-    found |= _timing(reader, axis, asked, solver)
+    recording = components.recording_of(traces, solver)
+    found |= (_solver_times if asked.is_disperse else _output_times)(traces, asked, solver)
     if recording:
-        found |= {"lag": recording.lag, "averaged": recording.averaged, "t0": recording.t0}
+        found |= {"lag": recording.lag, "averaged": recording.averaged}
     elif not asked.stated & {"lag", "averaged"}:
         raise UsageError(
-            f"Cannot tell which of {solver.name}'s outputs {reader.name} is, and their timings "
-            "differ. Give it under the name that the solver gave it, or pass --lag, and "
-            "--averaged if it needs that."
+            f"Cannot tell which of {solver.name}'s outputs {traces.name} is, and their timings "
+            f"differ. Pass --component with one of {components.choices(solver)}; or pass --lag, "
+            "and --averaged if it needs that."
         )
-    settings, source = completed(asked, found), "the wavelet is as you say"
+    settings, source = asked.completed(found), "the wavelet is as you say"
     if "wavelet" not in asked.stated:
-        wavelet, source = _wavelet(reader, axis, settings, solver)
+        wavelet, source = _wavelet(traces, settings, solver)
         settings = replace(settings, wavelet=wavelet)
-    pass_on_cautions(solver, asked, reader.notes)
-    component = f" {recording.component}".rstrip() if recording else ""
+    pass_on_cautions(solver, asked, traces.notes)
+    component = f" {recording.component}" if recording else ""
     return Recipe(settings, f"{solver.name}{component}: {source}; {equivalent(settings)}")
-
-
-def completed(asked: Settings, found: dict[str, Any]) -> Settings:
-    """Fill in these values wherever the user has given none."""
-    free = {
-        name: value
-        for name, value in found.items()
-        if value is not None and not asked.stated & {name, _RIVALS.get(name)}
-    }
-    return replace(asked, **free)
 
 
 def pass_on_cautions(solver: Solver, asked: Settings, notes: Notes) -> None:
@@ -124,9 +124,12 @@ def _check_scheme(reader: Reader, settings: Settings) -> str:
     return ""
 
 
-def _timing(reader: Reader, axis: Axis, asked: Settings, solver: Solver) -> dict[str, Any]:
-    """The steps per sample and the true interval, once the traces are seen to agree with them."""
+def _output_times(traces: Seismograms, asked: Settings, solver: Solver) -> dict[str, Any]:
+    """The true times of a solver's output, once the traces are seen to agree with them."""
+    axis = traces.axis
     found: dict[str, Any] = {"every": solver.every}
+    if "t0" not in asked.stated:
+        found["t0"] = solver.record_start()
     if asked.stated & {"every", "sim_dt"}:
         return found
     problem = None
@@ -135,7 +138,7 @@ def _timing(reader: Reader, axis: Axis, asked: Settings, solver: Solver) -> dict
         slack = max(axis.rounding, 1e-5 * interval)
         if axis.dt is None or abs(axis.dt - interval) > 1e-6 * interval:
             found["dt"] = interval
-        is_as_written = reader.format == "su" and axis.dt == solver.stated_interval(interval)
+        is_as_written = traces.format == "su" and axis.dt == solver.stated_interval(interval)
         if axis.dt and abs(axis.dt - interval) > slack and not is_as_written:
             problem = (
                 f"it keeps a sample every {seconds(interval)} ({solver.every} × "
@@ -143,43 +146,102 @@ def _timing(reader: Reader, axis: Axis, asked: Settings, solver: Solver) -> dict
             )
     expected = solver.recorded_samples()
     if not problem and expected and abs(axis.samples - expected) > _SAMPLE_SLACK:
-        is_window = axis.samples < expected and (axis.t0 or 0) > 0
-        problem = (
-            None
-            if is_window
-            else f"it records {expected:,.0f} samples, and they have {axis.samples:,}"
-        )
+        is_window = axis.samples < expected and (axis.t0 or asked.t0 or 0) > 0
+        if not is_window:
+            problem = f"it records {expected:,} samples, and they have {axis.samples:,}"
     if problem:
         raise TdtError(
-            f"{solver.label} contradicts the traces of {reader.name}: {problem}. Give the file "
+            f"{solver.label} contradicts the traces of {traces.name}: {problem}. Give the file "
             "that the run had; or, if you have cut or resampled the traces, pass --sim-dt."
         )
     return found
 
 
-def _wavelet(
-    reader: Reader, axis: Axis, settings: Settings, solver: Solver
-) -> tuple[Wavelet | None, str]:
-    """The wavelet that the inverse must allow for, if any, and why."""
+def _solver_times(traces: Seismograms, asked: Settings, solver: Solver) -> dict[str, Any]:
+    """The step of the solver, and the times at which it compares its traces with observed data."""
+    step = asked.sim_dt or solver.wavelet_step()
+    if step is None:
+        raise UsageError(f"{solver.label} does not give the solver's step. Pass --sim-dt.")
+    usual = (solver.step or step) * (solver.every or 1)
+    interval = asked.out_dt or step * (asked.every or solver.every or 1)
+    found: dict[str, Any] = {"sim_dt": step, "out_dt": float(f"{interval:.15g}")}
+    if "dt" not in asked.stated:
+        found["dt"] = _observed_interval(traces, solver, interval)
+    if "out_samples" not in asked.stated:
+        samples = solver.recorded_samples() or (not solver.every and solver.wavelet_samples(step))
+        if not samples:
+            raise UsageError(
+                f"{solver.label} does not show how many samples the run records. Pass "
+                "--out-samples."
+            )
+        found["out_samples"] = max(round(samples * usual / interval), 1)
+    if "out_t0" not in asked.stated:
+        found["out_t0"] = _first_time(traces, asked, solver)
+    return found
+
+
+def _observed_interval(traces: Seismograms, solver: Solver, interval: float) -> float | None:
+    """The data's interval, where that is not the one that its file states."""
+    stated = traces.axis.dt
+    if stated is None:
+        raise UsageError(
+            f"{traces.name} does not give its sample interval, which need not be the solver's "
+            f"({seconds(interval)}). Pass --dt."
+        )
+    if abs(stated - interval) <= 1e-6 * interval:
+        return None
+    if traces.format == "su" and stated == solver.stated_interval(interval) < interval / 2:
+        return interval
+    if abs(stated - interval) < 0.999 * traces.axis.rounding:
+        traces.notes.add(
+            "rounded interval",
+            f"{traces.name} is taken to have exactly the interval that it states, "
+            f"{seconds(stated)}. If its header only rounds the solver's, pass --dt {interval:.9g}.",
+        )
+    return None
+
+
+def _first_time(traces: Seismograms, asked: Settings, solver: Solver) -> float:
+    """The time of the solver's first sample, on the clock of the observed data.
+
+    Some solvers count time from the source's centre in text and SAC, and so start before zero.
+    """
+    start = asked.t0 if "t0" in asked.stated else traces.axis.t0
+    origin = 0.0
+    if start is not None and (start < 0 or traces.format in ("text", "sac")):
+        origin = solver.simulation_start(traces)
+    if origin > 0:
+        raise UsageError(
+            f"The simulation of {solver.label} starts at {seconds(origin)}. Pass --out-t0 0, and "
+            "--t0 with the time by which the data starts after that."
+        )
+    return float(f"{origin:.15g}") + (solver.record_start() or 0.0)
+
+
+def _wavelet(traces: Seismograms, settings: Settings, solver: Solver) -> tuple[Wavelet | None, str]:
+    """The wavelet that the transform must allow for, if any, and why."""
     try:
-        source = solver.wavelet(reader)
+        source = solver.wavelet(traces)
     except TdtError:
-        if (saved := solver.saved_wavelet(reader)) is None:
+        if (saved := solver.saved_wavelet(traces)) is None:
             raise
         source = None
     else:
         if isinstance(source, WaveletFile):
-            return _from_file(source, reader, settings, solver)
-        saved = solver.saved_wavelet(reader)
-    resolved = settings_for(axis, settings)
+            return _from_file(source, traces.notes, settings, solver)
+        # An inversion saves the wavelet of its latest stage, whose filter it gives the data too.
+        saved = None if traces.is_observed else solver.saved_wavelet(traces)
+    resolved = settings_for(traces.axis, settings)
     every = steps_per_sample(resolved)
     step = (resolved.dt or 1) / every
     if isinstance(source, Shape) and source.name not in SHAPE_NAMES:
-        steps = max(resolved.t0 or 0, 0) / step + axis.samples * every
+        steps = max(resolved.t0 or 0, 0) / step + traces.axis.samples * every
+        steps = max(steps, solver.steps or 0) if traces.is_observed else steps
         source = built_in.sampled(source, step, min(math.ceil(2 * steps), MAX_SPAN))
     if saved:
         written = _read(saved, saved.path.stat().st_mtime_ns)[0]
-        written = replace(written, dt=step if saved.delay else None, t0=saved.delay, rounding=0.0)
+        interval = step * (saved.every or 1) if saved.delay else None
+        written = replace(written, dt=interval, t0=saved.delay, rounding=0.0)
         if source is None or not _is_the_same(source, written, step):
             return written, f"the wavelet that it saved, {written}, is corrected for here"
     return source, "its built-in wavelet is corrected for here"
@@ -188,16 +250,18 @@ def _wavelet(
 def _is_the_same(rebuilt: Wavelet, saved: Samples, step: float) -> bool:
     """Whether two wavelets agree apart from size. The rebuilt one then has more digits."""
     theirs, first = np.frombuffer(saved.content), round(saved.t0 / step)
+    stride = round((saved.dt or step) / step)
     if isinstance(rebuilt, Shape):
-        ours = wavelets.sampled(rebuilt, step, first + theirs.size)[first:]
+        whole = wavelets.sampled(rebuilt, step, first + stride * theirs.size)
     else:
-        ours = np.frombuffer(rebuilt.content)[first:][: theirs.size]
+        whole = np.frombuffer(rebuilt.content)
+    ours = whole[first::stride][: theirs.size]
     theirs = theirs[: ours.size] / np.abs(theirs).max()
     return bool((ours @ theirs) ** 2 > (1 - 1e-7) * (ours @ ours) * (theirs @ theirs))
 
 
 def _from_file(
-    source: WaveletFile, reader: Reader, settings: Settings, solver: Solver
+    source: WaveletFile, notes: Notes, settings: Settings, solver: Solver
 ) -> tuple[Wavelet | None, str]:
     from tdtcli.formats.wavelet_file import forward_record
 
@@ -209,15 +273,15 @@ def _from_file(
         )
     samples, history, warnings = _read(source, source.path.stat().st_mtime_ns)
     for warning in warnings:
-        reader.notes.add(warning, warning)
+        notes.add(warning, warning)
     if record := forward_record(history):
-        _check_forward(record, samples, source, settings, solver, reader.notes)
+        _check_forward(record, samples, source, settings, solver, notes)
         return None, f"{name} has had the forward transform"
     if source.every is not None:
         interval = source.every * solver.step if source.every != 1 and solver.step else None
         samples = replace(samples, dt=interval, t0=0.0, rounding=0.0)
     if appearance(samples, scheme_of(settings)) == "transformed":
-        reader.notes.add(
+        notes.add(
             "unrecorded",
             f"{name} has no record of the forward transform, but plainly shows it, so it is taken "
             "to have had it. Pass --wavelet none to confirm that, or --wavelet with its name.",
@@ -225,7 +289,7 @@ def _from_file(
         return None, f"{name} shows the forward transform"
     if source.delay:
         samples = replace(samples, dt=samples.dt or solver.step, t0=samples.t0 + source.delay)
-    return samples, f"{name} has no record of the forward transform, so the inverse corrects for it"
+    return samples, f"{name} has no record of the forward transform, so it is corrected for here"
 
 
 @lru_cache(maxsize=8)

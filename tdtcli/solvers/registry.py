@@ -28,7 +28,7 @@ _RELATIVES = {
 _YOUR_OWN = "give --sim-dt and --lag yourself; `tdt calibrate` finds the lag"
 
 
-def read_solver(path: Path, version: str | None = None) -> Solver:
+def read_solver(path: Path, version: str | None = None, component: str | None = None) -> Solver:
     """Whichever solver's parameter file this is, by its content."""
     try:
         text = text_in(path) or ""
@@ -43,7 +43,7 @@ def read_solver(path: Path, version: str | None = None) -> Solver:
             )
     if known:
         solver = known(path, text)
-        solver.version = version
+        solver.version, solver.component = version, component
         return solver
     raise TdtError(
         f"{path} is not the parameter file of a solver that tdt knows "

@@ -3,9 +3,12 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Self
 
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Settings
+from tdtcli.solvers.base import Seismograms
 from tdtcli.solvers.sofi_family import FROM_FILE, Injection, SofiJson, SofiSource, has_keys
 
 _SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0)}  # and periods of delay
@@ -26,12 +29,20 @@ class Sofi2d(SofiJson):
         super().__init__(path, text)
         self.cell = self.positive("DH")
         self.use_weights(self.positive("FDORDER"), self.number("MAXRELERROR", 0))
-        if self.text("MODE", "FW") == "FWI":
-            self.caution(
+        self._is_inversion = self.text("MODE", "FW") == "FWI"
+        if self._is_inversion:  # which keeps every step, whatever NDT is
+            self.every = 1
+
+    def for_run(self, traces: Seismograms | None, asked: Settings) -> Self:
+        run = super().for_run(traces, asked)
+        # A stage filters the observed data as it does the wavelet.
+        if self._is_inversion and not (traces and traces.is_observed):
+            run.caution(
                 "MODE FWI",
                 "lets each stage of the inversion filter or replace the wavelet, which leaves part "
                 "of the error. If it did, pass the wavelet that it saved as --wavelet",
             )
+        return run
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
         """Its text and binary output have one trace after another, and no header."""

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
 
-from tdtcli.formats.base import Reader
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Solver, WaveletFile
+from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Seismograms, Solver, WaveletFile
 
 FROM_FILE = 3  # the number of the shape
+_COMPONENTS = {
+    "p": "pressure", "vx": "velocity", "vy": "velocity", "vz": "velocity", "div": "divergence",
+    "curl": "curl",
+}  # fmt: skip
 _PAIR = re.compile(r'"([^"\n]+)"\s*:\s*(?:"([^"\n]*)|([^",\n]*))')
 # Holberg's (1987) weights for errors in group speed of 0.1, 0.5, 1 and 3%, at orders 2 to 12.
 _HOLBERG = (
@@ -44,16 +47,14 @@ def has_keys(text: str, *keys: str) -> bool:
 
 
 class SofiFamily(Solver):
+    components = _COMPONENTS
+    observed_format = "su"
     every: int
     shape_number: int
     runs_each_source: bool
 
     @abstractmethod
     def sources(self) -> list[SofiSource]: ...
-
-    @abstractmethod
-    def component(self, file_name: str) -> str | None:
-        """The component that a file's name shows: p, vx, vy, vz, div or curl."""
 
     def use_weights(self, order: float, table: float) -> None:
         """Set the weights in space: Taylor's for table 0, and Holberg's for tables 1 to 4."""
@@ -63,28 +64,27 @@ class SofiFamily(Solver):
                 row = _HOLBERG[int(table) - 1].split(";")[int(order) // 2 - 1]
                 self.space_weights = tuple(map(float, row.split()))
 
-    def shot(self, reader: Reader | None) -> int | None:
-        found = reader and re.search(r"\.shot(\d+)", Path(reader.name).name)
+    def shot(self, traces: Seismograms | None) -> int | None:
+        found = traces and re.search(r"\.shot(\d+)", traces.file_name)
         return int(found[1]) if found else None
 
-    def firing(self, reader: Reader | None) -> list[SofiSource]:
-        sources, shot = self.sources(), self.shot(reader)
+    def firing(self, traces: Seismograms | None) -> list[SofiSource]:
+        """The sources of these traces' shot, or all sources if the shot is unknown."""
+        sources, shot = self.sources(), self.shot(traces)
         return sources[shot - 1 : shot] if shot and self.runs_each_source else sources
 
-    def lag_after(self, steps: int, component: str, reader: Reader) -> float:
+    def lag_after(self, steps: int, component: str, traces: Seismograms) -> float:
         """The lag of an output whose first sample is taken after so many steps."""
-        is_force = self.the_one((s.kind is Injection.FORCE for s in self.firing(reader)), "type")
+        is_force = self.the_one((s.kind is Injection.FORCE for s in self.firing(traces)), "type")
         # Velocities are half a step behind the stresses, and a source in the stresses acts half a
         # step after one in the velocities.
         lag = steps - 0.5 * (component != "p") - 0.5 * (not is_force)
         # A built-in wavelet's first sample is its value at DT, and a file's that at 0.
         return lag + (self.shape_number != FROM_FILE)
 
-    def recording(self, reader: Reader) -> Recording | None:
-        if (component := self.component(Path(reader.name).name)) is None:
-            return None
-        kind = self.the_one((source.kind for source in self.firing(reader)), "type")
-        lag = self.lag_after(self.every, component, reader)
+    def recording(self, component: str, traces: Seismograms) -> Recording:
+        kind = self.the_one((source.kind for source in self.firing(traces)), "type")
+        lag = self.lag_after(self.every, component, traces)
         return Recording(component, lag, kind is Injection.DIFFERENCED_STRESS)
 
 
@@ -118,8 +118,8 @@ class SofiJson(SofiFamily):
         if self.number("L", 0) > 0 and self.text("WEQ", "V").startswith("V"):
             self.caution(f"L {self.text('L')}", ATTENUATION)
 
-    def component(self, file_name: str) -> str | None:
-        found = re.findall(r"(?:^|_)(v[xyz]|p|div|curl|rot)(?=\.|$)", file_name)
+    def component_of(self, traces: Seismograms) -> str | None:
+        found = re.findall(r"(?:^|_)(v[xyz]|p|div|curl|rot)(?=\.|$)", traces.file_name)
         return found[-1] if found else None
 
     def source_rows(self, least: int) -> Iterator[list[float]]:
@@ -127,12 +127,12 @@ class SofiJson(SofiFamily):
             if len(words := line.split()) >= least and not re.search("[#%]", line):
                 yield [self.to_number(word, "A value of SOURCE_FILE") for word in words[:10]]
 
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         if self.shape_number == FROM_FILE:
             return WaveletFile(self.locate(self.text("SIGNAL_FILE")))
         if self.shape_number not in self.shapes:
             raise self.unknown_wavelet(f"SOURCE_SHAPE {self.shape_number}")
         name, periods = self.shapes[self.shape_number]
         return self.common(
-            [self.shape(name, s.frequency, s.delay, periods) for s in self.firing(reader)]
+            [self.shape(name, s.frequency, s.delay, periods) for s in self.firing(traces)]
         )

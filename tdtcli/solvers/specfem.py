@@ -4,10 +4,11 @@ import math
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Self
 
-from tdtcli.formats.base import Reader
 from tdtcli.options.hints import Hints
-from tdtcli.solvers.base import Recording, Solver
+from tdtcli.options.settings import Settings
+from tdtcli.solvers.base import Recording, Seismograms, Solver
 
 _COMPONENTS = {
     "d": "displacement", "v": "velocity", "a": "acceleration", "p": "pressure",
@@ -33,6 +34,8 @@ def has_keys(text: str, *keys: str) -> bool:
 
 
 class Specfem(Solver):
+    components = _COMPONENTS
+
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
         self.values = dict(reversed(assignments(text)))  # the first of two wins
@@ -42,13 +45,8 @@ class Specfem(Solver):
         self.every = round(self.positive("NTSTEP_BETWEEN_OUTPUT_SAMPLE", older))
         self.steps = self.every * math.ceil(self.positive("NSTEP") / self.every)
         self.uses_trick = self.is_on("USE_TRICK_FOR_BETTER_PRESSURE")
-        for key, forward in (("SIMULATION_TYPE", 1), ("NOISE_TOMOGRAPHY", 0)):
-            if self.number(key, forward) != forward:
-                raise self.refusal(
-                    f"{key} = {self.text(key)}",
-                    "is not a plain forward run",
-                    f"Give the file of a run with {key} = {forward}",
-                )
+        self.observed_format = "su" if self.is_on("SU_FORMAT") else None
+        self._require_forward("NOISE_TOMOGRAPHY", 0)
         if self.is_on("STACEY_ABSORBING_CONDITIONS"):
             self.caution(
                 "STACEY_ABSORBING_CONDITIONS",
@@ -56,34 +54,48 @@ class Specfem(Solver):
                 "waves have met the boundary",
             )
 
-    def start_time(self, reader: Reader) -> float | None:
-        """The first sample's time from the source's centre, which text and HDF5 output states."""
-        return reader.found.time.t0 if reader.format in ("text", "hdf5") else None
+    def for_run(self, traces: Seismograms | None, asked: Settings) -> Self:
+        # An adjoint run shares its step and source with the forward run that data are compared to.
+        if not (traces and traces.is_observed):
+            self._require_forward("SIMULATION_TYPE", 1)
+        return super().for_run(traces, asked)
 
-    def written_with(self, reader: Reader | None, name: str) -> Path | None:
+    def _require_forward(self, key: str, forward: int) -> None:
+        if self.number(key, forward) != forward:
+            raise self.refusal(
+                f"{key} = {self.text(key)}",
+                "is not a plain forward run",
+                f"Give the file of a run with {key} = {forward}",
+            )
+
+    def stated_start(self, traces: Seismograms | None) -> float | None:
+        """The first sample's time from the source's centre, which text and HDF5 output states."""
+        is_stated = traces and traces.output and traces.format in ("text", "hdf5")
+        return traces.axis.t0 if traces and is_stated else None
+
+    def written_with(self, traces: Seismograms | None, name: str) -> Path | None:
         """A file that the run wrote beside this output, or else into OUTPUT_FILES."""
-        places = (
-            [Path(reader.name).parent / name, self.locate(f"OUTPUT_FILES/{name}")] if reader else []
-        )
+        places = [Path(traces.name).parent / name] if traces and traces.output else []
+        places += [self.locate(f"OUTPUT_FILES/{name}")] if traces else []
         return next((place.absolute() for place in places if place.is_file()), None)
 
     def beside(self, name: str) -> str:
         """The path of a file in the Par_file's folder."""
         return str(self.folders[1] / name)
 
-    def recording(self, reader: Reader) -> Recording | None:
-        found = _OUTPUT.search(Path(reader.name).name)
-        if not found:
-            return None
-        letter = "".join(found.groups(""))
+    def component_of(self, traces: Seismograms) -> str | None:
+        found = _OUTPUT.search(traces.file_name)
+        return "".join(found.groups("")) if found else None
+
+    def recording(self, component: str, traces: Seismograms) -> Recording:
         # Newmark's velocity is the mean of two half steps.
-        return Recording(_COMPONENTS[letter], averaged=letter == "v")
+        return Recording(_COMPONENTS.get(component, component), averaged=component == "v")
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
         found = re.search(r"_file_(single|double)_\w\.bin$", output.name)
         if not found or hints.format:
             return hints
-        samples = hints.samples or round(self.recorded_samples() or 0)
+        samples = hints.samples or self.recorded_samples()
         return replace(hints, format="raw", samples=samples, is_double=found[1] == "double")
 
     def stated_interval(self, true_interval: float) -> float:

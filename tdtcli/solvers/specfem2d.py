@@ -1,13 +1,14 @@
 """SPECFEM2D: DATA/Par_file, with DATA/SOURCE beside it."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.solvers.base import VISCOELASTIC, WaveletFile
+from tdtcli.solvers.base import VISCOELASTIC, Seismograms, WaveletFile
 from tdtcli.solvers.specfem import (
     SAVED_WAVELET,
     TRIANGLE_DECAY,
@@ -19,7 +20,9 @@ from tdtcli.solvers.specfem import (
 from tdtcli.units import seconds
 
 _SHAPES = {1: "ricker", 2: "gaussian-d1", 3: "gaussian", 4: "gaussian", 5: "step"}
-_FROM_FILE = 8
+_FROM_FILE, _ORMSBY = 8, 11
+_PERIODS_OF_DELAY = {5: 2.0, 10: 0.0, _ORMSBY: 2.0}  # by type, where they are not 1.2
+_SEISMOTYPES = {"1": "d", "2": "v", "3": "a", "4": "p", "5": "c", "6": "x"}
 
 
 class Specfem2d(Specfem):
@@ -59,21 +62,39 @@ class Specfem2d(Specfem):
             sources[-1]["tshift" if key == "t0" else key] = value  # its name in older files
         return sources[: round(self.positive("NSOURCES", 1))]
 
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+    def _kind_of(self, source: dict[str, str]) -> int:
+        return round(self.to_number(source.get("time_function_type", ""), "time_function_type"))
+
+    def _frequency_of(self, source: dict[str, str]) -> float:
+        kind = self._kind_of(source)
+        if kind in (4, 5):  # the Dirac and Heaviside functions are as sharp as the step allows
+            return 1 / (10 * self.positive("DT"))
+        return 35.0 if kind == _ORMSBY else self.to_number(source.get("f0", ""), "f0")
+
+    def _delay_of(self, source: dict[str, str]) -> float:
+        """The time of a source's centre after the simulation's start, without USER_T0."""
+        periods = _PERIODS_OF_DELAY.get(self._kind_of(source), 1.2)
+        shift = self.to_number(source.get("tshift", ""), "tshift")
+        return self.shape("", self._frequency_of(source), shift, periods).delay
+
+    def simulation_start(self, traces: Seismograms) -> float:
+        return -(self.number("USER_T0", 0) or min(map(self._delay_of, self._sources())))
+
+    def records(self, component: str) -> bool:
+        numbers = re.findall(r"\d+", self.text("seismotype", ""))
+        return not numbers or component in (_SEISMOTYPES.get(number) for number in numbers)
+
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         sources = self._sources()
-        kinds = [
-            round(self.to_number(s.get("time_function_type", ""), "time_function_type"))
-            for s in sources
-        ]
-        if (kind := self.the_one(kinds, "wavelet")) == _FROM_FILE:
+        if (kind := self.the_one(map(self._kind_of, sources), "wavelet")) == _FROM_FILE:
             files = ((s.get("name_of_source_file", ""), s.get("tshift")) for s in sources)
             path = self.locate(self.the_one(files, "wavelet or delay")[0])
-            return self._two_columns(path) if reader else WaveletFile(path)
+            return self._two_columns(path) if traces else WaveletFile(path)
         if kind not in _SHAPES:
             raise self.unknown_wavelet(f"time_function_type = {kind:g}")
         shapes = [self._shape_of(source, kind) for source in sources]
         start = self.number("USER_T0", 0) or min(shape.delay for shape in shapes)
-        stated = reader and self.start_time(reader)
+        stated = self.stated_start(traces)
         if stated and abs(stated + start) > 1e-3 * max(start, 1 / shapes[0].frequency):
             raise TdtError(
                 f"{self.label} contradicts the traces: with the f0 and tshift of its SOURCE file "
@@ -83,23 +104,20 @@ class Specfem2d(Specfem):
         return self.common(shapes)
 
     def _shape_of(self, source: dict[str, str], kind: int) -> Shape:
-        frequency, shift = (self.to_number(source.get(key, ""), key) for key in ("f0", "tshift"))
-        if kind in (4, 5):  # the Dirac and Heaviside functions are as sharp as the step allows
-            frequency = 1 / (10 * self.positive("DT"))
-        name = _SHAPES[kind]
+        name, frequency = _SHAPES[kind], self._frequency_of(source)
         name = TWICE_DIFFERENTIATED.get(name, name) if self.uses_trick else name
-        shape = self.shape(name, frequency, shift, periods=2 if name == "step" else 1.2)
+        shape = self.shape(name, frequency, self._delay_of(source))
         if start := self.number("USER_T0", 0):
-            shape = replace(shape, delay=start + shift)
+            shape = replace(shape, delay=start + self.to_number(source["tshift"], "tshift"))
         if name == "step":
             shape = replace(shape, frequency=frequency * TRIANGLE_DECAY / (5 / 3) / math.pi)
         return shape
 
-    def saved_wavelet(self, reader: Reader) -> WaveletFile | None:
+    def saved_wavelet(self, traces: Seismograms) -> WaveletFile | None:
         """Every run saves the wavelet of its first source."""
         keys = ("time_function_type", "f0", "tshift", "burst_band_width")
         are_alike = len({tuple(map(source.get, keys)) for source in self._sources()}) == 1
-        path = self.written_with(reader, SAVED_WAVELET) if are_alike else None
+        path = self.written_with(traces, SAVED_WAVELET) if are_alike else None
         return WaveletFile(path) if path else None
 
     def _two_columns(self, path: Path) -> WaveletFile:

@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from tdtcli.formats.base import Reader
 from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.solvers.base import VISCOELASTIC, Recording, WaveletFile
+from tdtcli.solvers.base import VISCOELASTIC, Seismograms, WaveletFile
 from tdtcli.solvers.specfem import (
     SAVED_WAVELET,
     TRIANGLE_DECAY,
@@ -59,14 +58,18 @@ class Specfem3d(Specfem):
         is_binary = self.is_on("USE_BINARY_FOR_SEISMOGRAMS") and re.search(r"\.sem\w$", output.name)
         if hints.format or not (is_binary or re.match(r"all_seismograms.*ascii", output.name)):
             return hints
-        samples = hints.samples or round(self.recorded_samples() or 0)
+        samples = hints.samples or self.recorded_samples()
         return replace(hints, format="raw" if is_binary else "text", samples=samples)
 
-    def recording(self, reader: Reader) -> Recording | None:
-        names = {name.lstrip("/") for name in getattr(reader, "selected", ())}
-        if names and ("veloc" not in names or len(names) == 1):
-            return Recording(", ".join(sorted(names)), averaged="veloc" in names)
-        return super().recording(reader)
+    def component_of(self, traces: Seismograms) -> str | None:
+        names = {name.lstrip("/") for name in getattr(traces.output, "selected", ())}
+        if names and "veloc" not in names:  # the other datasets of its HDF5 share their timing
+            return ", ".join(sorted(names))
+        return "v" if names == {"veloc"} else super().component_of(traces)
+
+    def records(self, component: str) -> bool:
+        key = f"SAVE_SEISMOGRAMS_{self.components[component].upper()}"
+        return key not in self.values or self.is_on(key)
 
     def _source_file(self) -> str:
         name = "FORCESOLUTION" if self.is_on("USE_FORCE_POINT_SOURCE") else "CMTSOLUTION"
@@ -116,11 +119,24 @@ class Specfem3d(Specfem):
             return replace(shape, name=TWICE_DIFFERENTIATED.get(shape.name, shape.name))
         return shape
 
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         if self.is_on("USE_EXTERNAL_SOURCE_FILE"):
             files = re.findall(r"^\s*([^\s:#!]+)\s*$", self._source_file(), re.MULTILINE)
             return WaveletFile(self.locate(self.the_one(files, "wavelet")))
-        sources, start = self._sources(), self._start(reader)
+        shapes, delay = self._shapes_and_delay(traces)
+        pairs = zip(shapes, self._sources(), strict=True)
+        return self.common([replace(shape, delay=delay + s.shift) for shape, s in pairs])
+
+    def simulation_start(self, traces: Seismograms) -> float:
+        if (start := self._start(traces)) is not None:
+            return -start
+        if self.is_on("USE_EXTERNAL_SOURCE_FILE"):
+            return 0.0
+        return -self._shapes_and_delay(traces)[1]
+
+    def _shapes_and_delay(self, traces: Seismograms | None) -> tuple[list[Shape], float]:
+        """Each source's wavelet, and how long before the first one's centre the run starts."""
+        sources, start = self._sources(), self._start(traces)
         # Only the mesh says whether a source lies in a fluid, but the start time shows it.
         solid, fluid = (
             [self._shape(s, is_in_fluid) for s in sources] for is_in_fluid in (False, True)
@@ -143,30 +159,29 @@ class Specfem3d(Specfem):
                 "start is taken as its delay. Check that the run had this source file",
             )
             delay = start
-        elif start is None and solid != fluid and not self.uses_trick and self._is_pressure(reader):
+        elif start is None and solid != fluid and not self.uses_trick and self._is_pressure(traces):
             self.caution(
                 "The source",
                 "is taken to lie in a solid, since this output has no start time. If it lies in a "
                 f"fluid, pass --wavelet {fluid[0]}, or keep OUTPUT_FILES/output_solver.txt",
             )
-        pairs = zip(shapes, sources, strict=True)
-        return self.common([replace(shape, delay=delay + s.shift) for shape, s in pairs])
+        return shapes, delay
 
-    def _is_pressure(self, reader: Reader | None) -> bool:
-        recording = reader and self.recording(reader)
-        return bool(recording and recording.component.startswith("press"))
+    def _is_pressure(self, traces: Seismograms | None) -> bool:
+        component = self.component or (self.component_of(traces) if traces else None)
+        return (component or "").lower().startswith("p")
 
-    def _start(self, reader: Reader | None) -> float | None:
+    def _start(self, traces: Seismograms | None) -> float | None:
         """How long before the source's centre the run starts, by its traces or its log."""
-        if reader and (start := self.start_time(reader)) is not None:
+        if (start := self.stated_start(traces)) is not None:
             return -start
-        log = self.written_with(reader, "output_solver.txt")
+        log = self.written_with(traces, "output_solver.txt")
         found = log and re.search(
             r"start time: *(-?[\d.]+(?:[eE][-+]?\d+)?)", self.read(str(log), "log")
         )
         return -float(found[1]) if found else None
 
-    def saved_wavelet(self, reader: Reader) -> WaveletFile | None:
+    def saved_wavelet(self, traces: Seismograms) -> WaveletFile | None:
         is_saved = self.is_on("PRINT_SOURCE_TIME_FUNCTION") and len(self._sources()) == 1
-        path = self.written_with(reader, SAVED_WAVELET) if is_saved else None
+        path = self.written_with(traces, SAVED_WAVELET) if is_saved else None
         return WaveletFile(path) if path else None

@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from tdtcli.errors import Notes, TdtError
-from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.formats.base import WaveletLayout
 from tdtcli.formats.detection import open_reader
 from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import VISCOELASTIC, Recording, Solver, WaveletFile
+from tdtcli.solvers.base import VISCOELASTIC, Recording, Seismograms, Solver, WaveletFile
 
 _ANGULAR = 1 / (math.pi * math.sqrt(2))  # these take freq as 1/σ of their Gaussian
 _SHAPES = {
@@ -32,6 +32,10 @@ _SHAPES = {
     "DBrune": ("Brune pulse", 1.0),
     "BruneSmoothed": ("smoothed Brune", 1.0),
 }
+_COMPONENTS = {
+    "displacement": "displacement", "velocity": "velocity", "div": "divergence", "curl": "curl",
+    "strains": "strain",
+}  # fmt: skip
 _RECEIVERS = ("rec", "sac", "rechdf5", "sachdf5")
 _OF_A_SOURCE = {"dfile": "", "sacbase": "", "type": "RickerInt", "freq": "1", "t0": "0"}
 
@@ -46,6 +50,7 @@ class Sw4(Solver):
     scheme = "lax-wendroff4-sw4"
     step_is_its_own = True
     space_order = 4
+    components = _COMPONENTS
     layout = WaveletLayout(heading="0 {dt!r} {samples}")
     wavelet_keywords = "dfile={} on each source line"
 
@@ -101,11 +106,11 @@ class Sw4(Solver):
     def wavelet_samples(self, step: float) -> int | None:
         return self.steps or round(self.positive("time t") / step) + 1
 
-    def recorded_samples(self) -> float | None:
+    def recorded_samples(self) -> int | None:
         return None if self._named("rechdf5", "sachdf5") else self.steps
 
-    def recording(self, reader: Reader) -> Recording | None:
-        receivers, name = self._named(*_RECEIVERS), Path(reader.name).name
+    def component_of(self, traces: Seismograms) -> str | None:
+        receivers, name = self._named(*_RECEIVERS), traces.file_name
         own = [
             receiver
             for receiver in receivers
@@ -116,12 +121,16 @@ class Sw4(Solver):
             )
         ]
         kinds = {receiver.get("variables", "displacement") for receiver in own or receivers}
-        if len(kinds) != 1:
-            return None
-        kind = kinds.pop()
-        return Recording(kind, averaged=kind == "velocity")
+        return kinds.pop() if len(kinds) == 1 else None
 
-    def wavelet(self, reader: Reader | None) -> Wavelet | WaveletFile:
+    def records(self, component: str) -> bool:
+        kinds = {each.get("variables", "displacement") for each in self._named(*_RECEIVERS)}
+        return component in kinds or not kinds
+
+    def recording(self, component: str, traces: Seismograms) -> Recording:
+        return Recording(component, averaged=component == "velocity")
+
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         if self._named("rupture", "rupturehdf5"):
             raise self.unknown_wavelet("The rupture")
         file, sac, kind = self.the_one((source[:3] for source in self._sources), "wavelet")

@@ -263,6 +263,13 @@ class Ending:
         return self.gain > 100
 
     @property
+    def changed(self) -> int:
+        """How many of the record's own last samples are tapered or bent."""
+        if isinstance(self.continuation, Quietest):
+            return self.continuation.revised
+        return math.ceil(self.taper)
+
+    @property
     def history(self) -> int:
         """How many of the last samples are read or changed."""
         if isinstance(self.continuation, Predicted):

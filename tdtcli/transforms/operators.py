@@ -1,7 +1,8 @@
 """The terms of one transform's sums, and the operator that applies them with the best kernel.
 
-The inverse transform has the FFT on its input, and the forward one on its output. For a scheme with
-a complex q the sums can amplify rounding by e^{tθ²/2}, so the operator first checks the band.
+The inverse transform has the FFT on its input, and the other two on their output. `disperse` is the
+forward transform with the solver's own gain, which the inverse divides out. For a scheme with a
+complex q the sums can amplify rounding by e^{tθ²/2}, so the operator first checks the band.
 """
 
 import math
@@ -137,6 +138,8 @@ def sums_of(sampling: Sampling) -> Sums:
     weights *= roll_off(q.real, sampling.passband)
     if sampling.is_inverse:
         weights *= _inverse_gain(theta, sampling)
+    elif sampling.direction == "disperse":
+        weights *= _solver_gain(theta, sampling)
     if sampling.wavelet_filter:
         weights *= sampling.wavelet_filter.gain(theta, q)
     cycles = warped * warped_side.spacing / (2 * np.pi)
@@ -152,6 +155,11 @@ def _inverse_gain(theta: Array, sampling: Sampling) -> Array:
     if sampling.averaged:
         gain = gain / sampling.scheme.averaging(theta)
     return gain
+
+
+def _solver_gain(theta: Array, sampling: Sampling) -> Array:
+    gain: Array = 1 / sampling.scheme.gain(theta)
+    return gain * sampling.scheme.averaging(theta) if sampling.averaged else gain
 
 
 def _at_most(values: Array, limit: float) -> Array:

@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from tdtcli.errors import LimitError, TdtError, UsageError
 from tdtcli.kernels.fourier import fast_length
 from tdtcli.kernels.prediction import SHORTEST_HISTORY
@@ -17,13 +19,14 @@ from tdtcli.options.settings import Settings
 from tdtcli.traces import MAX_SAMPLES, Axis
 from tdtcli.transforms import ending
 from tdtcli.transforms.ending import Ending
-from tdtcli.transforms.passband import ROLL_OFF
+from tdtcli.transforms.passband import ROLL_OFF, roll_off
 from tdtcli.transforms.schemes import Scheme, Waves, scheme_of
 from tdtcli.transforms.wavelet_filter import WaveletFilter, fit_filter
 from tdtcli.units import seconds
 
 MAX_SPAN = MAX_SAMPLES  # samples from the start of the simulation to the end of a record
 MAX_DELAY = 2**20  # of those, samples before the record's first
+LARGEST_GAIN = 4.0  # for noise, of a wavelet's filter and of the whole of `disperse`
 
 
 class Times(NamedTuple):
@@ -40,7 +43,7 @@ class Times(NamedTuple):
 class Sampling:
     """Everything that fixes the sums of one transform."""
 
-    is_inverse: bool
+    direction: str
     scheme: Scheme
     source: Times  # includes the samples that the ending adds
     target: Times
@@ -49,7 +52,11 @@ class Sampling:
     averaged: bool
     koene: bool
     step: float  # in seconds, for messages only
-    wavelet_filter: WaveletFilter | None = None  # for a run that had the plain wavelet
+    wavelet_filter: WaveletFilter | None = None  # for a solver that has the plain wavelet
+
+    @property
+    def is_inverse(self) -> bool:
+        return self.direction == "inverse"
 
     @property
     def fft_on_input(self) -> bool:
@@ -62,9 +69,13 @@ class Sampling:
 
 
 def steps_per_sample(settings: Settings) -> float:
-    if settings.sim_dt is None:
-        return settings.every or 1.0
-    return _snap(_interval(settings, "--sim-dt") / settings.sim_dt)
+    """The solver's steps between two samples of the input."""
+    if settings.sim_dt is not None:
+        return _snap(_interval(settings, "--sim-dt") / settings.sim_dt)
+    every = settings.every or 1.0
+    if settings.is_disperse and settings.out_dt:  # the samples that the solver keeps are the output
+        return _snap(every * _interval(settings, "--out-dt") / settings.out_dt)
+    return every
 
 
 def sample(samples: int, settings: Settings, is_linear: bool = False) -> tuple[Sampling, Ending]:
@@ -74,29 +85,21 @@ def sample(samples: int, settings: Settings, is_linear: bool = False) -> tuple[S
     """
     for needed_by in settings.needing_interval():
         _interval(settings, "A start time after zero" if needed_by == "--t0" else needed_by)
-    every = steps_per_sample(settings)
-    step = (settings.dt or 1.0) / every
-    # A record that starts before time zero starts with the simulation.
-    delay = max(settings.t0 or 0.0, 0.0)
-    start = _snap(delay / (settings.dt or 1.0)) * every
-    source = Times(samples, start, every)
-    out_every = _snap(settings.out_dt / step) if settings.out_dt else every
-    out_samples = settings.out_samples or math.floor(_snap((samples - 1) * every / out_every)) + 1
-    target = Times(out_samples, start, out_every)
-
-    passband = 2 * math.pi * settings.fmax * step if settings.fmax else math.inf
-    if out_every > every * (1 + 1e-9):
-        passband = min(passband, _alias_free(math.pi / out_every, settings))
-    fitted = _wavelet_filter(settings, step, source)
+    step = (settings.dt or 1.0) / steps_per_sample(settings)
+    source, target = _stated_times(samples, settings, step)
+    passband = _passband(source, target, settings, step)
+    if settings.is_disperse:
+        _refuse_amplified_noise(settings, passband, source.end, step)
+    fitted = _wavelet_filter(settings, step, source, target, passband)
     length = _length(source, target, settings, fitted)
     reach = max(abs(settings.lag), fitted.reach if fitted else 0)
     ending = _ending(source, target, passband, reach, settings, is_linear)
     source_lag, target_lag = (settings.lag, 0.0) if settings.is_inverse else (0.0, settings.lag)
     sampling = Sampling(
-        settings.is_inverse,
+        settings.direction,
         scheme_of(settings),
-        Times(samples + ending.added, start + source_lag, every),
-        Times(out_samples, start + target_lag, out_every),
+        Times(samples + ending.added, source.start + source_lag, source.spacing),
+        Times(target.samples, target.start + target_lag, target.spacing),
         length,
         passband,
         bool(settings.averaged),
@@ -107,7 +110,40 @@ def sample(samples: int, settings: Settings, is_linear: bool = False) -> tuple[S
     return sampling, ending
 
 
-def _wavelet_filter(settings: Settings, step: float, source: Times) -> WaveletFilter | None:
+def _stated_times(samples: int, settings: Settings, step: float) -> tuple[Times, Times]:
+    """The times of the input and of the output, before any lag."""
+    every, t0 = steps_per_sample(settings), settings.t0 or 0.0
+    out_t0 = t0 if settings.out_t0 is None else settings.out_t0
+    dt = (settings.dt or 1.0) if out_t0 == t0 else _interval(settings, "--out-t0")
+    # An output that starts before time zero starts with the simulation.
+    origin = min(out_t0, 0.0)
+    start, out_start = (_snap((time - origin) / dt) * every for time in (t0, out_t0))
+    out_every = _snap(settings.out_dt / step) if settings.out_dt else every
+    span = (samples - 1) * every + (start - out_start)
+    out_samples = settings.out_samples or math.floor(_snap(span / out_every)) + 1
+    if span < 0 or start > out_start + (out_samples - 1) * out_every:
+        raise UsageError(
+            f"The data runs from {seconds(t0)} to {seconds(t0 + (samples - 1) * dt)}, and has no "
+            f"time in common with the output, which starts at {seconds(out_t0)}. If the data's "
+            "start time is wrong, pass --t0."
+        )
+    return Times(samples, start, every), Times(out_samples, out_start, out_every)
+
+
+def _passband(source: Times, target: Times, settings: Settings, step: float) -> float:
+    """The true frequency up to which everything is kept, in radians per step."""
+    passband = 2 * math.pi * settings.fmax * step if settings.fmax else math.inf
+    if settings.is_disperse or target.spacing > source.spacing * (1 + 1e-9):
+        passband = min(passband, _alias_free(math.pi / target.spacing, settings))
+    if settings.is_disperse:  # field data has noise at every frequency, so a sharp edge would ring
+        highest = min(scheme_of(settings).reach, math.pi / source.spacing)
+        passband = min(passband, highest / ROLL_OFF)
+    return passband
+
+
+def _wavelet_filter(
+    settings: Settings, step: float, source: Times, target: Times, passband: float
+) -> WaveletFilter | None:
     if settings.wavelet is None:
         return None
     scheme = scheme_of(settings)
@@ -116,15 +152,49 @@ def _wavelet_filter(settings: Settings, step: float, source: Times) -> WaveletFi
             f"--wavelet cannot undo the {settings.scheme} scheme's change of amplitude. Run the "
             "solver again with the wavelet from the forward transform."
         )
+    end, largest_gain = source.end, LARGEST_GAIN
+    if settings.is_disperse:
+        end = target.end
+        largest_gain /= noise_gain(scheme, passband, settings.averaged)
     # The end is rounded up, so that records of nearly one length share their filter.
-    end = 2 ** (math.ceil(8 * math.log2(min(source.end, 1e3 * MAX_SPAN))) / 8)
-    return fit_filter(settings.wavelet, scheme, step if settings.dt else None, end)
+    end = 2 ** (math.ceil(8 * math.log2(min(end, 1e3 * MAX_SPAN))) / 8)
+    known_step = step if settings.dt else None
+    return fit_filter(settings.wavelet, scheme, known_step, end, largest_gain, settings.is_disperse)
+
+
+@lru_cache(maxsize=64)
+def noise_gain(scheme: Scheme, passband: float, averaged: bool, end: float = 0.0) -> float:
+    """The most by which `disperse` amplifies any signal, without the wavelet's filter.
+
+    It shortens a wave packet by the factor q′, and keeps its spectrum's height. A scheme that
+    amplifies does so for `end` steps.
+    """
+    theta = np.linspace(0, 0.999 * float(scheme.theta(ROLL_OFF * passband)), 512)
+    q = scheme.q(theta)
+    gain = roll_off(q.real, passband) / scheme.gain(theta) / np.sqrt(np.abs(scheme.slope(theta)))
+    gain *= np.exp(np.clip(end * q.imag, 0, 700))
+    return float(np.abs(gain * scheme.averaging(theta) if averaged else gain).max())
+
+
+def _refuse_amplified_noise(settings: Settings, passband: float, end: float, step: float) -> None:
+    """Refuse a band in which `disperse` would amplify noise too much, and name a safe one."""
+    scheme, safe = scheme_of(settings), passband
+    while noise_gain(scheme, safe, settings.averaged, end) > LARGEST_GAIN:
+        safe *= 0.9
+    if safe < passband:
+        fmax = 0.99 * safe / (2 * math.pi * step)  # which stays safe when it is rounded
+        raise UsageError(
+            f"In this band the {settings.scheme_name} scheme would amplify the data's noise more "
+            f"than {LARGEST_GAIN:g} times. For this record, --fmax {fmax:.3g} would work; "
+            "a shorter record or step widens the band."
+        )
 
 
 def _length(source: Times, target: Times, settings: Settings, fitted: WaveletFilter | None) -> int:
     """The padded length, which must cover the delay and both records."""
     even = source if settings.is_inverse != (settings.form == "koene") else target
     end = max(source.end, target.end - max(target.spacing - source.spacing, 0))
+    end -= min(source.start, 0.0)  # observed data may start before the simulation
     if abs(settings.lag) > end / 2:
         end += abs(settings.lag)
     if fitted and fitted.reach > end / 2:
@@ -157,7 +227,7 @@ def _ending(
 ) -> Ending:
     """Choose the ending. `reach` is how many steps from its own time an output sample may read."""
     dt, scheme = settings.dt or 1.0, scheme_of(settings)
-    duration = source.end / source.spacing * dt
+    duration = (source.end - min(source.start, 0.0)) / source.spacing * dt
     if settings.taper and settings.taper > duration * (1 + 1e-9):
         raise UsageError(
             f"--taper is {seconds(settings.taper)}, longer than the record "
@@ -171,7 +241,7 @@ def _ending(
     if is_linear:
         return _linear_ending(source, target, settings)
     # A wavelet that is shorter than the run is followed by zeros, as it would be in the solver.
-    is_lengthened = not settings.is_inverse and target.end - target.spacing >= source.end
+    is_lengthened = settings.is_forward and target.end - target.spacing >= source.end
     if is_lengthened or source.samples < SHORTEST_HISTORY:
         return Ending(source.samples)
     predicted = ending.Predicted.for_record(
@@ -189,21 +259,28 @@ def _moves_end_earlier(settings: Settings) -> bool:
 
 def _linear_ending(source: Times, target: Times, settings: Settings) -> Ending:
     scheme, samples, spacing = scheme_of(settings), source.samples, source.spacing
+    if settings.is_disperse:
+        # A fixed continuation would amplify noise. Only samples beyond the output are tapered.
+        surplus = max(source.end - target.end, 0.0)
+        return Ending(samples, min(_taper_steps(source), surplus / 2) / spacing, is_smooth=True)
     # Fixed continuations can grow large, so they must stay out of the output.
     is_hidden = target.end - target.spacing < source.end
     if _moves_end_earlier(settings):
         if scheme.waves is Waves.LATE_NEAR_EDGE and is_hidden and spacing >= 1 and samples >= 64:
             return Ending(samples, continuation=ending.avoiding_band_edge(spacing))
-        # A longer taper spreads less error, but changes more samples. This length is the best.
-        steps = max(8 * source.end ** (1 / 3), 16 * spacing)
-        return Ending(samples, min(steps, source.end / 4) / spacing, is_smooth=True)
-    if not (settings.is_inverse or scheme.is_complex) and spacing <= 1:
+        return Ending(samples, min(_taper_steps(source), source.end / 4) / spacing, is_smooth=True)
+    if settings.is_forward and not scheme.is_complex and spacing <= 1:
         if is_hidden and samples >= 128:
             return Ending(samples, continuation=ending.avoiding_kinks())
     elif (spacing > 1 or settings.averaged) and source.end >= 32 * spacing:
         return Ending(samples, continuation=ending.avoiding_nyquist())
     # Here q′ takes the sums smoothly to zero at the band's edge, and nothing rings.
     return Ending(samples)
+
+
+def _taper_steps(source: Times) -> float:
+    """The best length for a smooth taper. A longer one spreads less, but changes more samples."""
+    return max(8 * float(source.end ** (1 / 3)), 16 * source.spacing)
 
 
 def _interval(settings: Settings, needed_by: str) -> float:
@@ -235,7 +312,15 @@ class Timing(NamedTuple):
 
     @property
     def every(self) -> float:
+        """The solver's steps between two samples of the input."""
         return self.sampling.source.spacing
+
+    @property
+    def recorded(self) -> Times:
+        """The times of the solver's record: the output of `disperse`, and otherwise the input."""
+        if self.settings.is_disperse:
+            return self.sampling.target
+        return self.sampling.source._replace(samples=self.ending.samples)
 
     @property
     def stretch(self) -> float:
@@ -243,34 +328,45 @@ class Timing(NamedTuple):
         return self.sampling.target.spacing / self.sampling.source.spacing
 
     @property
+    def shift(self) -> float:
+        """The seconds by which the output starts after the input."""
+        return (self.axis.t0 or 0.0) - (self.settings.t0 or 0.0)
+
+    @property
     def last_step(self) -> float:
-        """The time of the last sample."""
-        return self.sampling.source.start + (self.ending.samples - 1) * self.every
+        """The time of the last sample in the solver's record."""
+        return self.recorded.start + (self.recorded.samples - 1) * self.recorded.spacing
 
     def describe(self) -> str:
         """What is assumed of the solver and the file."""
-        settings, every = self.settings, self.every
+        settings, every = self.settings, self.recorded.spacing
+        interval = self.axis.dt if settings.is_disperse else settings.dt
         rate = "one step per sample" if every == 1 else f"{every:.6g} steps per sample"
         step = f"{rate}, interval unknown"
-        if settings.dt:
-            step = f"step {seconds(settings.dt / every)}, interval {seconds(settings.dt)} ({rate})"
+        if interval:
+            step = f"step {seconds(interval / every)}, interval {seconds(interval)} ({rate})"
         optional = {
             "averaged": settings.averaged,
             f"wavelet {settings.wavelet}": settings.wavelet is not None,
             f"start {seconds(settings.t0 or 0)}": (settings.t0 or 0) > 0,
             f"last {math.ceil(self.ending.taper)} samples tapered": self.ending.taper,
             f"Q {settings.quality or 0:g}": settings.quality,
-            f"resampled to {self.axis}": settings.out_dt or settings.out_samples,
+            f"resampled to {self.axis}": (
+                settings.out_dt or settings.out_samples or settings.out_t0 is not None
+            ),
         }
         extras = (text for text, applies in optional.items() if applies)
         return ", ".join([settings.scheme_name, step, f"lag {settings.lag:g}", *extras])
 
 
 def settings_for(axis: Axis, settings: Settings) -> Settings:
+    """Fill in the values that the file states, wherever the user has given none."""
+    if settings.is_disperse:  # what a file says of its own solver is not true of the next one
+        axis = replace(axis, every=None, lag=None)
     dt, every = settings.dt or axis.dt, settings.every
     if settings.sim_dt is None:
         every = every or axis.every
-    elif settings.dt is None and dt is not None:
+    elif settings.dt is None and dt is not None and not settings.is_disperse:
         # A header holds 312.5 µs as 312 or 313, and that is still one step per sample.
         whole = round(dt / settings.sim_dt) * settings.sim_dt
         if whole and abs(whole - dt) < 0.999 * min(axis.rounding, settings.sim_dt / 4):
@@ -284,7 +380,8 @@ def settings_for(axis: Axis, settings: Settings) -> Settings:
 def make_timing(axis: Axis, asked: Settings, is_linear: bool = False) -> Timing:
     settings = settings_for(axis, asked)
     sampling, ending = sample(axis.samples, settings, is_linear)
-    result = Axis(sampling.target.samples, settings.out_dt or settings.dt, settings.t0)
+    t0 = settings.t0 if settings.out_t0 is None else settings.out_t0
+    result = Axis(sampling.target.samples, settings.out_dt or settings.dt, t0)
     return Timing(settings, sampling, ending, result, is_linear)
 
 

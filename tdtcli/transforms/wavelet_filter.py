@@ -6,7 +6,8 @@ taken out and put back exactly, as e^{−i(q − θ)τ}, and the rest is fitted 
 
     Σ_θ |H(θ) S(θ) − S(q)|² + ε² Σ_k |c_k / σ_k|²  least,   H = 1 + Σ_k c_k e^{−iθkΔ}
 
-A short filter cannot ring from the record's end, and what it leaves says how good it is.
+A short filter cannot ring from the record's end, and what it leaves says how good it is. Observed
+data need the opposite ratio, S(θ)/S(q), which is fitted in the same way.
 """
 
 import math
@@ -30,14 +31,13 @@ _DECAY = 5.0  # σ_k falls by e^5 to either end, so that outer taps stay small u
 GOOD_REDUCTION = 5000  # real solvers' boundaries allow no more, so a better filter gains nothing
 _FREQUENCIES = 1024
 _LEAST_DAMPING = 1e-6  # ε over the spectrum's peak; a float32 solver's traces hold no more
-_LARGEST_GAIN = 4.0  # ε is raised until H stays below this, so that noise is never blown up
 
 
 @dataclass(frozen=True, eq=False)
 class WaveletFilter:
     """The fitted filter H. Times are in steps, and frequencies in radians per step."""
 
-    delay: float
+    delay: float  # τ, or −τ for the opposite ratio
     lags: Array
     taps: Array
     top: float  # of the wavelet's band
@@ -49,6 +49,11 @@ class WaveletFilter:
     def reach(self) -> float:
         return float(np.abs(self.lags).max())
 
+    @property
+    def look_ahead(self) -> float:
+        """The steps ahead beyond which the taps add up to under 1%."""
+        return -float(self.lags[np.argmax(np.cumsum(np.abs(self.taps)) > 1e-2)])
+
     def gain(self, theta: Array, q: Array) -> Array:
         turn = np.exp(-1j * theta * (self.lags[1] - self.lags[0]))
         change = np.polynomial.polynomial.polyval(turn, self.taps)
@@ -58,8 +63,18 @@ class WaveletFilter:
 
 
 @lru_cache(maxsize=32)
-def fit_filter(wavelet: Wavelet, scheme: Scheme, step: float | None, end: float) -> WaveletFilter:
-    """Fit the filter for a record that ends after `end` steps of `step` seconds."""
+def fit_filter(
+    wavelet: Wavelet,
+    scheme: Scheme,
+    step: float | None,
+    end: float,
+    largest_gain: float,
+    is_opposite: bool,
+) -> WaveletFilter:
+    """Fit the filter for a record that ends after `end` steps of `step` seconds.
+
+    ε is raised until the filter amplifies no frequency by more than `largest_gain`.
+    """
     values, start, spacing = _samples_of(wavelet, step, end)
     starts_loud = bool(abs(values[0]) > ENDED)
     values, start, order = brought_to_rest(values, start, spacing)
@@ -69,25 +84,27 @@ def fit_filter(wavelet: Wavelet, scheme: Scheme, step: float | None, end: float)
     top = min(band_of(values) / spacing, scheme.band)
     theta = np.linspace(0, min(2 * top, scheme.band, math.pi / spacing), _FREQUENCIES + 1)[1:]
     q = scheme.q(theta)
-    injected, needed = (spectrum_at(values, start - delay, spacing, f) for f in (theta, q))
+    present, needed = (spectrum_at(values, start - delay, spacing, f) for f in (theta, q))
     needed *= (q * spacing <= math.pi) * (
         np.sin(theta * spacing / 2) / np.sin(np.minimum(q * spacing, math.pi) / 2)
     ) ** order
+    if is_opposite:
+        present, needed, delay = needed, present, -delay
 
     gap = max(1.0, math.pi / (1.5 * top))
     ahead = min(_AHEAD, math.ceil(_LOOK_AHEAD * end / gap))
     # The uncorrected error grows evenly with time, so over the record it is this.
-    uncorrected = np.linalg.norm((theta - q) * injected) * end / math.sqrt(3)
+    uncorrected = np.linalg.norm((theta - q) * present) * end / math.sqrt(3)
     for behind in _BEHIND:
         numbers = np.arange(-ahead, min(behind, math.ceil(end / 2 / gap)) + 1)
         waves = np.exp(-1j * np.outer(theta, gap * numbers))
         prior = np.exp(-_DECAY * np.abs(numbers) / np.where(numbers < 0, _AHEAD, behind))
-        taps = _fitted(waves * injected[:, None], needed - injected, prior, ahead)
-        residual = np.linalg.norm((1 + waves @ taps) * injected - needed)
+        taps = _fitted(waves * present[:, None], needed - present, prior, ahead, largest_gain)
+        residual = np.linalg.norm((1 + waves @ taps) * present - needed)
         if uncorrected > 4 * GOOD_REDUCTION * residual:
             break
     misfit, reduction = (
-        residual / np.linalg.norm(injected),
+        residual / np.linalg.norm(present),
         uncorrected / max(float(residual), 1e-300),
     )
     return WaveletFilter(
@@ -124,7 +141,7 @@ def _samples_of(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array
     return values / peak, start, spacing
 
 
-def _fitted(columns: Array, target: Array, prior: Array, centre: int) -> Array:
+def _fitted(columns: Array, target: Array, prior: Array, centre: int, largest_gain: float) -> Array:
     u, sizes, vh = np.linalg.svd(
         np.vstack([columns.real, columns.imag]) * prior, full_matrices=False
     )
@@ -132,9 +149,7 @@ def _fitted(columns: Array, target: Array, prior: Array, centre: int) -> Array:
     damping = _LEAST_DAMPING * np.abs(columns[:, 0]).max() * math.sqrt(_FREQUENCIES)
     while True:
         taps: Array = prior * (vh.T @ (along * sizes / (sizes**2 + damping**2)))
-        if (
-            np.abs(np.fft.rfft(taps + (np.arange(taps.size) == centre), 8 * taps.size)).max()
-            <= _LARGEST_GAIN
-        ):
+        response = np.fft.rfft(taps + (np.arange(taps.size) == centre), 8 * taps.size)
+        if np.abs(response).max() <= largest_gain:
             return taps
         damping *= 2

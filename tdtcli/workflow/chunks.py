@@ -66,6 +66,11 @@ class Transfer:
         for gather in gathers:
             if gather.objection:
                 raise TdtError(gather.objection)
+            if gather.axis.lag and self.job.settings.is_disperse:
+                raise TdtError(
+                    f"{self.reader.name} is a solver's raw output, whose samples lie off their "
+                    "stated times. Correct it with `tdt inverse` first."
+                )
             history.refuse_repeat(self._history(gather), self.job, self.reader.name, gather.first)
             timing = timing_of_file(gather.axis, self.job.settings, self.reader.name)
             first_axis = first_axis or gather.axis
@@ -102,7 +107,9 @@ class Transfer:
             records_so_far = (*self._history(gather), self._record)
             result = Result(gather, samples, timing.axis, records_so_far, new_interval)
             result.stretch = timing.stretch
+            result.shift = timing.shift
             result.moved = timing.settings.lag * timing.sampling.step
+            result.moved *= -1 if timing.settings.is_disperse else 1
             done.results.append((result, self.writer.encode(result)))
         # Spectra are checked ever more sparsely, to stay cheap. Every trace's end is looked at.
         is_checked = number & (number - 1) == 0 or number % 64 == 0

@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 from tdtcli import __version__
-from tdtcli.errors import Notes, TdtError
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats import provenance
 from tdtcli.formats.base import History, Reader, Record
 from tdtcli.formats.detection import open_reader
 from tdtcli.options import declaration
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
+from tdtcli.options.wavelet import SHAPE_NAMES, Shape
+from tdtcli.traces import Axis
 from tdtcli.transforms.sampling import Timing
 from tdtcli.workflow.job import Job
 
@@ -18,7 +20,9 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
     """The user's settings, and those values of the input's that the output no longer shows."""
     settings, options = job.settings, declaration.declared(Settings)
     given = {k: v for k, v in declaration.given(settings).items() if options[k].changes_result}
-    given["lag_from_file"] = (reader.states_lags and "lag" not in settings.stated) or None
+    given["lag_from_file"] = (
+        reader.states_lags and "lag" not in settings.stated and not settings.is_disperse
+    ) or None
     given["every"] = timing.settings.every
     if settings.out_dt:
         given["dt"] = timing.settings.dt
@@ -35,13 +39,45 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
 
 
 def refuse_repeat(history: History, job: Job, name: str, trace: int) -> None:
-    direction = job.settings.direction
-    if not job.reapply and any(record["direction"] == direction for record in history):
-        subject = f"Trace {trace + 1:,} of {name}" if trace else name
-        raise TdtError(
-            f"{subject} has already had the {direction} transform, and a second one would add "
-            "the error again with its sign reversed. Pass --reapply if you mean it."
-        )
+    """Refuse a transform that the data has had already, unless the opposite one has undone it."""
+    earlier = [record["direction"] for record in history]
+    repeated = provenance.repeated(earlier, job.settings.direction)
+    if job.reapply or not repeated:
+        return
+    subject = f"Trace {trace + 1:,} of {name}" if trace else name
+    sign = "" if job.settings.is_disperse else " with its sign reversed"
+    raise TdtError(
+        f"{subject} has already had the {repeated} transform, and a second one would add "
+        f"the error again{sign}. Pass --reapply if you mean it."
+    )
+
+
+def undoing(reader: Reader, axis: Axis, asked: Settings) -> tuple[Settings, str]:
+    """The settings with which `inverse` undoes this file's `disperse`, and their explanation."""
+    record = reader.history[-1]
+    if record.get("partial"):
+        if not asked.stated:
+            raise UsageError(
+                f"{reader.name} comes from `tdt disperse`, but its headers had no room for all of "
+                "the settings. Pass the --solver or the options that it had."
+            )
+        return asked, ""
+    found = {name: record.get(name) for name in ("stencil", "quality", "lag", "averaged")}
+    found["scheme"] = None if record.get("stencil") else record.get("scheme")
+    found["sim_dt"], found["every"] = record.get("sim_dt"), record.get("every")
+    # An option that overruled the input's headers is not in the output's, unless it was resampled.
+    for name, stated in (("dt", axis.dt), ("t0", axis.t0)):
+        written = record.get(f"out_{name}")
+        found[name] = record.get(name) if written is None else written if stated is None else None
+    if "wavelet" in record and "wavelet" not in asked.stated:
+        if record["wavelet"] not in SHAPE_NAMES:
+            raise UsageError(
+                f"{reader.name} comes from `tdt disperse` with a wavelet's samples, which it does "
+                "not hold. Pass the --solver or the --wavelet that it had."
+            )
+        frequency, delay = record["wavelet_frequency"], record.get("wavelet_delay", 0.0)
+        found["wavelet"] = Shape(record["wavelet"], frequency, delay)
+    return asked.completed(found), "This undoes `tdt disperse`, with the settings that it recorded."
 
 
 def earlier_output(job: Job, reader: Reader, record: Record, samples: int) -> bool | None:
@@ -57,7 +93,7 @@ def earlier_output(job: Job, reader: Reader, record: Record, samples: int) -> bo
     try:
         with open_reader(job.output, hints, Notes(), strict=False) as output:
             first = next(output.gathers())
-            if not output.history or output.history[-1]["direction"] != record["direction"]:
+            if provenance.latest(output.history) != record["direction"]:
                 return None
             made = provenance.settings_of(output.history[-1])
             selection = made.pop("datasets", ())

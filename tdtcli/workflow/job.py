@@ -29,6 +29,11 @@ class Job:
     threads: int = 1
     token: str = ""  # in the names of its temporary files, so that another process can sweep up
 
+    @property
+    def observed_format(self) -> str | None:
+        """The format in which the solver will read the output of `disperse`, if it needs one."""
+        return self.solver.observed_format if self.solver and self.settings.is_disperse else None
+
 
 class Outcome(NamedTuple):
     summary: str = ""

@@ -12,7 +12,7 @@ from tdtcli.options.wavelet import Shape, parse_shape
 from tdtcli.workflow.job import Job
 from tdtcli.workflow.output import is_stream
 
-_MARKS = {"forward": "ftdt", "inverse": "itdt"}
+_MARKS = {"forward": "ftdt", "inverse": "itdt", "disperse": "disp"}
 
 
 def plan_jobs(
@@ -25,7 +25,7 @@ def plan_jobs(
     if shape := _shape_among(template, inputs):
         template, inputs = replace(template, shape=shape), [f"{shape.name}.txt"]
     paths = [None if name == "-" else Path(name) for name in inputs or ["-"]]
-    if output is None and template.solver and not template.settings.is_inverse:
+    if output is None and template.solver and template.settings.is_forward:
         _check_readable(template, None, template.out_format)
         template = replace(template, out_format=template.solver.layout.format)
     if output is not None and folder is not None:
@@ -43,11 +43,12 @@ def plan_jobs(
             raise UsageError(f"{output} names a folder. Name a file, or pass it as --out-dir.")
         out_format = template.out_format or (by_suffix(path.suffix) if path else None)
         _check_readable(template, path, out_format)
+        out_format = out_format or template.observed_format
         return [replace(template, input=paths[0], output=path, out_format=out_format)]
 
-    jobs = [
-        replace(template, input=path, output=_default(template, path, folder)) for path in paths
-    ]
+    outputs = [_default(template, path, folder) for path in paths]
+    template = replace(template, out_format=template.out_format or template.observed_format)
+    jobs = [replace(template, input=i, output=o) for i, o in zip(paths, outputs, strict=True)]
     if len(jobs) > 1:
         _refuse_clashes(jobs)
     if folder is not None:
@@ -60,7 +61,7 @@ def plan_jobs(
 
 def _shape_among(template: Job, inputs: list[str]) -> Shape | None:
     """A named wavelet given in the place of a file, which then lends its name to the output."""
-    names = [] if template.settings.is_inverse else [n for n in inputs if not os.path.exists(n)]
+    names = [n for n in inputs if not os.path.exists(n)] if template.settings.is_forward else []
     shape = next(filter(None, map(parse_shape, names)), None)
     if shape and (len(inputs) > 1 or template.resume):
         raise UsageError(f"{shape} is not a file. Give it alone, and without --resume.")
@@ -73,13 +74,17 @@ def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
     suffix = path.suffix
     if job.out_format and by_suffix(suffix) != job.out_format:
         suffix = FORMATS[job.out_format].usual_suffix
+    elif not job.out_format and job.observed_format and by_suffix(suffix):
+        # Any other suffix, such as .shot1, is part of the name that the solver looks for.
+        is_right = by_suffix(suffix) == job.observed_format
+        suffix = suffix if is_right else FORMATS[job.observed_format].usual_suffix
     if folder is not None:
         return Path(folder, path.stem + suffix)
     return path.parent / f"{path.stem}.{_MARKS[job.settings.direction]}{suffix}"
 
 
 def _check_readable(job: Job, output: Path | None, out_format: str | None) -> None:
-    if job.solver and not job.settings.is_inverse:
+    if job.solver and job.settings.is_forward:
         needed = job.solver.wavelet_layout(output).format
         if out_format not in (None, needed):
             entry = FORMATS[needed]

@@ -31,6 +31,10 @@ def transform_file(
         layout, explanation = None, ""
         if job.solver or reader.solver:
             job, layout, explanation = _for_solver(job, reader, first.axis)
+        is_undoing = job.settings.is_inverse and provenance.latest(reader.history) == "disperse"
+        if is_undoing and not job.solver:
+            settings, explanation = history.undoing(reader, first.axis, job.settings)
+            job = dataclasses.replace(job, settings=settings)
         timing = timing_of_file(first.axis, job.settings, reader.name)
         record = history.new_record(job, timing, reader)
 
@@ -71,7 +75,9 @@ def transform_file(
     if record.get("lag_from_file"):
         others = "and for each other dataset the lag that the file states"
     left_out = f"leaving out {listed(reader.left_out)}" if reader.left_out else ""
-    assumed = ", ".join(filter(None, (timing.describe(), *reader.found.reasons, others, left_out)))
+    limits = advice.limits_of_disperse(timing) if job.settings.is_disperse else []
+    parts = (timing.describe(), *reader.found.reasons, *limits, others, left_out)
+    assumed = ", ".join(filter(None, parts))
     summary = (
         f"{job.settings.direction} of {reader.name} ({counted(transfer.traces, 'trace')} of "
         f"{counted(first.axis.samples, 'sample')}): {assumed} -> {name_of(job.output)}"
@@ -91,16 +97,20 @@ def transform_file(
 
 def _for_solver(job: Job, reader: Reader, axis: Axis) -> tuple[Job, WaveletLayout | None, str]:
     """Add the solver's settings to the job. Also give its wavelet's layout, and an explanation."""
+    from tdtcli.solvers.base import Seismograms
     from tdtcli.solvers.forward_recipe import forward_recipe
     from tdtcli.solvers.recipe import recipe_for
 
     layout = None
-    if job.solver and not job.settings.is_inverse:
-        recipe = forward_recipe(reader, axis, job.settings, job.solver, job.output)
+    if job.solver and job.settings.is_forward:
+        wavelet = Seismograms(reader.name, axis, reader.notes, output=reader)
+        recipe = forward_recipe(wavelet, job.settings, job.solver, job.output)
         layout = job.solver.wavelet_layout(job.output)
         job = dataclasses.replace(job, out_format=layout.format)
     else:
         recipe = recipe_for(reader, axis, job.settings, job.solver)
+        if job.observed_format == job.out_format == "su":
+            layout = WaveletLayout("su")  # which is in this machine's byte order
     return dataclasses.replace(job, settings=recipe.settings), layout, recipe.explanation
 
 
@@ -121,5 +131,7 @@ def _opened(job: Job, notes: Notes) -> AbstractContextManager[Reader]:
 
         return nullcontext(ShapeReader(job.shape, job, notes))
     hints = job.solver.hints_for(job.input, job.hints) if job.solver and job.input else job.hints
-    hints = dataclasses.replace(hints, is_source=not job.settings.is_inverse)
+    hints = dataclasses.replace(
+        hints, is_source=job.settings.is_forward, is_observed=job.settings.is_disperse
+    )
     return open_reader(job.input, hints, notes)

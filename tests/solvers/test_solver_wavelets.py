@@ -20,6 +20,7 @@ from tdtcli.errors import Notes
 from tdtcli.formats.detection import open_reader
 from tdtcli.options.hints import Hints
 from tdtcli.solvers import built_in
+from tdtcli.solvers.base import Seismograms
 from tdtcli.solvers.registry import read_solver
 from tdtcli.transforms import wavelets
 
@@ -71,7 +72,8 @@ def test_a_built_in_wavelet(here, name):
     solver = read_solver(Path(parameters(*name.split(" ", 1))))
     np.savetxt("a.semd.shot2", np.c_[float([*start, 0][0]) + np.arange(9), np.zeros(9)])
     with open_reader(Path("a.semd.shot2"), Hints(), Notes()) as reader:
-        shape = solver.wavelet(reader)
+        traces = Seismograms(reader.name, reader.found.time, Notes(), format="text", output=reader)
+        shape = solver.wavelet(traces)
     assert not solver.cautions
     first, spacing = float(first), float(spacing)
     ours = values_of(shape, first, spacing, theirs.size)

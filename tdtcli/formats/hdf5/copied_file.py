@@ -85,7 +85,7 @@ class CopiedFile:
         bare = replace(result.gather, stored=np.empty(0))
         self._results[name] = replace(result, gather=bare, samples=np.empty(0))
         if result.resampled:
-            check_resampling(self._reader, name)
+            check_resampling(self._reader, name, result)
         if fits and not is_elsewhere and result.axis.samples == result.gather.axis.samples:
             for key in RANGES:  # readers would mask the new values that lie outside the old range
                 if key in original.attrs:

@@ -3,6 +3,7 @@
 import posixpath
 import re
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from tdtcli.evidence import Resolved
@@ -62,12 +63,14 @@ def _sw4(contents: Contents) -> TraceDatasets:
     return TraceDatasets(dict.fromkeys(found, times), "SW4", numbers=numbers)
 
 
-def _asdf(contents: Contents) -> TraceDatasets:
+def _asdf(contents: Contents, wants_observed: bool) -> TraceDatasets:
     found = _matching(contents, r"/Waveforms/[^/]+/(?!StationXML$)[^/]+")
     found = [name for name in found if any(n.interval for n in contents.clues(name).numbers)]
-    simulated = [name for name in found if not _OBSERVED.search(name.rpartition("__")[2])] or found
-    others, reason = sorted({*found} - {*simulated}), "their tags say that they were observed"
-    return TraceDatasets({name: {"t0": 0.0} for name in simulated}, None, others, reason)
+    observed = {name for name in found if _OBSERVED.search(name.rpartition("__")[2])}
+    wanted = [name for name in found if (name in observed) == wants_observed] or found
+    reason = f"their tags {'do not ' * wants_observed}say that they were observed"
+    others = sorted({*found} - {*wanted})
+    return TraceDatasets({name: {"t0": 0.0} for name in wanted}, None, others, reason)
 
 
 def _specfem3d(contents: Contents) -> TraceDatasets:
@@ -83,8 +86,9 @@ def _specfem3d(contents: Contents) -> TraceDatasets:
     return TraceDatasets({name: {} for name in axes}, "SPECFEM3D", axes=axes)
 
 
-def known_layout(contents: Contents) -> TraceDatasets:
-    layouts = (recognise(contents) for recognise in (_gprmax, _sw4, _asdf, _specfem3d))
+def known_layout(contents: Contents, wants_observed: bool) -> TraceDatasets:
+    asdf = partial(_asdf, wants_observed=wants_observed)
+    layouts = (recognise(contents) for recognise in (_gprmax, _sw4, asdf, _specfem3d))
     return next((layout for layout in layouts if layout.traces), TraceDatasets())
 
 

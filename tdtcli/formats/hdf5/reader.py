@@ -64,7 +64,7 @@ class Hdf5Reader(Reader):
     def _find_traces(self) -> None:
         self.datasets = access.numeric_datasets(self.file, self.path, self.name, self.notes)
         self.contents = Contents(self.file, self.datasets, self.name)
-        self.layout = layouts.known_layout(self.contents)
+        self.layout = layouts.known_layout(self.contents, self.hints.is_observed)
         self.solver = self.layout.solver
         names = self._select()
         self.other_files = access.other_files(self.file, self.path, self.datasets, names, self.name)

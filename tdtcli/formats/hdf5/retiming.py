@@ -20,7 +20,12 @@ def _sharing(reader: Hdf5Reader) -> list[str]:
     return [name for name in reader.left_out if name not in own]
 
 
-def check_resampling(reader: Hdf5Reader, name: str) -> None:
+def check_resampling(reader: Hdf5Reader, name: str, result: Result) -> None:
+    if result.shift and "t0" in reader.layout.traces.get(name, ()):
+        raise UsageError(
+            f"The layout of {reader.name} fixes the start of {name}, so it cannot be moved. Write "
+            "another format."
+        )
     # In a plain file, an attribute of the dataset's own can stand in for a parent's.
     found = reader.selected[name]
     places = (number.place for number in found.numbers)
@@ -54,10 +59,20 @@ class Retiming:
         is_told = any(found.vectors.values()) or any(n.interval for n in found.numbers)
         if result.new_interval and result.axis.dt and not is_told and found.time_line is None:
             self._set(name, "dt", result.axis.dt)
+        if result.shift and not any(found.vectors.values()) and found.time_line is None:
+            self._set_start(name, result.axis.t0 or 0.0)
         # Scales last, since the others are attached to them.
         for vector in sorted(found.vectors, key=lambda vector: datasets[vector].is_scale):
             if vector not in self._replaced:
                 self._resample(vector, found.vectors[vector], result)
+
+    def _set_start(self, name: str, t0: float) -> None:
+        number = self._reader.selected[name].start
+        if number is None or not number.unit:
+            self._set(name, "t0", t0)
+        else:
+            holder, key = number.place
+            self._set(name if key and self._is_shared else holder, key, t0 / number.unit)
 
     def _resample(self, vector: str, unit: float | None, result: Result) -> None:
         original, samples = self._reader.datasets[vector], result.axis.samples
@@ -74,11 +89,14 @@ class Retiming:
             step = result.axis.dt / unit
         elif not (step == 1 and old[0] in (0, 1)):  # which only counts the samples
             step *= result.stretch
-        is_whole = old.dtype.kind in "iu" and abs(step - round(step)) < 1e-9 * step
+        moved = 0.0
+        if unit and result.shift:
+            moved = ((result.axis.t0 or 0.0) - (result.gather.axis.t0 or 0.0)) / unit
+        is_whole = old.dtype.kind in "iu" and abs(step - round(step)) < 1e-9 * step and not moved
         if is_whole and abs(int(old[0]) + step * samples) < np.iinfo(old.dtype).max:
             values, dtype = int(old[0]) + round(step) * np.arange(samples), old.dtype
         else:
-            values = float(old[0]) + step * np.arange(samples)
+            values = float(old[0]) + moved + step * np.arange(samples)
             dtype = old.dtype if old.dtype.kind == "f" else np.dtype(np.float64)
         new = replace_dataset(self._file, original, dtype, axis, samples)
         new[...] = values.reshape(new.shape)
@@ -88,7 +106,7 @@ class Retiming:
         file, original = self._file, self._reader.datasets.get(name) or self._reader.file[name]
         old = np.asarray(original[()] if key is None else original.attrs.get(key, value))
         fits = old.dtype.kind == "f" or (
-            old.dtype.kind in "iu" and abs(value - round(value)) < 1e-9 * value
+            old.dtype.kind in "iu" and abs(value - round(value)) < 1e-9 * abs(value)
         )
         new = np.full(
             old.shape,

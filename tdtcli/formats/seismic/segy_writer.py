@@ -84,6 +84,11 @@ class SegyWriter(Writer):
     def _retime_original(self, headers: Array, result: Result, original: SegyReader) -> None:
         if not original.revision and self._needs_revision_2(result):
             retiming.clear_time_scalars(headers, self._order)
+        if result.shift:
+            if original.revision:  # the statics share the delay's scalar, which is cleared
+                retiming.apply_time_scalars(headers, self._order, self.notes)
+                retiming.clear_time_scalars(headers, self._order)
+            retiming.set_delay(headers, self._order, result.axis.t0, self.notes, scaled=False)
         if original.is_extended:
             changes: dict[Field, float] = {Extension.SAMPLES: result.axis.samples}
             if result.new_interval and result.axis.dt:

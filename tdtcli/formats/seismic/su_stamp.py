@@ -31,8 +31,9 @@ def stamp(history: History, room: int) -> tuple[list[int], bool]:
     """The fullest stamp that fits `room` words, and whether it holds the whole history."""
     whole = [su_stamp_2.pack(record) for record in history]
     brief = [su_stamp_2.pack(record, values=False) for record in history]
-    # What matters most is which transforms the data has had.
-    latest = {record["direction"]: record for record in history}.values()
+    # What matters most is which transforms the data has had, and which of them came last.
+    places = {record["direction"]: place for place, record in enumerate(history)}
+    latest = [history[place] for place in sorted(places.values())]
     bare = [su_stamp_2.pack({**provenance.head_of(record), "partial": True}) for record in latest]
     for records in (whole, [*brief[:-1], whole[-1]], brief, bare):
         content = b"".join(records)

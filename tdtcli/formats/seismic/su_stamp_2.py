@@ -29,6 +29,7 @@ _OPTIONS = {
     for name, option in declared(group).items()
     if option.stamp_code is not None
 }
+_DISPERSE = 22  # a code among the options', since the flags have no bit for a third direction
 _OTHER = 255  # a choice that has no position
 
 
@@ -45,6 +46,7 @@ def pack(record: Record, values: bool = True) -> bytes:
         and (values or isinstance(kind, Choice | Switch))
         and (packed := _pack_value(code, kind, record[name]))
     ]
+    settings += [bytes([_DISPERSE])] * (record["direction"] == "disperse")
     flags = _INVERSE * (record["direction"] == "inverse") | len(settings)
     flags |= _FROM_VERSION_1 * (record.get("format_version") == 1)
     version = major % 16 << 12 | minor % 64 << 6 | patch % 64
@@ -74,6 +76,7 @@ def unpack(body: bytes) -> list[Record]:
         version, flags = struct.unpack_from(">HB", body, position)
         position += 3
         settings: dict[str, Any] = {"partial": bool(flags & _PARTIAL) or None}
+        direction = "inverse" if flags & _INVERSE else "forward"
         for _ in range(flags & _COUNT):
             code, layout = body[position] & 63, _VALUES[body[position] >> 6]
             (value,) = struct.unpack_from(">" + layout, body, position + 1) or (True,)
@@ -81,10 +84,11 @@ def unpack(body: bytes) -> list[Record]:
             if code in _OPTIONS:
                 name, kind = _OPTIONS[code]
                 settings[name] = _unpack_value(kind, layout, value)
+            elif code == _DISPERSE:
+                direction = "disperse"
             else:
                 settings["partial"] = True
         written_as = 1 if flags & _FROM_VERSION_1 else 2
-        direction = "inverse" if flags & _INVERSE else "forward"
         records.append(
             provenance.new_record(written_as, tool_version(version), direction, settings)
         )

@@ -65,6 +65,7 @@ class SuWriter(Writer):
             if getattr(self.reader, "revision", 0) >= 1:
                 retiming.apply_time_scalars(headers, order, self.notes)
             retiming.clear_time_scalars(headers, order)
+        if self._converting or result.shift:
             retiming.set_delay(headers, order, axis.t0, self.notes, scaled=False)
         if axis.dt is None or not (self._converting or result.new_interval):
             return

@@ -126,7 +126,7 @@ class TextReader(Reader):
                     f"{self.name} has one row of {cells.size:,} numbers, but time runs down the "
                     "lines. Put one sample on each line, or pass --time-axis 1."
                 )
-            if is_wrapped := not found.leading and _is_wrapped(cells):
+            if is_wrapped := not (found.leading or self.hints.is_observed) and _is_wrapped(cells):
                 self.notes.add(
                     "axis taken",
                     f"Each line of {self.name} goes on from the one before, so it is taken to be "

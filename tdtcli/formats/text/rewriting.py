@@ -40,7 +40,10 @@ def with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterator
         step = (old.dt or 1) * (result.stretch if column == found.time else 1)
         if column == found.time and result.gather.axis.dt and result.axis.dt:
             step = (old.dt or 1) * result.axis.dt / result.gather.axis.dt
-        new[column] = table.values[0, column] + step * np.arange(samples)
+        start = table.values[0, column]
+        if column == found.time:
+            start = _new_start(start, old.dt or 1, result)
+        new[column] = start + step * np.arange(samples)
     for column in range(table.values.shape[1]):
         if column in new:
             pieces[2 * column + 1] = "%s"
@@ -81,7 +84,8 @@ def with_new_columns(reader: TextReader, traces: Array, result: Result) -> Itera
                 / (old.size - 1)
                 * (result.stretch if result.gather.axis.dt else 1)
             )
-            times = _words(reader, old[0] + step * np.arange(traces.shape[1]), [b"%.12g"])
+            start = _new_start(old[0], (old[-1] - old[0]) / (old.size - 1), result)
+            times = _words(reader, start + step * np.arange(traces.shape[1]), [b"%.12g"])
             last = max(n for n, line in enumerate(table.heading) if body_of(line, n, reader.name))
             lines[last] = gap.join([*[b""] * len(leading), *times]) + end
     yield b"".join(lines)
@@ -89,6 +93,14 @@ def with_new_columns(reader: TextReader, traces: Array, result: Result) -> Itera
         front = _words(reader, table.values[number, leading], [b"%.15g"]) if leading else ()
         yield gap.join([*front, *_words(reader, row)]) + end
     yield from _remarks(reader)
+
+
+def _new_start(old: float, old_step: float, result: Result) -> float:
+    """The first of the output's times, in the unit of the input's."""
+    stated = result.gather.axis
+    if not (result.shift and stated.dt):
+        return old
+    return old + ((result.axis.t0 or 0.0) - (stated.t0 or 0.0)) * old_step / stated.dt
 
 
 def _heading(reader: TextReader, result: Result) -> bytes:
