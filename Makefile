@@ -55,6 +55,7 @@ examples: $(VENV)/.extras
 	$(BIN)/python examples/inversion.py
 	$(BIN)/python examples/snapshot.py
 	$(BIN)/python examples/deepwave_fwi.py
+	$(BIN)/python examples/deepwave_rtm.py
 	$(BIN)/python examples/deepwave_elastic.py
 	$(BIN)/python examples/devito_acoustic.py
 	$(BIN)/python examples/devito_waves.py --out out/elastic $(DEVITO)

@@ -102,6 +102,7 @@ def large_file(make, gigabytes):
         su=inverse("su"),
         fmax=inverse("su", "--fmax", "60"),
         serial=inverse("su", "--jobs", "1"),
+        disperse=partial(timed, [TDT, "disperse", "in.su", "-o", "out.su"], "out.su"),
         ibm=inverse("sgy"),
         hdf5=inverse("h5"),
         pipe=partial(timed, f"cat in.su | {TDT} inverse | cat > out.su", "out.su"),
@@ -110,6 +111,7 @@ def large_file(make, gigabytes):
         ("su", "SU", "cp", "cp's time", file_error(gather)),
         ("fmax", "SU, --fmax 60", "cp", "cp's time", file_error(gather, "--fmax=60", fmax=60)),
         ("serial", "SU, --jobs 1", "su", "SU's time", None),
+        ("disperse", "SU, tdt disperse", "su", "SU's time", None),
         ("ibm", "IBM SEG-Y", "su", "SU's time", None),
         ("hdf5", "HDF5", "su", "SU's time", None),
         ("pipe", "SU, cat | tdt | cat", "su", "SU's time", None),
@@ -126,13 +128,15 @@ def memory(sizes):
         repeat("in.su", b"", body, round(gigabytes * 1e9 / len(body)))
         os.sync()
         copy = copy_time()
-        for jobs in ("2", "32"):
-            command = [TDT, "inverse", "-q", "in.su", "-o", "out.su", "--jobs", jobs]
+        for name, jobs in (("inverse", 2), ("disperse", 2), ("inverse", 8), ("inverse", 32)):
+            command = [TDT, name, "-q", "in.su", "-o", "out.su", "--jobs", str(jobs)]
             start = time.perf_counter()
             peak = peak_memory(command, "out.su")
             rate = (time.perf_counter() - start) / gigabytes
             detail = f"{rate:.2f} s a GB; cp {copy / gigabytes:.2f}"
-            report(f"{gigabytes:g} GB SU, --jobs {jobs}", f"peak memory {peak:.0f} MB", detail)
+            report(
+                f"{gigabytes:g} GB SU, {name} --jobs {jobs}", f"peak memory {peak:.0f} MB", detail
+            )
         os.remove("in.su")
 
 

@@ -126,6 +126,22 @@ def loud_ends():
         )
 
 
+def observed_data(make):
+    """`disperse` beside `inverse`, with the same options."""
+    gather = make(TRACES, 3846)
+    options = {"dt": STEP, "lag": 0.5, "averaged": True, "wavelet": "ricker:15Hz:0.15s"}
+    times = side_by_side(
+        40,
+        disperse=partial(afresh, tdtcli.disperse, gather, **options),
+        inverse=partial(afresh, tdtcli.inverse, gather, **options),
+    )
+    report(
+        f"{TRACES} x 3846 {make.__name__}, disperse",
+        f"{times['disperse'] / times['inverse']:.2f}x inverse's time",
+        f"{1e3 * times['disperse']:.0f} ms",
+    )
+
+
 def gradient(make):
     """Value and gradient, given the misfit's derivative."""
     gather = make(TRACES, 3846)
@@ -164,6 +180,7 @@ def main():
         kernels(make, 136, 38460)
         guards(make)
         with_fmax(make, None)
+        observed_data(make)
         if torch:
             gradient(make)
     for make in (noise, simulated):

@@ -15,7 +15,7 @@ from tdtcli import cli
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = {name: cli.tdt.get_command(None, name) for name in cli.tdt.list_commands(None)}
-OUTPUTS = shutil.ignore_patterns("*.?tdt.*")  # left by whoever has followed the README
+OUTPUTS = shutil.ignore_patterns("*.?tdt.*", "*.disp.*")  # left by whoever has followed the README
 
 
 def blocks(page, language):

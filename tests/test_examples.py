@@ -60,6 +60,12 @@ def test_fwi_with_tdt_is_as_good_as_with_a_fine_step(tmp_path):
 
 
 @pytest.mark.extras
+def test_rtm_of_dispersed_data_is_as_good_as_with_a_fine_step(tmp_path):
+    plain, with_tdt, _ = small("deepwave_rtm", tmp_path, "deepwave")
+    assert plain < 0.9 and with_tdt > 0.995
+
+
+@pytest.mark.extras
 def test_fwi_gradient_through_deepwave_matches_finite_differences():
     pytest.importorskip("deepwave")
     from deepwave_fwi import gradient_error

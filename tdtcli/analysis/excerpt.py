@@ -37,8 +37,8 @@ class Excerpt:
 def not_finite(name: str, trace: int, sample: int) -> NotFiniteError:
     return NotFiniteError(
         f"Trace {trace + 1}, sample {sample + 1} of {name} (counting from 1) is not a finite "
-        "number: a NaN, an infinity or a missing value would spread over its whole trace. Check "
-        "that the run was stable, or remove that trace."
+        "number: a NaN, an infinity or a missing value would spread over its whole trace. Fill "
+        "or remove that trace; if a solver wrote it, check that the run was stable."
     )
 
 

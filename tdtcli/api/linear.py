@@ -77,7 +77,8 @@ class Linear:
         except NotFiniteError:
             raise NotFiniteError(
                 f"The data has a NaN or an infinity at index {first_not_finite(array)}, which "
-                "would spread over its whole trace. Check that the run was stable."
+                "would spread over its whole trace. Fill or remove that trace; if a solver "
+                "computed it, check that the run was stable."
             ) from None
         return np.moveaxis(out.reshape(*traces.shape[:-1], self.samples_out), -1, axis)
 

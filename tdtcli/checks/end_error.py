@@ -17,6 +17,7 @@ from tdtcli.traces import Array, Axis
 from tdtcli.transforms.batches import shared_operator
 from tdtcli.transforms.ending import AvoidGrowth, Ending, Predicted
 from tdtcli.transforms.operators import result_type
+from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.sampling import Sampling, Timing, make_timing
 from tdtcli.units import counted, percent
 
@@ -31,7 +32,7 @@ _LONGEST = 2**17  # samples; a longer record is judged as if it had only these l
 # How far ahead an output sample reads, before its weights have fallen to about 1e-3:
 _BLUR = 3.0  # times the cube root of the steps taken
 _ADDED_BLURS = 4.0  # times their square root, for a scheme that damps or amplifies
-_RINGING = 24.0  # radians at the edge of a passband
+_RINGING = 36.0  # radians at the edge of a passband
 _INTERPOLATION = 12  # samples
 _HIGHEST = math.pi / 4  # radians a step, about the most that a grid of high order carries
 
@@ -80,7 +81,7 @@ def highest_frequency(timing: Timing) -> float:
     """The solver's frequency up to which `end_samples` holds, in radians per step."""
     sampling, scheme = timing.sampling, timing.sampling.scheme
     highest = sampling.wavelet_filter.top if sampling.wavelet_filter else _HIGHEST
-    kept = float(scheme.theta(sampling.passband)) if sampling.passband < math.inf else math.inf
+    kept = float(scheme.theta(ROLL_OFF * sampling.passband))
     return min(highest, kept, scheme.band / 2, math.pi / timing.recorded.spacing)
 
 

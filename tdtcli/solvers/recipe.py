@@ -249,7 +249,8 @@ def _wavelet(traces: Seismograms, settings: Settings, solver: Solver) -> tuple[W
 
 def _is_the_same(rebuilt: Wavelet, saved: Samples, step: float) -> bool:
     """Whether two wavelets agree apart from size. The rebuilt one then has more digits."""
-    theirs, first = np.frombuffer(saved.content), round(saved.t0 / step)
+    theirs = np.frombuffer(saved.content)[:-1]  # DENISE leaves its last sample unfiltered
+    first = round(saved.t0 / step)
     stride = round((saved.dt or step) / step)
     if isinstance(rebuilt, Shape):
         whole = wavelets.sampled(rebuilt, step, first + stride * theirs.size)

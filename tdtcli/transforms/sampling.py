@@ -253,20 +253,18 @@ def _ending(
 
 
 def _moves_end_earlier(settings: Settings) -> bool:
-    """Whether the inverse moves the high frequencies of a sudden end back over the whole record."""
-    return settings.is_inverse and scheme_of(settings).waves in (Waves.LATE, Waves.LATE_NEAR_EDGE)
+    """Whether the high frequencies of the traces' sudden end are moved back over the record."""
+    is_late = scheme_of(settings).waves in (Waves.LATE, Waves.LATE_NEAR_EDGE)
+    return settings.is_disperse or (settings.is_inverse and is_late)
 
 
 def _linear_ending(source: Times, target: Times, settings: Settings) -> Ending:
     scheme, samples, spacing = scheme_of(settings), source.samples, source.spacing
-    if settings.is_disperse:
-        # A fixed continuation would amplify noise. Only samples beyond the output are tapered.
-        surplus = max(source.end - target.end, 0.0)
-        return Ending(samples, min(_taper_steps(source), surplus / 2) / spacing, is_smooth=True)
     # Fixed continuations can grow large, so they must stay out of the output.
     is_hidden = target.end - target.spacing < source.end
     if _moves_end_earlier(settings):
-        if scheme.waves is Waves.LATE_NEAR_EDGE and is_hidden and spacing >= 1 and samples >= 64:
+        can_continue = settings.is_inverse and is_hidden and spacing >= 1 and samples >= 64
+        if can_continue and scheme.waves is Waves.LATE_NEAR_EDGE:
             return Ending(samples, continuation=ending.avoiding_band_edge(spacing))
         return Ending(samples, min(_taper_steps(source), source.end / 4) / spacing, is_smooth=True)
     if settings.is_forward and not scheme.is_complex and spacing <= 1:

@@ -90,3 +90,13 @@ def test_every_curve_is_among_them(here):
         if name.startswith(("SW4", "OpenSWPC")):
             names.add(read_solver(Path(parameters(*name.split(" ", 1)))).wavelet(None).name)
     assert names >= built_in.CURVES.keys()
+
+
+def test_denises_filtered_spike():
+    """As it saved the wavelet for FC_SPIKE_1 = 4, FC_SPIKE_2 = 15 and ORDER_SPIKE = 5."""
+    saved = """0 0 0 0.0002 0.0549 0.3108 0.4810 0.2002 -0.4142 -0.9128 -0.9581 -0.5589 0.0153
+        0.4685 0.6538 0.6005 0.4322 0.2650 0.1527 0.0886 0.0412 -0.0130 -0.0768 -0.1374"""
+    step, theirs = 0.0024, np.array(saved.split(), float)
+    spike = built_in.filtered_spike(1 + round(0.03 / step), 4 * step, 15 * step, 5, 200)
+    ours = np.frombuffer(spike.content)[1::4][: theirs.size]
+    assert np.abs(ours * (ours @ theirs) / (ours @ ours) - theirs).max() < 2e-4
