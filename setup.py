@@ -1,5 +1,7 @@
 """The optional compiled kernel. Everything else is declared in pyproject.toml."""
 
+from glob import glob
+
 from setuptools import Extension, setup
 
 setup(
@@ -7,7 +9,8 @@ setup(
         Extension(
             "tdtcli.native._loops",
             ["tdtcli/native/module.c"],
-            depends=[f"tdtcli/native/{name}.h" for name in ("loops", "ibm", "prediction")],
+            depends=sorted(glob("tdtcli/native/*.h")),
+            libraries=["m"],
             define_macros=[("Py_LIMITED_API", "0x030B0000")],
             extra_compile_args=["-O3", "-ffp-contract=fast", "-fno-strict-aliasing"],
             py_limited_api=True,

@@ -12,6 +12,7 @@ from tdtcli.errors import OutOfMemoryError
 
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _MEMORY_CAP = Path("/sys/fs/cgroup/memory.max")
+_USUAL_MEMORY = 8 << 30  # bytes, where the system does not say
 _SMALL = 64 << 20  # bytes; a shortage in a smaller task is not that task's fault
 
 
@@ -40,6 +41,16 @@ def usable_cores() -> int:
 def default_jobs() -> int:
     """The default number of jobs. It is capped, since each takes memory and all share the disk."""
     return min(usable_cores(), 16)
+
+
+def usable_memory() -> float:
+    """The bytes of memory that this machine has, or that its container allows."""
+    sizes = []
+    with suppress(AttributeError, OSError, ValueError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError, ValueError):
+        sizes.append(int(_MEMORY_CAP.read_text()))
+    return min(sizes, default=_USUAL_MEMORY)
 
 
 @contextmanager

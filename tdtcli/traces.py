@@ -40,3 +40,14 @@ def first_not_finite(traces: Array) -> tuple[int, ...] | None:
     if not bad.any():
         return None
     return tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
+
+
+def peaks_of(traces: Array) -> Array:
+    """The largest size in each trace, as a flat array. Time is the last axis."""
+    if not traces.size:
+        return np.empty(0)
+    if traces.dtype.kind == "c":
+        return np.maximum(peaks_of(traces.real), peaks_of(traces.imag))
+    highest, lowest = (np.ravel(x).astype(np.float64) for x in (traces.max(-1), traces.min(-1)))
+    peaks: Array = np.maximum(highest, -lowest)
+    return peaks

@@ -91,5 +91,7 @@ def torch():
 @pytest.fixture
 def jax():
     jax = pytest.importorskip("jax")
-    with jax.enable_x64():
-        yield jax
+    was_enabled = jax.config.jax_enable_x64
+    jax.config.update("jax_enable_x64", True)
+    yield jax
+    jax.config.update("jax_enable_x64", was_enabled)

@@ -86,11 +86,13 @@ def test_the_signatures_are_the_declaration(direction):
     expected |= dict.fromkeys(expected.keys() & {"scheme", "lag", "averaged"})
     expected |= dict.fromkeys(OF_A_SOLVER[: 2 if direction == "forward" else 3])
     _, *keywords = inspect.signature(getattr(tdtcli, direction)).parameters.values()
-    assert {p.name: p.default for p in keywords} == expected | {"axis": None, "jobs": None}
+    assert {p.name: p.default for p in keywords} == expected | dict.fromkeys(
+        ("axis", "jobs", "lazy")
+    )
     for parameter in keywords:
         assert parameter.kind is parameter.KEYWORD_ONLY
         assert parameter.name in getattr(tdtcli, direction).__doc__
-        if parameter.name != "axis":
+        if parameter.name not in ("axis", "lazy"):
             assert parameter.annotation == typing.get_type_hints(Options)[parameter.name]
 
 

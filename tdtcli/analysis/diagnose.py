@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,17 @@ from tdtcli.checks import advice
 from tdtcli.checks.end_error import EndError, end_error, rough_ends, roughest_rows
 from tdtcli.checks.measurements import Spectrum, band_limit, faded, findings_in
 from tdtcli.checks.verdict import Verdict, verdict_on
-from tdtcli.errors import NotFiniteError
-from tdtcli.formats.base import Gather
+from tdtcli.errors import Notes, NotFiniteError
+from tdtcli.formats import provenance
+from tdtcli.formats.base import Gather, Role
 from tdtcli.options.settings import Settings
-from tdtcli.traces import Axis
+from tdtcli.traces import Axis, peaks_of
 from tdtcli.transforms.sampling import Timing, timing_of_file
 
 BAND_SHARE = 0.999
+_OF_TRACES_ONLY: dict[str, Any] = {
+    "cell": None, "space_order": None, "speed": None, "wavelet": None, "averaged": False,
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -52,17 +57,15 @@ class RoughTraces:
         self._axis: Axis | None = None
 
     def noting(self, gather: Gather) -> Gather:
+        """Take note of a gather's traces, and pass it on."""
         self._axis = self._axis or gather.axis
         if gather.axis == self._axis:
-            rows = (
-                np.arange(len(gather))
-                if gather.roles is None
-                else np.flatnonzero(~gather.roles.astype(bool))
-            )
+            rows = np.arange(len(gather))
+            rows = rows if gather.roles is None else rows[gather.roles == Role.WAVEFIELD]
             numbers, traces = gather.first + rows, gather.samples()[rows]
             if self.numbers.size:
                 numbers, traces = np.append(self.numbers, numbers), np.vstack([self.traces, traces])
-            kept = sorted(roughest_rows(traces))
+            kept = np.sort(roughest_rows(traces, peaks_of(traces))[0])
             self.numbers, self.traces = numbers[kept], traces[kept]
         return gather
 
@@ -94,14 +97,17 @@ def diagnose(
         return None
 
     is_output = is_output or settings.averaged or settings.wavelet is not None
-    is_wavelet = reader.traces == 1 and not reader.history and not is_output
+    done = provenance.latest(reader.history)
+    is_wavelet = done == "forward" or (reader.traces == 1 and not done and not is_output)
+    notes = Notes() if done else reader.notes  # a transformed file needs no further transform
     timing = recorded
     if is_wavelet:
-        forward = replace(settings, direction="forward", cell=None, space_order=None, speed=None)
+        forward = replace(settings, direction="forward", **_OF_TRACES_ONLY)
         timing = timing_of_file(excerpt.axis, forward, reader.name)
-    advice.check_findings(findings_in(traces, timing), timing, reader.name, reader.notes)
-    end = end_error(rough_ends(rough.traces, recorded, rough.numbers), peak)
-    advice.check_end(end, recorded, reader.name, reader.notes)
+    advice.check_findings(findings_in(traces, timing), timing, reader.name, notes)
+    ends = rough_ends(rough.traces, peaks_of(rough.traces), recorded, rough.numbers)
+    end = end_error(ends, peak)
+    advice.check_end(end, recorded, reader.name, notes)
     tail, every = (1 - BAND_SHARE) / 2, timing.every
     return Diagnosis(
         timing,

@@ -1,8 +1,9 @@
 """Which library's array this is. None is imported here: whoever has its array has done that."""
 
+import re
 import sys
 from importlib import import_module
-from typing import Any, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 from tdtcli.api import numpy_arrays
 from tdtcli.api.linear import Linear
@@ -10,7 +11,19 @@ from tdtcli.errors import UsageError
 from tdtcli.options.values import plain
 from tdtcli.traces import Array
 
-_FRAMEWORKS = {("torch", "Tensor"): "torch_tensors", ("jax", "Array"): "jax_arrays"}
+
+class _Framework(NamedTuple):
+    label: str
+    library: str
+    array_class: str
+    oldest: tuple[int, ...]  # version on which the tests pass
+    module: str  # ours
+
+
+_FRAMEWORKS = (
+    _Framework("PyTorch", "torch", "Tensor", (2, 3), "tdtcli.api.torch_tensors"),
+    _Framework("JAX", "jax", "Array", (0, 4, 38), "tdtcli.api.jax_arrays"),
+)
 
 
 class ArrayType(Protocol):
@@ -35,12 +48,22 @@ def is_a(data: Any, library: str, *names: str) -> bool:
 
 def type_and_array(data: Any) -> tuple[ArrayType, Any]:
     """The module that handles this type of array, and the data as such an array."""
-    for (library, name), module in _FRAMEWORKS.items():
-        if is_a(data, library, name):
-            return cast(ArrayType, import_module(f"tdtcli.api.{module}")), data
+    for framework in _FRAMEWORKS:
+        if is_a(data, framework.library, framework.array_class):
+            _require_version(framework)
+            return cast(ArrayType, import_module(framework.module)), data
     if is_a(data, "xarray", "Dataset"):
         raise UsageError("A Dataset may hold more than traces. Pass each DataArray in turn.")
     return numpy_arrays, numpy_arrays.values(data)
+
+
+def _require_version(framework: _Framework) -> None:
+    version = str(sys.modules[framework.library].__version__)
+    if tuple(map(int, re.findall(r"\d+", version)[:3])) < framework.oldest:
+        raise UsageError(
+            f"tdt needs {framework.label} {'.'.join(map(str, framework.oldest))} or later, and "
+            f"this is {version}. Upgrade it, or pass the data as a NumPy array."
+        )
 
 
 def checked_axis(shape: tuple[int, ...], axis: Any) -> int:

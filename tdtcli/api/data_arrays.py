@@ -9,14 +9,25 @@ import numpy as np
 
 from tdtcli.api import guards
 from tdtcli.api.array_types import checked_axis, is_a
-from tdtcli.errors import Notes, UsageError, naming_keywords
+from tdtcli.api.linear import not_finite_at
+from tdtcli.cores import usable_memory
+from tdtcli.errors import Notes, NotFiniteError, UsageError, naming_keywords
 from tdtcli.evidence import Resolved, names
-from tdtcli.evidence.clues import Vector, is_marked_as_time, numbers_among, unit_among
+from tdtcli.evidence.clues import (
+    Vector,
+    is_marked_as_time,
+    numbers_among,
+    possible_starts,
+    unit_among,
+)
 from tdtcli.evidence.ramps import fit_times
 from tdtcli.evidence.resolver import resolve
 from tdtcli.options.hints import Hints
-from tdtcli.traces import Array, Axis
+from tdtcli.options.values import Switch
+from tdtcli.traces import Array, Axis, first_not_finite
 from tdtcli.transforms.operators import result_type
+
+_SHARE_OF_MEMORY = 0.25  # that data and result may take together, and still be loaded by default
 
 
 def resolved(
@@ -42,9 +53,29 @@ def resolved(
         for coordinate in _along(data, dim)
         if coordinate.size > 1
     ]
-    clues.numbers = numbers_among(data.attrs)
+    clues.numbers, clues.other_times = numbers_among(data.attrs), possible_starts(data.attrs)
     with naming_keywords():
         return resolve(clues, replace(hints, time_axis=None if axis is None else given), notes)
+
+
+def stays_lazy(data: Any, lazy: bool | None, growth: float) -> bool:
+    """Whether to leave the work to Dask. The result has `growth` times the data's samples."""
+    if lazy is not None:
+        with naming_keywords():
+            lazy = Switch().check(lazy, "--lazy")
+    if data.chunks is None or not is_a(data.data, "dask.array", "Array"):
+        return False
+    needed = data.nbytes + growth * data.size * result_type(data.dtype).itemsize
+    return bool(needed > _SHARE_OF_MEMORY * usable_memory() if lazy is None else lazy)
+
+
+def _on_chunk(chunk: Array, apply: Callable[[Array], Array], block_info: Any = None) -> Array:
+    """Transform one of Dask's chunks. An error names a place in the whole array."""
+    try:
+        return apply(chunk)
+    except NotFiniteError:
+        places = zip(block_info[0]["array-location"], first_not_finite(chunk) or (), strict=False)
+        raise not_finite_at(tuple(int(start) + n for (start, _), n in places)) from None
 
 
 def transformed(
@@ -54,17 +85,18 @@ def transformed(
     samples: int,
     stretch: float,
     shift: float,
+    is_lazy: bool,
 ) -> Any:
-    """Apply a transform, lazily under Dask, and update the coordinates and attributes of time.
+    """Apply a transform, now or lazily, and update the coordinates and attributes of time.
 
     The result has so many `samples`, at `stretch` times the input's interval, and starts `shift`
     seconds after the input.
     """
-    if is_a(data.data, "dask.array", "Array"):
+    if is_lazy:
         whole = data.data.rechunk({found.axis: -1})
         chunks = [(samples,) if n == found.axis else sizes for n, sizes in enumerate(whole.chunks)]
         empty = np.empty((0,) * data.ndim, result_type(data.dtype))
-        values = whole.map_blocks(apply, token="tdt", chunks=chunks, meta=empty)
+        values = whole.map_blocks(_on_chunk, apply, token="tdt", chunks=chunks, meta=empty)
     else:
         values = apply(data.values)
     dim = data.dims[found.axis]

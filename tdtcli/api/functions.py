@@ -39,6 +39,7 @@ def forward(
     method: str = "fast",
     axis: int | str | None = None,
     jobs: int | None = None,
+    lazy: bool | None = None,
 ) -> Any:
     r"""The forward time dispersion transform (FTDT): the wavelet to give the solver.
 
@@ -79,6 +80,9 @@ def forward(
         The time axis, or a DataArray's time dimension; by default the last.
     jobs
         The number of threads; by default one for each usable core, up to 16.
+    lazy
+        For a DataArray backed by Dask: whether the result is lazy. By default it is loaded, if it
+        fits easily in memory.
 
     Returns
     -------
@@ -139,6 +143,7 @@ def inverse(
     speed: float | None = None,
     axis: int | str | None = None,
     jobs: int | None = None,
+    lazy: bool | None = None,
 ) -> Any:
     r"""The inverse time dispersion transform (ITDT): recorded traces without the stepping error.
 
@@ -202,6 +207,9 @@ def inverse(
         starts at rest along another one only; that one is then taken, with a warning.
     jobs
         The number of threads; by default one for each usable core, up to 16.
+    lazy
+        For a DataArray backed by Dask: whether the result is lazy. By default it is loaded, if it
+        fits easily in memory.
 
     Returns
     -------
@@ -268,6 +276,7 @@ def disperse(
     speed: float | None = None,
     axis: int | str | None = None,
     jobs: int | None = None,
+    lazy: bool | None = None,
 ) -> Any:
     r"""Observed data as the solver would have recorded it, for an FWI or RTM code to compare with.
 
@@ -307,7 +316,7 @@ def disperse(
         0.8 times the highest frequency that the step and both intervals can carry.
     out_dt, out_samples, out_t0
         The result's interval, length and start; by default the data's.
-    method, cell, space_order, speed, jobs
+    method, cell, space_order, speed, jobs, lazy
         As for `inverse`.
     axis
         The time axis, or a DataArray's time dimension; by default the last.
@@ -347,7 +356,9 @@ def disperse(
 
 
 @untraced
-def _transform(direction: str, data: Any, axis: int | str | None, **options: Any) -> Any:
+def _transform(
+    direction: str, data: Any, axis: int | str | None, lazy: bool | None, **options: Any
+) -> Any:
     notes = guards.raised_notes()
     if is_a(data, "obspy", "Trace", "Stream"):
         from tdtcli.api.obspy_objects import transform_obspy
@@ -362,7 +373,7 @@ def _transform(direction: str, data: Any, axis: int | str | None, **options: Any
         is_observed=given.is_disperse,
     )
     if is_a(data, "xarray", "DataArray"):
-        return _transform_data_array(direction, data, axis, options, hints, notes)
+        return _transform_data_array(direction, data, axis, lazy, options, hints, notes)
     array_type, data = type_and_array(data)
     values = array_type.values(data) if array_type.is_on_host(data) else None
     if axis is None:
@@ -371,6 +382,8 @@ def _transform(direction: str, data: Any, axis: int | str | None, **options: Any
     plan = Transform(
         direction, int(data.shape[axis]), options, notes, array_type is not numpy_arrays
     )
+    if array_type is numpy_arrays:
+        return _checked_result(plan, axis, notes, guards.NAME, data)
     result = array_type.apply(plan._linear, data, axis)
     guards.check_finite(array_type, data, result, axis, plan._linear)
     if values is not None:
@@ -398,6 +411,7 @@ def _transform_data_array(
     direction: str,
     data: Any,
     axis: int | str | None,
+    lazy: bool | None,
     options: dict[str, Any],
     hints: Hints,
     notes: Notes,
@@ -407,17 +421,22 @@ def _transform_data_array(
     found = data_arrays.resolved(data, axis, hints, notes)
     options = plain_options(direction, options, found.time, notes, channel=str(data.name or ""))
     plan = Transform(direction, data.shape[found.axis], options, notes, False)
-    name = guards.NAME if data.chunks is None else f"a chunk of {guards.NAME}"
+    is_lazy = data_arrays.stays_lazy(data, lazy, plan.out_samples / plan.n_samples)
+    name = f"a chunk of {guards.NAME}" if is_lazy else guards.NAME
     apply = partial(_transform_values, plan._arguments, found.axis, notes, name)
     stretch, shift = plan._timing.stretch, plan._timing.shift
-    return data_arrays.transformed(data, found, apply, plan.out_samples, stretch, shift)
+    return data_arrays.transformed(data, found, apply, plan.out_samples, stretch, shift, is_lazy)
 
 
 def _transform_values(
     arguments: tuple[str, int, dict[str, Any]], axis: int, notes: Notes, name: str, data: Array
 ) -> Array:
     """Dask may call this in another process, so it makes the plan again."""
-    plan, values = Transform(*arguments, Notes(), False), numpy_arrays.values(data)
-    result = plan._linear(values, axis)
-    guards.check_data(values, axis, plan._timing, notes, name)
+    plan = Transform(*arguments, Notes(), False)
+    return _checked_result(plan, axis, notes, name, numpy_arrays.values(data))
+
+
+def _checked_result(plan: Transform, axis: int, notes: Notes, name: str, values: Array) -> Array:
+    result, peaks = plan._linear.with_peaks(values, axis)
+    guards.check_data(values, axis, plan._timing, notes, name, peaks)
     return result

@@ -14,11 +14,12 @@ from tdtcli.api import numpy_arrays
 from tdtcli.api.array_types import ArrayType
 from tdtcli.api.linear import Linear
 from tdtcli.checks import advice, measurements
-from tdtcli.checks.end_error import RoughEnd, end_error, rough_ends
+from tdtcli.checks.end_error import end_error
+from tdtcli.checks.measurements import Findings
 from tdtcli.errors import Notes, TdtWarning, in_keywords
 from tdtcli.evidence.clues import Clues
 from tdtcli.evidence.looks import Read
-from tdtcli.traces import Array
+from tdtcli.traces import Array, peaks_of
 from tdtcli.transforms.sampling import Timing
 
 NAME = "the data"
@@ -94,20 +95,27 @@ def checked_traces(array: Array, axis: int) -> Array:
     return rows.reshape(-1, traces.shape[-1])
 
 
-def check_data(array: Array, axis: int, timing: Timing, notes: Notes, name: str = NAME) -> None:
+def check_data(
+    array: Array,
+    axis: int,
+    timing: Timing,
+    notes: Notes,
+    name: str = NAME,
+    peaks: Array | None = None,
+) -> None:
+    """Give the warnings about this data. `peaks` are its traces', if they are known already."""
     found = measurements.findings_in(checked_traces(array, axis), timing)
-    found.ends = _rough_ends(array, axis, timing)
+    if timing.settings.taper is None:  # a taper is the user's own choice
+        found.update(_findings_at_ends(array, axis, timing, peaks))
     advice.check_findings(found, timing, name, notes)
 
 
 def check_ends(array: Array, axis: int, timing: Timing) -> None:
-    if ends := _rough_ends(array, axis, timing):
-        peak = float(np.abs(checked_traces(array, axis)).max())
-        advice.check_end(end_error(ends, peak), timing, NAME, raised_notes())
+    found = _findings_at_ends(array, axis, timing, None)
+    advice.check_end(end_error(found.ends, found.peak), timing, NAME, raised_notes())
 
 
-def _rough_ends(array: Array, axis: int, timing: Timing) -> list[RoughEnd]:
-    if timing.settings.taper is not None:  # the user's own choice
-        return []
-    numbers = np.arange(array.size // array.shape[axis])
-    return rough_ends(np.moveaxis(array, axis, -1), timing, numbers)
+def _findings_at_ends(array: Array, axis: int, timing: Timing, peaks: Array | None) -> Findings:
+    traces = np.moveaxis(array, axis, -1)
+    peaks = peaks_of(traces) if peaks is None else peaks
+    return measurements.findings_at_ends(traces, peaks, timing, np.arange(peaks.size))

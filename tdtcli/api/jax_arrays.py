@@ -1,8 +1,9 @@
 """JAX arrays, through one linear primitive. Each device transforms the traces that it holds."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import jax
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jax.sharding import NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from tdtcli import native
 from tdtcli.api.linear import Linear
@@ -19,6 +20,9 @@ from tdtcli.traces import Array
 from tdtcli.transforms.on_device import DeviceTransform, runs_on_device
 
 _PRIMITIVE = Primitive("time_dispersion_transform")
+# What JAX had before version 0.7, and before 0.5 there was no mesh to set.
+_set_mesh = getattr(jax, "set_mesh", None) or getattr(jax.sharding, "use_mesh", None)
+_OLD_RESHARD = "jax.experimental.shard"
 
 
 def is_on_host(array: Any) -> bool:
@@ -42,7 +46,7 @@ def shards(array: Any) -> list[Any]:
 def read(shard: Any, index: tuple[int | slice, ...]) -> Array:
     if is_on_host(shard):
         return np.asarray(_on_host(shard)[index])
-    with _on_one_device():
+    with _on_device_of(shard):
         return _on_host(shard[index])
 
 
@@ -54,10 +58,11 @@ def apply(linear: Linear, array: Any, axis: int) -> Any:
 
 
 @contextmanager
-def _on_one_device() -> Iterator[None]:
+def _on_device_of(shard: Any) -> Iterator[None]:
     """Work on a shard at once, whatever function is being traced and whatever mesh is set."""
-    has_meshes = hasattr(jax, "set_mesh")
-    with jax.core.eval_context(), jax.set_mesh(None) if has_meshes else nullcontext():
+    with jax.core.eval_context(), ExitStack() as stack:
+        if _set_mesh and jax.sharding.get_abstract_mesh().axis_names:
+            stack.enter_context(_set_mesh(Mesh(np.array([shard.device]), ("shard",))))
         yield
 
 
@@ -125,8 +130,10 @@ def _at_once(array: Any, *, linear: Linear, axis: int, is_forced: bool) -> Any:
             for shard in array.addressable_shards
         ]
     else:
-        with _on_one_device():
-            results = [_on_device(shard.data, linear, axis) for shard in array.addressable_shards]
+        results = []
+        for shard in array.addressable_shards:
+            with _on_device_of(shard.data):
+                results.append(_on_device(shard.data, linear, axis))
     shape = _shape_of(array, linear, axis)
     result = jax.make_array_from_single_device_arrays(shape, array.sharding, results)
     return result if result.sharding == sharding else jax.device_put(result, sharding)
@@ -151,11 +158,14 @@ def _traced(array: Any, *, linear: Linear, axis: int, is_forced: bool, is_on_cpu
     if sharding is None or not any(sharding.spec):
         return transform(array)
     whole = _with_whole_traces(sharding, axis)
-    on_each = jax.shard_map(
-        transform, mesh=whole.mesh, in_specs=whole.spec, out_specs=whole.spec, check_vma=False
-    )
-    result = on_each(jax.sharding.reshard(array, whole))
-    return jax.sharding.reshard(result, _result_sharding(sharding, linear, axis))
+    if hasattr(jax, "shard_map"):
+        shard_map = partial(jax.shard_map, check_vma=False)
+    else:
+        shard_map = partial(import_module("jax.experimental.shard_map").shard_map, check_rep=False)
+    on_each = shard_map(transform, mesh=whole.mesh, in_specs=whole.spec, out_specs=whole.spec)
+    module = jax.sharding if hasattr(jax.sharding, "reshard") else import_module(_OLD_RESHARD)
+    result = on_each(module.reshard(array, whole))
+    return module.reshard(result, _result_sharding(sharding, linear, axis))
 
 
 def _transposed(cotangent: Any, _: Any, *, linear: Linear, **others: Any) -> list[Any]:

@@ -69,18 +69,21 @@ class Linear:
         return is_forward and self.timing.ending.name == "fixed"
 
     def __call__(self, array: Array, axis: int = -1) -> Array:
-        apply = self.operator.apply_adjoint if self.is_adjoint else self.operator.apply
+        return self.with_peaks(array, axis)[0]
+
+    def with_peaks(self, array: Array, axis: int) -> tuple[Array, Array | None]:
+        """The result, and unless this is the adjoint, the peak of each of the array's traces."""
         traces = np.moveaxis(array, axis, -1)
+        arguments = traces.reshape(-1, self.samples_in), self.timing.ending, self.jobs
         try:
             with naming_keywords():
-                out = apply(traces.reshape(-1, self.samples_in), self.timing.ending, self.jobs)
+                if self.is_adjoint:
+                    out, peaks = self.operator.apply_adjoint(*arguments), None
+                else:
+                    out, peaks = self.operator.apply_with_peaks(*arguments)
         except NotFiniteError:
-            raise NotFiniteError(
-                f"The data has a NaN or an infinity at index {first_not_finite(array)}, which "
-                "would spread over its whole trace. Fill or remove that trace; if a solver "
-                "computed it, check that the run was stable."
-            ) from None
-        return np.moveaxis(out.reshape(*traces.shape[:-1], self.samples_out), -1, axis)
+            raise not_finite_at(first_not_finite(array)) from None
+        return np.moveaxis(out.reshape(*traces.shape[:-1], self.samples_out), -1, axis), peaks
 
     def unchecked(self, traces: Array) -> Array:
         """Transform the traces, giving NaN and no error for one that is not finite or overflows.
@@ -96,6 +99,13 @@ class Linear:
         with np.errstate(over="ignore", invalid="ignore"):
             out = (self(finite / scales) * scales).astype(result_type(traces.dtype))
         return np.where(is_finite & np.isfinite(out).all(axis=-1, keepdims=True), out, np.nan)
+
+
+def not_finite_at(index: tuple[int, ...] | None) -> NotFiniteError:
+    return NotFiniteError(
+        f"The data has a NaN or an infinity at index {index}, which would spread over its whole "
+        "trace. Fill or remove that trace; if a solver computed it, check that the run was stable."
+    )
 
 
 def _as_json(value: Any) -> Any:

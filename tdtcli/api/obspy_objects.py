@@ -11,15 +11,14 @@ from tdtcli.api import guards
 from tdtcli.api.keywords import plain_options
 from tdtcli.api.plan import Transform
 from tdtcli.checks import advice
-from tdtcli.checks.end_error import rough_ends
-from tdtcli.checks.measurements import Findings, findings_in, spread
+from tdtcli.checks.measurements import Findings, findings_at_ends, findings_in, spread
 from tdtcli.errors import Notes
 from tdtcli.evidence.ramps import decimal
 from tdtcli.evidence.resolver import check_origin
 from tdtcli.formats import provenance
 from tdtcli.formats.seismic.headers import MICROSECOND, start_time
 from tdtcli.options.hints import Hints
-from tdtcli.traces import Axis
+from tdtcli.traces import Axis, peaks_of
 from tdtcli.transforms.sampling import Timing
 
 
@@ -64,8 +63,8 @@ def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: N
     for n in spread(np.arange(len(traces))):
         found.update(findings_in(np.asarray(traces[n].data)[None], plans[keys[n]]._timing))
     for n, (trace, key) in enumerate(zip(traces, keys, strict=True)):
-        ends = rough_ends(np.asarray(trace.data)[None], plans[key]._timing, np.array([n]))
-        found.update(Findings(ends=ends))
+        row = np.asarray(trace.data)[None]
+        found.update(findings_at_ends(row, peaks_of(row), plans[key]._timing, np.array([n])))
     if traces:
         advice.check_findings(found, plans[keys[0]]._timing, guards.NAME, notes)
     for trace in traces:

@@ -94,7 +94,8 @@ class Transform:
             options = plain_options(_direction, _options, Axis(samples), notes)
             self._arguments = (_direction, _samples, dict(options))
             jobs = Whole().check(options.pop("jobs", default_jobs()), "--jobs")
-            settings = _with_interval(Settings(_direction, **options), notes)
+            stated = frozenset(options.keys() & {"cell"})  # whose unit is then unknown
+            settings = _with_interval(Settings(_direction, **options, stated=stated), notes)
             self._timing = make_timing(Axis(samples), settings, _is_linear)
         if "dt" in options or settings.sim_dt is None:  # else dt is the cause
             advice.check_settings(self._timing, guards.NAME, notes)
@@ -135,16 +136,19 @@ class Transform:
     def end_samples(self) -> int:
         return end_samples(self._timing)
 
-    def __call__(self, data: Any, axis: int | str | None = None) -> Any:
+    def __call__(
+        self, data: Any, axis: int | str | None = None, *, lazy: bool | None = None
+    ) -> Any:
         """Transform every trace along `axis` into a new array of the same kind.
 
-        By default that is the last axis, or a DataArray's time dimension.
+        By default that is the last axis, or a DataArray's time dimension. `lazy` is as for
+        `inverse`.
         """
-        return self._along(False, data, axis)
+        return self._along(False, data, axis, lazy)
 
-    def adjoint(self, data: Any, axis: int | str | None = None) -> Any:
+    def adjoint(self, data: Any, axis: int | str | None = None, *, lazy: bool | None = None) -> Any:
         """Apply the exact transpose: ``<plan(x), y> == <x, plan.adjoint(y)>``."""
-        return self._along(True, data, axis)
+        return self._along(True, data, axis, lazy)
 
     def as_linear_operator(self) -> Any:
         """The transform as a `scipy.sparse.linalg.LinearOperator`; columns are traces."""
@@ -171,13 +175,15 @@ class Transform:
         """Apply the plan without checking the ends, since an iterative solver passes any vector."""
         return numpy_arrays.apply(self._linear, columns, 0)
 
-    def _along(self, is_adjoint: bool, data: Any, axis: int | str | None) -> Any:
+    def _along(self, is_adjoint: bool, data: Any, axis: int | str | None, lazy: bool | None) -> Any:
         if is_a(data, "torch", "Tensor"):  # by its description, which torch.compile can record
             return _apply_described(self._linear.description, is_adjoint, data, axis)
-        return self._along_untraced(is_adjoint, data, axis)
+        return self._along_untraced(is_adjoint, data, axis, lazy)
 
     @untraced
-    def _along_untraced(self, is_adjoint: bool, data: Any, axis: int | str | None) -> Any:
+    def _along_untraced(
+        self, is_adjoint: bool, data: Any, axis: int | str | None, lazy: bool | None
+    ) -> Any:
         linear = self._linear.transposed if is_adjoint else self._linear
         if not is_a(data, "xarray", "DataArray"):
             return _apply(linear, data, axis)
@@ -197,11 +203,13 @@ class Transform:
                 f"The data has {stated}, which is not what {self!r} was made for. Give the plan "
                 "that dt and t0, or pass it data.values."
             )
-        apply = partial(self._along_untraced, is_adjoint, axis=found.axis)
+        apply = partial(self._along_untraced, is_adjoint, axis=found.axis, lazy=None)
         stretch, shift = self._timing.stretch, self._timing.shift
         if is_adjoint:
             stretch, shift = 1 / stretch, -shift
-        return data_arrays.transformed(data, found, apply, linear.samples_out, stretch, shift)
+        is_lazy = data_arrays.stays_lazy(data, lazy, linear.samples_out / linear.samples_in)
+        samples = linear.samples_out
+        return data_arrays.transformed(data, found, apply, samples, stretch, shift, is_lazy)
 
 
 @untraced

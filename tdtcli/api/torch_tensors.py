@@ -41,7 +41,8 @@ def read(shard: Any, index: tuple[int | slice, ...]) -> Array:
 
 def apply(linear: Linear, tensor: Any, axis: int) -> Any:
     if not (tensor.is_floating_point() or tensor.is_complex()):
-        tensor = tensor.double()
+        has_doubles = tensor.device.type != "mps"  # Apple's GPUs
+        tensor = tensor.double() if has_doubles else tensor.float()
     result = _Apply.apply(tensor.movedim(axis, -1), linear.description, linear.is_adjoint)
     return result.movedim(-1, axis)
 

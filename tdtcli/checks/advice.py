@@ -76,6 +76,19 @@ def _check_observed_times(timing: Timing, name: str, notes: Notes) -> None:
         )
 
 
+def defaults_taken(timing: Timing) -> list[str]:
+    """For the summary: what was assumed of the run because nothing said otherwise."""
+    settings, taken = timing.settings, []
+    if settings.is_disperse and not settings.stated & {"sim_dt", "every"}:
+        taken.append("the solver's step is assumed to be the interval (if not, pass --sim-dt)")
+    if not (settings.is_forward or settings.wavelet is not None or "wavelet" in settings.stated):
+        taken.append(
+            "the solver's wavelet is assumed to have been through `tdt forward` (if not, pass it "
+            "as --wavelet)"
+        )
+    return taken
+
+
 def limits_of_disperse(timing: Timing) -> list[str]:
     """For the summary: which frequencies are kept, and which samples had too little data."""
     limits = [f"kept up to {frequency_text(timing.sampling.passband, timing)}"]
@@ -135,9 +148,11 @@ def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
 
 def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> Verdict | None:
     """Warn of what was measured in the data. Return the verdict, if the grid is known."""
+    if notes.has("time axis"):  # whatever else is found may only follow from the wrong axis
+        return None
     total = found.energies["total"]
     for kind, limit in _LIMITS.items():
-        if kind == "band" and (notes.has("step") or notes.has("time axis")):
+        if kind == "band" and notes.has("step"):
             continue  # that is the cause, and this only its effect
         if found.energies[kind] > limit * total > 0:
             share = f"{percent(found.energies[kind] / total)} of the energy in {name}"
@@ -151,8 +166,9 @@ def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> 
 
 
 def check_end(error: EndError | None, timing: Timing, name: str, notes: Notes) -> None:
-    """Warn of an unreliable end, unless it is tapered or has been warned of as cut short."""
-    if error is None or timing.settings.taper is not None or notes.has("cut short"):
+    """Warn of an unreliable end, unless it is tapered or its cause has been warned of."""
+    has_other_cause = notes.has("cut short") or notes.has("time axis")
+    if error is None or timing.settings.taper is not None or has_other_cause:
         return
     cause = f"{name} ends amid waves or noise that cannot be predicted (trace {error.number + 1:,})"
     cure = "Record that much longer than you need, or drop those samples."

@@ -1,8 +1,9 @@
 """How wrong the last samples of a result are, where the record's end could not be foreseen.
 
-Had the record been two samples shorter, its continuation would have missed those two, and would
-differ from the whole record's after them. That difference, transformed, stands for the error. It is
-worked out for the few traces that end most roughly, whichever chunk or order they come in.
+Had the record been one sample shorter, its continuation would have missed that one, and would
+differ from the whole record's after it. That difference, transformed, stands for the error. It is
+worked out for the traces that end most roughly beside their own peaks. No such estimate can see an
+arrival that has not started, so `end_samples` counts the samples that could be affected at all.
 """
 
 import math
@@ -13,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tdtcli.kernels.fourier import fast_length
+from tdtcli.kernels.prediction import LONGEST_HISTORY
 from tdtcli.traces import Array, Axis
 from tdtcli.transforms.batches import shared_operator
-from tdtcli.transforms.ending import AvoidGrowth, Ending, Predicted
-from tdtcli.transforms.operators import result_type
+from tdtcli.transforms.ending import AvoidGrowth, Ending, Predicted, live_lengths
 from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.sampling import Sampling, Timing, make_timing
 from tdtcli.units import counted, percent
@@ -24,9 +25,9 @@ from tdtcli.units import counted, percent
 _UNRELIABLE = 1e-2  # of a trace's peak; the samples are counted from a tenth of this on
 _FAINT = 1e-2  # of the loudest trace's peak, which stands in for the peak of a fainter trace
 _AT_REST = 1e-7  # of its peak; a trace that ends so quietly is not judged
-_HELD_BACK = 2  # samples
 _SHORTEST = 16  # samples; a shorter record is not judged
-_MOST_TRACES, _MOST_SAMPLES = 8, 2**21
+_MOST_TRACES, _MOST_SAMPLES = 32, 2**21  # that are examined
+_MOST_TRANSFORMED = 8  # of those, the ones whose continuation is most in doubt
 _LONGEST = 2**17  # samples; a longer record is judged as if it had only these last ones
 
 # How far ahead an output sample reads, before its weights have fallen to about 1e-3:
@@ -39,8 +40,9 @@ _HIGHEST = math.pi / 4  # radians a step, about the most that a grid of high ord
 
 class RoughEnd(NamedTuple):
     roughness: float
+    peak: float  # of the whole trace
     number: int  # of the trace, from 0
-    trace: Array
+    last: Array  # its last samples
     timing: Timing
 
 
@@ -85,87 +87,106 @@ def highest_frequency(timing: Timing) -> float:
     return min(highest, kept, scheme.band / 2, math.pi / timing.recorded.spacing)
 
 
-def roughest_rows(traces: Array) -> dict[int, float]:
-    """The roughness of the few traces that end most roughly, by trace number. Time is last."""
-    if traces.shape[-1] < _SHORTEST:
-        return {}
+def roughest_rows(traces: Array, peaks: Array) -> tuple[Array, Array]:
+    """The numbers of the traces that end most roughly beside their peaks, and their roughness."""
+    if traces.shape[-1] < _SHORTEST or not traces.size:
+        return np.empty(0, int), np.empty(0)
     with np.errstate(all="ignore"):
         last = traces[..., -8:].reshape(-1, 8).T.astype(np.result_type(traces, np.float64), "C")
         roughness = np.abs(np.diff(last, 4, axis=0)).max(axis=0) + 1e-2 * np.abs(last[-1])
-    rows = np.flatnonzero((roughness > 0) & (roughness < np.inf))
-    if rows.size > (most := _most_traces(traces.shape[-1])):
-        rows = rows[roughness[rows] >= np.partition(roughness[rows], -most)[-most]]
-    rows = rows[np.argsort(-roughness[rows], kind="stable")[:most]]
-    return {row: roughness[row] for row in rows.tolist()}
+        shares = roughness / np.maximum(peaks, _FAINT * peaks.max())
+    rows = np.flatnonzero((shares > 0) & (shares < np.inf))
+    rows = rows[np.argsort(-shares[rows], kind="stable")[: _most_traces(traces.shape[-1])]]
+    return rows, roughness[rows]
 
 
-def rough_ends(traces: Array, timing: Timing, numbers: Array) -> list[RoughEnd]:
+def rough_ends(traces: Array, peaks: Array, timing: Timing, numbers: Array) -> list[RoughEnd]:
+    """The roughest ends of traces that have these peaks and numbers. Time is the last axis."""
     if timing.settings.is_disperse:  # field data ends in noise, which is nobody's fault
         return []
+    rows, roughness = roughest_rows(traces, peaks)
+    if not rows.size:
+        return []
+    kept = max(timing.ending.history, LONGEST_HISTORY) + _SHORTEST
+    ends = traces[None, ..., -kept:][np.unravel_index(rows, (1, *traces.shape[:-1]))]
     return [
-        RoughEnd(
-            size, int(numbers[n]), traces[np.unravel_index(n, traces.shape[:-1])].copy(), timing
-        )
-        for n, size in roughest_rows(traces).items()
+        RoughEnd(size, float(peaks[row]), int(numbers[row]), last, timing)
+        for row, size, last in zip(rows.tolist(), roughness.tolist(), ends, strict=True)
     ]
 
 
-def roughest(ends: Iterable[RoughEnd]) -> list[RoughEnd]:
-    ranked = sorted(ends, key=lambda end: (-end.roughness, end.number))
-    return ranked[: _most_traces(ranked[0].trace.size)] if ranked else []
+def roughest(ends: Iterable[RoughEnd], loudest: float) -> list[RoughEnd]:
+    """The few of these ends that are examined. `loudest` is the peak of all traces."""
+    floor = _FAINT * loudest
+    ranked = sorted(ends, key=lambda end: (-end.roughness / max(end.peak, floor), end.number))
+    return ranked[: _most_traces(ranked[0].timing.ending.samples)] if ranked else []
 
 
 def _most_traces(samples: int) -> int:
     return min(max(1, _MOST_SAMPLES // samples), _MOST_TRACES)
 
 
-def end_error(ends: list[RoughEnd], loudest: float = 0.0) -> EndError | None:
+def end_error(ends: list[RoughEnd], loudest: float) -> EndError | None:
     """The largest estimated error at the end of these traces, or None if all are reliable."""
     errors = []
     while ends:
         timing = ends[0].timing
         alike = [end for end in ends if end.timing == timing]
         ends = [end for end in ends if end.timing != timing]
-        traces = np.array([end.trace for end in alike], result_type(alike[0].trace.dtype))
-        peaks = np.maximum(np.abs(traces).max(axis=1, keepdims=True), _FAINT * loudest)
-        for end, error in zip(alike, _errors(traces, peaks, timing), strict=False):
+        peaks = np.maximum([[end.peak] for end in alike], _FAINT * loudest)
+        for row, error in _errors(np.array([end.last for end in alike]) / peaks, timing):
             if error.max() > _UNRELIABLE:
                 count = error.size - int(np.argmax(error > _UNRELIABLE / 10))
-                errors.append(EndError(float(error.max()), count, end.number))
+                errors.append(EndError(float(error.max()), count, alike[row].number))
     return max(errors)._replace(samples=max(e.samples for e in errors)) if errors else None
 
 
-def _errors(traces: Array, peaks: Array, timing: Timing) -> Iterable[Array]:
-    """Each output sample's estimated error over its trace's peak. Empty if all are small."""
-    last = traces[:, -max(timing.ending.history, _SHORTEST) :]
-    if timing.ending.gain * (np.abs(last) / peaks).max() < _AT_REST:
-        return ()
+def _errors(last: Array, timing: Timing) -> Iterable[tuple[int, Array]]:
+    """The rows of these last samples that may be in doubt, each with its output's errors."""
     used = best = timing
+    if timing.ending.gain * np.abs(last).max() < _AT_REST:
+        return ()
     if not isinstance(timing.ending.continuation, Predicted | AvoidGrowth):  # none is better
-        best = make_timing(Axis(traces.shape[1]), replace(timing.settings, taper=None))
-    before = max(used.ending.history, 1)  # samples ahead of the cut
-    length = before + max(used.ending.added, best.ending.added)
-
-    def continued(ending: Ending, held_back: int) -> Array:
-        """Continue the traces without their last `held_back` samples, and return the end."""
-        known = traces[:, : traces.shape[1] - held_back]
-        count = max(before + _HELD_BACK - held_back, ending.history)
-        last = np.zeros((len(traces), count + length), np.result_type(traces, np.float64))
-        last[:, max(count - known.shape[1], 0) : count] = known[:, -count:] / peaks
-        replace(ending, samples=count).apply(last[:, : count + ending.added])
-        return last[:, count - (before + _HELD_BACK - held_back) :][:, :length]
-
-    truth = best.ending
-    if isinstance(predicted := truth.continuation, Predicted):  # an arrival may really grow so
-        truth = replace(truth, continuation=replace(predicted, growth=4 * predicted.growth))
-    missed = continued(used.ending, _HELD_BACK) - continued(truth, 0)
-    if not np.abs(missed).max() > _UNRELIABLE / 4:
+        best = make_timing(Axis(timing.ending.samples), replace(timing.settings, taper=None))
+    missed = _missed(last, used.ending, best.ending)
+    sizes = np.abs(missed).max(axis=1)
+    rows = np.argsort(-sizes, kind="stable")[:_MOST_TRANSFORMED]
+    rows = rows[sizes[rows] > _UNRELIABLE / 4]
+    if not rows.size:
         return ()
     sampling = _shortened(max(used.sampling, best.sampling, key=lambda each: each.source.samples))
-    difference = np.zeros((len(traces), sampling.source.samples), traces.dtype)
-    difference[:, -length:] = missed
+    # Single precision is enough, except where the transform amplifies rounding.
+    dtype = np.complex64 if last.dtype.kind == "c" else np.float32
+    difference = np.zeros(
+        (rows.size, sampling.source.samples), last.dtype if sampling.scheme.is_complex else dtype
+    )
+    difference[:, -missed.shape[1] :] = missed[rows]
     operator = shared_operator(sampling, timing.settings.method)
-    return np.abs(operator.apply(difference, Ending(difference.shape[1])))
+    errors = np.abs(operator.apply(difference, Ending(difference.shape[1])))
+    return zip(rows.tolist(), errors, strict=True)
+
+
+def _missed(last: Array, used: Ending, best: Ending) -> Array:
+    """How the ending in use, without the last sample, differs from the best one with it."""
+    before = max(used.history, 1)  # samples ahead of the cut
+    length = before + max(used.added, best.added)
+    if used.is_predicted:  # a trace is judged at its last live sample, and not if it has ended
+        live = live_lengths(last.real)[:, None]
+        places = np.arange(last.shape[1]) + live - last.shape[1]
+        last = np.where(places >= 0, np.take_along_axis(last, places, axis=1), 0)
+
+    def continued(ending: Ending, held_back: int) -> Array:
+        known = last[:, : last.shape[1] - held_back]
+        count = max(before + 1 - held_back, ending.history)
+        end = np.zeros((len(last), count + length), last.dtype)
+        end[:, max(count - known.shape[1], 0) : count] = known[:, -count:]
+        replace(ending, samples=count).apply(end[:, : count + ending.added])
+        return end[:, count - (before + 1 - held_back) :][:, :length]
+
+    if isinstance(predicted := best.continuation, Predicted):  # an arrival may really grow so
+        best = replace(best, continuation=replace(predicted, growth=4 * predicted.growth))
+    missed: Array = continued(used, 1) - continued(best, 0)
+    return missed
 
 
 def _shortened(sampling: Sampling) -> Sampling:

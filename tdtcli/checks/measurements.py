@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdtcli.checks.end_error import RoughEnd, roughest
+from tdtcli.checks.end_error import RoughEnd, rough_ends, roughest
 from tdtcli.kernels.fourier import fastest_length
 from tdtcli.traces import Array
 from tdtcli.transforms.batches import shared_operator
@@ -76,14 +76,23 @@ class Spectrum(NamedTuple):
 class Findings:
     energies: Counter[str] = field(default_factory=Counter)  # "total", and each objectionable part
     loudest: tuple[Spectrum, Timing] | None = None
+    # These two are out of all traces, and not only a few.
     peak: float = 0.0
-    ends: list[RoughEnd] = field(default_factory=list)  # out of all traces, not only a few
+    ends: list[RoughEnd] = field(default_factory=list)
 
     def update(self, other: "Findings") -> None:
         self.energies.update(other.energies)
-        self.peak, self.ends = max(self.peak, other.peak), roughest(self.ends + other.ends)
+        self.peak = max(self.peak, other.peak)
+        if other.ends:
+            self.ends = roughest(self.ends + other.ends, self.peak)
         spectra = filter(None, (self.loudest, other.loudest))
         self.loudest = max(spectra, key=lambda pair: pair[0].total, default=None)
+
+
+def findings_at_ends(traces: Array, peaks: Array, timing: Timing, numbers: Array) -> Findings:
+    """The loudest peak and the roughest ends of these traces, which have these numbers."""
+    ends = rough_ends(traces, peaks, timing, numbers)
+    return Findings(peak=float(peaks.max(initial=0)), ends=ends)
 
 
 def spread(traces: Array, most: int = CHECKED_TRACES) -> Array:
@@ -126,7 +135,7 @@ def findings_in(recorded: Array, timing: Timing) -> Findings:
                 found["cut short"] = float(np.sum(real_rows(recorded[:, -2:]) ** 2))
         if sampling.wavelet_filter:
             found["foreign"] = spectrum.above(1.2 * sampling.wavelet_filter.top * every)
-    return Findings(Counter(found), (spectrum, timing), max(traces.max(), -traces.min()))
+    return Findings(Counter(found), (spectrum, timing))
 
 
 def _findings_in_observed(observed: Array, timing: Timing) -> Findings:

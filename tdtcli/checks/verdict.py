@@ -21,6 +21,20 @@ _DIRECTIONS = (0.0, math.pi / 8, math.pi / 4)
 _BAND_SHARE = 0.9999  # the errors grow steeply with frequency, so noise above it is left out
 
 
+class SlowWaves(NamedTuple):
+    """The speed below which the correction makes waves worse."""
+
+    speed: float
+    is_in_metres: bool  # else it is in the unit of the cell that the user gave
+
+    def __str__(self) -> str:
+        unit = "m/s" if self.is_in_metres else "(in --cell's unit a second)"
+        return (
+            f"On this grid, waves slower than {float(f'{self.speed:.2g}'):,.12g} {unit} are made "
+            "worse. If the model has such waves, use a higher spatial order or smaller cells."
+        )
+
+
 class Verdict(NamedTuple):
     """Whether the correction helps. Errors are RMS phase errors in cycles, at the record's end."""
 
@@ -31,10 +45,10 @@ class Verdict(NamedTuple):
     is_best_case: bool = False  # the speed is not known, so the fastest stable one is taken
     is_mixed: bool = False  # it helps on average, and harms in some direction
     break_even: float | None = None  # the speed below which it harms in some direction
+    slow_waves: SlowWaves | None = None  # that speed, unless the run is known to have none so low
 
     def __str__(self) -> str:
-        limit = f" {made_worse(self.break_even)}" if self.break_even else ""
-        return self._finding() + limit
+        return f"{self._finding()} {self.slow_waves}" if self.slow_waves else self._finding()
 
     def _finding(self) -> str:
         if self.before is None or self.after is None or self.word == "unknown":
@@ -64,10 +78,6 @@ class Verdict(NamedTuple):
             )
         effect = "helps" if self.word == "helpful" else "makes little difference"
         return f"The correction {effect}: {change}."
-
-
-def made_worse(speed: float) -> str:
-    return f"On this grid, waves slower than {float(f'{speed:.2g}'):,.12g} m/s are made worse."
 
 
 def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
@@ -116,7 +126,10 @@ def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
         word = "unknown"
     else:
         word = "helpful" if before > _WORTHWHILE * after else "negligible"
-    return Verdict(word, stepping, before, after, is_best_case, is_mixed, break_even)
+    slow_waves = None
+    if break_even and break_even > (settings.speed or 0):
+        slow_waves = SlowWaves(break_even, "cell" not in settings.stated)
+    return Verdict(word, stepping, before, after, is_best_case, is_mixed, break_even, slow_waves)
 
 
 def _taylor_weights(order: int) -> Array:

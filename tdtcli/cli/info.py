@@ -11,7 +11,7 @@ import click
 from tdtcli.cli import console, options
 from tdtcli.cli.help import GroupedCommand
 from tdtcli.errors import Notes
-from tdtcli.units import listed, percent, seconds
+from tdtcli.units import counted, listed, percent, seconds
 
 if TYPE_CHECKING:
     from tdtcli.analysis.diagnose import Diagnosis, Drift
@@ -19,6 +19,11 @@ if TYPE_CHECKING:
     from tdtcli.analysis.header_words import Ranges
 
 _TRACES = 64  # looked at
+_DONE = {
+    "inverse": "corrected already. It needs nothing more.",
+    "forward": "a prepared wavelet. Give it to the solver, and the traces to `tdt inverse`.",
+    "disperse": "prepared observed data. Give it to the solver that it was made for.",
+}
 _EVERY_STEP = "The file gives no interval, so every step is taken to be kept. If not, pass --dt."
 
 
@@ -43,9 +48,11 @@ def info(file: str, as_json: bool, **given: Any) -> None:
     from tdtcli.analysis.diagnose import RoughTraces, diagnose
     from tdtcli.analysis.excerpt import take_excerpt
     from tdtcli.analysis.header_words import Ranges
+    from tdtcli.checks.end_error import end_samples
+    from tdtcli.formats import provenance
     from tdtcli.formats.detection import open_reader
     from tdtcli.solvers.recipe import recipe_for
-    from tdtcli.transforms.sampling import settings_for
+    from tdtcli.transforms.sampling import timing_of_file
 
     settings, notes = options.settings_from("inverse", given), Notes()
     path, hints = options.input_path(file), options.hints_from(given)
@@ -63,7 +70,8 @@ def info(file: str, as_json: bool, **given: Any) -> None:
     if is_step_only:
         settings = replace(settings, dt=settings.sim_dt)
     diagnosis = diagnose(excerpt, rough, settings, is_output=solver is not None)
-    resolved = settings_for(excerpt.axis, settings)
+    timing = timing_of_file(excerpt.axis, settings, reader.name)
+    resolved = timing.settings
     if as_json:
         report = {
             "format": reader.format,
@@ -71,6 +79,7 @@ def info(file: str, as_json: bool, **given: Any) -> None:
             "samples": excerpt.axis.samples,
             "dt": resolved.dt,
             "t0": resolved.t0,
+            "end_samples": end_samples(timing),
             "byte_order": reader.byte_order,
             "headers": words.ranges,
             "provenance": reader.history,
@@ -88,7 +97,11 @@ def info(file: str, as_json: bool, **given: Any) -> None:
         console.print_table([("solver", recipe.explanation)])
     verdict = diagnosis and str(diagnosis.verdict)
     if diagnosis:
-        console.print_table(_findings(diagnosis, excerpt))
+        console.print_table(_band(diagnosis))
+    if done := provenance.latest(reader.history):
+        console.print_table([("verdict", _DONE[done])])
+    elif diagnosis:
+        console.print_table(_findings(diagnosis))
         console.print_table([("verdict", f"{diagnosis.verdict.word}. {verdict}")])
     for note in (note for note in notes if note != verdict):
         console.warn(note)
@@ -153,9 +166,17 @@ def _header_rows(words: "Ranges") -> Iterator[tuple[str, str]]:
         yield "" if number else "header words", line
 
 
-def _findings(found: "Diagnosis", excerpt: "Excerpt") -> Iterator[tuple[str, str]]:
+def _band(found: "Diagnosis") -> Iterator[tuple[str, str]]:
     from tdtcli.analysis.diagnose import BAND_SHARE
     from tdtcli.checks.advice import frequency_text
+
+    low, high = (frequency_text(f, found.timing) for f in (found.lowest, found.highest.frequency))
+    yield "band", f"{low} to {high} holds {100 * BAND_SHARE:g}% of the energy"
+
+
+def _findings(found: "Diagnosis") -> Iterator[tuple[str, str]]:
+    from tdtcli.checks.advice import frequency_text
+    from tdtcli.checks.end_error import end_samples
     from tdtcli.checks.measurements import band_limit
 
     timing = found.timing
@@ -171,18 +192,15 @@ def _findings(found: "Diagnosis", excerpt: "Excerpt") -> Iterator[tuple[str, str
             f"cycles) at {frequency_text(at.frequency, timing)}; envelope {time(abs(at.envelope))}"
         )
 
-    low, high = (frequency_text(f, timing) for f in (found.lowest, found.highest.frequency))
-    corrected = any(record["direction"] == "inverse" for record in excerpt.reader.history)
     yield "assuming", timing.describe()
-    yield "band", f"{low} to {high} holds {100 * BAND_SHARE:g}% of the energy"
-    yield (
-        "timing error",
-        "by the record's end, " + ("before it was corrected:" if corrected else "uncorrected:"),
-    )
+    yield "timing error", "by the record's end, uncorrected:"
     yield "", drift(found.centre)
     yield "", drift(found.highest)
     role = "a wavelet for tdt forward" if found.is_wavelet else "traces for tdt inverse"
     limit = frequency_text(band_limit(timing.sampling), timing)
     share = percent(found.outside_share) if found.outside_share >= 1e-8 else "under 0.000001%"
     yield "outside band", f"{share} of the energy is above {limit}, the limit for {role}"
-    yield "unreliable end", str(found.end_error or "none: it is within 1% of each trace's peak")
+    if not found.is_wavelet:
+        count = counted(end_samples(timing), "sample")
+        yield "end samples", f"the last {count} depend on what came later; record that many more"
+    yield "unreliable end", str(found.end_error or "none is found above 1% of a trace's peak")

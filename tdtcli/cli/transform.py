@@ -174,15 +174,9 @@ def _one(job: "Job", quiet: bool) -> None:
         console.say(outcome.summary)
         if outcome.recipe:
             console.say(outcome.recipe)
-        _say_break_even(outcome.break_even)
+        if outcome.slow_waves:
+            console.say(str(outcome.slow_waves))
         _say_if_not_compiled(outcome.samples_on_numpy)
-
-
-def _say_break_even(speed: float | None) -> None:
-    if speed:
-        from tdtcli.checks.verdict import made_worse
-
-        console.say(made_worse(speed))
 
 
 def _say_if_not_compiled(samples: int) -> None:
@@ -198,7 +192,7 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
     assumed: set[str] = set()
     recipes: set[str] = set()
     repeated: list[str] = []
-    warned, errors, slowest = console.Repeats(), set[str](), 0.0
+    warned, errors, slow_waves = console.Repeats(), set[str](), []
     with closing(outcomes), console.progress("files", quiet) as advance:
         for done, outcome in enumerate(outcomes, 1):
             for warning in outcome.warnings:
@@ -210,7 +204,7 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
                 else:
                     console.say(f"error: {outcome.error}")
                     errors.add(cause)
-            slowest = max(slowest, outcome.break_even or 0)
+            slow_waves += [outcome.slow_waves] if outcome.slow_waves else []
             failed += outcome.error is not None
             skipped += outcome.skipped
             samples += outcome.samples_on_numpy
@@ -232,6 +226,7 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
         console.say(f"{subject} ({counts}){timing} -> {place}")
         for recipe in sorted(recipes)[:_RECIPES_SHOWN]:
             console.say(recipe)
-        _say_break_even(slowest)
+        if slow_waves:
+            console.say(str(max(slow_waves)))
         _say_if_not_compiled(samples)
     return 1 if failed else 0

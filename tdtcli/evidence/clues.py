@@ -1,6 +1,7 @@
 """What a format can report about an array's time axis, without judging any of it."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -108,6 +109,17 @@ class Vector(NamedTuple):
         counts = bool(ramp and ramp.is_numbering and not unit and values.dtype.kind in "iu")
         return cls(label, rank, ramp, unit, only_counts=counts)
 
+    def with_unit_from(self, dt: float | None) -> "Vector":
+        """These times in the unit that the true interval shows, if they have no known one."""
+        if not (dt and self.ramp and self.ramp.dt and self.holds_times):
+            return self
+        for name in ("ms", "us", "ns", "ps"):
+            unit = names.unit_of(name)
+            fits = math.isclose(self.ramp.dt * (unit.seconds or 1), dt, rel_tol=1e-3)
+            if fits and not (self.unit and self.unit.seconds):
+                return self._replace(unit=unit)
+        return self
+
     def attached(self, *axes: int) -> "Vector":
         return self._replace(axes=axes, rank=self.rank and Rank.COORDINATE)
 
@@ -120,12 +132,14 @@ class Clues:
     dimensions: Sequence[tuple[int, str]] = ()  # axes with their names
     vectors: Sequence[Vector] = ()
     numbers: Sequence[NamedNumber] = ()
+    other_times: Sequence[tuple[str, float]] = ()  # named numbers, of which one may be the start
     # For a format that gives every axis a step, which is an interval only if that axis is time.
     coordinates: Callable[[int], Iterable[Vector]] = lambda axis: ()
     usual_axis: int = -1
     may_turn: bool = True  # the samples alone may show that time runs along another axis
     may_hold_times: bool = True  # in its first or last line
     is_file: bool = True  # then a line of times can be kept, and an absurd shape is refused
+    advice_on_turning: str = ""  # what else another time axis may need
     most_values: int = 2**14  # that are read at a time to see what the samples look like
 
 
@@ -158,6 +172,13 @@ def numbers_among(attributes: Any, holder: str = "") -> list[NamedNumber]:
     return [
         n for key in keys if (n := NamedNumber.named(key, attributes[key], unit, (holder, key)))
     ]
+
+
+def possible_starts(values: Mapping[Any, Any], unit: Unit | None = None) -> list[tuple[str, float]]:
+    """The positive numbers whose names suggest a time that tdt has no meaning for."""
+    keys = [key for key in values if names.may_be_start(str(key), unit)]
+    numbers = ((str(key), scalar(values[key])) for key in keys if not names.meaning_of(str(key)))
+    return [(key, value) for key, value in numbers if value and 0 < value < IS_A_DATE]
 
 
 def is_marked_as_time(attributes: Any) -> bool:

@@ -20,7 +20,7 @@ _LOUDEST = 8  # traces, by which the level of a sample is judged
 # Of a trace's peak. A wavelet with a short lead-in, decimated, stays below these in its first and
 # second samples; a dead first trace beside a live one does not.
 _QUIET, _QUIET_SECOND = 0.02, 0.2
-_ROUGH, _NOISY = 1.0, 1.7  # energy of the differences over that of the values; white noise has 2
+_ROUGH = 1.0  # energy of the differences over that of the values; white noise has 2
 
 
 class Start(Enum):
@@ -34,8 +34,8 @@ class Start(Enum):
 class Looks:
     """Evenly spread values of an array, from its first corner on, and their neighbours."""
 
-    def __init__(self, shape: tuple[int, ...], read: Read, usual: int, most: int) -> None:
-        self._shape, self._read, self._usual = shape, read, usual
+    def __init__(self, shape: tuple[int, ...], read: Read, most: int) -> None:
+        self._shape, self._read = shape, read
         index, room = {}, float(most)
         for done, axis in enumerate(np.argsort(shape).tolist()):
             size = shape[axis] - (shape[axis] >= SHORTEST)  # leaves each value a neighbour
@@ -55,12 +55,18 @@ class Looks:
 
     def rival(self, axis: int, start: Start) -> int | None:
         """Another axis along which time could run as well."""
-        others = [
-            n
-            for n, size in enumerate(self._shape)
-            if n != axis and size >= SHORTEST and not self._rules_out(n, axis, start)
-            if self._dwarfs(n, axis) or (self._peak and self._roughness(n) < _ROUGH)
-        ]
+        starts_well = self._peak > 0 and self._may_start(axis, start)
+
+        def is_rival(other: int) -> bool:
+            if other == axis or self._shape[other] < SHORTEST:
+                return False
+            if self._rules_out(other, axis, start) or self._dwarfs(axis, other, 50):
+                return False
+            if self._dwarfs(other, axis, 100):
+                return True
+            return self._could_be_time(other, start if starts_well else Start.ANYHOW)
+
+        others = filter(is_rival, range(len(self._shape)))
         return max(others, key=self._shape.__getitem__, default=None)
 
     def first_peak(self, axis: int) -> int:
@@ -69,47 +75,47 @@ class Looks:
         return int(places.min() + 1) * int(self._index[axis].step) if places.size else 0
 
     def _rules_out(self, axis: int, by: int, start: Start) -> bool:
-        """Whether comparing `axis` with `by` shows that it is not time. A tie favours the usual."""
-        is_usual, is_longer = by == self._usual, self._shape[by] > self._shape[axis]
-        if by == axis or self._shape[by] < SHORTEST or not (is_usual or self._is_at_rest(by)):
+        """Whether time runs along `by`, which must start at rest, and so not along `axis`."""
+        if by == axis or not self._is_at_rest(by):
             return False
-        if self._shape[axis] < SHORTEST:
+        if not self._is_smooth(axis):
             return True
-        fits, other_fits = self._may_start(axis, start), self._may_start(by, start)
-        if other_fits and not fits and (is_usual or start is Start.AT_REST):
-            return True
-        if self._roughness(by) >= _ROUGH or (fits and not other_fits):
-            return False
-        if self._roughness(axis) >= _ROUGH or (
-            start is Start.AT_REST and other_fits and not self._is_at_rest(axis)
-        ):
-            is_noisy = self._roughness(axis) > _NOISY
-            return is_usual or is_longer or is_noisy or self._spreads(by, axis)
-        # Sources that share a wavelet differ only in size.
-        is_profile = self._changes_sign(by) > self._changes_sign(axis) and (is_longer or not fits)
-        is_few = self._dwarfs(by, axis, 50 if fits else 100)
-        is_flat = self._roughness(axis) == 0 < self._roughness(by)
-        if (is_profile or is_few or is_flat) and (is_usual or not fits):
-            return True
-        return is_longer and self._spreads(by, axis)
+        if not self._could_be_time(axis, start):
+            return start is Start.AT_REST or not self._only_scales(by, axis)
+        is_longer = self._shape[by] > self._shape[axis]
+        return is_longer and (self._spreads(by, axis) or self._only_scales(axis, by))
 
-    def _dwarfs(self, axis: int, other: int, most: int = 100) -> bool:
-        return self._shape[other] < most and self._shape[axis] > 4 * self._shape[other]
-
-    def _spreads(self, axis: int, across: int) -> bool:
-        """Whether waves start inside a line of receivers, and have reached neither of its ends."""
-        if not (self._is_quiet(across) and self._is_quiet(across, -1)) or self._is_quiet(axis, -1):
-            return False
-        lines = np.moveaxis(self._sizes, (axis, across), (0, 1))
-        lines = lines.reshape(*lines.shape[:2], -1).max(axis=2)
-        # If time ran across, the first live receiver would have its peak near the record's end.
-        onset = lines[np.argmax(lines.max(axis=1) > _QUIET)].argmax() / lines.shape[1]
-        is_smoother = self._roughness(axis) < self._roughness(across)
-        return bool(onset < 0.75 and is_smoother)
+    def _could_be_time(self, axis: int, start: Start) -> bool:
+        is_sudden = (
+            self._is_quiet(axis) and start is not Start.ANYHOW and not self._is_at_rest(axis)
+        )
+        return self._is_smooth(axis) and self._may_start(axis, start) and not is_sudden
 
     def _may_start(self, axis: int, start: Start) -> bool:
         is_reversed = start is Start.EITHER_END and self._is_quiet(axis, -1)
         return start is Start.ANYHOW or is_reversed or self._is_quiet(axis)
+
+    def _is_smooth(self, axis: int) -> bool:
+        return self._shape[axis] >= SHORTEST and self._peak > 0 and self._roughness(axis) < _ROUGH
+
+    def _only_scales(self, axis: int, other: int) -> bool:
+        """Whether waves oscillate along `other`, and only change in size along `axis`."""
+        return self._changes_sign(other) and not self._changes_sign(axis)
+
+    def _dwarfs(self, axis: int, other: int, most: int) -> bool:
+        """Whether `other` has fewer than `most` samples, and `axis` over four times as many."""
+        return self._shape[other] < most and self._shape[axis] > 4 * self._shape[other]
+
+    def _spreads(self, axis: int, across: int) -> bool:
+        """Whether waves start inside a line of receivers, and have not reached its far end."""
+        is_smoother = self._roughness(axis) < self._roughness(across)
+        if not is_smoother or self._is_quiet(axis, -1) or not self._is_quiet(across, -1):
+            return False
+        lines = np.moveaxis(self._sizes, (axis, across), (0, 1))
+        lines = lines.reshape(*lines.shape[:2], -1).max(axis=2)
+        # If time ran across, the first live receiver would have its peak near one end of it.
+        onset = lines[np.argmax(lines.max(axis=1) > _QUIET)].argmax() / lines.shape[1]
+        return bool(0.03 < onset < 0.75)
 
     def _is_quiet(self, axis: int, place: int = 0) -> bool:
         sizes = self._sizes.take(0, axis) if place == 0 else np.abs(self._at(axis, place))
@@ -117,11 +123,9 @@ class Looks:
 
     def _is_at_rest(self, axis: int) -> bool:
         """Whether the traces start quiet, and rise as waves do."""
-        return (
-            self._is_quiet(axis)
-            and self._level(np.abs(self._at(axis, 1).take(0, axis)), axis) <= _QUIET_SECOND
-            and self._roughness(axis) < _ROUGH
-        )
+        if not (self._is_smooth(axis) and self._is_quiet(axis)):
+            return False
+        return self._level(np.abs(self._at(axis, 1).take(0, axis)), axis) <= _QUIET_SECOND
 
     def _changes_sign(self, axis: int) -> bool:
         values = self._values.real

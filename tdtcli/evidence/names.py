@@ -33,6 +33,13 @@ _MEANINGS: dict[Meaning, str] = {
     "anisotropy": "epsilon eps",
 }
 _BY_NAME = {name: meaning for meaning, names in _MEANINGS.items() for name in names.split()}
+# A number is about a time if its name has one of the first words, and not about the record's start
+# if it has one of the second.
+_OF_A_TIME = {*_TIME, "delay", "start", "begin", "tmin", "tzero", "tbeg", "tinit", "toffset"}
+_NOT_A_START = set(
+    "end stop final last max total duration length window step interval sampling increment "  # noqa: SIM905
+    "num count index cpu wall run elapsed date source src wavelet stf pulse peak rise x y z".split()
+)
 _LOOSE = {"delta", "fs", "t0"}
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 
@@ -66,6 +73,17 @@ def is_time(name: str) -> bool:
     """
     words = [word for word in words_of(name) if word not in ("sim", "simulation", "elapsed")]
     return bool(words) and words[0] in _TIME and not counts_samples(name) and "0" not in words
+
+
+def may_be_start(name: str, unit: Unit | None) -> bool:
+    """Whether a number of this name and unit could be the time at which the record starts.
+
+    >>> [may_be_start(name, None) for name in ("initial_time", "acqDelay", "end_time", "depth")]
+    [True, True, False, False]
+    """
+    words = set(words_of(name))
+    is_a_time = bool(words & _OF_A_TIME or (unit and unit.seconds))
+    return is_a_time and not words & _NOT_A_START
 
 
 def counts_samples(name: str) -> bool:

@@ -77,7 +77,7 @@ class _Resolver:
             rest = self.line.left_out(*whole) if self.line and self.line_times else whole
             if self.hints.is_observed:  # field data is noisy and not at rest, so only shapes count
                 rest = rest[0], np.broadcast_to(0.0, rest[0]).__getitem__
-            self._looks = Looks(*rest, self.usual, self.clues.most_values)
+            self._looks = Looks(*rest, self.clues.most_values)
         return self._looks
 
     def resolve(self) -> Resolved:
@@ -159,7 +159,8 @@ class _Resolver:
                 if is_long and (_starts_late(times) or shape[axis] == max(shape))
                 else self.start
             )
-            if self.looks.replacement(axis, start) is None and self.clues.is_file:
+            is_possible = self.looks.replacement(axis, start) is None and self.clues.is_file
+            if is_possible and (is_long or axis != usual):
                 self._name_the_turn(axis, axis != usual)
                 return axis
         other = self.looks.replacement(usual, self.start)
@@ -171,6 +172,7 @@ class _Resolver:
                 f"{self.name} has shape {shape}, and time is taken to run along axis {usual}, "
                 f"{shape[usual]:,} samples a trace, but could run along axis {rival}. Pass "
                 f"--time-axis {rival} if it does, or --time-axis {usual} to confirm."
+                f"{self.clues.advice_on_turning}"
             )
             if self.clues.is_file and usual and shape[usual] <= 4 and max(shape) >= 100:
                 raise UsageError(doubt)
@@ -210,6 +212,7 @@ class _Resolver:
         samples = self.shape[found.axis]
         along = [v for v in self.clues.vectors if found.axis in v.axes]
         along += self.clues.coordinates(found.axis)
+        along = [vector.with_unit_from(self.hints.given_dt) for vector in along]
         for vector in along:
             if vector.ramp is None and vector.rank and vector.axes == (found.axis,):
                 raise TdtError(
@@ -231,6 +234,7 @@ class _Resolver:
         found.time = self._interval(found, times, numbers)
         if found.time.t0 is None:
             found.time = replace(found.time, t0=self._start(found, numbers))
+        self._name_passed_over_starts(found, along, numbers)
         dt = found.time.dt
         found.numbers = [
             n
@@ -248,6 +252,31 @@ class _Resolver:
                 f"The unit of {unknown[0][1]} in {self.name} ({unknown[0][0]}) is not a unit of "
                 "time that tdt is sure of, so the interval counts as unknown. Pass --dt, and --t0 "
                 "if the record starts late.",
+            )
+
+    def _name_passed_over_starts(
+        self, found: Resolved, along: list[Vector], numbers: list[NamedNumber]
+    ) -> None:
+        """Warn of whatever could give a later start, where nothing that tdt knows gives one."""
+        if found.time.t0 is not None or self.hints.given_t0 is not None:
+            return
+        starts = [
+            f"{v.label} rises evenly from {v.ramp.t0:g}"
+            for v in along
+            if v.ramp and _starts_late(v.ramp) and not v.ramp.is_numbering
+            if v.axes == (found.axis,)
+        ]
+        values = [(n.label, n.value) for n in numbers if n.meaning == "start" and n.value > 0]
+        dt = found.time.dt or self.hints.given_dt or math.inf
+        for label, value in [*values, *self.clues.other_times]:
+            # The interval and the record's length are other times.
+            if not (_agree(value, dt) or abs(value / dt - found.time.samples) <= 2):
+                starts.append(f"{label} is {value:g}")
+        if starts:
+            self.notes.add(
+                "start",
+                f"{self.name} is taken to start with the simulation, although {listed(starts, 3)}. "
+                "If the record starts later, pass that time as --t0; if not, --t0 0.",
             )
 
     def _interval(self, found: Resolved, times: list[Vector], numbers: list[NamedNumber]) -> Axis:

@@ -1,5 +1,6 @@
 """The interface that every format implements."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -171,6 +172,11 @@ class Writer(ABC):
         self.file = self.header_file = file
         self.reader, self.notes = reader, reader.notes
         self._axis: Axis | None = None
+
+    @classmethod
+    def binary_for(cls, output: Path, inputs: list[os.stat_result]) -> Path | None:
+        """The second file that holds this output's samples, in a format that has one."""
+        return None
 
     def encode(self, result: Result) -> Any:
         return result.samples

@@ -22,6 +22,12 @@ def _roughness(content: bytes, dtype: str) -> float:
     return float(np.abs(np.diff(exponents)).mean()) if exponents.size > 16 else 0.0
 
 
+def _has_odd_nans(content: bytes, dtype: str) -> bool:
+    """Whether there are many different NaNs, as in negative integers. A solver makes one kind."""
+    values = np.frombuffer(content[: len(content) // 8 * 8], dtype)
+    return np.unique(values[np.isnan(values)].view(dtype.replace("f", "u"))).size > 4
+
+
 class RawReader(ArrayReader):
     format = "raw"
 
@@ -47,15 +53,21 @@ class RawReader(ArrayReader):
         self._begin(path, Stored(shape, np.dtype(dtype)), dimensions=[(1, "time")])
 
     def _check_type(self, content: bytes, dtype: str) -> None:
-        if _roughness(content, dtype) < _SMOOTH:
-            return
+        """Refuse samples that are plainly of another type or byte order."""
         other = "big" if dtype[0] == "<" else "little"
-        for rival, remedy in (
-            (np.dtype(dtype).newbyteorder().str, f"are {other}-endian. Pass --endian {other}"),
-            (dtype[0] + "f8", "are float64. Save them as .npy, or give SPECFEM's as --solver"),
-        ):
-            if _roughness(content, rival) < _SMOOTH:
-                raise TdtError(f"The samples of {self.name} {remedy}.")
+        remedies = {
+            np.dtype(dtype).newbyteorder().str: f"are {other}-endian. Pass --endian {other}",
+            dtype[0] + "f8": "are float64. Save them as .npy, or give SPECFEM's as --solver",
+        }
+        if _has_odd_nans(content, dtype) or _roughness(content, dtype) >= _SMOOTH:
+            for rival, remedy in remedies.items():
+                if _roughness(content, rival) < _SMOOTH and not _has_odd_nans(content, rival):
+                    raise TdtError(f"The samples of {self.name} {remedy}.")
+        if _has_odd_nans(content, dtype):
+            raise TdtError(
+                f"The samples of {self.name} are not float32, which is what raw means. If they are "
+                "integers, read them with numpy.fromfile, and save them as .npy."
+            )
 
 
 class RawWriter(ArrayWriter):

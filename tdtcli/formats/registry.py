@@ -15,7 +15,6 @@ class Format(NamedTuple):
     hints: tuple[str, ...] = ()  # the options that its reader understands
     needs_seek: bool = False  # to be written
     is_binary: bool = True
-    binary_suffix: str = ""  # of a second file, which holds the samples
     # A pattern that the start of every such file matches. Without it, the reader is not imported.
     marker: bytes = b""
 
@@ -61,7 +60,6 @@ FORMATS = {
         "rsf:RsfWriter",
         ("time_axis",),
         needs_seek=True,
-        binary_suffix="@",
         marker=rb"[^\0=]*=",
     ),
     # The marker is -12345, the value of an undefined word, in either byte order.

@@ -1,14 +1,17 @@
 """Madagascar's RSF: a history of key=value words, of which the last wins, and an array.
 
-A file gets a binary of its own, NAME@, since some programs seek in it. A pipe has its samples after
-the header.
+A file gets a binary of its own beside it, since some programs seek in that. Madagascar needs its
+full path, so the header also holds a checksum, by which a moved or copied folder's own is known. A
+pipe has its samples after the header.
 """
 
 import os
 import re
 import sys
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from dataclasses import replace
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +20,7 @@ import numpy as np
 from tdtcli.errors import Notes, TdtError
 from tdtcli.evidence import names
 from tdtcli.evidence.clues import Rank, Vector
-from tdtcli.formats import provenance
+from tdtcli.formats import provenance, sidecar
 from tdtcli.formats.base import Match, Result, single_precision
 from tdtcli.formats.source import Source
 from tdtcli.formats.stored import ArrayReader, ArrayWriter, Stored
@@ -29,6 +32,7 @@ _MAX_HEADER = 4 << 20
 _WORD = re.compile(r'(?<!\S)(\w+)=(?:"([^"\n]*)"|(\S*))', re.ASCII)
 _TYPES = {"float": "f4", "complex": "c8", "double": "f8", "int": "i4", "short": "i2", "long": "i8"}
 _KEY = "tdt_provenance"  # once for each record
+_CHECKSUM = "tdt_binary"  # follows the in= that it is about
 _AXES = range(1, 10)
 
 
@@ -41,6 +45,39 @@ def _header(source: Source) -> bytes:
 
 def _words(header: bytes) -> list[tuple[str, str]]:
     return [(key, quoted or bare) for key, quoted, bare in _WORD.findall(os.fsdecode(header))]
+
+
+def _checksum(binary: Path) -> str:
+    return f"{sidecar.fingerprint(binary)['crc32']:08x}"
+
+
+def _find_binary(words: list[tuple[str, str]], header: Path | None, notes: Notes) -> Path | None:
+    """The binary that a header names, or its copy beside that header. None if both are missing."""
+    about_binary = [word for word in words if word[0] in ("in", _CHECKSUM)]
+    name, folder = dict(about_binary).get("in", ""), header.parent if header else Path()
+    named = next((path for path in (folder / name, Path(name)) if path.is_file()), None)
+    beside: Path | None = folder / Path(name).name
+    if not (beside and beside.is_file()) or (named and named.samefile(beside)):
+        beside = None
+    checksum = about_binary[-1][1] if about_binary and about_binary[-1][0] == _CHECKSUM else None
+    for path in (beside, named):
+        if path and checksum and _checksum(path) == checksum:
+            return path
+
+    subject = f"{header or 'The header'} names the binary {name}"
+    if named and beside and _checksum(named) != _checksum(beside):
+        is_a_copy = header is not None and (named.parent / header.name).is_file()
+        taken = beside if is_a_copy else named
+        problem = f"{subject}, and has another of that name beside it. {taken} is read"
+    elif named:
+        taken, problem = named, f"{subject}, which has changed since" if checksum else ""
+    elif beside:
+        taken, problem = beside, f"{subject}, which is missing, so {beside} is read instead"
+    else:
+        return None
+    if problem:
+        notes.add("binary", f"{problem}. Check that the binary belongs to this header.")
+    return taken
 
 
 class RsfReader(ArrayReader):
@@ -65,7 +102,7 @@ class RsfReader(ArrayReader):
             raise TdtError(f"{self.name} is not RSF, or its n1 to n9 are damaged. Check with sfin.")
         while len(sizes) > 1 and sizes[-1] == 1:
             sizes.pop()
-        path, offset = self._binary()
+        path, offset = self._binary(words)
         array = Stored(tuple(int(size) for size in sizes[::-1]), self._type(), offset=offset)
         if (size := path.stat().st_size) != array.end:
             raise TdtError(
@@ -100,25 +137,18 @@ class RsfReader(ArrayReader):
             pass
         raise TdtError(f"{key} in {self.name} is {self._values[key]!r}. Correct it with sfput.")
 
-    def _binary(self) -> tuple[Path, int]:
+    def _binary(self, words: list[tuple[str, str]]) -> tuple[Path, int]:
+        """The file that holds the samples, and their offset in it."""
         name = self._values.get("in", "")
         if name == "stdin":
             return self.source.on_disk(), len(self.header) + len(_END_OF_HEADER)
-        folder = self.source.path.parent if self.source.path else Path()
-        for path in (folder / name, Path(name), folder / Path(name).name):
-            if path.is_file():
-                if path not in (folder / name, Path(name)):
-                    self.notes.add(
-                        "binary",
-                        f"{self.name} names the binary {name}, which is missing, so {path} is read "
-                        "instead. Check that it belongs to this header.",
-                    )
-                self.other_files = (path,)
-                return path, 0
-        raise TdtError(
-            f"{self.name} is an RSF header whose binary, {name}, is missing. Put it back, or "
-            "correct in=."
-        )
+        if (path := _find_binary(words, self.source.path, self.notes)) is None:
+            raise TdtError(
+                f"{self.name} is an RSF header whose binary, {name}, is missing. Put it back, or "
+                "correct in=."
+            )
+        self.other_files = (path,)
+        return path, 0
 
     def _type(self) -> np.dtype[Any]:
         stated = self._values.get("data_format", "native_float")
@@ -133,6 +163,21 @@ class RsfReader(ArrayReader):
 
 class RsfWriter(ArrayWriter):
     label = "RSF"
+
+    @classmethod
+    def binary_for(cls, output: Path, inputs: list[os.stat_result]) -> Path:
+        """The binary of the header that is being replaced, if it lies beside that; else a new one.
+
+        Any other binary may belong to a header that has been renamed.
+        """
+        with suppress(TdtError, OSError), closing(Source(output)) as replaced:
+            own = _find_binary(_words(_header(replaced)), output, Notes())
+            is_beside = own and own.parent.samefile(output.parent) and own.name.endswith("@")
+            if own and is_beside and not any(os.path.samestat(own.stat(), s) for s in inputs):
+                return output.with_name(own.name)
+        numbered = (f"{output.stem}.{n}{output.suffix}" for n in count(2))
+        paths = (output.with_name(f"{name}@") for name in chain([output.name], numbered))
+        return next(path for path in paths if not os.path.lexists(path))
 
     def _keeps_doubles(self) -> bool:
         return isinstance(self.reader, RsfReader) and self.reader.array.dtype.str[1:] == "f8"
@@ -170,6 +215,9 @@ class RsfWriter(ArrayWriter):
         lines = [re.sub(r"[^ !#-~]", "?", provenance.to_line(record)) for record in result.history]
         new = lines[len(own.history) :] if own and not own.has_sidecar else lines
         words += [*(f'{_KEY}="{line}"' for line in new), f'in="{self.binary or "stdin"}"']
+        if self.binary:
+            self.file.flush()
+            words.append(f"{_CHECKSUM}={_checksum(Path(self.file.name))}")
         self.holds_history = provenance.from_lines(lines) == result.history
         block = "tdt\n\n" + "".join(f"\t{word}\n" for word in words) + "\n"
         before = own.header.rstrip(b"\n") + b"\n\n" if own else b""

@@ -20,7 +20,7 @@ def path_for(data: Path) -> Path:
 def content(data: Path, history: History) -> bytes:
     document = {
         "format_version": provenance.FORMAT_VERSION,
-        "describes": _fingerprint(data),
+        "describes": fingerprint(data),
         "provenance": history,
     }
     return json.dumps(document, indent=2).encode() + b"\n"
@@ -36,7 +36,7 @@ def read(data: Path, notes: Notes) -> History:
         with path.open("rb") as file:
             document = json.loads(file.read(_MAX_BYTES))
         history = provenance.from_json(document["provenance"])
-        if document["describes"] == _fingerprint(data):
+        if document["describes"] == fingerprint(data):
             return history
         problem = f"was written for other content than {data.name} has now"
     except (OSError, ValueError, LookupError, TypeError, RecursionError):
@@ -49,7 +49,7 @@ def read(data: Path, notes: Notes) -> History:
     return ()
 
 
-def _fingerprint(data: Path) -> dict[str, int]:
+def fingerprint(data: Path) -> dict[str, int]:
     """The data's size and a checksum of its ends, which show that a new run has replaced it."""
     with data.open("rb") as file:
         size = os.fstat(file.fileno()).st_size

@@ -30,8 +30,12 @@ class End(Protocol):
         """Return the treated end as a new array, from the first changed sample or earlier."""
 
 
-def run(kernel: Kernel, end: End, traces: Array, out: Array, jobs: int = 1) -> None:
-    """Transform real rows into `out`. The blocks, and so the bytes, do not depend on `jobs`."""
+def run(kernel: Kernel, end: End, traces: Array, out: Array, jobs: int = 1) -> Array:
+    """Transform real rows into `out`, and return each one's peak, which is found on the way.
+
+    The blocks, and so the bytes, do not depend on `jobs`.
+    """
+    peaks = np.empty(len(traces))
     blocks = -(-len(traces) // kernel.block)
     threads = max(min(jobs, blocks, traces.size // _SAMPLES_PER_THREAD), 1)
     together = min(-(-blocks // threads), _PREDICTED_TOGETHER) if end.is_predicted else 1
@@ -42,14 +46,14 @@ def run(kernel: Kernel, end: End, traces: Array, out: Array, jobs: int = 1) -> N
         try:
             while (start := _next(starts)) is not None:
                 rows = slice(start, start + count)
-                _run_blocks(kernel, end, traces[rows], out[rows])
+                _run_blocks(kernel, end, traces[rows], out[rows], peaks[rows])
         finally:
             starts.clear()  # after an error or an interrupt, the other threads stop too
             release_large_scratch()
 
     if threads == 1:
         work()
-        return
+        return peaks
     from concurrent.futures import ThreadPoolExecutor
 
     with ThreadPoolExecutor(threads - 1) as pool:
@@ -57,6 +61,7 @@ def run(kernel: Kernel, end: End, traces: Array, out: Array, jobs: int = 1) -> N
         work()
         for other in others:
             other.result()
+    return peaks
 
 
 def _next(starts: deque[int]) -> int | None:
@@ -66,7 +71,7 @@ def _next(starts: deque[int]) -> int | None:
         return None
 
 
-def _run_blocks(kernel: Kernel, end: End, traces: Array, out: Array) -> None:
+def _run_blocks(kernel: Kernel, end: End, traces: Array, out: Array, peaks: Array) -> None:
     if isinstance(kernel, Compiled):
         with np.errstate(invalid="ignore", over="ignore"):
             last = end.last_samples(traces)
@@ -74,13 +79,14 @@ def _run_blocks(kernel: Kernel, end: End, traces: Array, out: Array) -> None:
         rows = slice(start, start + kernel.block)
         if isinstance(kernel, Compiled):  # it reads the traces where they are, and measures them
             first = traces[rows, : kernel.samples_in - last.shape[1]]
-            peak = kernel.run_in_parts(first, last[rows], out[rows])
-            if math.isfinite(peak.max()) and np.abs(np.frexp(peak)[1]).max() <= _SAFE_EXPONENT:
+            peaks[rows], whole = kernel.run_in_parts(first, last[rows], out[rows])
+            if math.isfinite(whole.max()) and np.abs(np.frexp(whole)[1]).max() <= _SAFE_EXPONENT:
                 continue
-        _run_copied(kernel, end, traces[rows], out[rows])
+        peaks[rows] = _run_copied(kernel, end, traces[rows], out[rows])
 
 
-def _run_copied(kernel: Kernel, end: End, traces: Array, out: Array) -> None:
+def _run_copied(kernel: Kernel, end: End, traces: Array, out: Array) -> Array:
+    """Transform a block in the kernel's own buffer, and return each trace's peak."""
     block = kernel.input_buffer(len(traces))
     loaded = block[:, : traces.shape[1]]
     loaded[...] = traces
@@ -90,18 +96,19 @@ def _run_copied(kernel: Kernel, end: End, traces: Array, out: Array) -> None:
     fraction, exponent = np.frexp(peak)
     is_extreme = np.abs(exponent).max() > _SAFE_EXPONENT
     if is_extreme:  # powers of two keep the FFT in range and change no digit
-        peak = fraction
         np.ldexp(loaded, -exponent, out=loaded)
     end.apply(block)
     if loaded.dtype == np.float32:
         # Subnormal values, common ahead of the first arrival, stall many processors. This floor
         # is far below rounding, and zero for a dead trace.
-        loaded += peak * np.float32(2.0**-40)
+        loaded += (fraction if is_extreme else peak) * np.float32(2.0**-40)
     kernel.run(block, out)
     if is_extreme:
         with np.errstate(over="ignore"):
             np.ldexp(out, exponent, out=out)
         require_in_range(out)
+    peaks: Array = peak[:, 0]
+    return peaks
 
 
 def require_in_range(result: Array) -> None:

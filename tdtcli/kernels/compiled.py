@@ -58,10 +58,10 @@ class Compiled:
         self.run_in_parts(traces, traces[:, :0], out)
 
     def run_in_parts(self, traces: Array, ends: Array, out: Array) -> Array:
-        """Transform traces that go on in `ends`, and return the largest size in each."""
+        """Transform traces that go on in `ends`. Return their peaks without and with those."""
         from tdtcli.native._loops import transform
 
-        peaks = np.empty(len(out), np.float32)
+        peaks = np.empty((2, len(out)), np.float32)
         work = scratch("lanes", (2, self._bins, 2 * self._lanes), np.float32)
         result = out if _is_plain(out) else scratch("result", out.shape, np.float32)
         traces, ends = (x if _is_plain(x) else np.array(x, "f4", order="C") for x in (traces, ends))

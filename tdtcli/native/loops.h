@@ -1,17 +1,22 @@
-/* The float32 inner loop, with one trace in each lane of a vector.
+/* The inner loop, with one trace in each lane of a vector.
  *
- * module.c includes this once for each vector width, with LANES, TARGET and NAME defined. The
- * tables come from kernels/compiled.py, which also explains them.
+ * vectors.h includes this once for each precision, with Scalar, Integer, LANES and NAME defined.
+ * The tables come from kernels/compiled.py, which also explains them.
  */
 
 #define Real NAME(Real)
 #define Bits NAME(Bits)
 #define Complex NAME(Complex)
-#define INLINE static inline __attribute__((always_inline)) TARGET
+#define Factor NAME(Factor)
+#define Pair NAME(Pair)
+#define Sample NAME(Sample)
 
-typedef float Real __attribute__((vector_size(4 * LANES)));
-typedef int32_t Bits __attribute__((vector_size(4 * LANES)));
+typedef Scalar Real __attribute__((vector_size(BYTES)));
+typedef Integer Bits __attribute__((vector_size(BYTES)));
 typedef struct { Real re, im; } Complex;
+typedef struct { Scalar re, im; } Factor;
+typedef struct { Places places; Factor weight, mirror_weight; } Pair;
+typedef struct { int32_t place; Scalar gain; } Sample;
 
 /* Each round interleaves the upper half of the rows with the lower half. */
 INLINE void NAME(transpose)(Real tile[LANES])
@@ -29,14 +34,14 @@ INLINE void NAME(transpose)(Real tile[LANES])
 /* Sizes are compared as integers, so that a NaN wins and a subnormal value counts. */
 INLINE Bits NAME(larger)(Bits peak, Real value)
 {
-    Bits size = (Bits)value & INT32_MAX, is_larger = size > peak;
+    Bits size = (Bits)value & ~(Bits)(-(Real){0}), is_larger = size > peak;
     return (size & is_larger) | (peak & ~is_larger);
 }
 
 /* The traces times the gains, and their peaks before that. Spare lanes repeat the last trace. */
-static TARGET Bits NAME(load)(const Rows *traces, Py_ssize_t first, const float *gains, Real *out)
+static TARGET Bits NAME(load)(const Rows *traces, Py_ssize_t first, const Scalar *gains, Real *out)
 {
-    const float *rows[LANES];
+    const Scalar *rows[LANES];
     for (int lane = 0; lane < LANES; lane++) rows[lane] = row(traces, first + lane);
     Real tile[LANES];
     Bits peak = {0};
@@ -63,7 +68,7 @@ static TARGET Bits NAME(load)(const Rows *traces, Py_ssize_t first, const float 
 static TARGET void NAME(store)(const Real *period, const Sample *samples, const Rows *traces,
                                Py_ssize_t first)
 {
-    float *rows[LANES];
+    Scalar *rows[LANES];
     for (int lane = 0; lane < LANES; lane++) rows[lane] = row(traces, first + lane);
     Py_ssize_t n = 0;
     for (; n + LANES <= traces->columns; n += LANES) {
@@ -179,17 +184,18 @@ static TARGET void NAME(fft)(const Fft *fft, const int32_t *radix, Complex *valu
 static TARGET void NAME(combine)(const Pair *pair, Py_ssize_t count, const Complex *in, Complex *out)
 {
     for (const Pair *end = pair + count; pair < end; pair++) {
-        Complex mirrored = {in[pair->mirror].re, -in[pair->mirror].im};
-        Complex sum = NAME(add)(NAME(times)(in[pair->from], pair->weight),
+        Complex mirrored = {in[pair->places.mirror].re, -in[pair->places.mirror].im};
+        Complex sum = NAME(add)(NAME(times)(in[pair->places.from], pair->weight),
                                 NAME(times)(mirrored, pair->mirror_weight));
-        out[pair->to] = pair->is_added ? NAME(add)(out[pair->to], sum) : sum;
+        Complex *to = out + pair->places.to;
+        *to = pair->places.is_added ? NAME(add)(*to, sum) : sum;
     }
 }
 
 /* A banded matrix, as tiles of a few rows, so that each value is loaded once for all of them. */
 static TARGET void NAME(grid)(const Plan *plan, const Complex *in, Complex *out)
 {
-    const float *window = plan->window;
+    const Scalar *window = plan->window;
     for (const Tile *tile = plan->tiles; tile < plan->tiles + plan->tile_count; tile++) {
         Complex sums[TILE_ROWS];
         UNROLLED for (int i = 0; i < TILE_ROWS; i++) sums[i] = (Complex){{0}, {0}};
@@ -200,21 +206,25 @@ static TARGET void NAME(grid)(const Plan *plan, const Complex *in, Complex *out)
     }
 }
 
-/* Pad, FFT, weights, gridding, weights, FFT and correction, in the two halves of `work`. */
+/* Pad, FFT, weights, gridding, weights, FFT and correction, in the two halves of `work`.
+ * The two rows of `peaks` get each trace's largest size, without its end and with it. */
 static TARGET void NAME(transform)(const Plan *plan, const Rows *traces, const Rows *ends,
-                                   const Rows *out, int32_t *peaks, void *work)
+                                   const Rows *out, void *peaks, void *work)
 {
     Complex *a = work, *b = a + plan->half_work;
+    const Scalar *gains = plan->gains;
     Real *period = work, *trace = period + plan->offset;
     const Py_ssize_t samples = traces->columns + ends->columns;
     for (Py_ssize_t first = 0; first < out->count; first += LANES) {
         memset(period, 0, plan->offset * sizeof(Real));
-        Bits peak = NAME(load)(traces, first, plan->gains, trace);
-        Bits last = NAME(load)(ends, first, plan->gains + traces->columns, trace + traces->columns);
-        peak = NAME(larger)(peak, (Real)last);
+        Bits peak = NAME(load)(traces, first, gains, trace);
+        Bits last = NAME(load)(ends, first, gains + traces->columns, trace + traces->columns);
+        Bits whole = NAME(larger)(peak, (Real)last);
         memset(trace + samples, 0, (2 * plan->analysis.size - plan->offset - samples) * sizeof(Real));
-        for (int lane = 0; lane < LANES && first + lane < out->count; lane++)
-            peaks[first + lane] = peak[lane];
+        for (int lane = 0; lane < LANES && first + lane < out->count; lane++) {
+            ((Integer *)peaks)[first + lane] = peak[lane];
+            ((Integer *)peaks)[out->count + first + lane] = whole[lane];
+        }
 
         NAME(fft)(&plan->analysis, plan->analysis.radices, a, plan->analysis.size);
         NAME(combine)(plan->analysis.pairs, plan->analysis.pair_count, a, b);
@@ -225,14 +235,14 @@ static TARGET void NAME(transform)(const Plan *plan, const Rows *traces, const R
     }
 }
 
-#include "ibm.h"
-#include "prediction.h"
-
 #undef Real
 #undef Bits
 #undef Complex
-#undef INLINE
+#undef Factor
+#undef Pair
+#undef Sample
+#undef Scalar
+#undef Integer
 #undef LANES
-#undef TARGET
 #undef NAME
 #undef ZIP

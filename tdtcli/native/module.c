@@ -1,7 +1,8 @@
-/* The extension module round loops.h. It is private, and trusts the tables that it is given. */
+/* The extension module. It is private, but checks every size and index that it is given. */
 
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
+#include <math.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -13,38 +14,35 @@ enum {
     AHEAD = 256,            /* bytes to prefetch: the processor cannot follow so many rows itself */
 };
 
-typedef struct { float re, im; } Factor;
-typedef struct { int32_t to, from, mirror, is_added; Factor weight, mirror_weight; } Pair;
+typedef struct { int32_t to, from, mirror, is_added; } Places;
 typedef struct { int32_t start, stop; } Tile;
-typedef struct { int32_t place; float gain; } Sample;
 typedef struct { char *data; Py_ssize_t count, columns, stride; } Rows;
 
+/* The tables that depend on the precision get their types in loops.h. */
 typedef struct {
     const int32_t *radices;
-    const Factor *roots;
-    const Pair *pairs;
+    const void *roots, *pairs;
     Py_ssize_t size, pair_count;
 } Fft;
 
 typedef struct {
     Fft analysis, synthesis;
-    const float *gains, *window;
+    const void *gains, *window, *samples;
     const Tile *tiles;
-    const Sample *samples;
     Py_ssize_t offset, tile_count, half_work;
 } Plan;
 
 typedef struct {
     const double *fade;
     Py_ssize_t added;
-    int order, last, is_double;
-    double ridge, noise, growth;
+    int order, last;
+    double ridge, noise, growth, pulse, ricker_weight, ricker_width;
 } Predictor;
 
 /* Past the last row, the last. */
-static inline float *row(const Rows *rows, Py_ssize_t n)
+static inline void *row(const Rows *rows, Py_ssize_t n)
 {
-    return (float *)(rows->data + (n < rows->count ? n : rows->count - 1) * rows->stride);
+    return rows->data + (n < rows->count ? n : rows->count - 1) * rows->stride;
 }
 
 #define SIGN 0x80000000u
@@ -63,30 +61,34 @@ static inline uint32_t word_at(const char *place, int is_swapped)
 #else
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (Bits){__VA_ARGS__})
 #endif
-#define ZIP4(n) n, n + LANES, n + 1, n + 1 + LANES
+#define ZIP2(n) n, n + LANES
+#define ZIP4(n) ZIP2(n), ZIP2(n + 1)
 #define ZIP8(n) ZIP4(n), ZIP4(n + 2)
 #define ZIP16(n) ZIP8(n), ZIP8(n + 4)
 
-#define LANES 4
+#define BYTES 16
 #define TARGET
-#define NAME(name) name##_portable
-#define ZIP ZIP4
-#include "loops.h"
+#define SET(name) name##_portable
+#define ZIP_FLOATS ZIP4
+#define ZIP_DOUBLES ZIP2
+#include "vectors.h"
 
 #if defined(__x86_64__)
 #include <xmmintrin.h>
 
-#define LANES 8
+#define BYTES 32
 #define TARGET __attribute__((target("avx2,fma")))
-#define NAME(name) name##_avx2
-#define ZIP ZIP8
-#include "loops.h"
+#define SET(name) name##_avx2
+#define ZIP_FLOATS ZIP8
+#define ZIP_DOUBLES ZIP4
+#include "vectors.h"
 
-#define LANES 16
+#define BYTES 64
 #define TARGET __attribute__((target("avx512f,avx2,fma")))
-#define NAME(name) name##_avx512
-#define ZIP ZIP16
-#include "loops.h"
+#define SET(name) name##_avx512
+#define ZIP_FLOATS ZIP16
+#define ZIP_DOUBLES ZIP8
+#include "vectors.h"
 
 static int most_lanes(void)
 {
@@ -104,38 +106,7 @@ static int most_lanes(void) { return 4; }
 #define WITHOUT_SUBNORMALS(statement) statement
 #endif
 
-/* Arguments: the vector width, a tuple of arrays, and one more value. */
-typedef struct { Py_buffer views[16]; int count, lanes; PyObject *value; } Arguments;
-
-static void release(Arguments *arguments)
-{
-    while (arguments->count) PyBuffer_Release(&arguments->views[--arguments->count]);
-}
-
-static int parse(PyObject *given, int count, Arguments *arguments)
-{
-    PyObject *arrays;
-    if (!PyArg_ParseTuple(given, "iO!O", &arguments->lanes, &PyTuple_Type, &arrays,
-                          &arguments->value))
-        return 0;
-    if (arguments->lanes > most_lanes()) {
-        PyErr_SetString(PyExc_ValueError, "This processor has no vectors that wide.");
-        return 0;
-    }
-    for (arguments->count = 0; arguments->count < count; arguments->count++) {
-        PyObject *array = PyTuple_GetItem(arrays, arguments->count);
-        if (!array || PyObject_GetBuffer(array, &arguments->views[arguments->count], PyBUF_STRIDES)) {
-            release(arguments);
-            return 0;
-        }
-    }
-    return 1;
-}
-
-static Rows rows_of(const Py_buffer *view)
-{
-    return (Rows){view->buf, view->shape[0], view->shape[1], view->strides[0]};
-}
+#include "arguments.h"
 
 static Fft fft_of(const Py_buffer view[3])
 {
@@ -144,20 +115,23 @@ static Fft fft_of(const Py_buffer view[3])
 
 static PyObject *transform(PyObject *module, PyObject *given)
 {
-    enum { TRACES, ENDS, OUT, PEAKS, WORK, GAINS, TILES, WINDOW, SAMPLES, ANALYSIS, SYNTHESIS = 12 };
     Arguments arguments = {0};
     if (!parse(given, SYNTHESIS + 3, &arguments)) return NULL;
     const Py_buffer *view = arguments.views;
+    const Py_ssize_t offset = PyLong_AsSsize_t(arguments.value);
+    if (!fits_transform(view, arguments.lanes, offset)) return refuse(&arguments);
     const Rows traces = rows_of(view + TRACES), ends = rows_of(view + ENDS), out = rows_of(view + OUT);
     const Plan plan = {
         .analysis = fft_of(view + ANALYSIS), .synthesis = fft_of(view + SYNTHESIS),
         .gains = view[GAINS].buf, .window = view[WINDOW].buf, .samples = view[SAMPLES].buf,
         .tiles = view[TILES].buf, .tile_count = view[TILES].shape[0],
-        .offset = PyLong_AsSsize_t(arguments.value), .half_work = view[WORK].shape[1],
+        .offset = offset, .half_work = view[WORK].shape[1],
     };
+    void (*loop)(const Plan *, const Rows *, const Rows *, const Rows *, void *, void *) =
+        view[OUT].itemsize == 8 ? CHOOSE(transform_double, arguments.lanes)
+                                : CHOOSE(transform_float, arguments.lanes);
     Py_BEGIN_ALLOW_THREADS
-    WITHOUT_SUBNORMALS(CHOOSE(transform, arguments.lanes)(&plan, &traces, &ends, &out,
-                                                          view[PEAKS].buf, view[WORK].buf));
+    WITHOUT_SUBNORMALS(loop(&plan, &traces, &ends, &out, view[PEAKS].buf, view[WORK].buf));
     Py_END_ALLOW_THREADS
     release(&arguments);
     Py_RETURN_NONE;
@@ -165,22 +139,20 @@ static PyObject *transform(PyObject *module, PyObject *given)
 
 static PyObject *predict(PyObject *module, PyObject *given)
 {
-    enum { TRACES, FADE, WORK };
     Arguments arguments = {0};
-    if (!parse(given, WORK + 1, &arguments)) return NULL;
+    if (!parse(given, PREDICTION_WORK + 1, &arguments)) return NULL;
     const Py_buffer *view = arguments.views;
-    const Rows traces = rows_of(view + TRACES);
-    Predictor rules = {.fade = view[FADE].buf, .added = view[FADE].shape[0],
-                       .is_double = view[TRACES].itemsize == 8};
-    const int is_read = PyArg_ParseTuple(arguments.value, "iiddd", &rules.order, &rules.last,
-                                         &rules.ridge, &rules.noise, &rules.growth);
-    if (is_read) {
-        Py_BEGIN_ALLOW_THREADS
-        CHOOSE(predict, arguments.lanes)(&rules, &traces, view[WORK].buf);
-        Py_END_ALLOW_THREADS
-    }
+    Predictor rules = {.fade = view[FADE].buf, .added = view[FADE].len / 8};
+    const int is_read = PyArg_ParseTuple(
+        arguments.value, "iidddddd", &rules.order, &rules.last, &rules.ridge, &rules.noise,
+        &rules.growth, &rules.pulse, &rules.ricker_weight, &rules.ricker_width);
+    if (!is_read || !fits_prediction(view, arguments.lanes, &rules)) return refuse(&arguments);
+    const Rows history = rows_of(view + HISTORY), added = rows_of(view + ADDED);
+    Py_BEGIN_ALLOW_THREADS
+    CHOOSE(predict, arguments.lanes)(&rules, &history, &added, view[PREDICTION_WORK].buf);
+    Py_END_ALLOW_THREADS
     release(&arguments);
-    return is_read ? Py_NewRef(Py_None) : NULL;
+    Py_RETURN_NONE;
 }
 
 /* The arrays are rows of words and rows of floats, in the order of the work. */
@@ -188,12 +160,13 @@ static PyObject *convert(PyObject *given, int is_to_ibm)
 {
     Arguments arguments = {0};
     if (!parse(given, 2, &arguments)) return NULL;
+    if (!fits_conversion(arguments.views, arguments.views + 1)) return refuse(&arguments);
     const Rows in = rows_of(arguments.views), out = rows_of(arguments.views + 1);
     const int lanes = arguments.lanes, is_swapped = PyObject_IsTrue(arguments.value);
     Py_BEGIN_ALLOW_THREADS
     for (Py_ssize_t n = 0; n < in.count; n++)
         (is_to_ibm ? CHOOSE(to_ibm, lanes) : CHOOSE(from_ibm, lanes))(
-            in.data + n * in.stride, out.data + n * out.stride, in.columns, is_swapped);
+            row(&in, n), row(&out, n), in.columns, is_swapped);
     Py_END_ALLOW_THREADS
     release(&arguments);
     Py_RETURN_NONE;

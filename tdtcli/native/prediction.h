@@ -3,7 +3,7 @@
  * kernels/prediction.py explains the method, and has the same steps in NumPy.
  */
 
-#define WIDE (LANES / 2)
+#define WIDE (BYTES / 8)
 #define Double NAME(Double)
 #define Mask NAME(Mask)
 
@@ -23,10 +23,37 @@ INLINE int NAME(any)(Mask mask)
     return found != 0;
 }
 
-/* The weights of the `order` samples before each, oldest first. Returns the mean squared error. */
-static TARGET Double NAME(fit)(const Double *x, int count, int order, double ridge, Double *weights)
+/* Fill zeros with what the fit adds to the autocorrelation: a ridge, and for a pulse a wavelet.
+ * Returns the lanes that hold a pulse. */
+static TARGET Mask NAME(added_correlation)(const Predictor *predictor, const Double *x, int count,
+                                           Double *correlation)
 {
-    const int windows = count - order;
+    Double squares = {0}, fourths = {0}, slopes = {0}, bends = {0};
+    for (int n = 0; n < count; n++) squares += x[n] * x[n], fourths += x[n] * x[n] * (x[n] * x[n]);
+    const Mask is_pulse = (Mask)(squares * squares < predictor->pulse * count * fourths);
+    if (NAME(any)(is_pulse)) {
+        for (int n = 1; n < count; n++) slopes += (x[n] - x[n - 1]) * (x[n] - x[n - 1]);
+        for (int n = 2; n < count; n++) {
+            const Double bend = (x[n] - x[n - 1]) - (x[n - 1] - x[n - 2]);
+            bends += bend * bend;
+        }
+        const Double width2 = predictor->ricker_width * predictor->ricker_width * bends / slopes;
+        for (int lane = 0; lane < WIDE; lane++)
+            for (int k = 0; is_pulse[lane] && k <= predictor->order; k++) {
+                const double u2 = width2[lane] * k * k;
+                correlation[k][lane] =
+                    predictor->ricker_weight * (1 - 2 * u2 + u2 * u2 / 3) * exp(-u2 / 2);
+            }
+    }
+    correlation[0] += predictor->ridge * (1 + correlation[0]);
+    return is_pulse;
+}
+
+/* The weights of the `order` samples before each, oldest first. Returns the mean squared error. */
+static TARGET Double NAME(fit)(const Predictor *predictor, const Double *x, int count,
+                               Double *weights)
+{
+    const int order = predictor->order, windows = count - order;
     Double sums[MAX_ORDER + 1][MAX_ORDER + 1], normal[MAX_ORDER + 1][MAX_ORDER + 1];
     for (int j = 0; j <= order; j++) {
         Double sum = {0};
@@ -37,12 +64,13 @@ static TARGET Double NAME(fit)(const Double *x, int count, int order, double rid
         for (int j = i; j < order; j++)
             sums[i + 1][j + 1] = sums[i][j] + (x[windows + i] * x[windows + j] - x[i] * x[j]);
 
-    Double diagonal = {0};
-    for (int i = 0; i <= order; i++) {
-        for (int j = i; j <= order; j++) normal[i][j] = sums[i][j] + sums[order - j][order - i];
-        diagonal += normal[i][i];
-    }
-    for (int i = 0; i <= order; i++) normal[i][i] += diagonal * (ridge / (order + 1));
+    Double size = {0}, correlation[MAX_ORDER + 1] = {{0}};
+    const Mask is_pulse = NAME(added_correlation)(predictor, x, count, correlation);
+    for (int i = 0; i <= order; i++) size += sums[i][i];
+    size *= 2.0 / (order + 1);
+    for (int i = 0; i <= order; i++)
+        for (int j = i; j <= order; j++)
+            normal[i][j] = sums[i][j] + sums[order - j][order - i] + size * correlation[j - i];
 
     /* Gaussian elimination in the upper triangle. The last pivot is the sum of squared errors. */
     for (int k = 0; k < order; k++) {
@@ -58,7 +86,18 @@ static TARGET Double NAME(fit)(const Double *x, int count, int order, double rid
         for (int j = order - 1; j > k; j--) rest -= normal[k][j] * weights[j];
         weights[k] = rest * normal[k][k];
     }
-    return normal[order][order] / (2.0 * windows);
+    if (!NAME(any)(is_pulse)) return normal[order][order] / (2.0 * windows);
+
+    /* That pivot would count the wavelet's errors too, so a pulse's own are added up. */
+    Double errors = predictor->ridge * size;
+    for (int k = 0; k < order; k++) errors += predictor->ridge * size * weights[k] * weights[k];
+    for (int n = 0; n < windows; n++) {
+        Double forward = x[n + order], backward = x[n];
+        for (int k = 0; k < order; k++)
+            forward -= weights[k] * x[n + k], backward -= weights[k] * x[n + order - k];
+        errors += forward * forward + backward * backward;
+    }
+    return NAME(where)(is_pulse, errors, normal[order][order]) / (2.0 * windows);
 }
 
 /* Each sample from those before it. Four sums run side by side, and the newest sample comes last. */
@@ -99,43 +138,38 @@ static TARGET void NAME(fade_out)(const Predictor *predictor, Mask waiting, Doub
         y[n] = NAME(where)(is_wanted & ~waiting, y[n], (Double){0});
 }
 
-/* Fill the last `added` samples of each row, which holds floats or doubles. `work` has room for a
- * vector for each sample of a row. */
-static TARGET void NAME(predict)(const Predictor *predictor, const Rows *traces, void *work)
+/* Fill each row of `added` with what follows that row of `history`. Both hold doubles. `work` has
+ * room for a vector for each of their columns. */
+static TARGET void NAME(predict)(const Predictor *predictor, const Rows *history, const Rows *added,
+                                 void *work)
 {
-    const int count = traces->columns - predictor->added, order = predictor->order;
-    const size_t size = predictor->is_double ? sizeof(double) : sizeof(float);
+    const int count = history->columns, order = predictor->order;
     Double *x = work, *y = x + count, weights[MAX_ORDER];
-    for (Py_ssize_t first = 0; first < traces->count; first += WIDE) {
+    for (Py_ssize_t first = 0; first < history->count; first += WIDE) {
         for (int lane = 0; lane < WIDE; lane++) {
-            float *samples = row(traces, first + lane);
-            if (predictor->is_double)
-                for (int n = 0; n < count; n++) x[n][lane] = ((double *)samples)[n];
-            else
-                for (int n = 0; n < count; n++) x[n][lane] = samples[n];
-            memset((char *)samples + count * size, 0, predictor->added * size);
+            const double *samples = row(history, first + lane);
+            for (int n = 0; n < count; n++) x[n][lane] = samples[n];
+            memset(row(added, first + lane), 0, predictor->added * sizeof(double));
         }
         Double peak = {0}, all = {0}, last = {0};
         for (int n = 0; n < count; n++) peak = NAME(maximum)(NAME(absolute)(x[n]), peak);
+        if (!NAME(any)((Mask)(peak > 0))) continue;
         for (int n = 0; n < count; n++) {
             x[n] /= peak; /* a dead trace becomes NaN, which fails every comparison */
             all += x[n] * x[n];
         }
         for (int n = 1; n <= predictor->last; n++) last += y[-n] * y[-n] / (double)predictor->last;
 
-        const Double error = NAME(absolute)(NAME(fit)(x, count, order, predictor->ridge, weights));
+        const Double error = NAME(absolute)(NAME(fit)(predictor, x, count, weights));
         const Mask goes_on = (Mask)(error < predictor->noise / count * all) & (Mask)(error < last);
         if (!NAME(any)(goes_on)) continue;
         NAME(recur)(weights, order, predictor->added, y);
         NAME(fade_out)(predictor, goes_on, NAME(absolute)(x[count - 1] - x[0]) / (count - 1.0), y);
         for (Py_ssize_t n = 0; n < predictor->added; n++) y[n] *= peak;
-        for (int lane = 0; lane < WIDE && first + lane < traces->count; lane++) {
-            float *samples = row(traces, first + lane);
-            if (goes_on[lane] && predictor->is_double)
-                for (Py_ssize_t n = 0; n < predictor->added; n++)
-                    ((double *)samples)[count + n] = y[n][lane];
-            else if (goes_on[lane])
-                for (Py_ssize_t n = 0; n < predictor->added; n++) samples[count + n] = y[n][lane];
+        for (int lane = 0; lane < WIDE && first + lane < history->count; lane++) {
+            double *samples = row(added, first + lane);
+            for (Py_ssize_t n = 0; goes_on[lane] && n < predictor->added; n++)
+                samples[n] = y[n][lane];
         }
     }
 }

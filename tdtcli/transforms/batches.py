@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from tdtcli.cores import ProcessLock
-from tdtcli.traces import Array
+from tdtcli.traces import Array, peaks_of
 from tdtcli.transforms.ending import Ending, Predicted
 from tdtcli.transforms.operators import Operator, narrowed, result_type, working_type
 from tdtcli.transforms.sampling import Sampling, Times
@@ -47,10 +47,12 @@ def _size(sampling: Sampling) -> int:
     return max(sampling.length // 2, sampling.target.samples, 2000)
 
 
-def transform_all(batches: Sequence[Batch], method: str) -> list[Array]:
-    """The transform of each batch, on that batch's own time axis."""
+def transform_all(batches: Sequence[Batch], method: str) -> list[tuple[Array, Array]]:
+    """The transform of each batch on its own time axis, with the peaks of its input traces."""
     if len(batches) == 1 or batches[0][0].scheme.is_complex:
-        return [shared_operator(s, method).apply(traces, end) for s, end, traces in batches]
+        return [
+            shared_operator(s, method).apply_with_peaks(traces, end) for s, end, traces in batches
+        ]
 
     is_uniform = all(batch[:2] == batches[0][:2] for batch in batches)
     members = defaultdict(list)
@@ -73,7 +75,10 @@ def transform_all(batches: Sequence[Batch], method: str) -> list[Array]:
             places[index] = rows, _within(common.target, sampling.target)
         out = shared_operator(common, method).apply(stack, Ending(stack.shape[1]))
         results.update({index: out[place] for index, place in places.items()})
-    return [narrowed(results[n], result_type(batch[2].dtype)) for n, batch in enumerate(batches)]
+    return [
+        (narrowed(results[n], result_type(traces.dtype)), peaks_of(traces))
+        for n, (_, _, traces) in enumerate(batches)
+    ]
 
 
 @lru_cache(maxsize=4096)

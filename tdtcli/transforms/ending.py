@@ -11,13 +11,15 @@ from functools import cache, lru_cache, reduce
 
 import numpy as np
 
-from tdtcli.kernels.prediction import LONGEST_HISTORY, predict_in_place, predicted
+from tdtcli.kernels.prediction import LONGEST_HISTORY, SHORTEST_HISTORY, predicted
 from tdtcli.traces import Array
 from tdtcli.transforms.passband import ROLL_OFF, roll_off, smooth_step
 from tdtcli.transforms.schemes import Scheme
 
 _HIGH_FREQUENCY = 0.45  # radians per step: 14 steps a period, high for a solver's data
 _LEAST_FADE, _MOST_ADDED = 96, 8192  # samples
+_NEARBY, _SUDDEN = 32, 0.8  # samples before a drop to zero, and the share of their steepest change
+_ROUNDED_ZERO = 1e-9  # of the sample before; a taper may end with the rounding of cos(π/2)
 # A high-pass filter that lets through less than 2e-3 below 0.83 of the Nyquist frequency.
 _NYQUIST_FILTER = np.kaiser(33, 8) / np.kaiser(33, 8).sum() * (-1) ** np.arange(33)
 
@@ -29,7 +31,7 @@ class Predicted:
     added: int
     unfaded: int  # of those, the first ones, which the transform may move into the record
     growth: float  # how many times larger than the last samples the prediction may become
-    is_recorded: bool  # the traces come from a solver, and are not a wavelet for one
+    is_recorded: bool  # a solver wrote the traces, so that zeros at their end are padding
     is_decimated: bool
 
     @classmethod
@@ -51,33 +53,66 @@ class Predicted:
         added = min(self.added, math.floor(room))
         return replace(self, added=added, unfaded=self.unfaded * added // self.added)
 
-    def extend(self, traces: Array) -> None:
-        """Fill the added samples in place. `traces` holds the last samples and room for those."""
-        known, fade = traces[:, : -self.added], _fade(self.added, self.unfaded)
-        predict_in_place(traces, fade, self.growth)
-        # SOFI2D never writes its last sample. Waves do not fall to exactly zero in one step.
-        if self.is_recorded and not known[:, -1].all():
-            rows = np.flatnonzero((known[:, -1] == 0) & (known[:, -2] != 0))
-            if rows.size:
-                fade = np.append(1, fade)
-                traces[rows, -fade.size :] = predicted(known[rows, :-1], fade, self.growth)
-        if self.is_decimated:
-            self._quieten(traces)
+    def end_of(self, traces: Array) -> Array:
+        """The last samples of real traces, from the first that changes, and the added ones.
 
-    def _quieten(self, traces: Array) -> None:
-        """Remove a prediction's energy near the Nyquist frequency.
-
-        Decimated data has none there, and it would ring through the whole trace.
+        A trace that falls smoothly to zero has ended. A solver's trace that drops to zero suddenly
+        was padded, and is continued from its last live sample.
         """
-        end = traces.shape[1] - self.added
-        before, after = min(end, _NYQUIST_FILTER.size - 1), min(self.added, 48)
-        rows = np.flatnonzero(traces[:, end])  # the others are only padded
-        near = traces[rows, end - before : end + after].astype(np.float64)
-        # Unlike BLAS, einsum gives a row the same bits whatever other rows there are.
-        change = np.einsum("nk,mk->nm", near, _quietening(before, after))
-        # An aliased record is loud there itself, and would need a change as large as its samples.
-        is_small = np.abs(change).max(axis=1) < np.abs(near[:, :before]).max(axis=1) / 2
-        traces[rows[is_small], end : end + change.shape[1]] += change[is_small]
+        samples = traces.shape[1]
+        lengths = live_lengths(traces)
+        if not self.is_recorded:  # a solver would read a wavelet's zeros
+            lengths[lengths > 0] = samples
+        if (lengths == samples).all():
+            return self._after(traces)
+        first = lengths.min(initial=samples, where=lengths > 0)
+        end = np.zeros((len(traces), samples - first + self.added))
+        end[:, : samples - first] = traces[:, first:]
+        for length in set(lengths.tolist()) - {0}:
+            rows, start = lengths == length, length - first
+            history = traces[rows, max(length - LONGEST_HISTORY, 0) : length]
+            end[rows, start : start + self.added] = self._after(history)
+        return end
+
+    def _after(self, traces: Array) -> Array:
+        added = predicted(traces, _fade(self.added, self.unfaded), self.growth)
+        if self.is_decimated:
+            _quieten(traces, added)
+        return added
+
+
+def live_lengths(traces: Array) -> Array:
+    """Each trace's samples without any zeros that pad it; 0 for one that falls smoothly to zero.
+
+    Padding starts with a sudden drop: that and the change before it are together nearly as large
+    as the steepest change nearby. This is so for a wave that is cut anywhere, but not for a taper.
+    """
+    lengths = np.full(len(traces), traces.shape[1])
+    rows = np.flatnonzero(np.abs(traces[:, -1]) <= _ROUNDED_ZERO * np.abs(traces[:, -2]))
+    if not rows.size:
+        return lengths
+    is_live = traces[rows, -2::-1] != 0
+    live = traces.shape[1] - 1 - is_live.argmax(axis=1)
+    nearby = traces[rows[:, None], np.maximum(live[:, None] + np.arange(-_NEARBY, 0), 0)]
+    changes = np.abs(np.diff(nearby.astype(np.float64)))
+    is_sudden = np.abs(nearby[:, -1]) + changes[:, -1] > _SUDDEN * changes.max(axis=1)
+    lengths[rows] = np.where(is_sudden & (live >= SHORTEST_HISTORY), live, 0)
+    return lengths
+
+
+def _quieten(traces: Array, added: Array) -> None:
+    """Remove, in place, the energy near the Nyquist frequency from the samples added to traces.
+
+    Decimated data has none there, and it would ring through the whole trace.
+    """
+    before, after = min(traces.shape[1], _NYQUIST_FILTER.size - 1), min(added.shape[1], 48)
+    rows = np.flatnonzero(added[:, 0])  # the others are only padded
+    near = np.hstack([traces[rows, -before:], added[rows, :after]])
+    # Unlike BLAS, einsum gives a row the same bits whatever other rows there are.
+    change = np.einsum("nk,mk->nm", near, _quietening(before, after))
+    # An aliased record is loud there itself, and would need a change as large as its samples.
+    is_small = np.abs(change).max(axis=1) < np.abs(near[:, :before]).max(axis=1) / 2
+    added[rows[is_small], : change.shape[1]] += change[is_small]
 
 
 @lru_cache(maxsize=64)
@@ -287,7 +322,8 @@ class Ending:
             self.apply(traces.real)
             self.apply(traces.imag)
         elif isinstance(continuation, Predicted):
-            continuation.extend(traces[:, self.samples - self.history :])
+            end = continuation.end_of(traces[:, : self.samples])
+            traces[:, -end.shape[1] :] = end
         elif continuation:
             change = reduce(np.matmul, self._factors(), last)
             traces[:, self.samples :] = 0
@@ -298,6 +334,8 @@ class Ending:
 
     def last_samples(self, traces: Array) -> Array:
         """The treated end of these traces, in single precision, and the added samples."""
+        if isinstance(self.continuation, Predicted):
+            return self.continuation.end_of(traces).astype(np.float32)
         last = np.empty((len(traces), self.history + self.added), np.float32)
         if last.size:
             last[:, : self.history] = traces[:, self.samples - self.history :]

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli.cores import ProcessLock
 from tdtcli.kernels.device import Framework, OnDevice
 from tdtcli.transforms.ending import Ending
 from tdtcli.transforms.operators import Operator, sums_of
 
 _MOST_GAIN = 1000  # of an ending in single precision, which amplifies rounding as it does noise
 _LARGEST_SCALE = 2.0**100
+_MOST_KEPT = 16  # transforms on each device, whose memory is scarce
+_kept: "dict[tuple[Hashable, ...], DeviceTransform]" = {}  # the least recently used first
+_lock = ProcessLock()
 
 
 def runs_on_device(operator: Operator, ending: Ending, is_double: bool) -> bool:
@@ -47,11 +51,14 @@ class DeviceTransform:
         framework: Framework,
         device: Hashable,
     ) -> "DeviceTransform":
-        """The transform for these arguments, made once and kept for as long as the operator is."""
-        key = ending, is_adjoint, dtype, device
-        if key not in operator.on_devices:
-            operator.on_devices[key] = cls(operator, ending, is_adjoint, dtype, framework)
-        transform: DeviceTransform = operator.on_devices[key]
+        """The transform for these arguments. The few that were used last are kept."""
+        key = operator.sampling, ending, is_adjoint, dtype, device
+        with _lock:
+            transform = _kept.pop(key, None) or cls(operator, ending, is_adjoint, dtype, framework)
+            _kept[key] = transform
+            on_this_device = [other for other in _kept if other[-1] == device]
+            for other in on_this_device[:-_MOST_KEPT]:
+                del _kept[other]
         return transform
 
     def __call__(self, traces: Any) -> Any:

@@ -6,7 +6,6 @@ complex q the sums can amplify rounding by e^{tθ²/2}, so the operator first ch
 """
 
 import math
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -52,18 +51,21 @@ class Operator:
         # A complex q has no FFT, but its band is so narrow that the direct sums are quick.
         self.is_direct = method == "direct" or sampling.scheme.is_complex
         self._kernels: dict[tuple[np.dtype[Any], bool], Kernel] = {}
-        self.on_devices: dict[Hashable, Any] = {}  # what `on_device` keeps of this operator
         self._lock = ProcessLock()
 
     def apply(self, traces: Array, ending: Ending, jobs: int = 1) -> Array:
         """Transform the rows of a two-dimensional array."""
+        return self.apply_with_peaks(traces, ending, jobs)[0]
+
+    def apply_with_peaks(self, traces: Array, ending: Ending, jobs: int = 1) -> tuple[Array, Array]:
+        """The transform, and each input trace's peak, which the kernels find at no extra cost."""
         dtype = self._checked_type(traces, adjoint=False)
-        out = self._run(traces, ending, working_type(traces, ending), jobs, adjoint=False)
-        return narrowed(out, dtype)
+        out, peaks = self._run(traces, ending, working_type(traces, ending), jobs, adjoint=False)
+        return narrowed(out, dtype), peaks
 
     def apply_adjoint(self, traces: Array, ending: Ending, jobs: int = 1) -> Array:
         dtype, working = self._checked_type(traces, adjoint=True), working_type(traces, ending)
-        out = self._run(traces, Ending(traces.shape[1]), working, jobs, adjoint=True)
+        out, _ = self._run(traces, Ending(traces.shape[1]), working, jobs, adjoint=True)
         return narrowed(ending.apply_adjoint(out), dtype)
 
     def _checked_type(self, traces: Array, adjoint: bool) -> np.dtype[Any]:
@@ -74,7 +76,7 @@ class Operator:
 
     def _run(
         self, traces: Array, ending: Ending, dtype: np.dtype[Any], jobs: int, adjoint: bool
-    ) -> Array:
+    ) -> tuple[Array, Array]:
         real = np.finfo(dtype).dtype
         size = 0 if (real, adjoint) in self._kernels else self._least_memory(real)
         task = (
@@ -84,10 +86,10 @@ class Operator:
             kernel = self._kernel(real, adjoint)
             out = np.empty((len(traces), kernel.samples_out), dtype)
             jobs = 1 if self.is_direct else jobs  # there BLAS uses the cores
-            blocks.run(kernel, ending, traces.real, out.real, jobs)
+            peaks = blocks.run(kernel, ending, traces.real, out.real, jobs)
             if dtype.kind == "c":
-                blocks.run(kernel, ending, traces.imag, out.imag, jobs)
-        return out
+                peaks = np.maximum(peaks, blocks.run(kernel, ending, traces.imag, out.imag, jobs))
+        return out, peaks
 
     def _least_memory(self, dtype: np.dtype[Any]) -> float:
         """Bytes for the padded period, and for each frequency's part of the gridding tables."""

@@ -8,8 +8,13 @@ from typing import Any
 import numpy as np
 
 from tdtcli.analysis.excerpt import require_finite
-from tdtcli.checks.end_error import rough_ends
-from tdtcli.checks.measurements import CHECKED_TRACES, Findings, findings_in, spread
+from tdtcli.checks.measurements import (
+    CHECKED_TRACES,
+    Findings,
+    findings_at_ends,
+    findings_in,
+    spread,
+)
 from tdtcli.errors import NotFiniteError, TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Record, Result, Writer
 from tdtcli.transforms.batches import transform_all
@@ -102,7 +107,7 @@ class Transfer:
 
         done = _Chunk([], Findings())
         new_interval = self.job.settings.out_dt is not None
-        for (gather, timing), samples in zip(chunk, outputs, strict=True):
+        for (gather, timing), (samples, _) in zip(chunk, outputs, strict=True):
             auxiliary_traces.restore(samples, gather, timing, self.reader)
             records_so_far = (*self._history(gather), self._record)
             result = Result(gather, samples, timing.axis, records_so_far, new_interval)
@@ -115,10 +120,10 @@ class Transfer:
         is_checked = number & (number - 1) == 0 or number % 64 == 0
         picks = range(0, len(chunk) if is_checked else 0, -(-len(chunk) // CHECKED_TRACES))
         for n, ((gather, timing), (_, _, traces)) in enumerate(zip(chunk, batches, strict=True)):
-            numbers = gather.first + np.arange(len(gather))
+            numbers, peaks = gather.first + np.arange(len(gather)), outputs[n][1]
             if (rows := auxiliary_traces.rows_of(gather, self.job.settings)) is not None:
-                traces, numbers = traces[~rows], numbers[~rows]
-            done.findings.update(Findings(ends=rough_ends(traces, timing, numbers)))
+                traces, peaks, numbers = traces[~rows], peaks[~rows], numbers[~rows]
+            done.findings.update(findings_at_ends(traces, peaks, timing, numbers))
             if n in picks:
                 few = spread(traces, CHECKED_TRACES // len(picks))
                 done.findings.update(findings_in(few, timing))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from tdtcli.checks.verdict import SlowWaves
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Shape
@@ -43,5 +44,5 @@ class Outcome(NamedTuple):
     error: str | None = None
     skipped: bool = False
     input: str = "?"  # that failed
-    break_even: float | None = None  # the speed below which waves are made worse
+    slow_waves: SlowWaves | None = None  # those that are made worse
     samples_on_numpy: int = 0  # those transformed slowly because the compiled kernel is not built

@@ -44,9 +44,8 @@ def transform_file(
         entry, inputs = FORMATS[job.out_format or reader.format], _inputs(job, reader)
         check_output(job.output, replace, inputs)
         binary = None
-        if entry.binary_suffix and job.output and not is_stream(job.output):
-            binary = Path(os.path.realpath(job.output) + entry.binary_suffix)
-            check_output(binary, replace, inputs)
+        if job.output and not is_stream(job.output):
+            binary = entry.writer.binary_for(Path(os.path.realpath(job.output)), inputs)
         if job.resume and job.output and os.path.isfile(job.output):
             is_current = history.earlier_output(job, reader, record, timing.axis.samples)
             if is_current:
@@ -76,7 +75,8 @@ def transform_file(
         others = "and for each other dataset the lag that the file states"
     left_out = f"leaving out {listed(reader.left_out)}" if reader.left_out else ""
     limits = advice.limits_of_disperse(timing) if job.settings.is_disperse else []
-    parts = (timing.describe(), *reader.found.reasons, *limits, others, left_out)
+    defaults = [] if job.solver or is_undoing else advice.defaults_taken(timing)
+    parts = (timing.describe(), *reader.found.reasons, *limits, others, left_out, *defaults)
     assumed = ", ".join(filter(None, parts))
     summary = (
         f"{job.settings.direction} of {reader.name} ({counted(transfer.traces, 'trace')} of "
@@ -88,10 +88,10 @@ def transform_file(
             f"The {entry.label} stream has no room for its whole provenance. Keep this record of "
             f"it: {provenance.describe(record)}",
         )
-    speed = verdict.break_even if verdict and verdict.word != "harmful" else None
+    slow = verdict.slow_waves if verdict and verdict.word != "harmful" else None
     samples = transfer.traces * first.axis.samples if native.available() == ["numpy"] else 0
     return Outcome(
-        summary, assumed, explanation, tuple(notes), break_even=speed, samples_on_numpy=samples
+        summary, assumed, explanation, tuple(notes), slow_waves=slow, samples_on_numpy=samples
     )
 
 

@@ -154,31 +154,35 @@ class Output:
         if self._needs_lease and not lease_in(self._target.parent, self._token).exists():
             raise TdtError(f"The command that asked for {self.path} has ended.")
         # The files beside it go first, since that can still be taken back.
-        placed: dict[Path, Path] = {}  # each with the place of its earlier content
+        places = {path: self._name_in(path.parent) for path in self._beside}
         try:
-            for path, file in self._beside.items():
-                self._place(path, file, placed)
+            for path, kept in places.items():
+                self._place(path, kept)
             self._rename(data, self.path)
         finally:
-            for path, earlier in placed.items() if self._is_unpublished(data) else ():
-                if os.path.lexists(earlier):
-                    os.replace(earlier, path)
-                elif self._beside[path] and path.is_file():
-                    path.unlink()
+            if self._is_unpublished(data):
+                for path, kept in places.items():
+                    self._put_back(path, kept)
 
     def _is_unpublished(self, data: Path) -> bool:
         return data.exists() and not (self._target.exists() and data.samefile(self._target))
 
-    def _place(self, path: Path, file: BufferedRandom | None, placed: dict[Path, Path]) -> None:
-        earlier = self._name_in(path.parent)
+    def _place(self, path: Path, kept: Path) -> None:
+        """Give a file beside the output its new content, and move the old to `kept`."""
         try:
             if os.path.isfile(path) or os.path.islink(path):
-                os.replace(path, earlier)
-            placed[path] = earlier
-            if file:
+                os.replace(path, kept)
+            if file := self._beside[path]:
                 os.replace(file.name, path)
         except OSError as error:
             raise _cannot_write(path, error) from None
+
+    def _put_back(self, path: Path, kept: Path) -> None:
+        """Undo as much of `_place` as has been done, which only the files can show."""
+        if os.path.lexists(kept):
+            os.replace(kept, path)
+        elif (file := self._beside[path]) and not os.path.exists(file.name):
+            path.unlink(missing_ok=True)
 
     def _check_replacing(self, new: Path, old: Path, name: Path) -> None:
         if old.exists():

@@ -117,7 +117,7 @@ def test_quiet_receivers_do_not_pass_for_time(tdt):
     late = shot(300, 500, 0.8).T[:, 200:]  # loud at its start, and silent at its first receiver
     result, (message,) = warned(tdtcli.inverse, late, dt=1, t0=200)
     assert "could run along axis 0" in message
-    assert np.array_equal(result, tdtcli.inverse(late, dt=1, t0=200, axis=1))
+    assert np.array_equal(result, warned(tdtcli.inverse, late, dt=1, t0=200, axis=1)[0])
     np.save("late.npy", late)
     assert "axis 1" in tdt("inverse late.npy --dt 1 --t0 200").err
     dead = shot(300, 500, 0, spacing=0.2).T[:, 150:]

@@ -193,35 +193,42 @@ def test_an_array_that_a_jitted_function_closes_over(jax):
 SHARDED = """
 import jax, numpy as np, tdtcli
 from jax.sharding import AxisType, NamedSharding, PartitionSpec as P
+set_mesh = getattr(jax, "set_mesh", None) or jax.sharding.use_mesh
+if hasattr(jax, "shard_map"):
+    shard_map = jax.shard_map
+else:
+    from jax.experimental.shard_map import shard_map
 x = np.random.default_rng(0).standard_normal((8, 4, 64), np.float32)
 def check(result, truth, sharding):
     assert result.sharding.is_equivalent_to(sharding, 3), (result.sharding, sharding)
     assert np.linalg.norm(result - truth) < 2e-6 * np.linalg.norm(truth)
 plan, longer = tdtcli.Transform.inverse(64, lag=0.5), tdtcli.Transform.inverse(64, out_samples=71)
 for kind in (AxisType.Auto, AxisType.Explicit):
-    mesh = jax.make_mesh((2, 2), ("a", "b"), (kind, kind))
+    mesh = jax.make_mesh((2, 2), ("a", "b"), axis_types=(kind, kind))
     for spec in (P("a", "b"), P(None, "b"), P("a", None, "b")):
         array = jax.device_put(x, sharding := NamedSharding(mesh, spec))
         whole = NamedSharding(mesh, P(*tuple(spec)[:2]))
         check(tdtcli.inverse(array, lag=0.5), plan(x), sharding)
         check(longer(array), longer(x), whole)
-        with jax.set_mesh(mesh):
+        with set_mesh(mesh):
             check(plan(array), plan(x), sharding)
             if kind is AxisType.Explicit:
                 check(jax.jit(plan)(array), plan(x), sharding)
-            on_each = jax.shard_map(plan, mesh=mesh, in_specs=whole.spec, out_specs=whole.spec)
+            on_each = shard_map(plan, mesh=mesh, in_specs=whole.spec, out_specs=whole.spec)
             gradient = jax.grad(lambda a: (on_each(a) ** 2).sum() / 2)
             for function in (gradient, jax.jit(gradient)):
                 check(function(jax.device_put(x, whole)), plan.adjoint(plan(x)), whole)
 """
 
 
-def test_jax_keeps_the_sharding(jax):
+def test_jax_keeps_the_sharding(jax, tensor_kernel):
+    if not hasattr(jax.sharding, "AxisType"):
+        pytest.skip("this JAX has no explicit sharding")
     devices = {"JAX_NUM_CPU_DEVICES": "4", "JAX_PLATFORMS": "cpu"}
     subprocess.run([sys.executable, "-c", SHARDED], env=os.environ | devices, check=True)
 
 
-def test_a_dask_array_stays_lazy():
+def test_a_dask_array_stays_lazy_if_asked():
     xr, dask = pytest.importorskip("xarray"), pytest.importorskip("dask")
     data = xr.DataArray(gather(8).T[:150] + 0.5, {"time": 0.002 * np.arange(150)}, ("time", "x"))
     options = {"sim_dt": 0.001, "out_dt": 0.0005}
@@ -230,7 +237,10 @@ def test_a_dask_array_stays_lazy():
     def refuse(*_, **__):
         raise AssertionError("computed")
 
-    for transform in (lambda d: tdtcli.inverse(d, **options), lambda d: plan.adjoint(plan(d))):
+    for transform in (
+        lambda d: tdtcli.inverse(d, lazy=True, **options),
+        lambda d: plan.adjoint(plan(d, lazy=True), lazy=True),
+    ):
         with dask.config.set(scheduler=refuse):
             lazy = transform(data.chunk(time=40, x=3))
         expected = transform(data)
@@ -241,7 +251,18 @@ def test_a_dask_array_stays_lazy():
     noise = data.copy(data=np.random.default_rng(0).standard_normal(data.shape)).chunk(x=2)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        lazy = tdtcli.inverse(noise, sim_dt=0.001)
+        lazy = tdtcli.inverse(noise, sim_dt=0.001, lazy=True)
         lazy.compute(scheduler="synchronous")
     assert sum("aliased" in str(warning.message) for warning in caught) == 1
     assert lazy.compute(scheduler="processes", num_workers=1).shape == data.shape
+
+
+def test_a_dask_array_that_is_too_large_to_load_stays_lazy(monkeypatch):
+    xr, _ = pytest.importorskip("xarray"), pytest.importorskip("dask")
+    data = xr.DataArray(gather(8), dims=("x", "time")).chunk(x=3)
+    data[7, 17] = np.nan
+    monkeypatch.setattr("tdtcli.api.data_arrays.usable_memory", lambda: 7 * data.nbytes)
+    lazy = tdtcli.inverse(data)
+    with pytest.raises(TdtError, match=r"index \(7, 17\)"):
+        lazy.compute()
+    assert tdtcli.inverse(data[:7], lazy=False).chunks is None

@@ -93,7 +93,7 @@ def test_the_break_even_speed_is_where_runs_turn_from_harm_to_help(tdt):
     write("a.su", su([wavelet] * 2, dt=1000))
     grid = "--cell 10 --space-order 4"
     speed = tdt(f"info a.su {grid} --json").json["diagnosis"]["break_even_speed"]
-    phrase = f"waves slower than {round(speed, -2):,.0f} m/s are made worse"
+    phrase = f"waves slower than {round(speed, -2):,.0f} (in --cell's unit a second) are made worse"
     assert phrase in tdt(f"info a.su {grid}").out and phrase in tdt(f"inverse a.su {grid}").err
     omega = 2 * np.pi * np.fft.rfftfreq(16 * t.size)[1:]
     for factor in (0.9, 1.15):

@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import signal
 import threading
 from pathlib import Path
@@ -86,9 +87,12 @@ def test_an_rsf_file_has_a_binary_of_its_own(tdt, refused, here):
     )
     assert "up to date" in tdt("inverse a.rsf -o Größe/b.rsf --resume").err
 
-    refused("inverse a.rsf -o Größe/à.rsf --force", "never replaced", status=2)
     write("c.rsf@", b"precious")
-    refused("inverse a.rsf -o c.rsf", "c.rsf@ already exists")
+    for name in ("c.rsf", "Größe/à.rsf"):
+        before = Path(f"{name}@").read_bytes()
+        tdt(f"inverse a.rsf -o {name} --force")
+        assert Path(f"{name}@").read_bytes() == before
+        assert words_in(name)["in"].endswith('.2.rsf@"')
     os.mkdir("c.rsf.tdt.json")
     np.savetxt("t.csv", X.T, delimiter=",", header='a,b"x,c,d', comments="")
     refused("inverse t.csv --columns 'b\"x' -o c.rsf --force", "c.rsf.tdt.json")
@@ -97,7 +101,21 @@ def test_an_rsf_file_has_a_binary_of_its_own(tdt, refused, here):
     assert tdt("info d.rsf --json").json["provenance"][0]["columns"] == 'b"x'
 
     os.rename("Größe", "moved")
-    assert "moved/b.rsf@ is read instead" in tdt("info moved/b.rsf").err
+    assert "warning" not in tdt("info moved/b.rsf").err
+    rsf("moved/e.rsf", "gone/à.rsf@", 'data_format="native_double" esize=8')
+    assert "moved/à.rsf@ is read instead" in tdt("info moved/e.rsf").err
+
+
+def test_an_rsf_binary_that_may_not_be_the_headers_own_is_named(tdt):
+    X.tofile("a.rsf@")
+    rsf("a.rsf", Path("a.rsf@").absolute())
+    os.mkdir("copy")
+    shutil.copy("a.rsf", "copy")
+    (2 * X).tofile("copy/a.rsf@")
+    assert "copy/a.rsf@ is read" in tdt("inverse copy/a.rsf -o b.rsf").err
+    shutil.copy("b.rsf", "kept.rsf")
+    tdt("inverse a.rsf -o b.rsf --force")
+    assert "has changed since" in tdt("info kept.rsf").err
 
 
 REVISION_2 = {3501: ("B", 2)}

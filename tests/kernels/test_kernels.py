@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import relative
+from oracles import relative, ricker
 
 from tdtcli import TdtError, Transform, native
 from tdtcli.formats.seismic import encodings
 from tdtcli.kernels import kernel as scratch
 from tdtcli.kernels.compiled import Compiled
 from tdtcli.kernels.fourier import fast_length
-from tdtcli.kernels.prediction import predict_in_place, predicted
+from tdtcli.kernels.prediction import predicted
 from tdtcli.transforms import batches
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdtcli.TdtWarning")  # the data is noise
@@ -117,16 +117,48 @@ def test_the_prediction_of_each_kind_of_end(kernel, history):
 
 def test_every_kernel_predicts_as_numpy_does(kernel, monkeypatch):
     smooth = np.cumsum(np.cumsum(noise(200, 64).astype(float), axis=1), axis=1)
-    history, fade = np.vstack([smooth, noise(21, 64)]), np.linspace(1, 0, 96)
+    pulses = ricker(np.arange(64), 0.1, np.linspace(30, 63, 50)[:, None])
+    history, fade = np.vstack([smooth, pulses, noise(21, 64)]), np.linspace(1, 0, 96)
     added = predicted(history, fade, 1.5)
-    assert added[:200].any(axis=1).mean() > 0.9 and not added[200:].any()
-    for dtype in ("f4", "f8", "c16"):
-        traces = np.hstack([history, np.ones_like(added)]).astype(dtype).real
-        predict_in_place(traces, fade, 1.5)
-        expected = predicted(traces[:, : -fade.size], fade, 1.5).astype(traces.dtype)
-        assert np.array_equal(traces[:, -fade.size :], expected)
+    assert added[:200].any(axis=1).mean() > 0.9 and not added[250:].any()
+    longer = np.hstack([noise(271, 500), history]).astype("c16").real
+    assert np.array_equal(predicted(longer, fade, 1.5), added)
     monkeypatch.setenv("TDT_KERNEL", "numpy")
     assert relative(added, predicted(history, fade, 1.5)) < 1e-6
+
+
+def spoiled(array):
+    """Arrays that must not be accepted in the place of this one."""
+    yield array.ravel()[:1].reshape(())
+    yield np.zeros(array.shape, "u1")
+    if array.size > 1:
+        yield np.ascontiguousarray(array[..., : array.shape[-1] // 4])
+    if array.dtype.names or (array.dtype.kind == "i" and array.size):
+        yield np.full(array.nbytes, 0x7F, "u1").view(array.dtype).reshape(array.shape)
+
+
+@pytest.mark.parametrize("name", ["transform", "predict", "from_ibm", "to_ibm"])
+def test_the_c_code_refuses_arrays_that_do_not_fit(kernel, monkeypatch, name):
+    if kernel == "numpy":
+        pytest.skip("this kernel has no C code")
+    from tdtcli.native import _loops
+
+    calls, entry = [], getattr(_loops, name)
+    monkeypatch.setattr(_loops, name, lambda *arguments: calls.append(arguments))
+    Transform.inverse(300, every=2)(noise(5, 300))
+    predicted(noise(5, 64), np.ones(96), 4)
+    encodings.decode(stored := np.zeros((5, 400), "u1"), encodings.IBM, ">")
+    encodings.encode(noise(5, 100), encodings.IBM, ">", stored)
+    lanes, arrays, value = calls[0]
+    entry(lanes, arrays, value)
+    for n, array in enumerate(arrays):
+        for bad in spoiled(array):
+            is_harmless = bad.shape[:-1] == array.shape[:-1] and bad.dtype == array.dtype
+            try:
+                entry(lanes, (*arrays[:n], bad, *arrays[n + 1 :]), value)
+            except ValueError:
+                continue
+            assert is_harmless and bad.size < array.size, (n, bad.shape)  # only does less
 
 
 def test_the_bytes_depend_on_neither_threads_nor_layout(kernel):

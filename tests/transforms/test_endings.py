@@ -272,3 +272,67 @@ def test_a_noisy_end_of_a_decimated_record_does_not_ring_through_it():
     noise[:, :-3] = 0
     rings = quietly(tdtcli.inverse, tone + noise, every=4, axis=-1) - tdtcli.inverse(tone, every=4)
     assert np.median(np.abs(rings[:, :200]).max(axis=1)) < 1e-5
+
+
+@pytest.mark.parametrize(("every", "earlier"), [(10, 1), (10, 0), (4, 1), (4, 0), (1, 1)])
+def test_a_short_pulse_at_every_distance_from_the_end(every, earlier):
+    peaks = 1 / np.random.default_rng(0).uniform(8, 12, (600, 1))
+    centres = 749 - np.linspace(0, 60, 600)[:, None]
+    long = (earlier * ricker(N, peaks, 50) + ricker(N, peaks, centres)).astype("f4")
+    result, truth = (quietly(tdtcli.inverse, x, every=every) for x in (long[:, :750], long))
+    print(f"\nevery {every}: {(error := np.abs(result - truth[:, :750]).max()):.3f}")
+    assert error < 0.06
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("zeros", [1, 20, 400])
+def test_a_padded_trace_is_continued_from_its_last_live_sample(zeros, dtype):
+    tones = onset(N) * np.sin(0.2 * N + np.linspace(0, 3.2, 33)[:, None])
+    lives = 1000 - zeros - np.arange(33) % 3
+    padded = np.where(N[:1000] < lives[:, None], tones[:, :1000], 0).astype(dtype)
+    error = np.abs(tdtcli.inverse(padded) - tdtcli.inverse(tones)[:, :1000])
+    assert error[padded != 0].max() < 1e-3
+
+
+def test_the_zeros_after_a_wavelet_or_a_mute_are_kept():
+    cut = np.where(N < 700, ENDLESS["tone 0.2"](N), 0)
+    for transform in (tdtcli.forward, tdtcli.disperse):
+        plan = getattr(Transform, transform.__name__)(N.size)
+        assert relative(quietly(transform, cut), quietly(plan, cut)) < 1e-4
+
+
+def test_a_faint_trace_is_judged_by_its_own_peak(tdt):
+    faint = 0.03 * cut_amid_an_arrival(300)[7]
+    loud = onset(N[:300]) * np.sin(0.7 * N[:300] + np.arange(100)[:, None])
+    np.save("alone.npy", faint)
+    np.save("among.npy", np.vstack([loud, faint]))
+    alone, among = (
+        re.findall(r"last \d+ samples, by about \d+%", tdt(f"inverse {name}.npy --every 4").err)
+        for name in ("alone", "among")
+    )
+    assert alone == among != []
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "samples", "bound"),
+    [
+        ("ghost-pulse", "--dt 4ms --every 10", 750, 0.02),
+        ("muted", "", 1000, 0.01),
+        ("muted-false-alarm", "--dt 7.2ms --every 4", 250, 1e-4),
+        ("zero-padded", "", 2000, 0.01),
+        ("faint-trace", "--dt 1.8ms", 500, 0.01),
+    ],
+)
+def test_hard_ends(tdt, data, name, options, samples, bound):
+    folder = data / "hard-ends" / name
+    assert "warning" not in tdt(f"inverse {folder}/in.npy {options} -o a.npy").err
+    tdt(f"inverse {folder}/long.npy {options} -o b.npy")
+    result, truth = (np.load(file)[..., :samples] for file in ("a.npy", "b.npy"))
+    assert (np.abs(result - truth).max(axis=-1) < bound * np.abs(truth).max(axis=-1)).all()
+
+
+def test_info_counts_the_samples_that_need_later_data(tdt):
+    np.save("a.npy", oscillation(N[:600] * 0.05))
+    count = Transform.inverse(600, every=2).end_samples
+    assert tdt("info a.npy --every 2 --json").json["end_samples"] == count
+    assert f"the last {count} samples depend" in tdt("info a.npy --every 2").out

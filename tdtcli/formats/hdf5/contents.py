@@ -3,6 +3,8 @@
 import posixpath
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from tdtcli.evidence.clues import (
     Vector,
     is_marked_as_time,
     numbers_among,
+    possible_starts,
     text,
     unit_among,
 )
@@ -47,6 +50,7 @@ class Contents:
         self.file, self.datasets, self._name = file, datasets, name
         self._numbers: dict[str, list[NamedNumber]] = {}
         self._vectors: dict[str, Vector | None] = {}
+        self._starts_by_holder: dict[str, list[tuple[str, float]]] = {}
         self._nearby: dict[tuple[str, int], list[str]] = {}
         self._members: dict[tuple[str, int], list[str]] = defaultdict(list)  # by group and size
         for member, dataset in datasets.items():
@@ -107,7 +111,28 @@ class Contents:
             dimensions,
             [vector for vector in vectors if vector],
             numbers,
+            [start for holder in _lineage(name) for start in self._starts_on(holder)]
+            + self._starts,
         )
+
+    def _starts_on(self, holder: str) -> list[tuple[str, float]]:
+        if holder not in self._starts_by_holder:
+            attributes = (self.datasets.get(holder) or self.file[holder]).attrs
+            self._starts_by_holder[holder] = possible_starts(attributes)
+        return self._starts_by_holder[holder]
+
+    @cached_property
+    def _starts(self) -> list[tuple[str, float]]:
+        """A few of the datasets of one value that may be the record's start, wherever they lie."""
+        starts = (
+            start
+            for name, dataset in self.datasets.items()
+            if dataset.size == 1
+            for start in possible_starts(
+                {"/".join(name.split("/")[-2:]): dataset[()]}, unit_among(dataset.attrs)
+            )
+        )
+        return list(islice(starts, 8))
 
     def _vectors_in(self, group: str, size: int) -> list[str]:
         if (group, size) not in self._nearby:

@@ -100,7 +100,7 @@ class Hdf5Reader(Reader):
         clues, declared = self.contents.clues(name), self.layout.traces.get(name)
         if declared is not None:
             clues.dimensions = [(self.layout.axes.get(name, 0), "time")]
-            clues.may_hold_times = False
+            clues.may_hold_times, clues.other_times = False, ()
         found = resolve(clues, self.hints, self.notes)
         self.check_samples(found.time.samples)
         if declared is not None:

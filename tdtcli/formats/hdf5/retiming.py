@@ -9,7 +9,7 @@ from tdtcli.evidence.clues import text
 from tdtcli.formats.base import Result
 from tdtcli.formats.hdf5.contents import has_no_values
 from tdtcli.formats.hdf5.layouts import INTERVAL, OFFSET
-from tdtcli.formats.hdf5.reader import Hdf5Reader
+from tdtcli.formats.hdf5.reader import ATTRIBUTE, Hdf5Reader
 from tdtcli.formats.hdf5.replacement import replace_dataset
 from tdtcli.units import listed
 
@@ -59,12 +59,28 @@ class Retiming:
         is_told = any(found.vectors.values()) or any(n.interval for n in found.numbers)
         if result.new_interval and result.axis.dt and not is_told and found.time_line is None:
             self._set(name, "dt", result.axis.dt)
+            if not self._reader.notes.has("stale"):
+                self._warn_of_stale_interval()
         if result.shift and not any(found.vectors.values()) and found.time_line is None:
             self._set_start(name, result.axis.t0 or 0.0)
         # Scales last, since the others are attached to them.
         for vector in sorted(found.vectors, key=lambda vector: datasets[vector].is_scale):
             if vector not in self._replaced:
                 self._resample(vector, found.vectors[vector], result)
+
+    def _warn_of_stale_interval(self) -> None:
+        """Warn, unless the file holds nothing but its traces."""
+        reader = self._reader
+        holders = [reader.file]
+        reader.file.visititems(lambda _, item: holders.append(item))
+        has_attributes = any(set(holder.attrs) - {ATTRIBUTE} for holder in holders)
+        if has_attributes or reader.datasets.keys() - reader.selected.keys():
+            reader.notes.add(
+                "stale",
+                f"The traces are resampled, but tdt found no interval in {reader.name} to update. "
+                "The new one is in their attribute dt. Correct any other value that gives their "
+                "interval or length.",
+            )
 
     def _set_start(self, name: str, t0: float) -> None:
         number = self._reader.selected[name].start

@@ -25,7 +25,12 @@ class SuReader(TraceReader):
         found = _layouts(source, hints)
         if not found or not _has_fields(source.peek(0, TRACE_HEADER)):
             return Match.NO
-        return Match.SURE if weigh(source, found[0]).is_convincing else Match.MAYBE
+        evidence = weigh(source, found[0])
+        if evidence.is_convincing:
+            return Match.SURE
+        # One header's worth of bytes, and not even one whole trace, could be anything.
+        is_whole_trace = len(source.peek(found[0].record_size() - 1, 1)) == 1
+        return Match.MAYBE if is_whole_trace else Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)

@@ -120,6 +120,22 @@ def traces_among(table: Table, found: Columns, chosen: str | None, notes: Notes)
     return others
 
 
+def samples_among(table: Table, found: Columns, chosen: str | None, notes: Notes) -> list[int]:
+    """The columns that hold samples, where each line is a trace."""
+    name = table.grammar.name
+    if chosen is not None:
+        return _chosen(chosen, found, name)
+    others = other_columns(table, found)
+    first, rest = table.values[:, others[0]], table.values[:, others[1:]]
+    if found.leading and np.abs(first).min() > np.abs(rest[:, :1]).max(initial=0) and rest.size:
+        notes.add(
+            "constant",
+            f"Column {found.label(others[0])} of {name} is taken for each trace's first sample. If "
+            f"it is a coordinate, like the one before it, pass --columns {others[0] + 2}-.",
+        )
+    return others
+
+
 def _chosen(text: str, found: Columns, name: str) -> list[int]:
     names = found.names.columns
     columns: set[int] = set()

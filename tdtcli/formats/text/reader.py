@@ -52,6 +52,8 @@ class TextReader(Reader):
         self.trace_columns = self._others()
         if self.direction is Direction.DOWN:
             self.trace_columns = columns.traces_among(first, self.columns, hints.columns, notes)
+        elif self.direction is Direction.ALONG:
+            self.trace_columns = columns.samples_among(first, self.columns, hints.columns, notes)
         self._traces = self.as_traces(self._in_columns(self.trace_columns))
         self.traces, samples = self._traces.shape
         self.check_samples(samples)
@@ -109,12 +111,10 @@ class TextReader(Reader):
 
     def _resolve(self) -> None:
         given, found = self.hints.time_axis, self.columns
-        if given is not None and (
-            not -2 <= given < 2 or (given % 2 and (self.hints.columns or self.hints.samples))
-        ):
+        if given is not None and (not -2 <= given < 2 or (given % 2 and self.hints.samples)):
             raise UsageError(
-                "For text, --time-axis is 0 (down the lines) or 1 (along them), and --columns "
-                "and --samples need the first."
+                "For text, --time-axis is 0 (down the lines) or 1 (along them), and --samples "
+                "needs the first."
             )
         cells = self._in_columns(self._others() or [0])[: self.hints.samples]
         is_down = bool(self.hints.columns or self.hints.samples or cells.shape[1] < 3)
@@ -134,6 +134,7 @@ class TextReader(Reader):
                     "--time-axis 0.",
                 )
         clues = Clues(self.name, cells.shape, cells.__getitem__, usual_axis=0, may_hold_times=False)
+        clues.advice_on_turning = " Where each line starts with x and y, add --columns 3-."
         clues.dimensions = [(0, "time")] if is_down or is_wrapped else []
         if (column := found.time) is not None:
             rank = Rank.COORDINATE if column == found.names.time else None

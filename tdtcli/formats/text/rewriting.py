@@ -16,6 +16,7 @@ _CELLS_AT_A_TIME = 2**14
 _TELLS_TIMES = re.compile(
     r"(?i)\b(dt|delta|interval|rate|npts|nt|ns|samples)\b\W{0,4}\d|\d samples"
 )
+_NUMBER = re.compile(r"(?<![\w.])\d")
 
 
 def in_place(reader: TextReader, traces: Array) -> Iterator[bytes]:
@@ -67,9 +68,11 @@ def with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterator
 
 def with_new_columns(reader: TextReader, traces: Array, result: Result) -> Iterator[bytes]:
     """Write a new number of columns, for a table in which time runs along the lines."""
-    table, leading = reader.table, list(reader.columns.leading)
-    if table.grammar.labels:
-        raise UsageError(f"The labels of {reader.name} would be lost by resampling. Write .npy.")
+    table, leading = reader.table, list(range(reader.trace_columns[0]))
+    if table.grammar.labels or len(leading) + len(reader.trace_columns) < table.values.shape[1]:
+        raise UsageError(
+            f"The labels or other columns of {reader.name} would be lost by resampling. Write .npy."
+        )
     gap, end = utf8(table.first_rows[0][-3]), utf8(_line_end(reader))
     lines, labels = [utf8(line) for line in table.heading], table.labels
     if reader.direction is Direction.WRAPPED:
@@ -105,11 +108,13 @@ def _new_start(old: float, old_step: float, result: Result) -> float:
 
 def _heading(reader: TextReader, result: Result) -> bytes:
     lines, axis = list(reader.table.heading), result.axis
-    if stale := next(filter(_TELLS_TIMES.search, lines), None):
+    is_updated = reader.columns.time is not None or reader.announcement is not None
+    pattern = _TELLS_TIMES if is_updated else _NUMBER
+    if stale := next(filter(pattern.search, lines), None):
         reader.notes.add(
             "heading",
-            f"The heading of {reader.name} is kept, but {stale.strip()[:60]!r} describes the "
-            "input's samples. Correct it in the output if a program reads it.",
+            f"The heading of {reader.name} is kept as it is. If {stale.strip()[:60]!r} describes "
+            "the input's samples, correct it in the output.",
         )
     if reader.announcement is not None:
         start = lines[reader.announcement].split()[:-2]

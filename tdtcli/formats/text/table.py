@@ -14,6 +14,7 @@ from tdtcli.formats.text.decoding import blocks, split_lines, text_of, utf8
 from tdtcli.traces import Array
 
 MAX_NUMBERS = 2**25
+_THOUSANDS = r"(?<![\d.,])\d{1,3}(?:\.\d{3},|,\d{3}\.)\d+(?!\S)"  # as in 1.000,5 or 1,000.5
 _SAMPLED = 40  # rows at the start, which show how the rest are written
 _SAMPLE_BYTES = 2048
 
@@ -143,7 +144,8 @@ def _has_decimal_commas(bodies: list[str], name: str) -> bool:
     if "," not in text:
         return False
     if "." in text:
-        if re.search(r'[;|]|"[^",\n]*\d,\d[^",\n]*"', text):
+        has_groups = re.search(r"\d[ \t]+[-+\d]", text) and re.search(_THOUSANDS, text)
+        if has_groups or re.search(r'[;|]|"[^",\n]*\d,\d[^",\n]*"', text):
             raise TdtError(
                 f"{name} has both points and commas in its numbers. Save it with one decimal "
                 "mark and no thousands separators."
