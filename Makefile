@@ -4,9 +4,10 @@ BIN := $(abspath $(VENV))/bin
 PYTEST := -m pytest -n auto --maxprocesses 4
 INSTALLED_FROM := pyproject.toml setup.py $(wildcard tdtcli/native/*.[ch])
 
-test test-extras test-oldest test-sanitized: export OPENBLAS_NUM_THREADS = 1
+test test-extras test-oldest test-oldest-jax test-sanitized: export OPENBLAS_NUM_THREADS = 1
+test-extras: export OMP_NUM_THREADS = 1
 
-.PHONY: demo docs test test-extras test-oldest test-sanitized lint examples bench dist clean
+.PHONY: demo docs test test-extras test-oldest test-oldest-jax test-sanitized lint examples bench dist clean
 
 demo: $(VENV)/.installed
 	@mkdir -p out
@@ -32,6 +33,11 @@ test-extras: $(VENV)/.extras
 # and on the NumPy kernel.
 test-oldest: $(VENV)/oldest/.installed
 	TDT_KERNEL=numpy $(abspath $(VENV))/oldest/bin/python $(PYTEST) -m 'not extras'
+
+# JAX's tests on its oldest version that works.
+test-oldest-jax: $(VENV)/.extras
+	$(BIN)/pip install --quiet --upgrade --no-deps --target $(VENV)/jax jax==0.4.38 jaxlib==0.4.38
+	PYTHONPATH=$(VENV)/jax $(BIN)/python $(PYTEST) -m extras -k jax tests/api tests/kernels
 
 # The compiled kernel at each vector width, under GCC's address and undefined-behaviour sanitizers.
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all

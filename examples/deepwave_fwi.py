@@ -30,7 +30,9 @@ class Survey:
 
         self.sources = ring(shots, 0.3)[:, None]
         self.receivers = ring(cells, 0).expand(shots, -1, -1)
-        self.samples = round((cells * CELL / BACKGROUND + 2.5 * DELAY) / STEP)
+        # The last corrected samples depend on what comes later, so that many more are recorded.
+        self.used = round((cells * CELL / BACKGROUND + 2.2 * DELAY) / STEP)
+        self.samples = self.used + tdtcli.Transform.inverse(self.used).end_samples + 1
         x, z = np.meshgrid(*[np.linspace(-1, 1, cells)] * 2)
         blobs = np.exp(-((x + 0.3) ** 2 + z**2) / 0.04) - np.exp(-((x - 0.3) ** 2 + z**2) / 0.04)
         self.truth = torch.tensor(BACKGROUND + 50 * blobs, dtype=dtype)
@@ -57,7 +59,7 @@ class Survey:
         return tdtcli.inverse(traces) if with_tdt else traces
 
     def misfit(self, speed, observed, **how):
-        residual = (self.record(speed, **how) - observed)[..., : int(0.95 * self.samples)]
+        residual = (self.record(speed, **how) - observed)[..., : self.used]
         return (residual**2).sum() / (observed**2).sum()
 
 

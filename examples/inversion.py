@@ -36,6 +36,10 @@ def main():
     forcing = at(SOURCE, tdtcli.forward((1 - 2 * square) * np.exp(-square)))
     itdt = tdtcli.Transform.inverse(SAMPLES, dt=STEP)  # one plan for every shot and iteration
 
+    # The last samples depend on what was not recorded, so the misfit fades out before them.
+    left = SAMPLES - itdt.end_samples - np.arange(SAMPLES)[:, None]
+    window = np.sin(np.pi / 2 * np.clip(left / 30, 0, 1)) ** 2
+
     x = np.arange(CELLS)
     start = np.full(CELLS, 2000.0**2)
     truth = start * (1 + 0.1 * np.exp(-(((x - 110) / 12) ** 2)))
@@ -44,7 +48,7 @@ def main():
     def misfit(model):
         field = solve(model, forcing)
         residual = itdt(field[:, RECEIVERS], axis=0) - observed
-        return np.sum(residual**2) / 2, residual, field
+        return np.sum(window * residual**2) / 2, window * residual, field
 
     def gradient(model, field, adjoint_source):
         adjoint = solve(model, at(RECEIVERS, adjoint_source)[::-1])[::-1]

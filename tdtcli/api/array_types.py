@@ -2,12 +2,14 @@
 
 import re
 import sys
+import warnings
+from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple, Protocol, cast
 
 from tdtcli.api import numpy_arrays
 from tdtcli.api.linear import Linear
-from tdtcli.errors import UsageError
+from tdtcli.errors import TdtWarning, UsageError
 from tdtcli.options.values import plain
 from tdtcli.traces import Array
 
@@ -21,7 +23,7 @@ class _Framework(NamedTuple):
 
 
 _FRAMEWORKS = (
-    _Framework("PyTorch", "torch", "Tensor", (2, 3), "tdtcli.api.torch_tensors"),
+    _Framework("PyTorch", "torch", "Tensor", (2, 4), "tdtcli.api.torch_tensors"),
     _Framework("JAX", "jax", "Array", (0, 4, 38), "tdtcli.api.jax_arrays"),
 )
 
@@ -50,20 +52,27 @@ def type_and_array(data: Any) -> tuple[ArrayType, Any]:
     """The module that handles this type of array, and the data as such an array."""
     for framework in _FRAMEWORKS:
         if is_a(data, framework.library, framework.array_class):
-            _require_version(framework)
-            return cast(ArrayType, import_module(framework.module)), data
+            return _handler(framework, str(sys.modules[framework.library].__version__)), data
     if is_a(data, "xarray", "Dataset"):
         raise UsageError("A Dataset may hold more than traces. Pass each DataArray in turn.")
     return numpy_arrays, numpy_arrays.values(data)
 
 
-def _require_version(framework: _Framework) -> None:
-    version = str(sys.modules[framework.library].__version__)
-    if tuple(map(int, re.findall(r"\d+", version)[:3])) < framework.oldest:
-        raise UsageError(
-            f"tdt needs {framework.label} {'.'.join(map(str, framework.oldest))} or later, and "
-            f"this is {version}. Upgrade it, or pass the data as a NumPy array."
-        )
+@cache
+def _handler(framework: _Framework, version: str) -> ArrayType:
+    """Our module for a framework. An older version is tried, since plain calls may work on it."""
+    if tuple(map(int, re.findall(r"\d+", version)[:3])) >= framework.oldest:
+        return cast(ArrayType, import_module(framework.module))
+    problem = (
+        f"tdt needs {framework.label} {'.'.join(map(str, framework.oldest))} or later, and this is "
+        f"{version}. Upgrade it, or pass the data as a NumPy array."
+    )
+    try:
+        handler = import_module(framework.module)
+    except (ImportError, AttributeError, TypeError):
+        raise UsageError(problem) from None
+    warnings.warn(problem, TdtWarning, stacklevel=2)
+    return cast(ArrayType, handler)
 
 
 def checked_axis(shape: tuple[int, ...], axis: Any) -> int:

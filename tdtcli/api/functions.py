@@ -19,6 +19,7 @@ from tdtcli.options.settings import Settings
 from tdtcli.traces import Array
 
 
+@untraced
 def forward(
     data: Any,
     *,
@@ -116,6 +117,7 @@ def forward(
     return _transform("forward", options.pop("data"), **options)
 
 
+@untraced
 def inverse(
     data: Any,
     *,
@@ -249,6 +251,7 @@ def inverse(
     return _transform("inverse", options.pop("data"), **options)
 
 
+@untraced
 def disperse(
     data: Any,
     *,
@@ -355,7 +358,6 @@ def disperse(
     return _transform("disperse", options.pop("data"), **options)
 
 
-@untraced
 def _transform(
     direction: str, data: Any, axis: int | str | None, lazy: bool | None, **options: Any
 ) -> Any:

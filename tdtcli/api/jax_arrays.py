@@ -20,9 +20,16 @@ from tdtcli.traces import Array
 from tdtcli.transforms.on_device import DeviceTransform, runs_on_device
 
 _PRIMITIVE = Primitive("time_dispersion_transform")
-# What JAX had before version 0.7, and before 0.5 there was no mesh to set.
+# Before version 0.7 this had another name, and before 0.5 there was no mesh to set.
 _set_mesh = getattr(jax, "set_mesh", None) or getattr(jax.sharding, "use_mesh", None)
-_OLD_RESHARD = "jax.experimental.shard"
+if hasattr(jax, "shard_map"):
+    _shard_map = partial(jax.shard_map, check_vma=False)
+else:  # before version 0.6
+    from jax.experimental import shard_map
+
+    _shard_map = partial(shard_map.shard_map, check_rep=False)
+    shard_map.register_standard_check(_PRIMITIVE)
+    shard_map.register_standard_rewrite(_PRIMITIVE)
 
 
 def is_on_host(array: Any) -> bool:
@@ -158,14 +165,14 @@ def _traced(array: Any, *, linear: Linear, axis: int, is_forced: bool, is_on_cpu
     if sharding is None or not any(sharding.spec):
         return transform(array)
     whole = _with_whole_traces(sharding, axis)
-    if hasattr(jax, "shard_map"):
-        shard_map = partial(jax.shard_map, check_vma=False)
-    else:
-        shard_map = partial(import_module("jax.experimental.shard_map").shard_map, check_rep=False)
-    on_each = shard_map(transform, mesh=whole.mesh, in_specs=whole.spec, out_specs=whole.spec)
-    module = jax.sharding if hasattr(jax.sharding, "reshard") else import_module(_OLD_RESHARD)
-    result = on_each(module.reshard(array, whole))
-    return module.reshard(result, _result_sharding(sharding, linear, axis))
+    on_each = _shard_map(transform, mesh=whole.mesh, in_specs=whole.spec, out_specs=whole.spec)
+    return _reshard(on_each(_reshard(array, whole)), _result_sharding(sharding, linear, axis))
+
+
+def _reshard(array: Any, sharding: Any) -> Any:
+    is_stable = hasattr(jax.sharding, "reshard")  # from JAX 0.7 on
+    module = jax.sharding if is_stable else import_module("jax.experimental.shard")
+    return module.reshard(array, sharding)
 
 
 def _transposed(cotangent: Any, _: Any, *, linear: Linear, **others: Any) -> list[Any]:

@@ -16,8 +16,10 @@ def call(
     keywords: dict[str, Any],
 ) -> Any:
     if torch.compiler.is_dynamo_compiling() and "." not in name:
-        others = [value for value in arguments if not isinstance(value, torch.Tensor)]
-        if len(others) == len(arguments) - 1 and _is_plain([others, keywords]):
+        values = [*arguments, *keywords.values()]
+        others = [value for value in values if not isinstance(value, torch.Tensor)]
+        has_tensor_wavelet = isinstance(keywords.get("wavelet"), torch.Tensor)
+        if len(others) == len(values) - 1 and _is_plain(others) and not has_tensor_wavelet:
             return _in_graph(module, name, arguments, keywords)
     return _outside_graph(function, arguments, keywords)
 

@@ -18,6 +18,7 @@ from tdtcli.kernels.prediction import LONGEST_HISTORY
 from tdtcli.traces import Array, Axis
 from tdtcli.transforms.batches import shared_operator
 from tdtcli.transforms.ending import AvoidGrowth, Ending, Predicted, live_lengths
+from tdtcli.transforms.operators import result_type
 from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.sampling import Sampling, Timing, make_timing
 from tdtcli.units import counted, percent
@@ -25,6 +26,7 @@ from tdtcli.units import counted, percent
 _UNRELIABLE = 1e-2  # of a trace's peak; the samples are counted from a tenth of this on
 _FAINT = 1e-2  # of the loudest trace's peak, which stands in for the peak of a fainter trace
 _AT_REST = 1e-7  # of its peak; a trace that ends so quietly is not judged
+_MARGIN = 1.5  # the two continuations share some of their error, so their difference understates it
 _SHORTEST = 16  # samples; a shorter record is not judged
 _MOST_TRACES, _MOST_SAMPLES = 32, 2**21  # that are examined
 _MOST_TRANSFORMED = 8  # of those, the ones whose continuation is most in doubt
@@ -134,7 +136,8 @@ def end_error(ends: list[RoughEnd], loudest: float) -> EndError | None:
         alike = [end for end in ends if end.timing == timing]
         ends = [end for end in ends if end.timing != timing]
         peaks = np.maximum([[end.peak] for end in alike], _FAINT * loudest)
-        for row, error in _errors(np.array([end.last for end in alike]) / peaks, timing):
+        last = np.array([end.last for end in alike])
+        for row, error in _errors((last / peaks).astype(result_type(last.dtype)), timing):
             if error.max() > _UNRELIABLE:
                 count = error.size - int(np.argmax(error > _UNRELIABLE / 10))
                 errors.append(EndError(float(error.max()), count, alike[row].number))
@@ -155,11 +158,7 @@ def _errors(last: Array, timing: Timing) -> Iterable[tuple[int, Array]]:
     if not rows.size:
         return ()
     sampling = _shortened(max(used.sampling, best.sampling, key=lambda each: each.source.samples))
-    # Single precision is enough, except where the transform amplifies rounding.
-    dtype = np.complex64 if last.dtype.kind == "c" else np.float32
-    difference = np.zeros(
-        (rows.size, sampling.source.samples), last.dtype if sampling.scheme.is_complex else dtype
-    )
+    difference = np.zeros((rows.size, sampling.source.samples), last.dtype)
     difference[:, -missed.shape[1] :] = missed[rows]
     operator = shared_operator(sampling, timing.settings.method)
     errors = np.abs(operator.apply(difference, Ending(difference.shape[1])))
@@ -175,18 +174,19 @@ def _missed(last: Array, used: Ending, best: Ending) -> Array:
         places = np.arange(last.shape[1]) + live - last.shape[1]
         last = np.where(places >= 0, np.take_along_axis(last, places, axis=1), 0)
 
-    def continued(ending: Ending, held_back: int) -> Array:
-        known = last[:, : last.shape[1] - held_back]
-        count = max(before + 1 - held_back, ending.history)
-        end = np.zeros((len(last), count + length), last.dtype)
-        end[:, max(count - known.shape[1], 0) : count] = known[:, -count:]
-        replace(ending, samples=count).apply(end[:, : count + ending.added])
-        return end[:, count - (before + 1 - held_back) :][:, :length]
-
     if isinstance(predicted := best.continuation, Predicted):  # an arrival may really grow so
         best = replace(best, continuation=replace(predicted, growth=4 * predicted.growth))
-    missed: Array = continued(used, 1) - continued(best, 0)
-    return missed
+
+    def continued(ending: Ending, known: Array, ahead: int) -> Array:
+        """The ended samples, from so many ahead of the end of those that are known."""
+        count = max(ahead, ending.history)
+        end = np.zeros((len(last), count + length), np.result_type(last, np.float64))
+        end[:, max(count - known.shape[1], 0) : count] = known[:, -count:]
+        replace(ending, samples=count).apply(end[:, : count + ending.added])
+        return end[:, count - ahead :][:, :length]
+
+    missed: Array = continued(used, last[:, :-1], before) - continued(best, last, before + 1)
+    return _MARGIN * missed
 
 
 def _shortened(sampling: Sampling) -> Sampling:

@@ -113,7 +113,10 @@ def findings_in(recorded: Array, timing: Timing) -> Findings:
     if settings.is_disperse:
         return _findings_in_observed(recorded, timing)
     with np.errstate(all="ignore"):
-        traces = faded(recorded, at_start=sampling.is_inverse and (settings.t0 or 0) > 0)
+        traces = faded(
+            _without_padding(recorded, timing.ending),
+            at_start=sampling.is_inverse and (settings.t0 or 0) > 0,
+        )
         spectrum = Spectrum.of(traces)
         if not 0 < spectrum.total < math.inf:
             return Findings()
@@ -136,6 +139,15 @@ def findings_in(recorded: Array, timing: Timing) -> Findings:
         if sampling.wavelet_filter:
             found["foreign"] = spectrum.above(1.2 * sampling.wavelet_filter.top * every)
     return Findings(Counter(found), (spectrum, timing))
+
+
+def _without_padding(traces: Array, ending: Ending) -> Array:
+    """The traces with their continuation in the place of any zeros that pad them."""
+    if not ending.is_predicted or traces[:, -1].all():
+        return traces
+    longer = np.pad(real_rows(traces), ((0, 0), (0, ending.added)))
+    ending.apply(longer)
+    return longer[:, : traces.shape[1]]
 
 
 def _findings_in_observed(observed: Array, timing: Timing) -> Findings:

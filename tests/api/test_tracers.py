@@ -13,7 +13,8 @@ from oracles import relative
 
 import tdtcli
 from tdtcli import TdtError, TdtWarning, Transform
-from tdtcli.transforms import batches
+from tdtcli.api import array_types
+from tdtcli.transforms import batches, on_device
 
 pytestmark = [pytest.mark.extras, pytest.mark.usefixtures("tensor_kernel")]
 OPTIONS = {"dt": 0.002, "every": 2, "lag": 0.5, "wavelet": "ricker:30Hz:0.05s", "out_dt": 0.0015}
@@ -266,3 +267,18 @@ def test_a_dask_array_that_is_too_large_to_load_stays_lazy(monkeypatch):
     with pytest.raises(TdtError, match=r"index \(7, 17\)"):
         lazy.compute()
     assert tdtcli.inverse(data[:7], lazy=False).chunks is None
+
+
+def test_an_older_framework_is_named(torch, monkeypatch):
+    monkeypatch.setattr(torch, "__version__", "2.1.2+cpu")
+    array_types._handler.cache_clear()
+    with pytest.warns(TdtWarning, match=r"needs PyTorch 2.4 or later, and this is 2.1.2"):
+        tdtcli.inverse(torch.tensor(X))
+
+
+def test_a_device_keeps_the_tables_of_only_a_few_transforms(torch, monkeypatch):
+    monkeypatch.setenv("TDT_KERNEL", "device")
+    monkeypatch.setattr(on_device, "_kept", {})
+    for lag in range(20):
+        Transform.inverse(64, lag=lag / 8)(torch.tensor(X))
+    assert len(on_device._kept) == 16

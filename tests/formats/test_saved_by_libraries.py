@@ -121,10 +121,10 @@ def test_xarray(tdt, times, name, engine, encoding, unlimited, receivers, time_f
     (array.T if time_first else array).to_netcdf(
         "a.nc", engine=engine, encoding={"p": encoding}, unlimited_dims=[dim] * unlimited
     )
-    assert (
-        "warning" not in corrected(tdt, "a.nc", out_dt, "--dt 2ms" * (times == "none"))
-        or "dtype" in encoding
-    )
+    printed = corrected(tdt, "a.nc", out_dt, "--dt 2ms" * (times == "none"))
+    has_nothing_to_update = times == "none" and out_dt is not None
+    assert ("found no interval" in printed) == has_nothing_to_update
+    assert printed.count("warning") == has_nothing_to_update or "dtype" in encoding
     for reader in ("netcdf4", "h5netcdf"):
         result = xr.load_dataarray("out.nc", engine=reader, decode_timedelta=times == "delta")
         seconds = None

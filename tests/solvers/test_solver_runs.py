@@ -58,7 +58,8 @@ def test_the_parameter_file_is_enough(tdt, data, case):
     listed = float(case["reduction"])  # which is over the first 90%
     assert reduction(traces_in("out"), run.parent, case["reference"], 0.9) >= 0.6 * listed
     whole = reduction(traces_in("out"), run.parent, case["reference"])
-    assert whole >= (20 if is_unreliable else 0.1 * listed)
+    is_cut_off = case["run"].startswith("fdelmodc")  # 121 samples, which end amid the waves
+    assert whole >= (20 if is_cut_off else 0.1 * listed)
 
 
 @pytest.mark.parametrize("run", ["ftdt", "plain"])

@@ -241,7 +241,7 @@ def test_another_warning_does_not_hide_it(tdt):
 
 @pytest.mark.parametrize("scheme", ["leapfrog", "lax-wendroff4-sw4", "crank-nicolson"])
 def test_an_end_that_is_loud_but_predictable_gives_no_warning(tdt, scheme):
-    np.save("a.npy", oscillation(N[:600] * 0.05) + onset(N[:600]))
+    np.save("a.npy", oscillation(N[:620] * 0.05) + onset(N[:620]))
     assert "warning" not in tdt(f"inverse a.npy --scheme {scheme}").err
     found = tdt(f"info a.npy --scheme {scheme} --dt 1 --json").json["diagnosis"]
     assert found["unreliable_end"] == found["end_error"] == 0

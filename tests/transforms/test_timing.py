@@ -105,7 +105,9 @@ def test_sofi2d(tdt, data, name, options, until, least):
         for each in (name, f"{stem}_reference", f"{stem}_uncorrected")
     )
     write("a.su", su(raw[:, : round(until / 2e-3 / every)], dt=2000 * every))
-    assert "warning" not in tdt(f"inverse a.su {options} -o cut.npy").err
+    printed = tdt(f"inverse a.su {options} -o cut.npy").err
+    # At 1.2 s the first arrival at receiver 15 has only just begun.
+    assert printed.count("warning") == printed.count("(trace 15)") <= (until == 1.2)
     tdt(f"inverse {data}/sofi2d/{name}.su {options} -o uncut.npy")
     cut = np.load("cut.npy")
     before, after, uncut = (

@@ -125,11 +125,11 @@ class Contents:
     def _starts(self) -> list[tuple[str, float]]:
         """A few of the datasets of one value that may be the record's start, wherever they lie."""
         starts = (
-            start
+            (name, value)
             for name, dataset in self.datasets.items()
             if dataset.size == 1
-            for start in possible_starts(
-                {"/".join(name.split("/")[-2:]): dataset[()]}, unit_among(dataset.attrs)
+            for _, value in possible_starts(
+                {posixpath.basename(name): dataset[()]}, unit_among(dataset.attrs)
             )
         )
         return list(islice(starts, 8))
