@@ -9,12 +9,16 @@ from tdtcli.solvers.sofi_family import Injection, SofiJson, SofiSource, has_keys
 
 # Names and delays in periods. Shape 1 is a Ricker wavelet's difference over two steps.
 _SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0), 5: ("ricker", 1.5)}
-_FORCES = (2, 3, 4, 5)
+_INJECTIONS: dict[float, Injection] = {
+    **dict.fromkeys((1, 6, 7), Injection.STRESS),
+    **dict.fromkeys((2, 3, 4, 5), Injection.FORCE),
+}
 
 
 class Asofi3d(SofiJson):
     name = "ASOFI3D"
     shapes = _SHAPES
+    injections = _INJECTIONS
 
     @classmethod
     def recognises(cls, text: str) -> bool:
@@ -23,28 +27,25 @@ class Asofi3d(SofiJson):
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
-        self.cell = max(map(self.positive, ("DX", "DY", "DZ")))
-        self.use_weights(self.positive("FDORDER"), self.number("FDCOEFF", 1) - 1)
+        self.cell = max(self.if_given(key) or 0 for key in ("DX", "DY", "DZ")) or None
+        self.use_weights(self.if_given("FDORDER"), self.number("FDCOEFF", 1) - 1)
         self._skipped = abs(round(self.number("NDTSHIFT", 0)))
 
     def sources(self) -> list[SofiSource]:
         if self.number("SRCREC", 1) != 1:
-            raise self.refusal(
-                "SRCREC", "is not 1, so its sources are unknown", "Use a SOURCE_FILE"
-            )
+            raise self.unknown_value(f"SRCREC {self.text('SRCREC')}")
         usual = [0, 0, 0, 0, self.number("FC", 0), 1, self.number("SOURCE_TYPE")]
         rows = ([*row, *usual[len(row) :]] for row in self.source_rows(3))
-        return [
-            SofiSource(r[3], r[4], Injection.FORCE if r[6] in _FORCES else Injection.STRESS)
-            for r in rows
-        ]
+        return [SofiSource(row[3], row[4], row[6]) for row in rows]
 
     def recorded_samples(self) -> int | None:
-        return math.ceil(((self.steps or 0) - self._skipped) / self.every)
+        if not (self.steps and self.every):
+            return None
+        return math.ceil((self.steps - self._skipped) / self.every)
 
     def record_start(self) -> float | None:
         """The first sample follows step NDTSHIFT + 1. The header has that time in microseconds."""
-        return self._skipped * self.positive("DT")
+        return self._skipped * self.timing()[0]
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
         return Recording(component, self.lag_after(1, component, traces), self.shape_number == 1)

@@ -4,7 +4,8 @@ import copy
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, TypeVar
@@ -12,6 +13,7 @@ from typing import Self, TypeVar
 from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.text.decoding import encoding_of
+from tdtcli.options.declaration import flag
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Shape, Wavelet
@@ -25,6 +27,19 @@ ATTENUATION = f"{VISCOELASTIC}. For a nearly constant Q, --quality removes more 
 SPONGE = "is a sponge whose damping depends on the step, so little is gained once waves have met it"
 _MOST_BYTES = 64 << 20  # of a text file
 _WITHOUT_GAPS = ("ricker", "gaussian", "step")  # the starts of their names
+
+
+class Unreadable(TdtError):
+    """A value or a file that the parameters lack, or a value that tdt does not know."""
+
+
+@contextmanager
+def supplied_by(options: str) -> Iterator[None]:
+    """Add to such an error which options make the value unnecessary."""
+    try:
+        yield
+    except Unreadable as error:
+        raise TdtError(f"{error} Or pass {options}.") from None
 
 
 @dataclass(frozen=True)
@@ -59,6 +74,7 @@ class WaveletFile:
     every: float | None = 1  # the solver's steps per sample of it; None if it heeds the interval
     column: int | None = None
     delay: float = 0.0  # in seconds, added by the solver
+    header_bytes: int = 0  # if given, float32 samples follow a header that cannot be trusted
 
 
 def text_in(path: Path) -> str | None:
@@ -94,6 +110,7 @@ class Solver(ABC):
         self.folders = [path.absolute().parent, Path.cwd()]  # where it may have been run
         self.cautions: list[str] = []
         self.values: Mapping[str, str] = {}
+        self._lacking: dict[str, Unreadable] = {}  # by the setting that would supply the value
 
     @classmethod
     @abstractmethod
@@ -103,6 +120,13 @@ class Solver(ABC):
         """A copy for the run that these traces belong to, or for one that a wavelet is for."""
         run = copy.copy(self)
         run.cautions = list(self.cautions)
+        for setting, error in self._lacking.items():
+            if setting not in asked.stated and (traces or setting == "sim_dt"):
+                raise TdtError(f"{error} Or pass {flag(setting)}.")
+        if "sim_dt" in self._lacking:
+            run.step = asked.sim_dt
+        if "every" in self._lacking:
+            run.every = round(asked.every or 1)
         return run
 
     @abstractmethod
@@ -137,9 +161,9 @@ class Solver(ABC):
         """Add the hints that are needed to read an output that has no header."""
         return hints
 
-    def stated_interval(self, true_interval: float) -> float:
-        """The interval that the solver writes into an SU header, given the true one."""
-        return true_interval
+    def misstates_interval(self, traces: Seismograms, interval: float) -> bool:
+        """Whether the traces state what the solver is known to write in place of this interval."""
+        return False
 
     def recorded_samples(self) -> int | None:
         return self.steps // self.every if self.steps and self.every else None
@@ -155,7 +179,7 @@ class Solver(ABC):
 
     def text(self, key: str, default: str | None = None) -> str:
         if (value := self.values.get(key, default)) is None:
-            raise TdtError(f"{self.label} has no {key}, which {self.name} needs. Check the file.")
+            raise Unreadable(f"{self.label} has no {key}, which {self.name} needs. Check the file.")
         return value
 
     def number(self, key: str, default: float | None = None) -> float:
@@ -163,8 +187,33 @@ class Solver(ABC):
 
     def positive(self, key: str, default: float | None = None) -> float:
         if not (value := self.number(key, default)) > 0:
-            raise TdtError(f"{key} in {self.label} must be positive, not {value:g}. Correct it.")
+            raise Unreadable(f"{key} in {self.label} must be positive, not {value:g}. Correct it.")
         return value
+
+    def if_given(self, key: str, default: float | None = None) -> float | None:
+        """A positive value that only serves a check, or None if it cannot be read."""
+        with suppress(Unreadable):
+            return self.positive(key, default)
+        return None
+
+    def read_step(self, key: str, default: float | None = None) -> None:
+        """Set `step`. If it cannot be read, a run needs --sim-dt."""
+        try:
+            self.step = self.positive(key, default)
+        except Unreadable as error:
+            self._lacking["sim_dt"] = error
+
+    def read_every(self, key: str, default: float | None = None) -> None:
+        """Set `every`. If it cannot be read, a run's traces need --every."""
+        try:
+            self.every = round(self.positive(key, default))
+        except Unreadable as error:
+            self._lacking["every"] = error
+
+    def timing(self) -> tuple[float, int]:
+        """The step and the steps per sample, for a solver whose file or user has given both."""
+        assert self.step
+        return self.step, self.every or 1
 
     def to_number(self, text: str, meaning: str) -> float:
         try:
@@ -172,7 +221,7 @@ class Solver(ABC):
         except ValueError:
             value = math.nan
         if not abs(value) < 1e30:
-            raise TdtError(
+            raise Unreadable(
                 f"{meaning} for {self.label} is {text!r}, which is not a number. Give the file "
                 "with the values that the run had."
             )
@@ -188,7 +237,7 @@ class Solver(ABC):
         try:
             return text_in(path) or ""
         except OSError as error:
-            raise TdtError(
+            raise Unreadable(
                 f"Cannot read {os.path.relpath(path)}, the {meaning} of {self.label}: "
                 f"{error.strerror}. Keep it where {self.name} found it."
             ) from None
@@ -196,7 +245,9 @@ class Solver(ABC):
     def shape(self, name: str, frequency: float, delay: float, periods: float = 0) -> Shape:
         """A named wavelet whose delay is so many seconds plus so many periods."""
         if not frequency > 0:
-            raise TdtError(f"A source of {self.label} has a frequency of {frequency:g}. Check it.")
+            raise Unreadable(
+                f"A source of {self.label} has a frequency of {frequency:g}. Check it."
+            )
         return Shape(name, frequency, delay + periods / frequency)
 
     def caution(self, setting: str, effect: str) -> None:
@@ -212,6 +263,9 @@ class Solver(ABC):
             f"{setting} in {self.label} is a wavelet that tdt cannot rebuild. Pass its samples as "
             "--wavelet FILE; or --wavelet none, which leaves part of the error."
         )
+
+    def unknown_value(self, setting: str) -> Unreadable:
+        return Unreadable(f"tdt does not know what {setting} in {self.label} means. Check it.")
 
     def common(self, shapes: list[Shape]) -> Shape:
         """One wavelet for sources that fire in one run: theirs, or else their mean."""
@@ -230,7 +284,10 @@ class Solver(ABC):
 
     def is_on(self, key: str) -> bool:
         """Whether a Fortran logical value is true."""
-        return self.text(key, "f").lower().lstrip(".").startswith("t")
+        letter = self.text(key, "f").lower().lstrip(".")[:1]
+        if letter not in ("t", "f"):
+            raise self.unknown_value(f"{key} = {self.text(key)}")
+        return letter == "t"
 
     def refuse_if_on(
         self, reasons: Mapping[str, str], remedy: str = "Run with it set to .false."
@@ -244,7 +301,7 @@ class Solver(ABC):
         """The value that all sources of a run share. It is an error if they differ."""
         distinct = set(values)
         if not distinct:
-            raise TdtError(f"{self.label} has no source. Give the file that the run had.")
+            raise Unreadable(f"{self.label} has no source. Give the file that the run had.")
         if len(distinct) > 1:
             raise TdtError(
                 f"The sources of {self.label} differ in {meaning}, so no one correction fits their "

@@ -18,7 +18,15 @@ from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Seismograms, Solver, WaveletFile
-from tdtcli.solvers.fdelmodc_runs import IS_3D, WAVELET_INTERVAL, Words, runs_in, words_for
+from tdtcli.solvers.fdelmodc_runs import (
+    FOLDER,
+    IS_3D,
+    OTHERS,
+    WAVELET_INTERVAL,
+    Run,
+    runs_in,
+    words_for,
+)
 from tdtcli.solvers.shell import is_known
 from tdtcli.units import seconds
 
@@ -30,6 +38,7 @@ _COMPONENTS = {name: name for name in _STRESSES + _VELOCITIES} | {
 _OUTPUT = re.compile(rf"(.*?)(?:_(\d{{3}}))?_r({'|'.join(_STRESSES + _VELOCITIES)})(?:\..*)?")
 _SIDES = ("left", "right", "top", "bottom")
 _ONLY_IN_3D = (IS_3D, "ysrc", "yrcv1", "yrcva", "dyrcv", "front", "back")
+_SOURCE_TYPES = range(1, 13)
 _FORCE_X = 6  # lower types are stresses
 # Between these commits, and so in the releases 1.4 to 2.1.2, it advanced the wavelet of a stress.
 _SHIFT_ADDED, _SHIFT_REMOVED = (2018, 9, 13), (2025, 4, 10)
@@ -76,26 +85,37 @@ class Fdelmodc(Solver):
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
-        self._runs = runs_in(text, lambda name: self.read(name, "par file"), self.label)
-        if not any("file_cp" in run for run in self._runs) or (
-            "fdelmodc" not in text and re.search(r"^[^#=\n]+\s\S*file_cp=", text, re.MULTILINE)
-        ):
+        self._starts = self.folders  # where the script may have started
+        self._runs = runs_in(text, self._par_file, self.label)
+        if not any(run.words.keys() & {"file_cp", OTHERS} for run in self._runs):
             raise TdtError(f"{self.label} does not run fdelmodc. Give the script that the run had.")
         self._take_run(None)
 
-    def _take_run(self, output: str | None) -> None:
-        self.values, self._wavelet_interval = words_for(self._runs, output), None
+    def _enter(self, folder: str, output: Path | None = None) -> None:
+        """Look for files where a run in this working folder found them."""
+        places = [start / folder for start in self._starts] if is_known(folder) else []
+        if not any(place.is_dir() for place in places):  # it is unknown, or the project has moved
+            places = [output.absolute().parent, *self._starts] if output else self._starts
+        self.folders = places
+
+    def _par_file(self, name: str, folder: str) -> str:
+        self._enter(folder)
+        return self.read(name, "par file")
+
+    def _take_run(self, name: str | None, output: Path | None = None) -> None:
+        self.values, self._wavelet_interval = words_for(self._runs, name), None
+        self._enter(self.values.get(FOLDER, "."), output)
         with suppress(TdtError):  # before a run, it may not exist yet
             self._wavelet_interval = self._su_file("file_src").interval or None
         made = self._known(WAVELET_INTERVAL)
-        self.step = self._known("dt") if "dt" in self.values else made or self._wavelet_interval
+        self.step = self._known("dt", made or self._wavelet_interval)
 
     def for_run(self, traces: Seismograms | None, asked: Settings) -> "Fdelmodc":
         run = super().for_run(traces, asked)
         run._asked, found = asked, traces and _OUTPUT.fullmatch(traces.file_name)
         if traces and traces.is_observed:
             run._runs = run._forward_runs()
-        run._take_run(found[1] if found else None)
+        run._take_run(found[1] if found else None, Path(traces.name) if traces else None)
         if found and found[2] and "rec_ntsam" in run.values and "t0" not in asked.stated:
             raise UsageError(f"{found[0]} is a later part of a record. Join the parts first.")
         for key, reason in (("grid_dir", "runs backwards"), ("src_random", "scatters its sources")):
@@ -123,9 +143,9 @@ class Fdelmodc(Solver):
         run._add_cautions()
         return run
 
-    def _forward_runs(self) -> list[Words]:
+    def _forward_runs(self) -> list[Run]:
         """The runs that model a shot. A migration's other runs send the observed data back."""
-        runs = [run for run in self._runs if run.get("grid_dir", "0") == "0"]
+        runs = [run for run in self._runs if run.words.get("grid_dir", "0") == "0"]
         if not runs:
             raise TdtError(
                 f"{self.label} only runs backwards (grid_dir), so it does not show the shot's "
@@ -136,11 +156,11 @@ class Fdelmodc(Solver):
     def _known(self, key: str, default: float | None = None) -> float | None:
         """A parameter's value, or None if only running the script would show it."""
         if key not in self.values:
-            return default
+            return None if OTHERS in self.values else default
         return self.number(key) if is_known(self.text(key)) else None
 
     def _needed(self, key: str, default: float, option: str) -> float:
-        if (value := self._known(key, default)) is None or "$" in self.values:
+        if (value := self._known(key, default)) is None:
             raise self._unknown(key, option)
         return value
 
@@ -263,6 +283,8 @@ class Fdelmodc(Solver):
         if self._date < _SHIFT_ADDED:
             raise UsageError("tdt does not know fdelmodc's timing before release 1.4. Pass --lag.")
         kind = self._needed("src_type", 1, "--lag")
+        if kind not in _SOURCE_TYPES:
+            raise self.unknown_value(f"src_type={kind:g}")
         older = 0.5 * self.every + 1.5 if kind < _FORCE_X else 0.5
         newer = 0.5 if kind == _FORCE_X else 0.0
         if self._is_assumed and older != newer:
@@ -275,7 +297,7 @@ class Fdelmodc(Solver):
         return older if self._date < _SHIFT_REMOVED else newer
 
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
-        if not is_known(self.text("file_src")):
+        if not is_known(self.text("file_src", "$")):
             raise self._unknown("file_src", "--wavelet")
         path, made = self.locate(self.text("file_src")), self._known(WAVELET_INTERVAL)
         if not (self._wavelet_interval and self.step):

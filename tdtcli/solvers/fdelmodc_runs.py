@@ -1,38 +1,115 @@
 """The runs of fdelmodc that a script or a par file describes, and which of them wrote an output."""
 
+import os
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import PurePath
 
 from tdtcli.errors import TdtError
-from tdtcli.solvers import shell
+from tdtcli.solvers.shell import Command, commands_in, is_known
+from tdtcli.solvers.shell_syntax import NotUnderstood
 
 Words = dict[str, str]
 
-PROGRAM = re.compile(r"fdelmodc(3D)?(?:[_.-]?(?i:mpi|omp|x|exe))?")
-WAVELET_INTERVAL = "makewave dt"  # among a run's words, where the script makes its wavelet
+# These keys stand among a run's own.
+WAVELET_INTERVAL = "makewave dt"  # where the script makes its wavelet
 IS_3D = "3D"
+FOLDER = "working folder"
+OTHERS = "other keys"  # present if the run may have had keys that the script does not show
+
+_PROGRAM = re.compile(r"fdelmodc(3D)?(?:[_.-]?(?i:mpi|omp|x|exe))?")
 _NOT_RUNS = {"which", "cd", "echo", "ls", "cp", "mv", "rm", "ln", "make", "ldd", "mkdir", "type"}
+_ONLY_READING = {"cat", "echo", "ls", "grep", "more", "less", "head", "tail", "test", "["}
 _DEEPEST = 8  # par files within par files
 
 
-def runs_in(text: str, read: Callable[[str], str], label: str) -> list[Words]:
-    """The parameters of each run in a script or par file. `read` gives a par file's text."""
-    runs, intervals = list[Words](), dict[str, str]()
-    for command in shell.commands_in(text):
-        names = [PurePath(word).name for word in command]
-        if command[0] == "exit" and runs:
+@dataclass(frozen=True)
+class Run:
+    words: Words
+    is_certain: bool = True
+
+
+def runs_in(text: str, read: Callable[[str, str], str], label: str) -> list[Run]:
+    """The runs of a script or a par file. `read` gives the text of a file in a working folder."""
+    runs = []
+    if "fdelmodc" in re.sub("#.*", "", text):
+        try:
+            runs = _runs_of(commands_in(text, "fdelmodc"), read, label)
+        except NotUnderstood as error:
+            raise TdtError(
+                f"tdt cannot follow the script {label}, because of {error}. Write the run's "
+                "key=value words into a file, and pass that as --solver."
+            ) from None
+    if not runs and re.search(r"^[^#=\n]+\s\S*file_cp=", text, re.MULTILINE):
+        return []  # the words belong to another program's command
+    return runs or [Run(_words(_in_par_file(text), lambda name: read(name, "."), label))]
+
+
+def _runs_of(commands: list[Command], read: Callable[[str, str], str], label: str) -> list[Run]:
+    runs: list[Run] = []
+    intervals: dict[str, str] = {}  # of each wavelet that makewave has made
+    for number, command in enumerate(commands):
+        if command.words[0] == "exit" and command.is_certain and runs:
             break
-        if "makewave" in names:
-            words = _words(command, read, label)
-            intervals[words.get("file_out", "")] = words.get("dt", "0.004")
-        place = next((n for n, name in enumerate(names) if PROGRAM.fullmatch(name)), None)
-        if place is None or command[0] in _NOT_RUNS or "=" in command[place]:
-            continue
-        if words := _words(command[place + 1 :], read, label):
-            words[WAVELET_INTERVAL] = intervals.get(words.get("file_src", "?"), "$")
-            runs.append(words | ({IS_3D: "1"} if "3D" in names[place] else {}))
-    return runs or [_words(_in_par_file(text), read, label)]
+
+        def par_file(name: str, number: int = number) -> str:
+            text = _as_written_by(commands, number, name, label)
+            return read(name, commands[number].folder) if text is None else text
+
+        names = [PurePath(word).name for word in command.words]
+        if "makewave" in names and command.words[0] not in _NOT_RUNS:
+            words = _words(command.words[names.index("makewave") + 1 :], par_file, label)
+            path = _path_of(words.get("file_out", ""), command)
+            interval = words.get("dt", words.get(OTHERS, "0.004"))
+            is_settled = command.is_certain or intervals.get(path, interval) == interval
+            intervals[path] = interval if is_settled else "$"
+        place = _place_of_program(command.words, names)
+        if place is not None and (words := _words(command.words[place + 1 :], par_file, label)):
+            wavelet = _path_of(words.get("file_src", "$"), command)
+            words[WAVELET_INTERVAL] = intervals.get(wavelet, "$") if is_known(wavelet) else "$"
+            words[FOLDER] = command.folder
+            if "3D" in names[place]:
+                words[IS_3D] = "1"
+            runs.append(Run(words, command.is_certain))
+    return runs
+
+
+def _path_of(name: str, command: Command) -> str:
+    return os.path.normpath(os.path.join(command.folder.replace("$", "?"), name))
+
+
+def _place_of_program(words: list[str], names: list[str]) -> int | None:
+    """Where fdelmodc is among a command's words, or an unknown program that takes its keys."""
+    if words[0] in _NOT_RUNS:
+        return None
+    for place, name in enumerate(names):
+        if _PROGRAM.fullmatch(name) and "=" not in words[place]:
+            return place
+    return 0 if names[0] == "$" and any(word.startswith("file_cp=") for word in words) else None
+
+
+def _as_written_by(commands: list[Command], number: int, name: str, label: str) -> str | None:
+    """A par file's text at command `number`, or None if the file still has that text."""
+
+    def may_change(command: Command) -> bool:
+        files = command.outputs + command.appended
+        files += [] if command.words[0] in _ONLY_READING else command.words[1:]
+        return any(PurePath(file).name == PurePath(name).name for file in files if "=" not in file)
+
+    run = commands[number]
+    changes = [place for place, command in enumerate(commands) if may_change(command)]
+    earlier = [commands[place] for place in changes if place < number]
+    last = earlier[-1] if earlier else run
+    is_whole_file = last.words == ["cat"] and last.outputs and last.document
+    if is_whole_file and (last.is_certain or len(changes) == 1):
+        return last.document
+    if len(earlier) < len(changes) or (run.is_repeated and any(c.is_repeated for c in earlier)):
+        raise TdtError(
+            f"{label} changes {name} between or after its runs, so tdt cannot tell what a run had. "
+            "Pass a copy with that run's values as --solver."
+        )
+    return None
 
 
 def _in_par_file(text: str) -> list[str]:
@@ -41,35 +118,41 @@ def _in_par_file(text: str) -> list[str]:
 
 def _words(words: list[str], read: Callable[[str], str], label: str, depth: int = 0) -> Words:
     """Read key=value words. The last of two wins, and the command line wins over its par file."""
-    own = {key: value for key, _, value in (word.partition("=") for word in words) if value}
-    if "$" in words:  # a variable that may hold any words
-        own["$"] = "$"
-    if (name := own.pop("par", None)) is None:
+    own: Words = {}
+    for key, _, value in (word.partition("=") for word in words):
+        if not is_known(key):  # it may be any key, and so replace an earlier one
+            own = dict.fromkeys([*own, OTHERS], "$")
+        elif value:
+            own[key] = value
+    name = own.pop("par", None)
+    if name is None or (OTHERS in own and name == "$"):
         return own
-    if depth == _DEEPEST or not shell.is_known(name):
+    if depth == _DEEPEST or not is_known(name):
         raise TdtError(f"Cannot follow par={name} in {label}. Pass that par file as --solver.")
+    if OTHERS in own:
+        return own
     return _words(_in_par_file(read(name)), read, label, depth + 1) | own
 
 
-def words_for(runs: list[Words], output: str | None) -> Words:
+def words_for(runs: list[Run], output: str | None) -> Words:
     """The parameters of the run that wrote `output`, a file's name without its component.
 
     If several runs may have written it, a parameter in which they differ is unknown.
     """
 
-    def pattern(run: Words) -> str:
-        return PurePath(run.get("file_rcv", "recv.su")).name.removesuffix(".su")
+    def target(run: Run) -> str:
+        name = run.words.get("file_rcv", run.words.get(OTHERS, "recv.su"))
+        return os.path.join(run.words.get(FOLDER, "."), name)
 
-    exact = [
-        run for run in runs if pattern(run) == output and shell.is_known(run.get("file_rcv", ""))
-    ]
-    if len({run.get("file_rcv") for run in exact}) == 1:
-        return exact[-1]  # it has overwritten the others' output
-    alike = [
-        run
-        for run in runs
-        if re.fullmatch(".*".join(map(re.escape, pattern(run).split("$"))), output or "")
-    ]
-    rivals = exact or alike or runs
-    values = {key: {run.get(key) for run in rivals} for run in rivals for key in run}
+    def may_have_written(run: Run) -> bool:
+        pieces = PurePath(target(run)).name.removesuffix(".su").split("$")
+        return bool(re.fullmatch(".*".join(map(re.escape, pieces)), output or ""))
+
+    rivals: list[Run] = []
+    for run in filter(may_have_written, runs):
+        if run.is_certain and is_known(target(run)):  # it has overwritten the earlier outputs
+            rivals = [rival for rival in rivals if target(rival) != target(run)]
+        rivals.append(run)
+    candidates = [run.words for run in rivals or runs]
+    values = {key: {words.get(key) for words in candidates} for each in candidates for key in each}
     return {key: "$" if len(each) > 1 else each.pop() or "" for key, each in values.items()}

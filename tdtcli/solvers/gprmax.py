@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import Recording, Seismograms, Solver, WaveletFile
+from tdtcli.solvers.base import Recording, Seismograms, Solver, Unreadable, Value, WaveletFile
 from tdtcli.solvers.gprmax_output import on_half_steps, saved_wavelet
 
 _LIGHT = 299_792_458.0
@@ -38,6 +38,7 @@ _COMPONENTS = {
     for axis in ("", "x", "y", "z")
 }
 _ALL_FIELDS = "E and H"  # in an output that states each one's lag
+_INTERPOLATIONS = ("linear", "slinear", "quadratic", "cubic")  # those that shift nothing
 _DEEPEST = 8  # included files within included files
 
 
@@ -120,7 +121,17 @@ class Gprmax(Solver):
             for words in self._named(kind)
             if len(words) > at
         )
-        return self.the_one(sources, "kind, waveform or start")
+        return self.the_one(self._outside_python(sources, "source"), "kind, waveform or start")
+
+    def _outside_python(self, commands: Iterable[Value], meaning: str) -> list[Value]:
+        """These commands, unless there are none and a #python block may have made them."""
+        listed = list(commands)
+        if not listed and "python" in self.values:
+            raise Unreadable(
+                f"The {meaning} of {self.label} is made in a #python block, which tdt does not "
+                "run. Give the file that gprMax writes with --write-processed."
+            )
+        return listed
 
     def _user_file(self, name: str) -> tuple[Path, list[str], str] | None:
         """The file with this waveform, the names of its columns, and how it is interpolated."""
@@ -136,8 +147,17 @@ class Gprmax(Solver):
         return _ALL_FIELDS if traces.output and traces.output.states_lags else None
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
+        averaged = "excitation_file" in self.values and self._averages_waveform(traces)
+        if component == _ALL_FIELDS:
+            return Recording(component, None, averaged)
+        return Recording(component, 0.0 if component.startswith("E") else -0.5, averaged)
+
+    def _averages_waveform(self, traces: Seismograms) -> bool:
+        """Whether the source takes the mean of two samples of the user's waveform."""
         kind, name, _ = self._source()
         user = self._user_file(name)
+        if user and user[2] not in _INTERPOLATIONS:
+            raise self.unknown_value(f"the interpolation {user[2]}")
         # An electric current acts at half steps, between the samples of a user's waveform.
         is_between = kind == "hertzian_dipole"
         if kind in ("voltage_source", "transmission_line"):
@@ -154,9 +174,7 @@ class Gprmax(Solver):
             first = self.read(str(user[0]), "#excitation_file").splitlines()[1:3]
             times = [self.to_number([*line.split(), ""][0], "A time") for line in first]
             averaged = math.isclose(times[-1] - times[0], self.step or 0, rel_tol=1e-3)
-        if component == _ALL_FIELDS:
-            return Recording(component, None, averaged)
-        return Recording(component, 0.0 if component.startswith("E") else -0.5, averaged)
+        return averaged
 
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         _, name, start = self._source()
@@ -164,9 +182,8 @@ class Gprmax(Solver):
             path, names, _ = user
             has_times = names[0].lower() == "time"
             return WaveletFile(path, None if has_times else 1, names.index(name) - has_times, start)
-        kind, _, nominal, _ = self.the_one(
-            (tuple(words) for words in self._named("waveform") if words[3:] == [name]), "waveform"
-        )
+        waveforms = (tuple(words) for words in self._named("waveform") if words[3:] == [name])
+        kind, _, nominal, _ = self.the_one(self._outside_python(waveforms, "waveform"), "waveform")
         if kind not in _SHAPES:
             if traces and traces.output and (saved := saved_wavelet(traces.output)):
                 return saved

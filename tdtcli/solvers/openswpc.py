@@ -11,7 +11,7 @@ from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import SPONGE, VISCOELASTIC, Recording, Seismograms, Solver, WaveletFile
 
-_LINE = re.compile(r"""^[ \t]*(\w+)[ \t]*=[ \t]*("[^"\n]*"|'[^'\n]*'|[^\s!#]*)""", re.MULTILINE)
+_LINE = re.compile(r"""^[ \t]*(\w+)[ \t]*=[ \t]*("[^"\n]*"|'[^'\n]*'|[^\s!#,]*)""", re.MULTILINE)
 # It stores the stresses of the stated time and the velocities of half a step later, and adds the
 # velocities up to displacements and strains.
 _OUTPUTS = {
@@ -26,7 +26,10 @@ _COMPONENTS = {
     for axes in (("x", "y", "z") if letter in "VU" else ("xx", "yy", "zz", "yz", "xz", "xy"))
 }
 _SHAPES = {"kupper": "sin3", "texp": "Brune pulse", "cosine": "cosine", "boxcar": "boxcar"}
-_SHAPES |= {"triangle": "triangle", "herrmann": "herrmann"}
+_SHAPES |= {"triangle": "triangle", "herrmann": "herrmann", "scosine": "cosine"}
+# The values of stf_format whose fourth and fifth columns are the start and the rise time.
+_MOMENT_FORMATS = re.compile(r"(xy|ll)((m0|mw)(ij|dc)|dsdc)")
+_FORCE_FORMATS = re.compile(r"(xy|ll).*")
 _LOSSLESS = 1e4  # a quality factor
 
 
@@ -50,13 +53,19 @@ class Openswpc(Solver):
                 "benchmark_mode": "replaces the file's settings",
             }
         )
-        self.step, self.every = self.positive("dt", 0.01), round(self.positive("ntdec_w", 10))
-        self.steps = round(self.positive("nt", 1000))
-        self.cell = 1e3 * max(self.positive(key, 0.5) for key in ("dx", "dz"))  # from kilometres
+        # The defaults are the solver's own, for a key that its file lacks.
+        self.read_step("dt", 0.01)
+        self.read_every("ntdec_w", 10)
+        self.steps = round(self.if_given("nt", 1000) or 0) or None
+        kilometres = max(self.if_given(key, 0.5) or 0 for key in ("dx", "dz"))
+        self.cell = 1e3 * kilometres or None
         is_uniform = self.text("vmodel_type", "uni") == "uni"
-        if is_uniform and self.number("vs0", 0) > 0:
-            self.speed = 1e3 * self.number("vs0")
-        if not is_uniform or min(self.number(key, 1e6) for key in ("qp0", "qs0")) < _LOSSLESS:
+        if is_uniform and (kilometres_a_second := self.if_given("vs0")):
+            self.speed = 1e3 * kilometres_a_second
+        if (
+            not is_uniform
+            or min(self.if_given(key, 1e6) or 0 for key in ("qp0", "qs0")) < _LOSSLESS
+        ):
             self.caution("The medium's Q", VISCOELASTIC)
         if self.text("abc_type", "pml") != "pml":
             self.caution("abc_type", f"{SPONGE}. Use abc_type = 'pml'")
@@ -78,9 +87,12 @@ class Openswpc(Solver):
         return self.number("tbeg", 0)
 
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
-        if self.text("stf_format", "") == "psmeca":
-            raise self.unknown_wavelet("The rise time for stf_format = 'psmeca'")
-        name, shapes = _SHAPES.get(self.text("stftype", "kupper"), "sin3"), []
+        kind, columns = self.text("stftype", "kupper"), self.text("stf_format", "xym0ij")
+        if kind not in _SHAPES:
+            raise self.unknown_wavelet(f"stftype = '{kind}'")
+        if not (_FORCE_FORMATS if self.is_on("bf_mode") else _MOMENT_FORMATS).fullmatch(columns):
+            raise self.unknown_wavelet(f"The source of stf_format = '{columns}'")
+        name, shapes = _SHAPES[kind], []
         for line in self.read(self.text("fn_stf"), "fn_stf").splitlines():
             if len(words := line.replace(",", " ").split()) > 5 and not words[0].startswith("#"):
                 start, rise = (self.to_number(word, "A source's time") for word in words[3:5])

@@ -3,6 +3,7 @@
 import math
 import os
 import shlex
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -16,7 +17,8 @@ from tdtcli.options.declaration import declared, flag, given
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Shape, Wavelet
 from tdtcli.solvers import built_in, components
-from tdtcli.solvers.base import Seismograms, Solver, WaveletFile
+from tdtcli.solvers.base import Recording, Seismograms, Solver, Unreadable, WaveletFile, supplied_by
+from tdtcli.solvers.run_times import output_times, solver_times
 from tdtcli.traces import Axis
 from tdtcli.transforms import wavelets
 from tdtcli.transforms.sampling import MAX_SPAN, settings_for, steps_per_sample
@@ -33,7 +35,6 @@ _SAME_WARP = {
     "lax-wendroff4": "lax-wendroff4-sw4",
     "lax-wendroff4-source": "lax-wendroff4-sw4",
 }  # in the forward transform
-_SAMPLE_SLACK = 3  # solvers differ in how they count the two ends
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,8 @@ def solver_recipe(traces: Seismograms, asked: Settings, solver: Solver) -> Recip
     solver = solver.for_run(traces, asked)
     found = {name: getattr(solver, name) for name in ("scheme", "cell", "space_order", "speed")}
     found["space_weights"] = None if "space_order" in asked.stated else solver.space_weights
-    recording = components.recording_of(traces, solver)
-    found |= (_solver_times if asked.is_disperse else _output_times)(traces, asked, solver)
+    recording = _recording(traces, asked, solver)
+    found |= (solver_times if asked.is_disperse else output_times)(traces, asked, solver)
     if recording:
         found |= {"lag": recording.lag, "averaged": recording.averaged}
     elif not asked.stated & {"lag", "averaged"}:
@@ -81,11 +82,22 @@ def solver_recipe(traces: Seismograms, asked: Settings, solver: Solver) -> Recip
         )
     settings, source = asked.completed(found), "the wavelet is as you say"
     if "wavelet" not in asked.stated:
-        wavelet, source = _wavelet(traces, settings, solver)
+        with supplied_by("--wavelet"):
+            wavelet, source = _wavelet(traces, settings, solver)
         settings = replace(settings, wavelet=wavelet)
     pass_on_cautions(solver, asked, traces.notes)
     component = f" {recording.component}" if recording else ""
     return Recipe(settings, f"{solver.name}{component}: {source}; {equivalent(settings)}")
+
+
+def _recording(traces: Seismograms, asked: Settings, solver: Solver) -> Recording | None:
+    """The timing of the traces. If the user has given the lag, the parameters need not show it."""
+    if "lag" in asked.stated:
+        with suppress(Unreadable):
+            return components.recording_of(traces, solver)
+        return None
+    with supplied_by("--lag, and --averaged if the output needs that"):
+        return components.recording_of(traces, solver)
 
 
 def pass_on_cautions(solver: Solver, asked: Settings, notes: Notes) -> None:
@@ -124,113 +136,19 @@ def _check_scheme(reader: Reader, settings: Settings) -> str:
     return ""
 
 
-def _output_times(traces: Seismograms, asked: Settings, solver: Solver) -> dict[str, Any]:
-    """The true times of a solver's output, once the traces are seen to agree with them."""
-    axis = traces.axis
-    found: dict[str, Any] = {"every": solver.every}
-    if "t0" not in asked.stated:
-        found["t0"] = solver.record_start()
-    if asked.stated & {"every", "sim_dt"}:
-        return found
-    problem = None
-    if solver.step and solver.every and "dt" not in asked.stated:
-        interval = solver.step * solver.every
-        slack = max(axis.rounding, 1e-5 * interval)
-        if axis.dt is None or abs(axis.dt - interval) > 1e-6 * interval:
-            found["dt"] = interval
-        is_as_written = traces.format == "su" and axis.dt == solver.stated_interval(interval)
-        if axis.dt and abs(axis.dt - interval) > slack and not is_as_written:
-            problem = (
-                f"it keeps a sample every {seconds(interval)} ({solver.every} × "
-                f"{seconds(solver.step)}), and they have one every {seconds(axis.dt)}"
-            )
-    expected = solver.recorded_samples()
-    if not problem and expected and abs(axis.samples - expected) > _SAMPLE_SLACK:
-        is_window = axis.samples < expected and (axis.t0 or asked.t0 or 0) > 0
-        if not is_window:
-            problem = f"it records {expected:,} samples, and they have {axis.samples:,}"
-    if problem:
-        raise TdtError(
-            f"{solver.label} contradicts the traces of {traces.name}: {problem}. Give the file "
-            "that the run had; or, if you have cut or resampled the traces, pass --sim-dt."
-        )
-    return found
-
-
-def _solver_times(traces: Seismograms, asked: Settings, solver: Solver) -> dict[str, Any]:
-    """The step of the solver, and the times at which it compares its traces with observed data."""
-    step = asked.sim_dt or solver.wavelet_step()
-    if step is None:
-        raise UsageError(f"{solver.label} does not give the solver's step. Pass --sim-dt.")
-    usual = (solver.step or step) * (solver.every or 1)
-    interval = asked.out_dt or step * (asked.every or solver.every or 1)
-    found: dict[str, Any] = {"sim_dt": step, "out_dt": float(f"{interval:.15g}")}
-    if "dt" not in asked.stated:
-        found["dt"] = _observed_interval(traces, solver, interval)
-    if "out_samples" not in asked.stated:
-        samples = solver.recorded_samples() or (not solver.every and solver.wavelet_samples(step))
-        if not samples:
-            raise UsageError(
-                f"{solver.label} does not show how many samples the run records. Pass "
-                "--out-samples."
-            )
-        found["out_samples"] = max(round(samples * usual / interval), 1)
-    if "out_t0" not in asked.stated:
-        found["out_t0"] = _first_time(traces, asked, solver)
-    return found
-
-
-def _observed_interval(traces: Seismograms, solver: Solver, interval: float) -> float | None:
-    """The data's interval, where that is not the one that its file states."""
-    stated = traces.axis.dt
-    if stated is None:
-        raise UsageError(
-            f"{traces.name} does not give its sample interval, which need not be the solver's "
-            f"({seconds(interval)}). Pass --dt."
-        )
-    if abs(stated - interval) <= 1e-6 * interval:
-        return None
-    if traces.format == "su" and stated == solver.stated_interval(interval) < interval / 2:
-        return interval
-    if abs(stated - interval) < 0.999 * traces.axis.rounding:
-        traces.notes.add(
-            "rounded interval",
-            f"{traces.name} is taken to have exactly the interval that it states, "
-            f"{seconds(stated)}. If its header only rounds the solver's, pass --dt {interval:.9g}.",
-        )
-    return None
-
-
-def _first_time(traces: Seismograms, asked: Settings, solver: Solver) -> float:
-    """The time of the solver's first sample, on the clock of the observed data.
-
-    Some solvers count time from the source's centre in text and SAC, and so start before zero.
-    """
-    start = asked.t0 if "t0" in asked.stated else traces.axis.t0
-    origin = 0.0
-    if start is not None and (start < 0 or traces.format in ("text", "sac")):
-        origin = solver.simulation_start(traces)
-    if origin > 0:
-        raise UsageError(
-            f"The simulation of {solver.label} starts at {seconds(origin)}. Pass --out-t0 0, and "
-            "--t0 with the time by which the data starts after that."
-        )
-    return float(f"{origin:.15g}") + (solver.record_start() or 0.0)
-
-
 def _wavelet(traces: Seismograms, settings: Settings, solver: Solver) -> tuple[Wavelet | None, str]:
     """The wavelet that the transform must allow for, if any, and why."""
     try:
         source = solver.wavelet(traces)
     except TdtError:
-        if (saved := solver.saved_wavelet(traces)) is None:
+        if (saved := _saved(traces, solver)) is None:
             raise
         source = None
     else:
         if isinstance(source, WaveletFile):
             return _from_file(source, traces.notes, settings, solver)
         # An inversion saves the wavelet of its latest stage, whose filter it gives the data too.
-        saved = None if traces.is_observed else solver.saved_wavelet(traces)
+        saved = None if traces.is_observed else _saved(traces, solver)
     resolved = settings_for(traces.axis, settings)
     every = steps_per_sample(resolved)
     step = (resolved.dt or 1) / every
@@ -245,6 +163,22 @@ def _wavelet(traces: Seismograms, settings: Settings, solver: Solver) -> tuple[W
         if source is None or not _is_the_same(source, written, step):
             return written, f"the wavelet that it saved, {written}, is corrected for here"
     return source, "its built-in wavelet is corrected for here"
+
+
+def _saved(traces: Seismograms, solver: Solver) -> WaveletFile | None:
+    """The wavelet that the solver saved, if there is one that can be read."""
+    saved = solver.saved_wavelet(traces)
+    try:
+        if saved:
+            _read(saved, saved.path.stat().st_mtime_ns)
+    except TdtError:
+        traces.notes.add(
+            "saved wavelet",
+            f"The wavelet that {solver.name} saved cannot be read, so it is not compared with the "
+            f"one in {solver.label}. If the run had another wavelet, pass it as --wavelet.",
+        )
+        return None
+    return saved
 
 
 def _is_the_same(rebuilt: Wavelet, saved: Samples, step: float) -> bool:
@@ -296,8 +230,12 @@ def _from_file(
 @lru_cache(maxsize=8)
 def _read(source: WaveletFile, changed: int) -> tuple[Samples, History, tuple[str, ...]]:
     """Read a wavelet once for all the files of a run. `changed` is its modification time."""
-    from tdtcli.formats.wavelet_file import read_wavelet
+    from tdtcli.formats.wavelet_file import as_samples, read_wavelet
 
+    if source.header_bytes:
+        content = source.path.read_bytes()[source.header_bytes :]
+        values = np.frombuffer(content, "<f4", count=len(content) // 4)
+        return as_samples(values, os.path.relpath(source.path)), (), ()
     notes = Notes()
     return *read_wavelet(source.path, notes, source.column), tuple(notes)
 

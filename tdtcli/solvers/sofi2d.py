@@ -1,7 +1,6 @@
 """SOFI2D: a JSON file, and a file of sources."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -12,14 +11,18 @@ from tdtcli.solvers.base import Seismograms
 from tdtcli.solvers.sofi_family import FROM_FILE, Injection, SofiJson, SofiSource, has_keys
 
 _SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0)}  # and periods of delay
-# Type 1 is an explosion, and type 5 a moment tensor.
-_INJECTIONS = {1.0: Injection.DIFFERENCED_STRESS, 5.0: Injection.STRESS}
+_INJECTIONS: dict[float, Injection] = {
+    1: Injection.DIFFERENCED_STRESS,  # an explosion
+    **dict.fromkeys((2, 3, 4), Injection.FORCE),
+    5: Injection.STRESS,  # a moment tensor
+}
 _TYPE_COLUMNS = {5: 9, 6: 9}  # by SOURCE_SHAPE, where the source file has further parameters
 
 
 class Sofi2d(SofiJson):
     name = "SOFI2D"
     shapes = _SHAPES
+    injections = _INJECTIONS
 
     @classmethod
     def recognises(cls, text: str) -> bool:
@@ -27,8 +30,8 @@ class Sofi2d(SofiJson):
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
-        self.cell = self.positive("DH")
-        self.use_weights(self.positive("FDORDER"), self.number("MAXRELERROR", 0))
+        self.cell = self.if_given("DH")
+        self.use_weights(self.if_given("FDORDER"), self.number("MAXRELERROR", 0))
         self._is_inversion = self.text("MODE", "FW") == "FWI"
         if self._is_inversion:  # which keeps every step, whatever NDT is
             self.every = 1
@@ -45,28 +48,20 @@ class Sofi2d(SofiJson):
         return run
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
-        """Its text and binary output have one trace after another, and no header."""
         found = re.search(r"\.(txt|bin)(\.shot\d+)?$", output.name)
         if not found or hints.format or self.number("SEIS_FORMAT", 1) not in (2, 3):
             return hints
-        samples = hints.samples or (self.steps or 0) // self.every
-        return replace(hints, format="text" if found[1] == "txt" else "raw", samples=samples)
+        return self.headless_hints(hints, is_text=found[1] == "txt")
 
     def sources(self) -> list[SofiSource]:
         usual = self.number("SOURCE_TYPE")
         if self.number("SRCREC", 1) != 1:  # a plane wave
             if self.shape_number != FROM_FILE and self.number("PLANE_WAVE_ANGLE", 0):
                 raise self.unknown_wavelet("The tilted plane wave")
-            return [
-                SofiSource(0.0, 1 / self.positive("TS"), _INJECTIONS.get(usual, Injection.FORCE))
-            ]
+            return [SofiSource(0.0, 1 / self.positive("TS"), usual)]
         column = _TYPE_COLUMNS.get(self.shape_number, 6)
         return [
-            SofiSource(
-                row[2],
-                row[3],
-                _INJECTIONS.get(row[column] if row[column:] else usual, Injection.FORCE),
-            )
+            SofiSource(row[2], row[3], row[column] if row[column:] else usual)
             for row in self.source_rows(5)
         ]
 

@@ -3,10 +3,11 @@
 import re
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
 
+from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Seismograms, Solver, WaveletFile
 
@@ -39,7 +40,7 @@ class Injection(Enum):
 class SofiSource:
     delay: float
     frequency: float
-    kind: Injection
+    kind: float  # the solver's number for its type
 
 
 def has_keys(text: str, *keys: str) -> bool:
@@ -49,20 +50,29 @@ def has_keys(text: str, *keys: str) -> bool:
 class SofiFamily(Solver):
     components = _COMPONENTS
     observed_format = "su"
-    every: int
+    injections: Mapping[float, Injection]  # by the number of a source's type
     shape_number: int
     runs_each_source: bool
 
     @abstractmethod
     def sources(self) -> list[SofiSource]: ...
 
-    def use_weights(self, order: float, table: float) -> None:
+    def read_length(self) -> None:
+        if (duration := self.if_given("TIME")) and self.step:
+            self.steps = round(duration / self.step)
+
+    def use_weights(self, order: float | None, table: float) -> None:
         """Set the weights in space: Taylor's for table 0, and Holberg's for tables 1 to 4."""
-        if table in range(5) and order in range(2, 13, 2):
+        if order and table in range(5) and order in range(2, 13, 2):
             self.space_order = int(order)
             if table:
                 row = _HOLBERG[int(table) - 1].split(";")[int(order) // 2 - 1]
                 self.space_weights = tuple(map(float, row.split()))
+
+    def headless_hints(self, hints: Hints, is_text: bool) -> Hints:
+        """Its text and binary output have one trace after another, and no header."""
+        samples = hints.samples or self.recorded_samples()
+        return replace(hints, format="text" if is_text else "raw", samples=samples)
 
     def shot(self, traces: Seismograms | None) -> int | None:
         found = traces and re.search(r"\.shot(\d+)", traces.file_name)
@@ -73,9 +83,15 @@ class SofiFamily(Solver):
         sources, shot = self.sources(), self.shot(traces)
         return sources[shot - 1 : shot] if shot and self.runs_each_source else sources
 
+    def injections_of(self, traces: Seismograms) -> list[Injection]:
+        kinds = [source.kind for source in self.firing(traces)]
+        if unknown := [kind for kind in kinds if kind not in self.injections]:
+            raise self.unknown_value(f"the source type {unknown[0]:g}")
+        return [self.injections[kind] for kind in kinds]
+
     def lag_after(self, steps: int, component: str, traces: Seismograms) -> float:
         """The lag of an output whose first sample is taken after so many steps."""
-        is_force = self.the_one((s.kind is Injection.FORCE for s in self.firing(traces)), "type")
+        is_force = self.the_one((i is Injection.FORCE for i in self.injections_of(traces)), "type")
         # Velocities are half a step behind the stresses, and a source in the stresses acts half a
         # step after one in the velocities.
         lag = steps - 0.5 * (component != "p") - 0.5 * (not is_force)
@@ -83,8 +99,8 @@ class SofiFamily(Solver):
         return lag + (self.shape_number != FROM_FILE)
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
-        kind = self.the_one((source.kind for source in self.firing(traces)), "type")
-        lag = self.lag_after(self.every, component, traces)
+        kind = self.the_one(self.injections_of(traces), "type")
+        lag = self.lag_after(self.timing()[1], component, traces)
         return Recording(component, lag, kind is Injection.DIFFERENCED_STRESS)
 
 
@@ -109,8 +125,9 @@ class SofiJson(SofiFamily):
                 "is the Adams-Bashforth scheme",
                 "Run with FDORDER_TIME 2",
             )
-        self.step, self.every = self.positive("DT"), round(self.positive("NDT", 1))
-        self.steps = round(self.positive("TIME") / self.step)
+        self.read_step("DT")
+        self.read_every("NDT", 1)
+        self.read_length()
         self.shape_number = round(self.number("SOURCE_SHAPE"))
         self.runs_each_source = self.number("RUN_MULTIPLE_SHOTS", 0) != 0
         if self.number("ABS_TYPE", 1) == 2 and self.number("FW", 0) > 0:

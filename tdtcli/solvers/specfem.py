@@ -22,6 +22,16 @@ SAVED_WAVELET = "plot_source_time_function.txt"
 TRIANGLE_DECAY = 1.628  # a half duration over the width of its Gaussian
 # With USE_TRICK_FOR_BETTER_PRESSURE, the source is differentiated twice.
 TWICE_DIFFERENTIATED = {"gaussian": "ricker", "gaussian-d1": "gaussian-d3", "ricker": "gaussian-d4"}
+# Keys of older versions, each with its name today.
+_RENAMED = {
+    "nt": "NSTEP",  # these two until October 2016
+    "deltat": "DT",
+    "subsamp_seismos": "NTSTEP_BETWEEN_OUTPUT_SAMPLE",
+    "ATTENUATION_VISCOELASTIC_SOLID": "ATTENUATION_VISCOELASTIC",
+    "TURN_ATTENUATION_ON": "ATTENUATION_VISCOELASTIC",
+    "absorbing_conditions": "STACEY_ABSORBING_CONDITIONS",
+    "ABSORBING_CONDITIONS": "STACEY_ABSORBING_CONDITIONS",
+}
 
 
 def assignments(text: str) -> list[tuple[str, str]]:
@@ -30,7 +40,9 @@ def assignments(text: str) -> list[tuple[str, str]]:
 
 
 def has_keys(text: str, *keys: str) -> bool:
-    return all(re.search(rf"^[ \t]*{key}[ \t]*=", text, re.MULTILINE) for key in keys)
+    """Whether the text has each of these keys, under any of its names."""
+    names = ("|".join([key, *(old for old in _RENAMED if _RENAMED[old] == key)]) for key in keys)
+    return all(re.search(rf"^[ \t]*({each})[ \t]*=", text, re.MULTILINE) for each in names)
 
 
 class Specfem(Solver):
@@ -38,12 +50,14 @@ class Specfem(Solver):
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
-        self.values = dict(reversed(assignments(text)))  # the first of two wins
+        written = dict(reversed(assignments(text)))  # the first of two wins
+        self.values = {new: written[old] for old, new in _RENAMED.items() if old in written}
+        self.values |= written
         self.folders.insert(0, self.folders[0].parent)  # it is run from above DATA
-        self.step = self.positive("DT")
-        older = self.number("subsamp_seismos", 1)
-        self.every = round(self.positive("NTSTEP_BETWEEN_OUTPUT_SAMPLE", older))
-        self.steps = self.every * math.ceil(self.positive("NSTEP") / self.every)
+        self.read_step("DT")
+        self.read_every("NTSTEP_BETWEEN_OUTPUT_SAMPLE", 1)
+        if (steps := self.if_given("NSTEP")) and self.every:
+            self.steps = self.every * math.ceil(steps / self.every)
         self.uses_trick = self.is_on("USE_TRICK_FOR_BETTER_PRESSURE")
         self.observed_format = "su" if self.is_on("SU_FORMAT") else None
         self._require_forward("NOISE_TOMOGRAPHY", 0)
@@ -92,19 +106,19 @@ class Specfem(Solver):
         return Recording(_COMPONENTS.get(component, component), averaged=component == "v")
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
-        found = re.search(r"_file_(single|double)_\w\.bin$", output.name)
+        found = re.search(r"_file_(single|double)(_\w)?\.bin$", output.name)
         if not found or hints.format:
             return hints
+        if found[1] == "single" and not found[2] and self.is_on("SU_FORMAT"):  # as in version 7
+            return replace(hints, format="su")
         samples = hints.samples or self.recorded_samples()
         return replace(hints, format="raw", samples=samples, is_double=found[1] == "double")
 
-    def stated_interval(self, true_interval: float) -> float:
-        """SPECFEM writes milliseconds or seconds where microseconds would overflow the header."""
-        return next(
-            (
-                round(true_interval * scale) / 1e6
-                for scale in (1e6, 1e3)
-                if true_interval * scale < 2**15
-            ),
-            round(true_interval) / 1e6,
-        )
+    def misstates_interval(self, traces: Seismograms, interval: float) -> bool:
+        return traces.format == "su" and traces.axis.dt == _in_su_header(interval)
+
+
+def _in_su_header(interval: float) -> float:
+    """SPECFEM writes milliseconds or seconds where microseconds would overflow the header."""
+    scale = next((scale for scale in (1e6, 1e3) if interval * scale < 2**15), 1)
+    return round(interval * scale) / 1e6

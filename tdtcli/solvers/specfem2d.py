@@ -2,13 +2,14 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.solvers.base import VISCOELASTIC, Seismograms, WaveletFile
+from tdtcli.solvers.base import VISCOELASTIC, Seismograms, Unreadable, WaveletFile
 from tdtcli.solvers.specfem import (
     SAVED_WAVELET,
     TRIANGLE_DECAY,
@@ -23,6 +24,42 @@ _SHAPES = {1: "ricker", 2: "gaussian-d1", 3: "gaussian", 4: "gaussian", 5: "step
 _FROM_FILE, _ORMSBY = 8, 11
 _PERIODS_OF_DELAY = {5: 2.0, 10: 0.0, _ORMSBY: 2.0}  # by type, where they are not 1.2
 _SEISMOTYPES = {"1": "d", "2": "v", "3": "a", "4": "p", "5": "c", "6": "x"}
+# The solver reads SOURCE by position. These are the values of one source in each version.
+_PLACE = ("source_surf", "xs", "zs", "source_type", "time_function_type")
+_FILE = ("name_of_source_file", "burst_band_width")
+_REST = ("f0", "tshift", "anglesource", "Mxx", "Mzz", "Mxz", "factor")
+_SOURCE_UNTIL_2015 = (*_PLACE, *_REST)
+_SOURCE_UNTIL_2020 = (*_PLACE, *_FILE, *_REST)
+_SOURCE_TODAY = (*_SOURCE_UNTIL_2020, "vx", "vz")
+
+
+def _by_position(text: str) -> list[dict[str, str]]:
+    """The sources, each of which starts with a logical value. Empty if the file is not so."""
+    rows: list[list[str]] = []
+    for line in re.finditer(r"^[^#=\n]*=([^#\n]*)", text, re.MULTILINE):
+        value = line[1].strip()
+        if re.fullmatch(r"\.?(t|f|true|false)\.?", value, re.IGNORECASE):
+            rows.append([])
+        elif not rows:
+            return []
+        rows[-1].append(value)
+    sources = []
+    for row in rows:
+        # A file's name follows the type of the wavelet, where the frequency used to be.
+        is_oldest = len(row) < len(_SOURCE_UNTIL_2020) and re.match(r"[\d.]*\d", "".join(row[5:6]))
+        sources.append(
+            dict(zip(_SOURCE_UNTIL_2015 if is_oldest else _SOURCE_TODAY, row, strict=False))
+        )
+    return sources
+
+
+def _by_name(text: str) -> list[dict[str, str]]:
+    sources: list[dict[str, str]] = []
+    for key, value in assignments(text):
+        if not sources or key == next(iter(sources[-1])):
+            sources.append({})
+        sources[-1]["tshift" if key == "t0" else key] = value  # its name in older files
+    return sources
 
 
 class Specfem2d(Specfem):
@@ -49,18 +86,28 @@ class Specfem2d(Specfem):
         for key in ("ATTENUATION_VISCOELASTIC", "ATTENUATION_VISCOACOUSTIC"):
             if self.is_on(key):
                 self.caution(key, VISCOELASTIC)
-        if Path(self.beside("SOURCE")).exists():
+        with suppress(Unreadable):  # which the wavelet reports, unless the user gives that
             for source in self._sources():
                 if any(self.to_number(source.get(key, "0"), key) for key in ("vx", "vz")):
                     raise self.refusal("The source's vx or vz", "makes it move", "Set both to 0")
 
     def _sources(self) -> list[dict[str, str]]:
-        sources: list[dict[str, str]] = []
-        for key, value in assignments(self.read(self.beside("SOURCE"), "SOURCE file")):
-            if not sources or key == next(iter(sources[-1])):
-                sources.append({})
-            sources[-1]["tshift" if key == "t0" else key] = value  # its name in older files
+        text = self.read(self.beside("SOURCE"), "SOURCE file")
+        sources = _by_position(text) or _by_name(text)
         return sources[: round(self.positive("NSOURCES", 1))]
+
+    def component_of(self, traces: Seismograms) -> str | None:
+        # Until February 2019 a run had one seismotype, and binary files did not name it.
+        if re.match(r"(U[a-z]|pressure|Curl)_file_(single|double)\.", traces.file_name):
+            return _SEISMOTYPES.get(self.text("seismotype", ""))
+        return super().component_of(traces)
+
+    def misstates_interval(self, traces: Seismograms, interval: float) -> bool:
+        """Until February 2019, and in SU until September 2020, it states the step instead."""
+        step, axis = self.timing()[0], traces.axis
+        is_step = abs((axis.dt or 0) - step) <= max(axis.rounding, 1e-5 * step)
+        is_old = "subsamp_seismos" in self.values and interval > step and not traces.is_observed
+        return (is_old and is_step) or super().misstates_interval(traces, interval)
 
     def _kind_of(self, source: dict[str, str]) -> int:
         return round(self.to_number(source.get("time_function_type", ""), "time_function_type"))
@@ -68,7 +115,7 @@ class Specfem2d(Specfem):
     def _frequency_of(self, source: dict[str, str]) -> float:
         kind = self._kind_of(source)
         if kind in (4, 5):  # the Dirac and Heaviside functions are as sharp as the step allows
-            return 1 / (10 * self.positive("DT"))
+            return 1 / (10 * self.timing()[0])
         return 35.0 if kind == _ORMSBY else self.to_number(source.get("f0", ""), "f0")
 
     def _delay_of(self, source: dict[str, str]) -> float:

@@ -20,6 +20,7 @@ from tdtcli.units import seconds
 
 # The numbers of a force's source time functions.
 _GAUSSIAN, _RICKER, _STEP, _NARROW_GAUSSIAN, _BRUNE = 0, 1, 2, 4, 5
+_OLD_GAUSSIAN = -1  # before version 4, a force's file has no line for its function
 
 
 class _SourceTimes(NamedTuple):
@@ -85,15 +86,16 @@ class Specfem3d(Specfem):
         shifts = values("time shift", "A time shift")
         widths = values("half duration|hdurorf0|hdur|f0", "A half duration or frequency")
         kinds: list[int | None] = [None] * len(widths)
-        if self.is_on("USE_FORCE_POINT_SOURCE"):  # before version 4, its file has no such line
-            kinds = [*map(round, values("source time function", "A type"))] or [0] * len(widths)
+        if self.is_on("USE_FORCE_POINT_SOURCE"):
+            kinds = [*map(round, values("source time function", "A type"))]
+            kinds = kinds or [_OLD_GAUSSIAN] * len(widths)
         if not 0 < len(widths) == len(shifts) == len(kinds):
             raise self.unknown_wavelet("The source, whose file lacks a time shift or a duration,")
         sources = []
         for kind, width, shift in zip(kinds, widths, shifts, strict=True):
             is_ricker = kind == _RICKER or self.is_on("USE_RICKER_TIME_FUNCTION")
             if kind is None or not (is_ricker or kind == _BRUNE):
-                width = max(width, 5 * self.positive("DT"))
+                width = max(width, 5 * self.timing()[0])
             if any(map(self.is_on, ("MOVIE_SURFACE", "MOVIE_VOLUME", "CREATE_SHAKEMAP"))):
                 width = math.hypot(width, self.number("HDUR_MOVIE", 0))
             sources.append(_SourceTimes(_RICKER if is_ricker else kind, width, shift - min(shifts)))
@@ -104,9 +106,10 @@ class Specfem3d(Specfem):
         kind, width, _ = source
         if kind == _RICKER:
             shape = self.shape("ricker", width, 0, periods=1.2)
-        elif kind in (None, _GAUSSIAN, _STEP):
-            is_gaussian = kind == _GAUSSIAN or (kind is None and is_in_fluid)
-            delay = width * (3 if is_gaussian and is_in_fluid else 2 if kind is None else 1.5)
+        elif kind in (None, _GAUSSIAN, _OLD_GAUSSIAN, _STEP):
+            is_gaussian = is_in_fluid if kind is None else kind != _STEP
+            in_solid = 2 if kind in (None, _OLD_GAUSSIAN) else 1.5  # in half durations
+            delay = width * (3 if is_gaussian and is_in_fluid else in_solid)
             name = "gaussian" if is_gaussian else "step"
             shape = self.shape(name, TRIANGLE_DECAY / (math.pi * width), delay)
         elif kind == _NARROW_GAUSSIAN:
@@ -159,6 +162,12 @@ class Specfem3d(Specfem):
                 "start is taken as its delay. Check that the run had this source file",
             )
             delay = start
+        elif start is None and sources[0].kind == _OLD_GAUSSIAN:
+            self.caution(
+                "The force, whose file does not name its function,",
+                f"is taken to be {shapes[0]}, as in the versions from late 2015 to December 2022. "
+                "Keep OUTPUT_FILES/output_solver.txt, which shows its delay, or pass --wavelet",
+            )
         elif start is None and solid != fluid and not self.uses_trick and self._is_pressure(traces):
             self.caution(
                 "The source",

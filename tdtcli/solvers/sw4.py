@@ -36,6 +36,7 @@ _COMPONENTS = {
     "displacement": "displacement", "velocity": "velocity", "div": "divergence", "curl": "curl",
     "strains": "strain",
 }  # fmt: skip
+_SCHEMES: dict[float, str] = {2: "leapfrog", 4: "lax-wendroff4-sw4"}  # by time_order
 _RECEIVERS = ("rec", "sac", "rechdf5", "sachdf5")
 _OF_A_SOURCE = {"dfile": "", "sacbase": "", "type": "RickerInt", "freq": "1", "t0": "0"}
 
@@ -47,7 +48,6 @@ def _commands(text: str) -> Iterator[tuple[str, dict[str, str]]]:
 
 class Sw4(Solver):
     name = "SW4"
-    scheme = "lax-wendroff4-sw4"
     step_is_its_own = True
     space_order = 4
     components = _COMPONENTS
@@ -71,12 +71,13 @@ class Sw4(Solver):
             for name, values in self._commands
             for key, value in values.items()
         }
-        if self.number("developer time_order", 4) == 2:
-            self.scheme = "leapfrog"
-        if "time steps" in self.values:
-            self.steps = round(self.positive("time steps")) + 1  # it records time 0 too
+        if (order := self.number("developer time_order", 4)) not in _SCHEMES:
+            raise self.unknown_value(f"time_order={order:g}")
+        self.scheme = _SCHEMES[order]
+        if steps := self.if_given("time steps"):
+            self.steps = round(steps) + 1  # it records time 0 too
         if "grid h" in self.values and not self._named("refinement"):
-            self.cell = self.positive("grid h")
+            self.cell = self.if_given("grid h")
         speeds = [
             self.to_number(block["vs"], "vs") for block in self._named("block") if "vs" in block
         ]
@@ -128,6 +129,8 @@ class Sw4(Solver):
         return component in kinds or not kinds
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
+        if component not in _COMPONENTS and component != "displacementgradient":
+            raise self.unknown_value(f"variables={component}")
         return Recording(component, averaged=component == "velocity")
 
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:

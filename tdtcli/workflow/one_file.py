@@ -130,8 +130,9 @@ def _opened(job: Job, notes: Notes) -> AbstractContextManager[Reader]:
         from tdtcli.workflow.shape_input import ShapeReader
 
         return nullcontext(ShapeReader(job.shape, job, notes))
-    hints = job.solver.hints_for(job.input, job.hints) if job.solver and job.input else job.hints
     hints = dataclasses.replace(
-        hints, is_source=job.settings.is_forward, is_observed=job.settings.is_disperse
+        job.hints, is_source=job.settings.is_forward, is_observed=job.settings.is_disperse
     )
+    if job.solver and job.input:
+        hints = job.solver.hints_for(job.input, hints)
     return open_reader(job.input, hints, notes)
