@@ -28,8 +28,9 @@ _FORWARD_ONLY = {"MODE": 0, "INVMAT": 10}  # each layout has one of the two keys
 _TEXT, _BINARY = 2, 3  # values of SEIS_FORMAT
 _SU_HEADER_BYTES = 240
 
-# The position of each value in each layout. 0 means that the layout lacks it.
-_LAYOUTS = ("from September 2017", "25 June 2016", "5 June 2016", "May 2016", "2015", "DENISE-SH")
+# The position of each value in each layout, which is named by its first day. 0 means that the
+# layout lacks the value.
+_LAYOUTS = ("2017-09-26", "2016-06-25", "2016-06-05 b", "2016-06-05 a", "2015", "DENISE-SH")
 _POSITIONS = {
     "MODE":               (1, 1, 1, 1, 0, 0),
     "INVMAT":             (0, 0, 0, 0, 73, 69),
@@ -163,8 +164,8 @@ class Denise(SofiFamily):
         return path
 
     def _spike(self, traces: Seismograms | None) -> Wavelet:
-        step, order = self.timing()[0], self.number("ORDER_SPIKE")
-        low, high = self.number("FC_SPIKE_1"), self.number("FC_SPIKE_2")
+        step, order = self.timing()[0], self.number("ORDER_SPIKE", 0)  # DENISE-SH has no filter
+        low, high = self.number("FC_SPIKE_1", 0), self.number("FC_SPIKE_2", 0)
         delays = {source.delay for source in self.firing(traces)}
         if len(delays) != 1 or not (high > 0 and 1 <= order <= 32 and self.steps):
             raise self.unknown_wavelet(f"QUELLART = {_SPIKE}")

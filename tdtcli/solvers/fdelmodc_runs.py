@@ -19,6 +19,7 @@ FOLDER = "working folder"
 OTHERS = "other keys"  # present if the run may have had keys that the script does not show
 
 _PROGRAM = re.compile(r"fdelmodc(3D)?(?:[_.-]?(?i:mpi|omp|x|exe))?")
+_MAKEWAVE = re.compile("makewave")
 _NOT_RUNS = {"which", "cd", "echo", "ls", "cp", "mv", "rm", "ln", "make", "ldd", "mkdir", "type"}
 _ONLY_READING = {"cat", "echo", "ls", "grep", "more", "less", "head", "tail", "test", "["}
 _DEEPEST = 8  # par files within par files
@@ -28,6 +29,16 @@ _DEEPEST = 8  # par files within par files
 class Run:
     words: Words
     is_certain: bool = True
+    is_after_exit: bool = False  # people move an exit to run one part of a script at a time
+
+
+@dataclass(frozen=True)
+class _Made:
+    """A wavelet that a script makes."""
+
+    number: int  # of the command
+    path: str
+    interval: str
 
 
 def runs_in(text: str, read: Callable[[str, str], str], label: str) -> list[Run]:
@@ -47,46 +58,60 @@ def runs_in(text: str, read: Callable[[str, str], str], label: str) -> list[Run]
 
 
 def _runs_of(commands: list[Command], read: Callable[[str, str], str], label: str) -> list[Run]:
-    runs: list[Run] = []
-    intervals: dict[str, str] = {}  # of each wavelet that makewave has made
-    for number, command in enumerate(commands):
-        if command.words[0] == "exit" and command.is_certain and runs:
-            break
-
-        def par_file(name: str, number: int = number) -> str:
+    def words_after(number: int, place: int) -> Words:
+        def par_file(name: str) -> str:
             text = _as_written_by(commands, number, name, label)
             return read(name, commands[number].folder) if text is None else text
 
-        names = [PurePath(word).name for word in command.words]
-        if "makewave" in names and command.words[0] not in _NOT_RUNS:
-            words = _words(command.words[names.index("makewave") + 1 :], par_file, label)
+        return _words(commands[number].words[place + 1 :], par_file, label)
+
+    wavelets = []
+    for number, command in enumerate(commands):
+        if (place := _place_of(_MAKEWAVE, command.words)) is not None:
+            words = words_after(number, place)
             path = _path_of(words.get("file_out", ""), command)
-            interval = words.get("dt", words.get(OTHERS, "0.004"))
-            is_settled = command.is_certain or intervals.get(path, interval) == interval
-            intervals[path] = interval if is_settled else "$"
-        place = _place_of_program(command.words, names)
-        if place is not None and (words := _words(command.words[place + 1 :], par_file, label)):
-            wavelet = _path_of(words.get("file_src", "$"), command)
-            words[WAVELET_INTERVAL] = intervals.get(wavelet, "$") if is_known(wavelet) else "$"
-            words[FOLDER] = command.folder
-            if "3D" in names[place]:
+            wavelets.append(_Made(number, path, words.get("dt", words.get(OTHERS, "0.004"))))
+
+    runs, has_exited = [], False
+    for number, command in enumerate(commands):
+        has_exited |= command.words[0] == "exit" and command.is_certain
+        place = _place_of(_PROGRAM, command.words)
+        if place is None and command.words[0] == "$" and "file_cp=" in " ".join(command.words):
+            place = 0  # a program whose name is unknown, but which takes fdelmodc's keys
+        if place is not None and (words := words_after(number, place)):
+            path = _path_of(words.get("file_src", "$"), command)
+            made = [each for each in wavelets if each.path == path and is_known(path)]
+            words = _interval_of(made, commands, number) | words | {FOLDER: command.folder}
+            if "3D" in PurePath(command.words[place]).name:
                 words[IS_3D] = "1"
-            runs.append(Run(words, command.is_certain))
+            runs.append(Run(words, command.is_certain, has_exited))
     return runs
+
+
+def _interval_of(made: list[_Made], commands: list[Command], number: int) -> Words:
+    """What the script shows of the interval that a wavelet has at command `number`."""
+    possible = {"$"}
+    for wavelet in made:
+        if wavelet.number < number:
+            if commands[wavelet.number].always_precedes(commands[number]):
+                possible.clear()
+            possible.add(wavelet.interval)
+    if len(possible) == 1 and is_known(interval := possible.pop()):
+        return {WAVELET_INTERVAL: interval}
+    # The file that is left shows it, unless the script makes that file in several ways.
+    return {"dt": "$"} if len({wavelet.interval for wavelet in made}) > 1 else {}
 
 
 def _path_of(name: str, command: Command) -> str:
     return os.path.normpath(os.path.join(command.folder.replace("$", "?"), name))
 
 
-def _place_of_program(words: list[str], names: list[str]) -> int | None:
-    """Where fdelmodc is among a command's words, or an unknown program that takes its keys."""
-    if words[0] in _NOT_RUNS:
-        return None
-    for place, name in enumerate(names):
-        if _PROGRAM.fullmatch(name) and "=" not in words[place]:
-            return place
-    return 0 if names[0] == "$" and any(word.startswith("file_cp=") for word in words) else None
+def _place_of(program: re.Pattern[str], words: list[str]) -> int | None:
+    """Where a command names the program that it runs, which may follow mpirun or the like."""
+    for place, word in enumerate(words):
+        if program.fullmatch(PurePath(word).name) and "=" not in word:
+            return None if words[0] in _NOT_RUNS else place
+    return None
 
 
 def _as_written_by(commands: list[Command], number: int, name: str, label: str) -> str | None:
@@ -102,7 +127,7 @@ def _as_written_by(commands: list[Command], number: int, name: str, label: str) 
     earlier = [commands[place] for place in changes if place < number]
     last = earlier[-1] if earlier else run
     is_whole_file = last.words == ["cat"] and last.outputs and last.document
-    if is_whole_file and (last.is_certain or len(changes) == 1):
+    if is_whole_file and (last.always_precedes(run) or len(changes) == 1):
         return last.document
     if len(earlier) < len(changes) or (run.is_repeated and any(c.is_repeated for c in earlier)):
         raise TdtError(
@@ -134,6 +159,10 @@ def _words(words: list[str], read: Callable[[str], str], label: str, depth: int 
     return _words(_in_par_file(read(name)), read, label, depth + 1) | own
 
 
+def _before_exit(runs: list[Run]) -> list[Run]:
+    return [run for run in runs if not run.is_after_exit] or runs
+
+
 def words_for(runs: list[Run], output: str | None) -> Words:
     """The parameters of the run that wrote `output`, a file's name without its component.
 
@@ -149,10 +178,10 @@ def words_for(runs: list[Run], output: str | None) -> Words:
         return bool(re.fullmatch(".*".join(map(re.escape, pieces)), output or ""))
 
     rivals: list[Run] = []
-    for run in filter(may_have_written, runs):
+    for run in _before_exit(list(filter(may_have_written, runs))):
         if run.is_certain and is_known(target(run)):  # it has overwritten the earlier outputs
             rivals = [rival for rival in rivals if target(rival) != target(run)]
         rivals.append(run)
-    candidates = [run.words for run in rivals or runs]
+    candidates = [run.words for run in rivals or _before_exit(runs)]
     values = {key: {words.get(key) for words in candidates} for each in candidates for key in each}
     return {key: "$" if len(each) > 1 else each.pop() or "" for key, each in values.items()}

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from tdtcli.errors import TdtError
@@ -32,6 +33,7 @@ _DISPERSIVE = (
 )
 _GEOMETRY = "box|cylinder|sphere|triangle|plate|edge|rx"  # of which a model can have very many
 _COMMAND = re.compile(rf"^#(?!(?:{_GEOMETRY}):)(\w+):(.*)", re.MULTILINE)
+_PYTHON = re.compile(r"^#python:.*?(?:^#end_python:|\Z)", re.MULTILINE | re.DOTALL)
 _COMPONENTS = {
     letter + axis: quantity
     for letter, quantity in (("E", "electric field"), ("H", "magnetic field"), ("I", "current"))
@@ -57,6 +59,16 @@ class Gprmax(Solver):
         super().__init__(path, text)
         self._commands = list(self._commands_in(text))
         self.values = {name: " ".join(words) for name, words in self._commands}
+        self._python = "".join(_PYTHON.findall(text))
+        with suppress(Unreadable):  # the output states the step too
+            self._read_grid()
+        materials = [
+            [self.to_number(w, "#material") for w in m[:2]] for m in self._named("material")
+        ]
+        self.speed = _LIGHT / math.sqrt(max([1.0, *(row[0] for row in materials if row)]))
+        self._add_cautions(any(any(row[1:]) for row in materials))
+
+    def _read_grid(self) -> None:
         cells, sizes = (self._numbers(key, 3) for key in ("dx_dy_dz", "domain"))
         used = [
             cell
@@ -71,14 +83,9 @@ class Gprmax(Solver):
         window = self.positive("time_window")
         is_count = self.text("time_window").isdigit()
         self.steps = round(window) if is_count else math.ceil(window / self.step) + 1
-        materials = [
-            [self.to_number(w, "#material") for w in m[:2]] for m in self._named("material")
-        ]
-        self.speed = _LIGHT / math.sqrt(max([1.0, *(row[0] for row in materials if row)]))
-        self._add_cautions(any(any(row[1:]) for row in materials))
 
     def _commands_in(self, text: str, depth: int = 0) -> Iterator[tuple[str, list[str]]]:
-        for found in _COMMAND.finditer(text):
+        for found in _COMMAND.finditer(_PYTHON.sub("", text)):
             if found[1] != "include_file":
                 yield found[1], found[2].split()
             elif depth < _DEEPEST:
@@ -124,9 +131,9 @@ class Gprmax(Solver):
         return self.the_one(self._outside_python(sources, "source"), "kind, waveform or start")
 
     def _outside_python(self, commands: Iterable[Value], meaning: str) -> list[Value]:
-        """These commands, unless there are none and a #python block may have made them."""
+        """These commands, unless a #python block may have made them, or more of them."""
         listed = list(commands)
-        if not listed and "python" in self.values:
+        if self._python and (not listed or any(name in self._python for name in _SOURCES)):
             raise Unreadable(
                 f"The {meaning} of {self.label} is made in a #python block, which tdt does not "
                 "run. Give the file that gprMax writes with --write-processed."

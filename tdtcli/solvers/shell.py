@@ -5,6 +5,7 @@ Whatever anything else could have changed is unknown, and an unknown part of a w
 An unknown value from outside the script, as in xsrc=$1, is taken to be one word.
 """
 
+import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -53,10 +54,14 @@ class Command:
     words: list[str]
     folder: str  # relative to the one in which the script started
     is_certain: bool  # it runs whenever the script does
+    branches: tuple[int, ...]  # a number for each branch, loop or function that it is in
     is_repeated: bool  # it is in a loop
     outputs: list[str]
     appended: list[str]
     document: str | None
+
+    def always_precedes(self, later: "Command") -> bool:
+        return later.branches[: len(self.branches)] == self.branches
 
 
 def commands_in(text: str, program: str) -> list[Command]:
@@ -83,7 +88,9 @@ class _Shell:
         self._changes: list[str] = []  # the name of each variable whenever it is set or forgotten
         self._with_blanks: set[str] = set()  # variables that may hold several words
         self._with_attributes: set[str] = set()  # variables for which = does something else
-        self._choices = self._loops = self._count = 0
+        self._branches: list[int] = []
+        self._numbers = itertools.count()
+        self._loops = self._count = 0
         self._may_have_left = self._has_sourced = False
 
     def run(self, script: Script) -> None:
@@ -112,12 +119,12 @@ class _Shell:
     def _run_one_of(self, branches: list[Script]) -> None:
         """Keep the values on which all branches agree."""
         before, outcomes = self.values, []
-        self._choices += 1
         for branch in branches:
             self.values = dict(before)
+            self._branches.append(next(self._numbers))
             self.run(branch)
+            self._branches.pop()
             outcomes.append(set(self.values.items()))
-        self._choices -= 1
         self.values = dict(set.intersection(*outcomes))
 
     def _run_block(self, bodies: list[Script]) -> None:
@@ -173,7 +180,8 @@ class _Shell:
                 Command(
                     [_shown(word) for word in words] or [":"],
                     _shown(self.values.get(_FOLDER, _UNKNOWN)),
-                    is_certain=not (self._choices or self._may_have_left),
+                    is_certain=not (self._branches or self._may_have_left),
+                    branches=tuple(self._branches),
                     is_repeated=self._loops > 0,
                     outputs=[_shown(self._text(word)) for word in command.outputs],
                     appended=[_shown(self._text(word)) for word in command.appended],
@@ -197,7 +205,7 @@ class _Shell:
         elif name in ("cd", "chdir", "pushd", "popd"):
             self._forget([_FOLDER])
         elif name in _LEAVING:
-            self._may_have_left |= self._choices > 0
+            self._may_have_left |= bool(self._branches)
         elif name == "read":
             self._read(arguments, written[1:])
         elif name in _SETTING or words[:2] == ["printf", "-v"]:

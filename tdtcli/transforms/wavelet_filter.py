@@ -80,36 +80,43 @@ def fit_filter(
     values, start, order = brought_to_rest(values, start, spacing)
     times = start + spacing * np.arange(values.size)
     delay = float(np.average(times, weights=values**2))
-
     top = min(band_of(values) / spacing, scheme.band)
-    theta = np.linspace(0, min(2 * top, scheme.band, math.pi / spacing), _FREQUENCIES + 1)[1:]
-    q = scheme.q(theta)
-    present, needed = (spectrum_at(values, start - delay, spacing, f) for f in (theta, q))
-    needed *= (q * spacing <= math.pi) * (
-        np.sin(theta * spacing / 2) / np.sin(np.minimum(q * spacing, math.pi) / 2)
-    ) ** order
-    if is_opposite:
-        present, needed, delay = needed, present, -delay
 
-    gap = max(1.0, math.pi / (1.5 * top))
-    ahead = min(_AHEAD, math.ceil(_LOOK_AHEAD * end / gap))
-    # The uncorrected error grows evenly with time, so over the record it is this.
-    uncorrected = np.linalg.norm((theta - q) * present) * end / math.sqrt(3)
-    for behind in _BEHIND:
-        numbers = np.arange(-ahead, min(behind, math.ceil(end / 2 / gap)) + 1)
-        waves = np.exp(-1j * np.outer(theta, gap * numbers))
-        prior = np.exp(-_DECAY * np.abs(numbers) / np.where(numbers < 0, _AHEAD, behind))
-        taps = _fitted(waves * present[:, None], needed - present, prior, ahead, largest_gain)
-        residual = np.linalg.norm((1 + waves @ taps) * present - needed)
-        if uncorrected > 4 * GOOD_REDUCTION * residual:
-            break
-    misfit, reduction = (
-        residual / np.linalg.norm(present),
-        uncorrected / max(float(residual), 1e-300),
-    )
-    return WaveletFilter(
-        delay, gap * numbers, taps, top, starts_loud, float(misfit), float(reduction)
-    )
+    def fitted_up_to(highest: float) -> WaveletFilter:
+        limit = min(2 * highest, scheme.band, math.pi / spacing)
+        theta = np.linspace(0, limit, _FREQUENCIES + 1)[1:]
+        q = scheme.q(theta)
+        present, needed = (spectrum_at(values, start - delay, spacing, f) for f in (theta, q))
+        needed *= (q * spacing <= math.pi) * (
+            np.sin(theta * spacing / 2) / np.sin(np.minimum(q * spacing, math.pi) / 2)
+        ) ** order
+        if is_opposite:
+            present, needed = needed, present
+
+        gap = max(1.0, math.pi / (1.5 * highest))
+        ahead = min(_AHEAD, math.ceil(_LOOK_AHEAD * end / gap))
+        # The uncorrected error grows evenly with time, so over the record it is this.
+        uncorrected = np.linalg.norm((theta - q) * present) * end / math.sqrt(3)
+        for behind in _BEHIND:
+            numbers = np.arange(-ahead, min(behind, math.ceil(end / 2 / gap)) + 1)
+            waves = np.exp(-1j * np.outer(theta, gap * numbers))
+            prior = np.exp(-_DECAY * np.abs(numbers) / np.where(numbers < 0, _AHEAD, behind))
+            taps = _fitted(waves * present[:, None], needed - present, prior, ahead, largest_gain)
+            residual = float(np.linalg.norm((1 + waves @ taps) * present - needed))
+            if uncorrected > 4 * GOOD_REDUCTION * residual:
+                break
+        misfit = residual / float(np.linalg.norm(present))
+        reduction = float(uncorrected) / max(residual, 1e-300)
+        shift = -delay if is_opposite else delay
+        return WaveletFilter(shift, gap * numbers, taps, top, starts_loud, misfit, reduction)
+
+    narrow = fitted_up_to(top)
+    # Traces hold up to two derivatives of the wavelet. If its spectrum falls slowly, as after a
+    # Butterworth filter, their band is much wider than its own.
+    top_of_traces = min(band_of(np.diff(np.pad(values, 2), 2)) / spacing, scheme.band)
+    if narrow.reduction > GOOD_REDUCTION or top_of_traces < 2 * top:
+        return narrow
+    return min(narrow, fitted_up_to(top_of_traces), key=lambda fitted: fitted.misfit)
 
 
 def _samples_of(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array, float, float]:

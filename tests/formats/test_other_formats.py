@@ -7,7 +7,7 @@ import numpy as np
 import obspy
 import pytest
 import segyio
-from files import gather, segy, su, su_samples, write
+from files import ROOT, gather, segy, su, su_samples, write
 from hypothesis import given
 from hypothesis import strategies as st
 from obspy.io.sac import SACTrace
@@ -149,3 +149,10 @@ def test_obspy_objects(here):
 
     late = obspy.read(write("a.su", su(X, delay=100)), format="SU")[0]
     assert np.array_equal(tdtcli.forward(late).data, tdtcli.forward(X[0], dt=0.002, t0=0.1))
+
+
+def test_sac_states_the_time_of_its_last_sample_after_resampling(tdt):
+    run = ROOT / "tests" / "solvers" / "runs" / "openswpc"
+    tdt(f"inverse {run}/t.psv.s1.Vz.sac --t0 0 --out-dt 0.048 --out-samples 101 -o a.sac")
+    words = np.fromfile("a.sac", "<f4", 8)
+    assert (words[0], words[5], words[6]) == pytest.approx((0.048, -0.48, -0.48 + 4.8))

@@ -133,7 +133,7 @@ def test_random_scripts_agree_with_bash_or_are_unknown():
     """Each value that tdt gives is that of the last run, whose output is the one that is left."""
     rng, compared = random.Random(1), 0
     save("other", "a=9; k='dt=9 src_type=9'")
-    for _ in range(int(os.environ.get("TDT_SCRIPTS", "250"))):
+    for _ in range(int(os.environ.get("TDT_SCRIPTS", "350"))):
         last = rng.choice(ARGUMENTS).replace("K", "dt").replace("V", "a").replace("N", "4")
         script = f"a=1; b=2; k=\n{random_script(rng, 4)}\nfdelmodc file_cp=c {last}"
         ours = words_for(runs_in(script, None, "script"), "recv")
@@ -212,6 +212,9 @@ def test_a_wavelet_that_was_replaced_after_the_run(tdt):
     script = f"makewave dt=0.0005 file_out=w.su\nfdelmodc {MODEL} dtrcv=0.003\nmakewave dt=0.001"
     assert options(tdt, script) == "--every 6 --lag -5.5"
     assert "replaced after the run" in tdt("info a_rp.su --solver run.sh").err
+    assert options(tdt, f"for x in 1 2; do\n{script} file_out=w.su\ndone") == "--every 6 --lag -5.5"
+    save("run.sh", f"makewave dt=0.002 file_out=w.su; test -f x && {script}")
+    assert "--sim-dt" in tdt("inverse a_rp.su --solver run.sh", status=2).err
 
 
 @pytest.mark.parametrize(
