@@ -1,4 +1,4 @@
-"""The inverse transform of float32 arrays: each kernel, the paper's recipe, and Deepwave."""
+"""The inverse transform of arrays: each kernel, the paper's recipe, and Deepwave."""
 
 import os
 import warnings
@@ -77,6 +77,22 @@ def kernels(make, traces, samples):
         ", ".join(f"{name} {times['numpy'] / times[name]:.2f}x" for name in list(plans)[1:]),
         f" NumPy's speed; {1e9 * min(times.values()) / gather.size:.1f} ns a sample",
         error(gather),
+    )
+
+
+def against_two_ffts(make, dtype):
+    """A reused plan beside SciPy's FFT of the padded traces and its inverse, each on one core."""
+    gather = make(TRACES, 3846).astype(dtype)
+    length = 2 * fast_length(3846)
+    plan = tdtcli.Transform.inverse(3846, jobs=1)
+    times = side_by_side(
+        25, tdt=partial(plan, gather), ffts=lambda: fft.irfft(fft.rfft(gather, length), length)
+    )
+    report(
+        f"{TRACES} x 3846 {make.__name__}, {dtype}, one core",
+        f"{times['tdt'] / times['ffts']:.2f}x the time of two FFTs",
+        f"{1e3 * times['tdt']:.0f} ms",
+        error(gather, taper=0),
     )
 
 
@@ -178,6 +194,8 @@ def main():
     for make in (noise, simulated):
         kernels(make, TRACES, 3846)
         kernels(make, 136, 38460)
+        against_two_ffts(make, "float32")
+        against_two_ffts(make, "float64")
         guards(make)
         with_fmax(make, None)
         observed_data(make)

@@ -1,17 +1,14 @@
 """How many cores and how much memory this process may use."""
 
 import math
-import mmap
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 
+from tdtcli import system
 from tdtcli.errors import OutOfMemoryError
 
-_QUOTA = Path("/sys/fs/cgroup/cpu.max")
-_MEMORY_CAP = Path("/sys/fs/cgroup/memory.max")
 _USUAL_MEMORY = 8 << 30  # bytes, where the system does not say
 _SMALL = 64 << 20  # bytes; a shortage in a smaller task is not that task's fault
 
@@ -30,12 +27,7 @@ class ProcessLock:
 
 
 def usable_cores() -> int:
-    """The number of cores that this process's affinity and its container's quota allow."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):
-        quota, period = map(int, _QUOTA.read_text().split())
-        return min(cores or 1, math.ceil(quota / period))
-    return cores or 1
+    return math.ceil(system.allowed_cores())
 
 
 def default_jobs() -> int:
@@ -45,11 +37,7 @@ def default_jobs() -> int:
 
 def usable_memory() -> float:
     """The bytes of memory that this machine has, or that its container allows."""
-    sizes = []
-    with suppress(AttributeError, OSError, ValueError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError, ValueError):
-        sizes.append(int(_MEMORY_CAP.read_text()))
+    sizes = filter(None, (system.installed_memory(), system.memory_cap()))
     return min(sizes, default=_USUAL_MEMORY)
 
 
@@ -70,11 +58,4 @@ def needing_memory(size: float, task: str, cure: str) -> Iterator[None]:
 
 
 def _can_take(size: int) -> bool:
-    with suppress(OSError, ValueError):  # a container's cap kills the process without a word
-        if size > int(_MEMORY_CAP.read_text()):
-            return False
-    try:
-        mmap.mmap(-1, size, mmap.MAP_PRIVATE).close()  # pages that are never touched cost nothing
-    except (OSError, OverflowError):
-        return False
-    return True
+    return size <= (system.memory_cap() or math.inf) and system.can_reserve(size)

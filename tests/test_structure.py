@@ -19,6 +19,7 @@ from tdtcli.transforms import schemes
 
 PACKAGE = ROOT / "tdtcli"
 BASICS = [
+    "system",
     "errors",
     "units",
     "cores",

@@ -18,3 +18,22 @@ jobs:
         with:
           python-version: "3.11"
       - run: .ci/run
+
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: pip install --editable ".[test]"
+      - run: tdt inverse sample_data/shotgather.segy -o corrected.segy
+      # The other tests use a POSIX shell, signals or /proc.
+      - run: >-
+          python -m pytest -n auto -m "not extras"
+          tests/test_other_systems.py tests/transforms/test_transforms.py tests/transforms/test_timing.py

@@ -2,7 +2,6 @@
 
 import gc
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,7 +10,7 @@ from typing import Any, NoReturn
 
 import click
 
-from tdtcli import __version__
+from tdtcli import __version__, system
 from tdtcli.cli.console import say
 from tdtcli.cli.signals import Stopped, raise_on_signals
 from tdtcli.errors import ClosedPipe, TdtError
@@ -98,7 +97,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         say("error: Out of memory. Use fewer --jobs, or check --out-samples and --out-dt.")
         return 1
     except ClosedPipe:
-        return 128 + signal.SIGPIPE
+        return system.CLOSED_PIPE_STATUS
 
 
 def main() -> NoReturn:
@@ -107,6 +106,7 @@ def main() -> NoReturn:
         os.environ.setdefault(variable, "1")
     # Imports make many objects and no garbage, so collecting less often saves a tenth of start-up.
     gc.set_threshold(100_000)
+    system.allow_any_character()
     try:
         raise_on_signals()
         status = run()

@@ -4,7 +4,7 @@ import signal
 import sys
 from typing import Any, NoReturn
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+from tdtcli import system
 
 
 class Stopped(BaseException):
@@ -13,14 +13,14 @@ class Stopped(BaseException):
 
 
 def raise_on_signals() -> None:
-    for number in _SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+    for number in system.STOP_SIGNALS:
+        if not system.is_ignored_by_nohup(number):
             signal.signal(number, _stop)
     sys.unraisablehook = _raise_again
 
 
 def _stop(number: int, _: object = None) -> NoReturn:
-    for other in _SIGNALS:  # a second one must not interrupt the clean-up
+    for other in system.STOP_SIGNALS:  # a second one must not interrupt the clean-up
         signal.signal(other, signal.SIG_IGN)
     raise Stopped(number)
 
@@ -31,5 +31,4 @@ def _raise_again(lost: Any) -> None:
         sys.__unraisablehook__(lost)
         return
     number = lost.exc_value.number
-    signal.signal(signal.SIGALRM, lambda *_: _stop(number))
-    signal.setitimer(signal.ITIMER_REAL, 0.01)
+    system.interrupt_soon(lambda: _stop(number))

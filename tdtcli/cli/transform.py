@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tdtcli import system
 from tdtcli.cli import console, options
 from tdtcli.cli.help import GroupedCommand
 from tdtcli.errors import Notes, TdtError
@@ -180,7 +181,7 @@ def _one(job: "Job", quiet: bool) -> None:
 
 
 def _say_if_not_compiled(samples: int) -> None:
-    if samples >= _LARGE_JOB:
+    if samples >= _LARGE_JOB and system.CAN_COMPILE:
         console.say(
             "This job ran on the NumPy kernel, because tdt was installed without a C compiler. The "
             "compiled kernel is about 3 times as fast: install GCC or Clang, and then tdt again."

@@ -46,7 +46,10 @@ class Looks:
         self._peak = float(np.abs(values).max())
         self._values = values / (self._peak or 1.0)
         self._sizes = np.abs(self._values)
+        # The rules ask the same questions many times, so each answer is kept.
         self._moved: dict[tuple[int, int], Array] = {}
+        self._roughnesses: dict[int, float] = {}
+        self._peaks: dict[int, Array] = {}
 
     def replacement(self, axis: int, start: Start) -> int | None:
         """If time cannot run along this axis, the axis along which it does. Otherwise None."""
@@ -132,13 +135,17 @@ class Looks:
         return bool(np.minimum(values.max(axis=axis), -values.min(axis=axis)).max() > _QUIET)
 
     def _roughness(self, axis: int) -> float:
-        following = self._at(axis, 1)
-        energy = (_energy(self._values) + _energy(following)) / 2
-        return _energy(following - self._values) / energy if energy else 0.0
+        if axis not in self._roughnesses:
+            following = self._at(axis, 1)
+            energy = (_energy(self._values) + _energy(following)) / 2
+            self._roughnesses[axis] = _energy(following - self._values) / energy if energy else 0.0
+        return self._roughnesses[axis]
 
     def _level(self, sizes: Array, axis: int) -> float:
         """How loud one sample of each trace is beside that trace's peak."""
-        sizes, peaks = sizes.ravel(), self._sizes.max(axis=axis).ravel()
+        if axis not in self._peaks:
+            self._peaks[axis] = self._sizes.max(axis=axis).ravel()
+        sizes, peaks = sizes.ravel(), self._peaks[axis]
         loudest = np.argsort(sizes)[-_LOUDEST:]
         return float(np.linalg.norm(sizes[loudest]) / (np.linalg.norm(peaks[loudest]) + 1e-30))
 

@@ -25,6 +25,7 @@ from tdtcli.formats.base import Match, Result, single_precision
 from tdtcli.formats.source import Source
 from tdtcli.formats.stored import ArrayReader, ArrayWriter, Stored
 from tdtcli.options.hints import Hints
+from tdtcli.system import identity
 from tdtcli.traces import Axis
 
 _END_OF_HEADER = b"\x0c\x0c\x04"
@@ -173,7 +174,7 @@ class RsfWriter(ArrayWriter):
         with suppress(TdtError, OSError), closing(Source(output)) as replaced:
             own = _find_binary(_words(_header(replaced)), output, Notes())
             is_beside = own and own.parent.samefile(output.parent) and own.name.endswith("@")
-            if own and is_beside and not any(os.path.samestat(own.stat(), s) for s in inputs):
+            if own and is_beside and identity(own.stat()) not in map(identity, inputs):
                 return output.with_name(own.name)
         numbered = (f"{output.stem}.{n}{output.suffix}" for n in count(2))
         paths = (output.with_name(f"{name}@") for name in chain([output.name], numbered))

@@ -2,24 +2,17 @@
 
 import os
 import stat
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from io import FileIO
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tdtcli import system
 from tdtcli.errors import TdtError
 
 Bytes = NDArray[np.uint8]
-
-
-def widen_pipe(descriptor: int) -> None:
-    """A pipe of 1 MB instead of 64 kB saves most switches between its two ends."""
-    with suppress(ImportError, AttributeError, OSError):
-        import fcntl
-
-        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
 
 
 class Source:
@@ -29,11 +22,11 @@ class Source:
         self._cleanup = ExitStack()
         try:
             self._file = FileIO(0, closefd=False) if path is None else FileIO(path)
-        except IsADirectoryError:
-            raise TdtError(
-                f"{path} is a folder. Name the files in it, as in {path}/*.su."
-            ) from None
         except OSError as error:
+            if path and os.path.isdir(path):
+                raise TdtError(
+                    f"{path} is a folder. Name the files in it, as in {path}/*.su."
+                ) from None
             raise TdtError(f"Cannot read {self.name}: {error.strerror}. Check the path.") from None
         self._cleanup.callback(self._file.close)
         self.status = os.fstat(self._file.fileno())
@@ -45,7 +38,7 @@ class Source:
         self.position = 0
         self._ahead: Bytes = np.empty(0, np.uint8)
         if not self.can_seek:
-            widen_pipe(self._file.fileno())
+            system.widen_pipe(self._file.fileno())
 
     @property
     def remaining(self) -> int | None:
@@ -72,7 +65,7 @@ class Source:
 
     def peek(self, offset: int, count: int) -> bytes:
         if self.can_seek and offset + count > self._ahead.size:
-            return os.pread(self._file.fileno(), count, self._origin + self.position + offset)
+            return system.read_at(self._file.fileno(), count, self._origin + self.position + offset)
         return self.window(offset + count)[offset:].tobytes()
 
     def take(self, count: int) -> Bytes:
@@ -91,11 +84,12 @@ class Source:
             return self.path
         import tempfile
 
-        copy = self._cleanup.enter_context(tempfile.NamedTemporaryFile(prefix="tdt-"))  # noqa: SIM115
-        while (chunk := self.take(1 << 22)).size:
-            copy.write(chunk.data)
-        copy.flush()
-        return Path(copy.name)
+        folder = tempfile.TemporaryDirectory(prefix="tdt-", ignore_cleanup_errors=True)
+        path = Path(self._cleanup.enter_context(folder), "input")
+        with path.open("wb") as copy:
+            while (chunk := self.take(1 << 22)).size:
+                copy.write(chunk.data)
+        return path
 
     def close(self) -> None:
         self._cleanup.close()

@@ -1,7 +1,6 @@
 """One array of samples at some offset in a file, which is all that .npy, RSF and raw files hold."""
 
 import math
-import os
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli import system
 from tdtcli.evidence import Resolved
 from tdtcli.evidence.clues import Clues
 from tdtcli.evidence.resolver import resolve
@@ -42,7 +42,7 @@ class Stored:
         shape = [len(range(size)[part]) for size, part in zip(self.shape, index, strict=True)]
         slab = np.empty(shape, self.dtype, "F" if self.is_fortran else "C")
         for position, run in self._runs(index, slab):
-            run[:] = np.frombuffer(os.pread(self.file.fileno(), run.size, position), np.uint8)
+            run[:] = np.frombuffer(system.read_at(self.file.fileno(), run.size, position), np.uint8)
         return slab
 
     def read_sparse(self, index: slabs.Index) -> Array:
@@ -55,7 +55,7 @@ class Stored:
         values = []
         for group in np.split(wanted, np.flatnonzero(is_apart) + 1):
             first, count = int(group[0]), int(group[-1] - group[0]) + 1
-            content = os.pread(self.file.fileno(), count * size, self.offset + first * size)
+            content = system.read_at(self.file.fileno(), count * size, self.offset + first * size)
             values.append(np.frombuffer(content, self.dtype)[group - first])
         return np.concatenate(values).reshape(places.shape, order=order)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli import system
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats import provenance
 from tdtcli.formats.base import History
@@ -54,7 +55,7 @@ def read_wavelet(path: Path, notes: Notes, column: int | None = None) -> tuple[S
             )
         axis = replace(first.axis, t0=reader.source_delay or first.axis.t0)
         row = np.abs(traces).max(axis=1).argmax() if column is None else column
-        return as_samples(traces[row], os.path.relpath(path), axis), reader.history
+        return as_samples(traces[row], system.relative(path), axis), reader.history
 
 
 def as_samples(values: Array, name: str, axis: Axis | None = None) -> Samples:

@@ -5,6 +5,7 @@ from collections import deque
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tdtcli.errors import NotFiniteError, TooLargeError
 from tdtcli.kernels.compiled import Compiled
@@ -26,7 +27,7 @@ class End(Protocol):
     def apply(self, traces: Array) -> None:
         """Treat the end in place, in traces that have room for the added samples."""
 
-    def last_samples(self, traces: Array) -> Array:
+    def last_samples(self, traces: Array, dtype: DTypeLike) -> Array:
         """Return the treated end as a new array, from the first changed sample or earlier."""
 
 
@@ -74,7 +75,7 @@ def _next(starts: deque[int]) -> int | None:
 def _run_blocks(kernel: Kernel, end: End, traces: Array, out: Array, peaks: Array) -> None:
     if isinstance(kernel, Compiled):
         with np.errstate(invalid="ignore", over="ignore"):
-            last = end.last_samples(traces)
+            last = end.last_samples(traces, out.dtype)
     for start in range(0, len(traces), kernel.block):
         rows = slice(start, start + kernel.block)
         if isinstance(kernel, Compiled):  # it reads the traces where they are, and measures them

@@ -77,8 +77,8 @@ def _straight_runs(starts: Array, stops: Array) -> Iterator[tuple[slice, int, in
 
 
 def fast_kernel(sums: Sums, dtype: np.dtype[Any]) -> Kernel:
-    if dtype == np.float32 and native.lanes() and can_compile(sums):
-        return Compiled(sums, native.lanes())
+    if native.lanes() and can_compile(sums):
+        return Compiled(sums, dtype, native.lanes())
     return (EvenToWarped if sums.fft_on_input else WarpedToEven)(sums, dtype)
 
 

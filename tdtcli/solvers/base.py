@@ -2,7 +2,6 @@
 
 import copy
 import math
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, TypeVar
 
+from tdtcli import system
 from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.text.decoding import encoding_of
@@ -238,7 +238,7 @@ class Solver(ABC):
             return text_in(path) or ""
         except OSError as error:
             raise Unreadable(
-                f"Cannot read {os.path.relpath(path)}, the {meaning} of {self.label}: "
+                f"Cannot read {system.relative(path)}, the {meaning} of {self.label}: "
                 f"{error.strerror}. Keep it where {self.name} found it."
             ) from None
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tdtcli import system
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats import provenance
 from tdtcli.formats.base import History, Reader
@@ -200,7 +201,7 @@ def _from_file(
 ) -> tuple[Wavelet | None, str]:
     from tdtcli.formats.wavelet_file import forward_record
 
-    name = os.path.relpath(source.path)
+    name = system.relative(source.path)
     if not source.path.is_file():
         raise TdtError(
             f"{name}, the wavelet of {solver.label}, is missing. Pass it as --wavelet FILE if it "
@@ -235,7 +236,7 @@ def _read(source: WaveletFile, changed: int) -> tuple[Samples, History, tuple[st
     if source.header_bytes:
         content = source.path.read_bytes()[source.header_bytes :]
         values = np.frombuffer(content, "<f4", count=len(content) // 4)
-        return as_samples(values, os.path.relpath(source.path)), (), ()
+        return as_samples(values, system.relative(source.path)), (), ()
     notes = Notes()
     return *read_wavelet(source.path, notes, source.column), tuple(notes)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache, reduce
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tdtcli.kernels.prediction import LONGEST_HISTORY, SHORTEST_HISTORY, predicted
 from tdtcli.traces import Array
@@ -332,11 +333,11 @@ class Ending:
             shape = smooth_step if self.is_smooth else _cosine_step
             last *= shape(np.arange(self.history)[::-1] / self.taper)
 
-    def last_samples(self, traces: Array) -> Array:
-        """The treated end of these traces, in single precision, and the added samples."""
+    def last_samples(self, traces: Array, dtype: DTypeLike) -> Array:
+        """The treated end of these traces, and the added samples."""
         if isinstance(self.continuation, Predicted):
-            return self.continuation.end_of(traces).astype(np.float32)
-        last = np.empty((len(traces), self.history + self.added), np.float32)
+            return self.continuation.end_of(traces).astype(dtype, copy=False)
+        last = np.empty((len(traces), self.history + self.added), dtype)
         if last.size:
             last[:, : self.history] = traces[:, self.samples - self.history :]
             replace(self, samples=self.history).apply(last)

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from tdtcli import system
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats import sidecar
 from tdtcli.formats.registry import FORMATS, by_suffix
@@ -39,7 +40,7 @@ def plan_jobs(
         )
     if output is not None:
         path = None if output == "-" else Path(output)
-        if output.endswith(os.sep):
+        if output.endswith((os.sep, "/")):
             raise UsageError(f"{output} names a folder. Name a file, or pass it as --out-dir.")
         out_format = template.out_format or (by_suffix(path.suffix) if path else None)
         _check_readable(template, path, out_format)
@@ -105,7 +106,8 @@ def _refuse_clashes(jobs: list[Job]) -> None:
                 "which is never replaced. Choose another --out-dir, or leave that input out. "
                 "Nothing was written."
             )
-        if (other := writers.setdefault(os.path.realpath(job.output or ""), job)) is not job:
+        name = os.path.normcase(os.path.realpath(job.output or ""))
+        if (other := writers.setdefault(name, job)) is not job:
             raise UsageError(
                 f"The output names clash: {other.input} and {job.input} would both be written to "
                 f"{job.output}. Run them into separate folders. Nothing was written."
@@ -114,6 +116,5 @@ def _refuse_clashes(jobs: list[Job]) -> None:
 
 def _identity(path: Path | None) -> object:
     with suppress(OSError):
-        status = os.stat(path or "")
-        return status.st_dev, status.st_ino
+        return system.identity(os.stat(path or ""))
     return os.path.realpath(path or "")

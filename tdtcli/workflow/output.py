@@ -11,10 +11,10 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+from tdtcli import system
 from tdtcli.errors import ClosedPipe, TdtError, UsageError
 from tdtcli.formats import sidecar
 from tdtcli.formats.base import History
-from tdtcli.formats.source import widen_pipe
 
 _PIECE = 256 << 10
 
@@ -58,7 +58,7 @@ def check_output(path: Path | None, replace: Replace, inputs: Iterable[os.stat_r
     if (
         existing
         and stat.S_ISREG(existing.st_mode)
-        and any(os.path.samestat(existing, s) for s in inputs)
+        and system.identity(existing) in map(system.identity, inputs)
     ):
         raise UsageError(
             f"The output, {name_of(path)}, is the same file as the input or a part of it, which "
@@ -108,7 +108,7 @@ class Output:
             )
             return
         raw = FileIO(1, "w", closefd=False) if self.path is None else FileIO(self.path, "a")
-        widen_pipe(raw.fileno())
+        system.widen_pipe(raw.fileno())
         self.file = self.stream = BufferedWriter(raw)
         self._files.append(self.stream)
         if self._needs_seek:
@@ -189,7 +189,7 @@ class Output:
             contained = self._replace is Replace.IF_CONTAINED and _starts_with(new, old)
             if not (contained or self._replace is Replace.ALWAYS):
                 raise _exists(name)
-            _sync(new)  # or a power cut could leave neither the old content nor the new
+            system.sync(new)  # or a power cut could leave neither the old content nor the new
             with suppress(OSError):
                 new.chmod(stat.S_IMODE(old.stat().st_mode))
 
@@ -204,21 +204,16 @@ class Output:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        for path in self._temporaries:
-            with suppress(OSError):
-                path.unlink()
         for file in self._files:
             with suppress(OSError):
                 file.raw.close()  # not the buffer: what it still holds is unwanted
-        if isinstance(error, BrokenPipeError):
+        for path in self._temporaries:  # once closed, since Windows removes no open file
+            with suppress(OSError):
+                path.unlink()
+        if self.is_stream and system.is_closed_pipe(error):
             raise ClosedPipe from None
         if isinstance(error, OSError):
             raise _cannot_write(self.path, error) from None
-
-
-def _sync(path: Path) -> None:
-    with path.open("rb") as file:
-        os.fsync(file.fileno())
 
 
 def lease_in(folder: Path, token: str) -> Path:
@@ -251,6 +246,6 @@ def _exists(path: Path) -> TdtError:
 def _cannot_write(path: Path | None, error: OSError) -> TdtError:
     reason = os.strerror(error.errno) if error.errno else str(error)
     return TdtError(
-        f"Cannot write {name_of(path)}: {reason}. Check the space and permissions there, or "
-        "write somewhere else."
+        f"Cannot write {name_of(path)}: {reason}. Check the space and permissions there, and "
+        "that no program has it open; or write somewhere else."
     )

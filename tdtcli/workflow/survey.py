@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections.abc import Generator, Iterable
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from pathlib import Path
 
+from tdtcli import system
 from tdtcli.errors import Notes, TdtError
 from tdtcli.workflow.job import Job, Outcome
 from tdtcli.workflow.one_file import transform_file
@@ -41,8 +41,8 @@ def run_locally(jobs: list[Job], cores: int) -> Generator[Outcome, None, None]:
     if cores == 1 or len(jobs) < 4 * cores:
         yield from (attempt(replace(job, threads=cores)) for job in jobs)
         return
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
-    pool = ProcessPoolExecutor(cores, context, _start_worker)
+    context = multiprocessing.get_context(system.START_METHOD)
+    pool = ProcessPoolExecutor(min(cores, system.MOST_PROCESSES), context, _start_worker)
     try:
         size = min(8, len(jobs) // (64 * cores)) or 1
         # Not pool.map: it cancels what is left, which trips the pool once its workers are gone.
@@ -68,7 +68,7 @@ def _attempt_each(jobs: list[Job]) -> list[Outcome]:
 
 def _start_worker() -> None:
     """Leave signals to the parent, which sweeps up, and do not outlive it."""
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in system.STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
 
     def follow_parent() -> None:

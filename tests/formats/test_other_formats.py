@@ -151,8 +151,22 @@ def test_obspy_objects(here):
     assert np.array_equal(tdtcli.forward(late).data, tdtcli.forward(X[0], dt=0.002, t0=0.1))
 
 
+def sac_version_7(changes=()):
+    content = (ROOT / "tests/solvers/runs/openswpc/t.psv.s1.Vz.sac").read_bytes()
+    footer = np.r_[0.096, -0.48, 11.904, np.zeros(19)].astype("<f8").tobytes()
+    words = np.frombuffer(content, "<i4").copy()
+    for offset, value in {304: 7, **dict(changes)}.items():
+        words[offset // 4] = value
+    return write("in.sac", words.tobytes() + footer)
+
+
 def test_sac_states_the_time_of_its_last_sample_after_resampling(tdt):
-    run = ROOT / "tests" / "solvers" / "runs" / "openswpc"
-    tdt(f"inverse {run}/t.psv.s1.Vz.sac --t0 0 --out-dt 0.048 --out-samples 101 -o a.sac")
-    words = np.fromfile("a.sac", "<f4", 8)
-    assert (words[0], words[5], words[6]) == pytest.approx((0.048, -0.48, -0.48 + 4.8))
+    tdt(f"inverse {sac_version_7()} --t0 0 --out-dt 0.048 --out-samples 101 -o a.sac")
+    expected = pytest.approx([0.048, -0.48, -0.48 + 4.8])
+    assert np.fromfile("a.sac", "<f4", 8)[[0, 5, 6]] == expected
+    assert np.fromfile("a.sac", "<f8", 3, offset=632 + 4 * 101) == expected
+
+
+@pytest.mark.parametrize("changes", [{420: 0}, {340: 2}])
+def test_sac_that_is_not_an_even_time_series_is_refused(refused, changes):
+    refused(f"inverse {sac_version_7(changes)}", "not an evenly sampled")

@@ -1,4 +1,4 @@
-"""Each float32 kernel that this machine can run, against the direct sums."""
+"""Each kernel that this machine can run, against the direct sums."""
 
 import os
 import shutil
@@ -41,8 +41,11 @@ def check(direction, samples, traces=3, **options):
     direct = replace(fast._linear, operator=batches.Operator(fast._timing.sampling, "direct"))
     y = noise(traces, fast.out_samples)
     assert fast(x).dtype == np.float32
-    assert relative(fast(x), direct(x.astype(float))) <= 2e-6, samples
-    assert relative(fast.adjoint(y), direct.transposed(y.astype(float))) <= 2e-6, samples
+    truth, transposed = direct(x.astype(float)), direct.transposed(y.astype(float))
+    for dtype, bound in (("f4", 2e-6), ("f8", 1e-12)):
+        scratch._scratch.buffers.clear()
+        assert relative(fast(x.astype(dtype)), truth) <= bound, samples
+        assert relative(fast.adjoint(y.astype(dtype)), transposed) <= bound, samples
     return fast
 
 
@@ -56,8 +59,8 @@ def test_the_extension_is_built_wherever_there_is_a_compiler():
 def test_every_short_length_and_every_radix(kernel, direction):
     for samples in [*range(1, 70), 77, 121, 128, 243, 343, 385, 512, 625, 997]:
         plan = check(direction, samples, 1 + samples % 19, taper=0)
-        used = plan._linear.operator._kernels[np.dtype("f4"), False]
-        assert isinstance(used, Compiled) == (kernel != "numpy")
+        for used in plan._linear.operator._kernels.values():
+            assert isinstance(used, Compiled) == (kernel != "numpy")
 
 
 @BOTH
@@ -161,14 +164,15 @@ def test_the_c_code_refuses_arrays_that_do_not_fit(kernel, monkeypatch, name):
             assert is_harmless and bad.size < array.size, (n, bad.shape)  # only does less
 
 
-def test_the_bytes_depend_on_neither_threads_nor_layout(kernel):
-    x = noise(700, 1000)
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_the_bytes_depend_on_neither_threads_nor_layout(kernel, dtype):
+    x = noise(700, 1000).astype(dtype)
     plans = [Transform.inverse(1000, every=2, jobs=jobs) for jobs in (1, 3)]
     expected = plans[0](x)
     unaligned = np.ndarray(x.shape, x.dtype, bytearray(x.nbytes + 1), 1)
     unaligned[...] = x
     backwards = x[::-1].copy()[::-1]
-    for same in (x, np.asfortranarray(x), x.astype(">f4"), unaligned, backwards):
+    for same in (x, np.asfortranarray(x), x.astype(f">{dtype}"), unaligned, backwards):
         assert np.array_equal(plans[1](same), expected)
     assert np.array_equal(plans[1](x + 1j * x).imag, expected)
 
@@ -181,6 +185,14 @@ def test_a_trace_of_any_size_leaves_its_neighbours_alone(kernel, size):
     least = float(np.finfo(np.float32).smallest_subnormal)
     assert np.all(np.abs(result - truth).max(axis=1) <= 2e-6 * np.abs(truth).max(axis=1) + least)
     assert np.float32(1e-40) * np.float32(0.5) > 0  # the processor's mode has been put back
+
+
+@pytest.mark.parametrize("power", [-1040, -1000, -60, 60, 1000])
+def test_doubles_of_any_size_keep_their_digits(kernel, power):
+    plan, x = Transform.inverse(200), np.round(noise(20, 200).astype(float) * 64)
+    powers = power * (np.arange(20)[:, None] == 5)
+    error = np.ldexp(plan(np.ldexp(x, powers)), -powers) - plan(x)
+    assert np.abs(error).max() < 1e-9
 
 
 @pytest.mark.parametrize("bad", [np.nan, -np.nan, np.inf, -np.inf])

@@ -153,6 +153,52 @@ def test_denises_text_and_binary_output(tdt, kind):
     assert relative(np.load("result.npy"), np.load("expected.npy")) < 1e-6
 
 
+@pytest.mark.parametrize(
+    "positions",
+    [  # of DT, QUELLART, SOURCE_FILE, MFILE and NDT, from the versions' own read_par.c
+        (11, 12, 16, 23, 51), (11, 12, 16, 22, 49), (11, 12, 16, 22, 48), (11, 12, 18, 24, 50),
+        (9, 10, 18, 24, 53), (9, 10, 18, 21, 49),
+    ],
+)  # fmt: skip
+def test_each_of_denises_layouts(tdt, positions):
+    step, _, sources, _, every = positions
+    values = dict.fromkeys(range(1, 80), 0) | dict(
+        zip(positions, (0.001, 1, "s", "m", 3), strict=True)
+    )
+    values |= {step - 1: 0.6, sources + 1: 1, every + 1: 1, every + 2: "x.su", every + 3: "y.su"}
+    save("d.inp", "#\n" + "".join(f"label = {value}\n" for value in values.values()))
+    save("s", "2\n5 0 5 0 9 1 0 1\n5 0 5 0.02 15 1 0 3\n")
+    printed = tdt(f"inverse {traces('y.su.shot2')} --solver d.inp").err
+    assert "--every 3 --lag 3.5 --wavelet ricker:14.142136Hz:0.12s" in printed
+
+
+@pytest.mark.parametrize(
+    ("component", "lag"), [("Ez", ""), ("Hx", "--lag -0.5 "), ("Iy", "--lag -0.5 ")]
+)
+def test_gprmax_fields_outside_its_own_file(tdt, component, lag):
+    np.save("a.npy", ricker(np.arange(425), 0.012, 250))
+    solver = gprmax("#waveform: ricker 1 1e9 pulse")
+    printed = tdt(f"inverse a.npy --solver {solver} --component {component}").err
+    assert f"e-12 {lag}--wavelet ricker:1e+09Hz" in printed
+
+
+def test_fdelmodc_keeps_a_sample_every_4_ms_unless_told_otherwise(tdt):
+    edited(fdelmodc(), "dtrcv=0.003", "tmod=0.8")
+    assert (
+        "--every 4 --lag -3.5" in tdt(f"inverse {traces('a_rp.su', dt=4000)} --solver run.sh").err
+    )
+
+
+def test_a_wavelets_file_may_have_a_delay_and_copies_of_one_trace(tdt, refused):
+    wavelet, line = su_traces("w.su")[0], f"inverse {traces('a.su')} --every 3 --force"
+    write("late.su", su([wavelet, -2 * wavelet], dt=1000, delay=40))
+    tdt(f"{line} --wavelet late.su -o a.npy")
+    tdt(f"{line} --wavelet ricker:15Hz:0.14s -o b.npy")
+    assert relative(np.load("a.npy"), np.load("b.npy")) < 1e-5
+    write("two.su", su([wavelet, wavelet + 0.01 * np.roll(wavelet, 9)], dt=1000))
+    refused(f"{line} --wavelet two.su", "several different traces")
+
+
 def test_advice_on_a_contradiction_is_safe_to_follow(tdt, refused):
     line = f"--solver {sofi2d()} -o out.npy --force"
     wrong_header = f"inverse {traces('a_p.su', dt=1000)} {line}"

@@ -57,9 +57,11 @@ def test_denises_saved_wavelet_has_the_timing_of_the_built_in_one(tdt):
     """Its header is uninitialised. With an unknown QUELLART, nothing else gives the wavelet."""
     run = Path(shutil.copytree(RUNS / "denise-2017", "run"))
     parameters = run / "denise.inp"
+    tdt(f"inverse run/vy.su.shot2 --solver {parameters} -o built-in.npy")
     parameters.write_text(parameters.read_text().replace("QUELLART = 1", "QUELLART = 9"))
     error, printed = error_of(tdt, run, "vy.su.shot2", "denise.inp")
     assert error < 6e-4 and "the wavelet that it saved" in printed
+    assert relative(np.load("out.npy"), np.load("built-in.npy")) < 2e-5
 
 
 def test_a_saved_wavelet_that_cannot_be_read_does_not_stop_the_run(tdt):

@@ -74,6 +74,13 @@ CASES = [
         "Up_file_single_p.su",
         "--every 3 --wavelet ricker:15Hz:0.1s",
     ),
+    (
+        specfem2d,
+        {"source": {"time_function_type": 1, "tshift": 0.02}, "USER_T0": 0.1},
+        "Ux_file_single_d.su",
+        "--every 3 --wavelet ricker:15Hz:0.12s",
+    ),
+    (specfem3d, {"shifts": (0.3,)}, "0_dz_SU", f"--every 3 {RICKER}"),
     (specfem3d, {}, "0_vz_SU", f"--every 3 --averaged {RICKER}"),
     (
         specfem3d,
@@ -207,6 +214,7 @@ def test_a_wavelet_transformed_elsewhere_or_for_another_run(tdt):
         (sofi2d, {"FDORDER_TIME": 4}, "a_p.su", "Adams-Bashforth"),
         (sofi2d, {"NDT": 2}, "a_p.su", "every 2 ms (2 × 1 ms), and they have one every 3 ms"),
         (sofi2d, {"TIME": 0.9}, "a_p.su", "records 300 samples, and they have 200"),
+        (sofi2d, {"TIME": 0.615}, "a_p.su", "records 205 samples, and they have 200"),
         (sofi2d, {"DT": "soon"}, "a_p.su", "not a number"),
         (sofi2d, {"SOURCE_SHAPE": 6, "sources": "5 5 0 1 2 1 1 1"}, "a_p.su", "--wavelet FILE"),
         (sofi2d, {"SOURCE_SHAPE": 4, "sources": "5 5 0 9 1\n5 5 0 8 1"}, "a_p.su", "differ in"),

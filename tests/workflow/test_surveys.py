@@ -196,5 +196,5 @@ def test_a_missing_extra(refused, monkeypatch):
 @pytest.mark.parametrize(("quota", "cores"), [("max 100000", 8), ("250000 100000", 3)])
 def test_only_the_allowed_cores_are_used(here, monkeypatch, quota, cores):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr("tdtcli.cores._QUOTA", Path(write("cpu.max", quota.encode())))
+    monkeypatch.setattr("tdtcli.system._QUOTA", Path(write("cpu.max", quota.encode())))
     assert usable_cores() == cores

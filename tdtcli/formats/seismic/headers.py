@@ -1,6 +1,7 @@
 """Header fields by byte position, counted from 1 as in the SEG-Y standard."""
 
 import struct
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,11 +90,16 @@ _SU_WORDS = ((4, 7), (2, 4), (4, 8), (2, 2), (4, 4), (2, 46), (4, 7), (2, 16))
 
 def swapped(headers: Array) -> Array:
     """SU headers in the other byte order."""
+    return headers[:, _swapping_order()]
+
+
+@cache
+def _swapping_order() -> Array:
     permutation: list[int] = []
     for size, count in _SU_WORDS:
         for _ in range(count):
             permutation += reversed(range(len(permutation), len(permutation) + size))
-    return headers[:, permutation]
+    return np.array(permutation)
 
 
 def is_time_scalar(scalars: Array) -> Array:

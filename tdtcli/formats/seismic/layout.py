@@ -71,21 +71,20 @@ def weigh(source: Source, layout: Layout) -> Evidence:
     if not 0 < layout.samples <= MAX_SAMPLES:
         return Evidence(False, 0)
     source.peek(LOOK_AHEAD, 1)
-    offset, first, scores = layout.start, b"", []
+    offset, headers = layout.start, []
     for step in range(_MAX_STEPS):
         if step > 1 and offset > layout.start + LOOK_AHEAD:
             break
         header = source.peek(offset, TRACE_HEADER + layout.trailer)
         if len(header) < TRACE_HEADER + layout.trailer:
             break
-        header = header[:TRACE_HEADER]
-        if first:
-            scores.append(likeness_of(first, header))
+        headers.append(header[:TRACE_HEADER])
         count = Trace.SAMPLES.read(header, layout.order) if layout.varies else None
-        offset, first = offset + layout.record_size(count), first or header
-    likeness = min(scores[0], sorted(scores)[len(scores) // 2]) if scores else None
-    if not first:
+        offset += layout.record_size(count)
+    if not headers:
         return Evidence(False, 0)
+    scores = likenesses(headers[0], headers[1:])
+    likeness = min(scores[0], sorted(scores)[len(scores) // 2]) if scores else None
     if source.remaining is None:
         return Evidence(None, likeness)
     left = source.remaining - layout.trailer - offset
@@ -109,11 +108,13 @@ def settle(source: Source, layout: Layout, stated: int) -> Layout | None:
     return None if ranks[0] == ranks[1] else readings[ranks[1] > ranks[0]]
 
 
-def likeness_of(header: bytes, other: bytes) -> int:
-    """Count the nonzero bytes on which two headers agree, less those expected by chance."""
-    first, second = np.frombuffer(header, np.uint8), np.frombuffer(other, np.uint8)
-    same = int(np.count_nonzero((first == second) & (first != 0)))
-    if header[114:118] == other[114:118] and any(header[114:118]):
-        return same + 4
-    chance = np.count_nonzero(second) // 24 + np.count_nonzero((first == 0) != (second == 0)) // 12
-    return max(0, same - int(chance))
+def likenesses(header: bytes, others: list[bytes]) -> list[int]:
+    """The nonzero bytes on which each other header agrees with this, less those due to chance."""
+    first = np.frombuffer(header, np.uint8)
+    later = np.frombuffer(b"".join(others), np.uint8).reshape(-1, first.size)
+    same = ((later == first) & (first != 0)).sum(axis=1)
+    chance = (later != 0).sum(axis=1) // 24 + ((later == 0) != (first == 0)).sum(axis=1) // 12
+    times = slice(114, 118)  # the sample count and the interval
+    has_same_times = (later[:, times] == first[times]).all(axis=1) & first[times].any()
+    scores: list[int] = np.where(has_same_times, same + 4, np.maximum(same - chance, 0)).tolist()
+    return scores

@@ -5,6 +5,7 @@ C 8 TDT+ sim_dt=0.0005
 """
 
 import re
+import string
 import textwrap
 
 from tdtcli.formats import provenance
@@ -14,20 +15,23 @@ _CARD, _CARDS = 80, 40
 _ROOM = 74  # after the card's number, and before a line ending
 _EBCDIC = "cp037"
 _BLANK = re.compile(r"(?:[Cc] ?\d{0,2})?[\x00- \x7f-\xa0]*")
-_TEXT = re.compile(r"[ -~\s]")
+_TEXT = re.compile(r"[ -~\s]+")
+_LETTERS = {
+    encoding: f"{string.ascii_letters}{string.digits} ".encode(encoding)
+    for encoding in (_EBCDIC, "latin-1")
+}
 
 
 def encoding_of(text: bytes) -> str:
-    def letters(encoding: str) -> int:
-        return len(re.findall(r"[A-Za-z0-9 ]", text.decode(encoding)))
-
-    return max((_EBCDIC, "latin-1"), key=letters)
+    """EBCDIC or Latin-1, whichever leaves fewer bytes that are no letter, digit or blank."""
+    return min(_LETTERS, key=lambda encoding: len(text.translate(None, _LETTERS[encoding])))
 
 
 def is_text(data: bytes) -> bool:
     """Whether these bytes, apart from NULs, are text in ASCII or EBCDIC."""
     written = data.replace(b"\0", b"")
-    return len(_TEXT.findall(written.decode(encoding_of(written)))) >= 0.9 * len(written)
+    runs = _TEXT.findall(written.decode(encoding_of(written)))
+    return sum(map(len, runs)) >= 0.9 * len(written)
 
 
 def starts_a_record(data: bytes) -> bool:

@@ -12,7 +12,7 @@ from tdtcli.errors import TdtError
 from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader
 from tdtcli.formats.seismic import encodings, su_stamp, trace_codes
 from tdtcli.formats.seismic.headers import ORDER_NAMES, TRACE_HEADER, Extension, Trace
-from tdtcli.formats.seismic.layout import Layout, likeness_of, settle, weigh
+from tdtcli.formats.seismic.layout import Layout, likenesses, settle, weigh
 from tdtcli.traces import Array, Axis
 
 
@@ -195,7 +195,7 @@ class TraceReader(Reader):
 
     def _can_pass_over(self, header: bytes) -> bool:
         """Whether a header with a false count can be accepted: it must still look like a header."""
-        return self._start > 0 or likeness_of(self.first_header.tobytes(), header) > 0
+        return self._start > 0 or likenesses(self.first_header.tobytes(), [header])[0] > 0
 
     def _truncated(self, done: int, present: int, samples: int) -> TdtError:
         if present <= 0:

@@ -89,8 +89,10 @@ def _layouts(source: Source, hints: Hints) -> list[Layout]:
             for layout in plain
             if layout.samples and (weigh(source, layout).likeness or _looks_like_a_header(header))
         ]
-    plainest = {layout.order: layout for layout in reversed(found)}
-    return sorted(plainest.values(), key=lambda layout: _strangeness(source, layout))
+    plainest = list({layout.order: layout for layout in reversed(found)}.values())
+    if len(plainest) > 1:
+        plainest.sort(key=lambda layout: _strangeness(source, layout))
+    return plainest
 
 
 def _looks_like_a_header(header: bytes) -> bool:
