@@ -142,7 +142,7 @@ def test_forward_resampling_filters_what_would_alias():
 
 
 def documented_lags():
-    page = (ROOT / "docs" / "tutorial.md").read_text()
+    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     rows = re.findall(r"^\| (.+?) \| (before|after) [^|]+\| ([−\d.]+) \|$", page, re.MULTILINE)
     return {(field, when): float(lag.replace("−", "-")) for field, when, lag in rows}
 
