@@ -1,9 +1,8 @@
 """The errors and warnings that a user can cause. Each message names the cause and the remedy."""
 
-import re
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 
@@ -43,16 +42,44 @@ class TdtWarning(UserWarning):
     """The result is probably wrong, although it may look right."""
 
 
+# The flags that Python has too. Any other word that starts with -- may be part of a path.
+_FLAGS_IN_PYTHON = (
+    "solver solver-version component dt t0 sim-dt every scheme stencil quality lag averaged "
+    "wavelet taper fmax out-dt out-samples out-t0 method form cell space-order speed jobs lazy"
+)
+_KEYWORDS = {f"--{name}": name.replace("-", "_") for name in _FLAGS_IN_PYTHON.split()}
+_KEYWORDS |= {"--time-axis": "axis", "--no-averaged": "averaged=False"}
+
+
 def in_keywords(message: str) -> str:
     """The message for a Python caller, who knows keywords and not flags.
 
-    >>> in_keywords("Pass --sim-dt or --time-axis.")
-    'Pass sim_dt or axis.'
-    >>> in_keywords("Cannot read run--a-b/--c-d or --e-f/w.su; pass --dt=1.")
-    'Cannot read run--a-b/--c-d or --e-f/w.su; pass dt=1.'
+    >>> in_keywords("Pass --sim-dt, --time-axis 0 or --wavelet none.")
+    "Pass sim_dt, axis=0 or wavelet='none'."
+    >>> in_keywords("Cannot read run--dt/--lag or --e-f/w.su; pass --dt=1.")
+    'Cannot read run--dt/--lag or --e-f/w.su; pass dt=1.'
     """
-    flag = r"(?<![^\s(`])--(?:time-(?=axis))?([a-z][a-z0-9-]*+)(?![\w/]|\.\w)"  # not part of a path
-    return re.sub(flag, lambda found: found[1].replace("-", "_"), message)
+    words, spelt = message.split(" "), []
+    while words:
+        word = words.pop(0)
+        flag = word.lstrip("(`").partition("=")[0].rstrip(".,;:)`").removesuffix("'s")
+        if flag in _KEYWORDS:
+            takes_value = word.endswith(flag) and words and _as_value(words[0])
+            word = word.replace(flag, _KEYWORDS[flag])
+            word += f"={_as_value(words.pop(0))}" if takes_value else ""
+        spelt.append(word)
+    return " ".join(spelt)
+
+
+def _as_value(word: str) -> str:
+    """A word after a flag as a Python value, with its punctuation; empty if it is no value."""
+    value = word.rstrip(".,;:)")
+    if value == "none":
+        return word.replace(value, repr(value))
+    with suppress(ValueError):
+        float(value)
+        return word
+    return ""
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What every layer knows of traces: their time axis, and the array that holds their samples."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,15 @@ class Axis:
         interval = f" at {seconds(self.dt)}" if self.dt else ""
         start = f" from {seconds(self.t0)}" if self.t0 else ""
         return f"{self.samples:,} samples{interval}{start}"
+
+
+def is_same_interval(
+    stated: float | None, true: float | None, rounding: float = 0.0, share: float = 1e-6
+) -> bool:
+    """Whether both are known, and differ by no more than a file's `rounding` or by this share."""
+    if not (stated and true) or math.isinf(true):
+        return False
+    return abs(stated - true) <= max(rounding, share * true)
 
 
 def first_not_finite(traces: Array) -> tuple[int, ...] | None:

@@ -19,6 +19,11 @@ def parse_quantity(text: str, units: dict[str, int]) -> float:
     return float(f"{match[1]}e{int(match[2] or 0) + units.get(match[3], 0)}")
 
 
+def decimal(value: object) -> float:
+    """The number that was meant: float32's 0.002 is 0.002, not 0.0020000000949."""
+    return float(str(value))
+
+
 def seconds(value: float, digits: int = 6) -> str:
     """
     >>> seconds(0.0003125), seconds(2.5)

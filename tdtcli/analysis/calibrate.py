@@ -194,7 +194,7 @@ def calibrate(excerpts: list[Excerpt], settings: list[Settings]) -> Calibration:
 
     if _CERTAIN_GAIN * score > shifted_score:
         _refuse_unstated_decimation(pair, score, shifted_score)
-    found = f"differ by {percent(misfit)}, against {percent(uncorrected)} with no correction"
+    misfits = f"differ by {percent(misfit)}, against {percent(uncorrected)} with no correction"
     fits = score < (1 - _MUST_REMOVE) * shifted_score and misfit < 0.3
     checks = (
         "that each run had its own `tdt forward` wavelet, or else pass --wavelet; that the scheme "
@@ -202,12 +202,12 @@ def calibrate(excerpts: list[Excerpt], settings: list[Settings]) -> Calibration:
     )
     if not fits and misfit < min(uncorrected, _SAME_SHOT):
         raise TdtError(
-            f"No lag or averaging fits well: at best ({best}) the corrected runs {found}. "
+            f"No lag or averaging fits well: at best ({best}) the corrected runs {misfits}. "
             f"{_BOUNDARY} If that is not the cause, check {checks}."
         )
     if not fits:
         raise TdtError(
-            f"No lag or averaging fits: at best ({best}) the corrected runs {found}. Check that "
+            f"No lag or averaging fits: at best ({best}) the corrected runs {misfits}. Check that "
             f"both are the same shot and receivers; that no sponge absorbs at the boundary; "
             f"{checks}."
         )
@@ -215,7 +215,7 @@ def calibrate(excerpts: list[Excerpt], settings: list[Settings]) -> Calibration:
     if misfit > (1 - _MUST_REMOVE) * uncorrected:
         caution = (
             f"{best} fits the early arrivals, but over the whole record the corrected runs "
-            f"{found}: a reduction of {uncorrected / misfit:.1f} times. {_BOUNDARY}"
+            f"{misfits}: a reduction of {uncorrected / misfit:.1f} times. {_BOUNDARY}"
         )
         if uncorrected < _LEAST_GAIN * misfit:
             raise TdtError(f"The correction gains little. {caution}")
@@ -276,7 +276,7 @@ def _refuse_rivals(
             raise TdtError(
                 f"Two settings fit alike, at a misfit of about {misfit:.2g}: {best} and {rival}. "
                 + (
-                    "They shift both runs by the same time, which no comparison can see. Keep the "
+                    "They shift both runs by the same time, which no misfits can see. Keep the "
                     "same number of steps per sample in both runs, and not the same interval."
                     if is_shared
                     else "Record for longer, keep every step, or use steps that differ more."

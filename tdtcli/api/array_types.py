@@ -7,9 +7,11 @@ from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple, Protocol, cast
 
-from tdtcli.api import numpy_arrays
+import numpy as np
+from numpy.typing import ArrayLike
+
 from tdtcli.api.linear import Linear
-from tdtcli.errors import TdtWarning, UsageError
+from tdtcli.errors import TdtError, TdtWarning, UsageError
 from tdtcli.options.values import plain
 from tdtcli.traces import Array
 
@@ -41,6 +43,33 @@ class ArrayType(Protocol):
         """Copy only this part of a shard to the host."""
 
     def apply(self, linear: Linear, data: Any, axis: int, /) -> Any: ...
+
+
+class _NumpyArrays:
+    """The `ArrayType` of NumPy's arrays, and of whatever converts to one."""
+
+    def is_on_host(self, data: ArrayLike) -> bool:
+        return True
+
+    def values(self, data: ArrayLike) -> Array:
+        if np.ma.is_masked(data):
+            raise TdtError("The data has masked samples. Fill the gaps first.")
+        array = np.asarray(data)
+        if array.dtype.kind not in "biufc":
+            raise UsageError(f"The data must be an array of numbers, not of {array.dtype}.")
+        return array
+
+    def shards(self, data: Array) -> list[Array]:
+        return [data]
+
+    def read(self, shard: Array, index: tuple[int | slice, ...]) -> Array:
+        return np.asarray(shard[index])
+
+    def apply(self, linear: Linear, data: ArrayLike, axis: int) -> Array:
+        return linear(self.values(data), axis)
+
+
+numpy_arrays = _NumpyArrays()
 
 
 def is_a(data: Any, library: str, *names: str) -> bool:

@@ -80,7 +80,7 @@ def _on_chunk(chunk: Array, apply: Callable[[Array], Array], block_info: Any = N
 
 def transformed(
     data: Any,
-    found: Resolved,
+    resolved_time: Resolved,
     apply: Callable[[Array], Array],
     samples: int,
     stretch: float,
@@ -93,24 +93,28 @@ def transformed(
     seconds after the input.
     """
     if is_lazy:
-        whole = data.data.rechunk({found.axis: -1})
-        chunks = [(samples,) if n == found.axis else sizes for n, sizes in enumerate(whole.chunks)]
+        whole = data.data.rechunk({resolved_time.axis: -1})
+        chunks = [
+            (samples,) if n == resolved_time.axis else sizes for n, sizes in enumerate(whole.chunks)
+        ]
         empty = np.empty((0,) * data.ndim, result_type(data.dtype))
         values = whole.map_blocks(_on_chunk, apply, token="tdt", chunks=chunks, meta=empty)
     else:
         values = apply(data.values)
-    dim = data.dims[found.axis]
+    dim = data.dims[resolved_time.axis]
     coords, attrs = dict(data.coords), dict(data.attrs)
-    if stretch != 1 or shift or samples != data.shape[found.axis]:
+    if stretch != 1 or shift or samples != data.shape[resolved_time.axis]:
         coords = {name: c for name, c in coords.items() if dim not in c.dims}
         for old in _along(data, dim):
             if ramp := fit_times(_numbers(old)):
                 new = _resampled(old, ramp, samples, stretch, shift)
                 coords[old.name] = (dim, new, old.attrs)
-        for number in found.numbers:
+        for number in resolved_time.numbers:
             attrs[number.label] = number.resampled(Axis(samples), stretch)
-        if shift and found.start and found.start.unit:
-            attrs[found.start.label] = found.start.value + shift / found.start.unit
+        if shift and resolved_time.start and resolved_time.start.unit:
+            attrs[resolved_time.start.label] = (
+                resolved_time.start.value + shift / resolved_time.start.unit
+            )
     return type(data)(values, coords, data.dims, data.name, attrs)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from tdtcli.api import guards, numpy_arrays
-from tdtcli.api.array_types import ArrayType, checked_axis, is_a, type_and_array
+from tdtcli.api import guards
+from tdtcli.api.array_types import ArrayType, checked_axis, is_a, numpy_arrays, type_and_array
 from tdtcli.api.keywords import plain_options
 from tdtcli.api.plan import Transform
 from tdtcli.api.tracing import untraced
@@ -420,14 +420,14 @@ def _transform_data_array(
 ) -> Any:
     from tdtcli.api import data_arrays
 
-    found = data_arrays.resolved(data, axis, hints, notes)
-    options = plain_options(direction, options, found.time, notes, channel=str(data.name or ""))
-    plan = Transform(direction, data.shape[found.axis], options, notes, False)
+    resolved = data_arrays.resolved(data, axis, hints, notes)
+    options = plain_options(direction, options, resolved.time, notes, channel=str(data.name or ""))
+    plan = Transform(direction, data.shape[resolved.axis], options, notes, False)
     is_lazy = data_arrays.stays_lazy(data, lazy, plan.out_samples / plan.n_samples)
     name = f"a chunk of {guards.NAME}" if is_lazy else guards.NAME
-    apply = partial(_transform_values, plan._arguments, found.axis, notes, name)
+    apply = partial(_transform_values, plan._arguments, resolved.axis, notes, name)
     stretch, shift = plan._timing.stretch, plan._timing.shift
-    return data_arrays.transformed(data, found, apply, plan.out_samples, stretch, shift, is_lazy)
+    return data_arrays.transformed(data, resolved, apply, plan.out_samples, stretch, shift, is_lazy)
 
 
 def _transform_values(

@@ -10,8 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from tdtcli.api import numpy_arrays
-from tdtcli.api.array_types import ArrayType
+from tdtcli.api.array_types import ArrayType, numpy_arrays
 from tdtcli.api.linear import Linear
 from tdtcli.checks import advice, measurements
 from tdtcli.checks.end_error import end_error
@@ -104,15 +103,15 @@ def check_data(
     peaks: Array | None = None,
 ) -> None:
     """Give the warnings about this data. `peaks` are its traces', if they are known already."""
-    found = measurements.findings_in(checked_traces(array, axis), timing)
+    findings = measurements.findings_in(checked_traces(array, axis), timing)
     if timing.settings.taper is None:  # a taper is the user's own choice
-        found.update(_findings_at_ends(array, axis, timing, peaks))
-    advice.check_findings(found, timing, name, notes)
+        findings.update(_findings_at_ends(array, axis, timing, peaks))
+    advice.check_findings(findings, timing, name, notes)
 
 
 def check_ends(array: Array, axis: int, timing: Timing) -> None:
-    found = _findings_at_ends(array, axis, timing, None)
-    advice.check_end(end_error(found.ends, found.peak), timing, NAME, raised_notes())
+    findings = _findings_at_ends(array, axis, timing, None)
+    advice.check_end(end_error(findings.ends, findings.peak), timing, NAME, raised_notes())
 
 
 def _findings_at_ends(array: Array, axis: int, timing: Timing, peaks: Array | None) -> Findings:

@@ -13,13 +13,13 @@ from tdtcli.api.plan import Transform
 from tdtcli.checks import advice
 from tdtcli.checks.measurements import Findings, findings_at_ends, findings_in, spread
 from tdtcli.errors import Notes
-from tdtcli.evidence.ramps import decimal
 from tdtcli.evidence.resolver import check_origin
 from tdtcli.formats import provenance
 from tdtcli.formats.seismic.headers import MICROSECOND, start_time
 from tdtcli.options.hints import Hints
 from tdtcli.traces import Axis, peaks_of
 from tdtcli.transforms.sampling import Timing
+from tdtcli.units import decimal
 
 
 class _Kind(NamedTuple):
@@ -39,39 +39,51 @@ def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: N
         plain = plain_options(direction, given, key.axis, notes, key.channel, key.format)
         plans[key] = Transform(direction, key.axis.samples, plain, notes, False)
 
-    def transformed(trace: Any, key: _Kind) -> Any:
-        processing = " ".join(trace.stats.get("processing", []))
-        earlier = re.findall(r"tdtcli: Transform\.(\w+)\(", processing)
-        if repeated := provenance.repeated(earlier, direction):
-            notes.add(
-                "repeat",
-                f"Trace {trace.id} has already had the {repeated} transform, and a second one "
-                "adds the error again. Pass the trace as it was before that.",
-            )
-        result, plan = trace.copy(), plans[key]
-        result.data = plan(trace.data)
-        if plan.out_dt != key.axis.dt:
-            result.stats.delta = plan.out_dt
-        if plan._timing.shift:
-            _move_start(result.stats, plan._timing)
-        result.stats.get("mseed", {}).pop("encoding", None)  # it may be one for integers
-        result.stats.setdefault("processing", []).append(f"tdtcli: {plan!r}")
-        return result
-
-    results = list(map(transformed, traces, keys))
-    found = Findings()
-    for n in spread(np.arange(len(traces))):
-        found.update(findings_in(np.asarray(traces[n].data)[None], plans[keys[n]]._timing))
-    for n, (trace, key) in enumerate(zip(traces, keys, strict=True)):
-        row = np.asarray(trace.data)[None]
-        found.update(findings_at_ends(row, peaks_of(row), plans[key]._timing, np.array([n])))
+    own_plans = [plans[key] for key in keys]
+    results = [
+        _transformed(trace, plan, notes) for trace, plan in zip(traces, own_plans, strict=True)
+    ]
     if traces:
-        advice.check_findings(found, plans[keys[0]]._timing, guards.NAME, notes)
+        _check_traces(traces, [plan._timing for plan in own_plans], given.get("t0"), notes)
+    return results[0] if isinstance(data, obspy.Trace) else _stream_like(data, results)
+
+
+def _transformed(trace: Any, plan: Transform, notes: Notes) -> Any:
+    """A transformed copy of a trace, with its header and processing history updated."""
+    processing = " ".join(trace.stats.get("processing", []))
+    earlier = re.findall(r"tdtcli: Transform\.(\w+)\(", processing)
+    if repeated := provenance.repeated(earlier, plan._timing.settings.direction):
+        notes.add(
+            "repeat",
+            f"Trace {trace.id} has already had the {repeated} transform, and a second one "
+            "adds the error again. Pass the trace as it was before that.",
+        )
+    result = trace.copy()
+    result.data = plan(trace.data)
+    if plan.out_dt != trace.stats.delta:
+        result.stats.delta = plan.out_dt
+    if plan._timing.shift:
+        _move_start(result.stats, plan._timing)
+    result.stats.get("mseed", {}).pop("encoding", None)  # it may be one for integers
+    result.stats.setdefault("processing", []).append(f"tdtcli: {plan!r}")
+    return result
+
+
+def _check_traces(
+    traces: list[Any], timings: list[Timing], given_t0: float | None, notes: Notes
+) -> None:
+    """Give the warnings about these traces' spectra, ends and start times."""
+    findings = Findings()
+    for n in spread(np.arange(len(traces))):
+        findings.update(findings_in(np.asarray(traces[n].data)[None], timings[n]))
+    for n, (trace, timing) in enumerate(zip(traces, timings, strict=True)):
+        row = np.asarray(trace.data)[None]
+        findings.update(findings_at_ends(row, peaks_of(row), timing, np.array([n])))
+    advice.check_findings(findings, timings[0], guards.NAME, notes)
     for trace in traces:
         if "o" in (header := trace.stats.get("sac", {})):
-            start, hints = _start_time(trace.stats), Hints(given_t0=given.get("t0"))
+            start, hints = _start_time(trace.stats), Hints(given_t0=given_t0)
             check_origin(start, decimal(header["o"]), f"trace {trace.id}", hints, notes)
-    return results[0] if isinstance(data, obspy.Trace) else _stream_like(data, results)
 
 
 def _kind_of(stats: Any, has_solver: bool) -> _Kind:

@@ -8,8 +8,8 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tdtcli.api import guards, numpy_arrays
-from tdtcli.api.array_types import checked_axis, is_a, type_and_array
+from tdtcli.api import guards
+from tdtcli.api.array_types import checked_axis, is_a, numpy_arrays, type_and_array
 from tdtcli.api.keywords import Options, plain_options
 from tdtcli.api.linear import Linear
 from tdtcli.api.tracing import untraced
@@ -20,7 +20,7 @@ from tdtcli.errors import Notes, UsageError, naming_keywords
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.values import Whole
-from tdtcli.traces import Axis
+from tdtcli.traces import Axis, is_same_interval
 from tdtcli.transforms.sampling import make_timing
 
 
@@ -190,26 +190,28 @@ class Transform:
         from tdtcli.api import data_arrays
 
         hints = Hints(given_dt=self._timing.settings.dt, given_t0=self._timing.settings.t0)
-        found = data_arrays.resolved(data, axis, hints, Notes(), looks_at_samples=False)
-        _check_length(linear, data.shape, found.axis)
+        resolved = data_arrays.resolved(data, axis, hints, Notes(), looks_at_samples=False)
+        _check_length(linear, data.shape, resolved.axis)
         dt = self._timing.axis.dt if is_adjoint else self._timing.settings.dt
-        stated = found.time
+        stated = resolved.time
         # With out_t0, a start before time zero counts too.
         start = stated.t0 or 0.0
         is_moved = start > 0 or (start < 0 and self._timing.settings.out_t0 is not None)
         is_late = self._timing.settings.t0 is None and is_moved
-        if stated.dt and (is_late or (dt and abs(dt - stated.dt) > stated.rounding + 1e-6 * dt)):
+        if stated.dt and (
+            is_late or (dt and not is_same_interval(stated.dt, dt, stated.rounding + 1e-6 * dt))
+        ):
             raise UsageError(
                 f"The data has {stated}, which is not what {self!r} was made for. Give the plan "
                 "that dt and t0, or pass it data.values."
             )
-        apply = partial(self._along_untraced, is_adjoint, axis=found.axis, lazy=None)
+        apply = partial(self._along_untraced, is_adjoint, axis=resolved.axis, lazy=None)
         stretch, shift = self._timing.stretch, self._timing.shift
         if is_adjoint:
             stretch, shift = 1 / stretch, -shift
         is_lazy = data_arrays.stays_lazy(data, lazy, linear.samples_out / linear.samples_in)
         samples = linear.samples_out
-        return data_arrays.transformed(data, found, apply, samples, stretch, shift, is_lazy)
+        return data_arrays.transformed(data, resolved, apply, samples, stretch, shift, is_lazy)
 
 
 @untraced

@@ -102,11 +102,8 @@ def limits_of_disperse(timing: Timing) -> list[str]:
 
 
 def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
-    wavelet, fitted, step = (
-        timing.settings.wavelet,
-        timing.sampling.wavelet_filter,
-        timing.sampling.step,
-    )
+    """Warn of a wavelet that cannot be fully corrected for, or whose samples seem wrong."""
+    wavelet, fitted = timing.settings.wavelet, timing.sampling.wavelet_filter
     if fitted and fitted.reduction < GOOD_REDUCTION and fitted.misfit > _HARMLESS_MISFIT:
         named = "The wavelet" if str(wavelet) == Samples.name else f"The wavelet ({wavelet})"
         cause, cure = f"{named} has gaps in its spectrum", "that wavelet"
@@ -121,9 +118,12 @@ def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
             f"more. If the solver can read a wavelet, a rerun with {cure} through `tdt forward` "
             "would do much better.",
         )
-    if not isinstance(wavelet, Samples):
-        return
-    recorded = timing.recorded
+    if isinstance(wavelet, Samples):
+        _check_wavelet_samples(wavelet, timing, name, notes)
+
+
+def _check_wavelet_samples(wavelet: Samples, timing: Timing, name: str, notes: Notes) -> None:
+    recorded, step = timing.recorded, timing.sampling.step
     is_given = timing.settings.stated & {"every", "sim_dt"} or recorded.spacing != 1
     if wavelet.dt and timing.settings.dt and wavelet.dt < 0.75 * step and not is_given:
         notes.add(
@@ -146,20 +146,22 @@ def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
         )
 
 
-def check_findings(found: Findings, timing: Timing, name: str, notes: Notes) -> Verdict | None:
+def check_findings(findings: Findings, timing: Timing, name: str, notes: Notes) -> Verdict | None:
     """Warn of what was measured in the data. Return the verdict, if the grid is known."""
     if notes.has("time axis"):  # whatever else is found may only follow from the wrong axis
         return None
-    total = found.energies["total"]
+    total = findings.energies["total"]
     for kind, limit in _LIMITS.items():
         if kind == "band" and notes.has("step"):
             continue  # that is the cause, and this only its effect
-        if found.energies[kind] > limit * total > 0:
-            share = f"{percent(found.energies[kind] / total)} of the energy in {name}"
+        if findings.energies[kind] > limit * total > 0:
+            share = f"{percent(findings.energies[kind] / total)} of the energy in {name}"
             notes.add(kind, _warning(kind, share, timing))
     if timing.settings.taper is None:  # else the estimate would not be used
-        check_end(end_error(found.ends, found.peak), timing, name, notes)
-    verdict = verdict_on(*found.loudest) if found.loudest and timing.settings.space_order else None
+        check_end(end_error(findings.ends, findings.peak), timing, name, notes)
+    verdict = (
+        verdict_on(*findings.loudest) if findings.loudest and timing.settings.space_order else None
+    )
     if verdict and verdict.word == "harmful":
         notes.add("grid", str(verdict))
     return verdict
@@ -187,20 +189,25 @@ def frequency_text(radians_per_step: float, timing: Timing) -> str:
     return hertz(cycles / timing.sampling.step)
 
 
-def _warning(kind: str, share: str, timing: Timing) -> str:
-    sampling, scheme = timing.sampling, timing.settings.scheme_name
-    limit = frequency_text(band_limit(sampling), timing)
-    if kind == "band" and sampling.is_inverse:
+def _warning_of_band(share: str, timing: Timing) -> str:
+    scheme, limit = timing.settings.scheme_name, frequency_text(band_limit(timing.sampling), timing)
+    if timing.sampling.is_inverse:
         return (
             f"{share} lies above {limit}, at or outside the edge of the band that the {scheme} "
             "scheme can recover. Use a smaller step or a lower-frequency source; if the traces "
             "were decimated, pass --sim-dt or --every; if that energy is noise, pass --fmax."
         )
+    return (
+        f"{share} lies above {limit}, outside the band that the {scheme} scheme can carry at "
+        "this step, and is lost. Use a smaller step or a smoother wavelet, or pass --fmax."
+    )
+
+
+def _warning(kind: str, share: str, timing: Timing) -> str:
+    """The text for one of `_LIMITS`. `share` says how much of the energy is affected."""
+    sampling = timing.sampling
     if kind == "band":
-        return (
-            f"{share} lies above {limit}, outside the band that the {scheme} scheme can carry at "
-            "this step, and is lost. Use a smaller step or a smoother wavelet, or pass --fmax."
-        )
+        return _warning_of_band(share, timing)
     if kind == "aliased":
         nyquist = frequency_text(math.pi / timing.every, timing)
         return (
@@ -224,7 +231,10 @@ def _warning(kind: str, share: str, timing: Timing) -> str:
             f"{timing.settings.wavelet} has none, so the run cannot have had that wavelet at this "
             "step. Check --wavelet, and --sim-dt or --every."
         )
-    edge = frequency_text(sampling.passband, timing)
+    return _warning_of_passband(kind, share, frequency_text(sampling.passband, timing))
+
+
+def _warning_of_passband(kind: str, share: str, edge: str) -> str:
     if kind == "removed":
         return (
             f"{share} lies above {edge} and is removed, since the solver's step, the output's "

@@ -106,8 +106,8 @@ def band_limit(sampling: Sampling) -> float:
 
 
 def findings_in(recorded: Array, timing: Timing) -> Findings:
-    sampling, settings, every = timing.sampling, timing.settings, timing.every
-    found: dict[str, float] = {}
+    """Measure the parts of these traces' energy that a transform would get wrong."""
+    sampling, settings = timing.sampling, timing.settings
     if recorded.shape[1] < 16:
         return Findings()
     if settings.is_disperse:
@@ -120,25 +120,32 @@ def findings_in(recorded: Array, timing: Timing) -> Findings:
         spectrum = Spectrum.of(traces)
         if not 0 < spectrum.total < math.inf:
             return Findings()
-        found["total"] = spectrum.total
-        passband = sampling.passband
-        if sampling.is_inverse and passband < sampling.scheme.reach:
-            passband = float(sampling.scheme.theta(passband))
-        asked = 2 * math.pi * (settings.fmax or math.inf) * sampling.step
-        if passband > band_limit(sampling):
-            found["band"] = spectrum.above(band_limit(sampling) * every)
-        else:
-            cause = "resampled" if sampling.passband < asked * (1 - 1e-9) else "fmax"
-            found[cause] = spectrum.above(1.1 * passband * every)
-        if every > 1:
-            found["aliased"] = spectrum.above(EDGE * math.pi)
+        energies = {"total": spectrum.total, **_beyond_limits(spectrum, timing)}
         if not sampling.is_inverse and not sampling.scheme.is_complex:
-            found["onset"] = _before_first_sample(traces, timing)
-            if sampling.target.end > sampling.source.end + 2 * every and settings.taper is None:
-                found["cut short"] = float(np.sum(real_rows(recorded[:, -2:]) ** 2))
-        if sampling.wavelet_filter:
-            found["foreign"] = spectrum.above(1.2 * sampling.wavelet_filter.top * every)
-    return Findings(Counter(found), (spectrum, timing))
+            energies["onset"] = _before_first_sample(traces, timing)
+            is_lengthened = sampling.target.end > sampling.source.end + 2 * timing.every
+            if is_lengthened and settings.taper is None:
+                energies["cut short"] = float(np.sum(real_rows(recorded[:, -2:]) ** 2))
+    return Findings(Counter(energies), (spectrum, timing))
+
+
+def _beyond_limits(spectrum: Spectrum, timing: Timing) -> dict[str, float]:
+    """The energy above each frequency that limits the transform, by the name of that limit."""
+    sampling, every, energies = timing.sampling, timing.every, {}
+    passband = sampling.passband
+    if sampling.is_inverse and passband < sampling.scheme.reach:
+        passband = float(sampling.scheme.theta(passband))
+    if passband > band_limit(sampling):
+        energies["band"] = spectrum.above(band_limit(sampling) * every)
+    else:
+        asked = 2 * math.pi * (timing.settings.fmax or math.inf) * sampling.step
+        cause = "resampled" if sampling.passband < asked * (1 - 1e-9) else "fmax"
+        energies[cause] = spectrum.above(1.1 * passband * every)
+    if every > 1:
+        energies["aliased"] = spectrum.above(EDGE * math.pi)
+    if sampling.wavelet_filter:
+        energies["foreign"] = spectrum.above(1.2 * sampling.wavelet_filter.top * every)
+    return energies
 
 
 def _without_padding(traces: Array, ending: Ending) -> Array:
@@ -166,8 +173,8 @@ def _findings_in_observed(observed: Array, timing: Timing) -> Findings:
     smoothed = np.convolve(spectrum.energy, np.ones(15) / 15, "same")
     is_signal = (smoothed > _ABOVE_NOISE * np.median(smoothed)) & (spectrum.frequency <= highest)
     waves = spectrum._replace(energy=spectrum.energy * is_signal)
-    found: dict[str, float] = {"total": spectrum.total, "removed": removed}
-    return Findings(Counter(found), (waves, timing) if waves.total else None)
+    energies: dict[str, float] = {"total": spectrum.total, "removed": removed}
+    return Findings(Counter(energies), (waves, timing) if waves.total else None)
 
 
 def _before_first_sample(traces: Array, timing: Timing) -> float:

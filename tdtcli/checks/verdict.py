@@ -80,30 +80,41 @@ class Verdict(NamedTuple):
         return f"The correction {effect}: {change}."
 
 
-def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
-    settings, scheme = timing.settings, timing.sampling.scheme
-    kept = (spectrum.frequency > 0) & (spectrum.frequency <= spectrum.quantile(_BAND_SHARE))
-    stride = 1 + int(kept.sum()) // 256
-    theta = np.minimum(spectrum.frequency[kept][::stride] / timing.every, scheme.band)
-    energy, q = spectrum.energy[kept][::stride], scheme.q(theta).real
+class _PhaseErrors:
+    """RMS phase errors at the record's end, in cycles, for waves with one spectrum."""
 
-    def cycles(error_per_step: Array) -> Array:
+    def __init__(self, spectrum: Spectrum, timing: Timing) -> None:
+        scheme = timing.sampling.scheme
+        kept = (spectrum.frequency > 0) & (spectrum.frequency <= spectrum.quantile(_BAND_SHARE))
+        stride = 1 + int(kept.sum()) // 256
+        self._theta = np.minimum(spectrum.frequency[kept][::stride] / timing.every, scheme.band)
+        self._energy, self._q = spectrum.energy[kept][::stride], scheme.q(self._theta).real
+        self._steps = timing.last_step
+
+    def of_stepping(self) -> float:
+        return float(self._cycles(self._q - self._theta))
+
+    def on_grid(self, weights: Array, courant: Array) -> Array:
+        """The errors before and after the correction, by direction and Courant number."""
+        exact = np.array([self._q, self._theta])[:, None, None] / courant[:, None]
+        made = np.concatenate([_wavenumber(exact, weights, a) for a in _DIRECTIONS], axis=1)
+        return self._cycles(courant[:, None] * made - self._theta)
+
+    def _cycles(self, error_per_step: Array) -> Array:
         """Add up an error per step to the record's end, as an RMS over the spectrum (last axis)."""
-        mean_square = np.sum(energy * error_per_step**2, axis=-1) / (energy.sum() or 1)
-        return np.asarray(np.sqrt(mean_square) * timing.last_step / (2 * math.pi))
+        mean_square = np.sum(self._energy * error_per_step**2, axis=-1) / (self._energy.sum() or 1)
+        return np.asarray(np.sqrt(mean_square) * self._steps / (2 * math.pi))
 
-    stepping = float(cycles(q - theta))
+
+def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
+    """Whether the correction helps waves with this spectrum, on the grid of the settings."""
+    settings, errors = timing.settings, _PhaseErrors(spectrum, timing)
+    stepping = errors.of_stepping()
     if settings.space_order is None:
         return Verdict("negligible" if stepping < _NEGLIGIBLE else "unknown", stepping)
     weights = np.array(settings.space_weights or _taylor_weights(settings.space_order))
 
-    def errors(courant: Array) -> Array:
-        """The errors before and after the correction, by direction and Courant number."""
-        exact = np.array([q, theta])[:, None, None] / courant[:, None]
-        made = np.concatenate([_wavenumber(exact, weights, a) for a in _DIRECTIONS], axis=1)
-        return cycles(courant[:, None] * made - theta)
-
-    stable = 1 / (math.sqrt(2) * np.abs(weights).sum())
+    stable = 1 / (math.sqrt(2) * np.abs(weights).sum())  # the largest Courant number
     courant, is_best_case, break_even = stable, True, None
     if settings.cell and settings.speed:
         courant, is_best_case = settings.speed * timing.sampling.step / settings.cell, False
@@ -111,25 +122,30 @@ def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
         # Slower waves than these have under 3 cells a wavelength, and are lost anyway.
         slowest = min(max(3 * spectrum.centre / timing.every / (2 * math.pi), 1e-3), stable)
         courants = np.geomspace(slowest, stable, 100)
-        before, after = errors(courants)
+        before, after = errors.on_grid(weights, courants)
         harmed = courants[(after > before).any(axis=0)]
         if harmed.size and harmed.max() < stable:
             break_even = float(harmed.max()) * settings.cell / timing.sampling.step
-    each = errors(np.array([courant]))[..., 0]
+
+    each = errors.on_grid(weights, np.array([courant]))[..., 0]
     before, after = np.sqrt(np.mean(each**2, axis=1)).tolist()
-    is_mixed = bool(after <= before and each[1].max() > _WORTHWHILE * each[0].max())
-    if stepping < _NEGLIGIBLE:
-        word, is_mixed = "negligible", False
-    elif after > before or is_mixed:
-        word = "harmful"
-    elif is_best_case:
-        word = "unknown"
-    else:
-        word = "helpful" if before > _WORTHWHILE * after else "negligible"
+    harms_a_direction = each[1].max() > _WORTHWHILE * each[0].max()
+    is_mixed = bool(stepping >= _NEGLIGIBLE and after <= before and harms_a_direction)
+    word = _word_for(stepping, before, after, is_mixed, is_best_case)
     slow_waves = None
     if break_even and break_even > (settings.speed or 0):
         slow_waves = SlowWaves(break_even, "cell" not in settings.stated)
     return Verdict(word, stepping, before, after, is_best_case, is_mixed, break_even, slow_waves)
+
+
+def _word_for(stepping: float, before: float, after: float, is_mixed: bool, is_best: bool) -> str:
+    if stepping < _NEGLIGIBLE:
+        return "negligible"
+    if after > before or is_mixed:
+        return "harmful"
+    if is_best:
+        return "unknown"
+    return "helpful" if before > _WORTHWHILE * after else "negligible"
 
 
 def _taylor_weights(order: int) -> Array:

@@ -61,19 +61,19 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
                 f"{excerpt.reader.name} has no interval, so every step is taken to be kept."
             )
     settings = _settings(excerpts, given)
-    found = calibrate(excerpts, settings)
-    if found.caution:
-        console.warn(found.caution)
-    if found.scale != 1:
+    calibration = calibrate(excerpts, settings)
+    if calibration.caution:
+        console.warn(calibration.caution)
+    if calibration.scale != 1:
         console.warn(
             f"The solver's amplitude depends on its step: {finer} was multiplied by "
-            f"{found.scale:g} to match. The transforms leave that factor alone."
+            f"{calibration.scale:g} to match. The transforms leave that factor alone."
         )
     if as_json:
         report = {
-            "lag": found.candidate.lag,
-            "averaged": found.candidate.averaged,
-            "misfit": found.misfit,
+            "lag": calibration.candidate.lag,
+            "averaged": calibration.candidate.averaged,
+            "misfit": calibration.misfit,
         }
         console.print_json(report)
         return
@@ -82,16 +82,18 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
         for name in ("solver", *declared(Settings))
         if given.get(name) is not None
     ]
-    unaveraged = ["--no-averaged"] if settings[0].averaged and not found.candidate.averaged else []
+    unaveraged = (
+        ["--no-averaged"] if settings[0].averaged and not calibration.candidate.averaged else []
+    )
     console.print_table(
         [
-            ("options", " ".join([*repeated, str(found.candidate), *unaveraged])),
+            ("options", " ".join([*repeated, str(calibration.candidate), *unaveraged])),
             (
                 "misfit",
-                f"{found.misfit:.2g} (relative L2), the error of time stepping that is left",
+                f"{calibration.misfit:.2g} (relative L2), the error of time stepping that is left",
             ),
             ("", "Both runs share the grid, so its spatial error is not in this figure."),
-            ("uncorrected", f"{found.uncorrected:.2g}, after the best shift in time"),
+            ("uncorrected", f"{calibration.uncorrected:.2g}, after the best shift in time"),
         ]
     )
 

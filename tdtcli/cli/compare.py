@@ -62,7 +62,12 @@ def compare(
         plot.write_picture(picture, names, given, misfit.samples)
     if as_json:
         console.print_json(report)
-        return
+    else:
+        _print_misfits(before, misfit, report)
+
+
+def _print_misfits(before: list[Any], misfit: Any, report: dict[str, Any]) -> None:
+    """Print the measures, beside those of the baseline if `before` holds one."""
     rows = [("", f"{'before':<12}after")] if before else []
     for name, label in _MEASURES.items():
         rows.append((label, "   ".join(f"{getattr(m, name):.3e}" for m in (*before, misfit))))

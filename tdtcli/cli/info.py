@@ -95,10 +95,15 @@ def info(file: str, as_json: bool, **given: Any) -> None:
         console.print_table([("note", _EVERY_STEP)])
     if recipe.explanation:
         console.print_table([("solver", recipe.explanation)])
+    _print_diagnosis(diagnosis, provenance.latest(reader.history), notes)
+
+
+def _print_diagnosis(diagnosis: "Diagnosis | None", done: str | None, notes: Notes) -> None:
+    """Print the findings, the verdict and the warnings. `done` is the file's last transform."""
     verdict = diagnosis and str(diagnosis.verdict)
     if diagnosis:
         console.print_table(_band(diagnosis))
-    if done := provenance.latest(reader.history):
+    if done:
         console.print_table([("verdict", _DONE[done])])
     elif diagnosis:
         console.print_table(_findings(diagnosis))
@@ -107,20 +112,20 @@ def info(file: str, as_json: bool, **given: Any) -> None:
         console.warn(note)
 
 
-def _figures(found: "Diagnosis") -> dict[str, Any]:
-    dt, end = found.timing.settings.dt, found.end_error
-    step = dt and dt / found.timing.every
-    band = (found.lowest, found.highest.frequency)
+def _figures(diagnosis: "Diagnosis") -> dict[str, Any]:
+    dt, end = diagnosis.timing.settings.dt, diagnosis.end_error
+    step = dt and dt / diagnosis.timing.every
+    band = (diagnosis.lowest, diagnosis.highest.frequency)
     return {
         "band": step and [frequency / (2 * math.pi * step) for frequency in band],
-        "centre_frequency": step and found.centre.frequency / (2 * math.pi * step),
-        "timing_error": step and found.centre.phase * step,
-        "timing_error_cycles": found.centre.cycles,
-        "envelope_error": step and found.centre.envelope * step,
-        "phase_error_before": found.verdict.before,
-        "phase_error_after": found.verdict.after,
-        "break_even_speed": found.verdict.break_even,
-        "outside_band": found.outside_share,
+        "centre_frequency": step and diagnosis.centre.frequency / (2 * math.pi * step),
+        "timing_error": step and diagnosis.centre.phase * step,
+        "timing_error_cycles": diagnosis.centre.cycles,
+        "envelope_error": step and diagnosis.centre.envelope * step,
+        "phase_error_before": diagnosis.verdict.before,
+        "phase_error_after": diagnosis.verdict.after,
+        "break_even_speed": diagnosis.verdict.break_even,
+        "outside_band": diagnosis.outside_share,
         "unreliable_end": dt and (end.samples * dt if end else 0.0),
         "end_error": end.share if end else 0.0,
     }
@@ -144,7 +149,7 @@ def _description(
         "traces",
         f"{reader.traces}" + (", on several time axes; the first has:" if excerpt.varies else ""),
     )
-    yield "samples", ", ".join([f"{excerpt.axis.samples}", *reader.found.reasons])
+    yield "samples", ", ".join([f"{excerpt.axis.samples}", *reader.resolved.reasons])
     if reader.left_out:
         yield "left out", listed(reader.left_out)
     yield "interval", seconds(dt) if dt else "unknown"
@@ -166,20 +171,22 @@ def _header_rows(words: "Ranges") -> Iterator[tuple[str, str]]:
         yield "" if number else "header words", line
 
 
-def _band(found: "Diagnosis") -> Iterator[tuple[str, str]]:
+def _band(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
     from tdtcli.analysis.diagnose import BAND_SHARE
     from tdtcli.checks.advice import frequency_text
 
-    low, high = (frequency_text(f, found.timing) for f in (found.lowest, found.highest.frequency))
+    low, high = (
+        frequency_text(f, diagnosis.timing) for f in (diagnosis.lowest, diagnosis.highest.frequency)
+    )
     yield "band", f"{low} to {high} holds {100 * BAND_SHARE:g}% of the energy"
 
 
-def _findings(found: "Diagnosis") -> Iterator[tuple[str, str]]:
+def _findings(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
     from tdtcli.checks.advice import frequency_text
     from tdtcli.checks.end_error import end_samples
     from tdtcli.checks.measurements import band_limit
 
-    timing = found.timing
+    timing = diagnosis.timing
 
     def time(steps: float) -> str:
         return (
@@ -194,13 +201,15 @@ def _findings(found: "Diagnosis") -> Iterator[tuple[str, str]]:
 
     yield "assuming", timing.describe()
     yield "timing error", "by the record's end, uncorrected:"
-    yield "", drift(found.centre)
-    yield "", drift(found.highest)
-    role = "a wavelet for tdt forward" if found.is_wavelet else "traces for tdt inverse"
+    yield "", drift(diagnosis.centre)
+    yield "", drift(diagnosis.highest)
+    role = "a wavelet for tdt forward" if diagnosis.is_wavelet else "traces for tdt inverse"
     limit = frequency_text(band_limit(timing.sampling), timing)
-    share = percent(found.outside_share) if found.outside_share >= 1e-8 else "under 0.000001%"
+    share = (
+        percent(diagnosis.outside_share) if diagnosis.outside_share >= 1e-8 else "under 0.000001%"
+    )
     yield "outside band", f"{share} of the energy is above {limit}, the limit for {role}"
-    if not found.is_wavelet:
+    if not diagnosis.is_wavelet:
         count = counted(end_samples(timing), "sample")
         yield "end samples", f"the last {count} depend on what came later; record that many more"
-    yield "unreliable end", str(found.end_error or "none is found above 1% of a trace's peak")
+    yield "unreliable end", str(diagnosis.end_error or "none is found above 1% of a trace's peak")

@@ -20,6 +20,45 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(readable=False, allow_dash=True)  # only for completion: readers explain better
 
+HELP = {
+    "scheme": "How the solver steps through time. Staggered grids, the three-point second "
+    "derivative and explicit Newmark are all leapfrog.",
+    "stencil": "The positive half of the solver's first derivative in time, as in "
+    "1/2:9/8,3/2:-1/24, in place of --scheme.",
+    "quality": "The medium's quality factor Q, for a viscoelastic leapfrog solver with memory "
+    "variables.",
+    "sim_dt": "The solver's own time step. Give it whenever the solver did not keep every step.",
+    "every": "How many steps the solver took for each sample that it kept. Give either this or "
+    "--sim-dt.",
+    "dt": "The time between the input's samples.",
+    "t0": "How long after the start of the simulation the first sample was taken.",
+    "lag": "The solver's samples really lie this many steps after their stated times.",
+    "averaged": "The solver smooths its traces slightly, because it averages two half steps or "
+    "takes a difference over two steps.",
+    "wavelet": "The solver's plain wavelet, as a file or as in ricker:15Hz:0.1s. It then needs no "
+    "`tdt forward`. With 'none', the solver has its wavelet from `tdt forward`.",
+    "taper": "Fade the record out over this last stretch of time. With 0, it is padded with zeros "
+    "instead.",
+    "fmax": "Keep everything up to this frequency, and nothing above 1.25 times it.",
+    "out_dt": "Resample the result to this interval.",
+    "out_samples": "The number of samples to write.",
+    "out_t0": "The time of the first sample to write. The simulation starts at time 0, or at this "
+    "time if it is negative.",
+    "method": "How to evaluate the transform. The direct method adds up every term in double "
+    "precision, which is slow but serves as a check.",
+    "cell": "The size of the grid's cells, in any unit of length.",
+    "space_order": "The order of the solver's differences in space.",
+    "speed": "The slowest wave speed that matters: in m/s if --cell is in metres.",
+    "format": "The input's format.",
+    "endian": "The byte order of SU or raw input, or of SU, SAC or raw output from another format.",
+    "samples": "The number of samples in each trace, for raw input, for text with one trace after "
+    "another, or where SU or SEG-Y headers are wrong.",
+    "datasets": "The HDF5 datasets that hold the traces. You can give this more than once.",
+    "time_axis": "The axis along which time runs, in NumPy's order; for text, 0 is down the lines.",
+    "columns": "The columns of a text file that hold traces, by name or from 1, as in 2,4-9 or "
+    "vx,vz.",
+}
+
 
 class _Quantity(click.ParamType):  # type: ignore[type-arg,unused-ignore]
     def __init__(self, name: str, known: dict[str, int], example: str) -> None:
@@ -77,7 +116,7 @@ def declared_for(command: str) -> Callable[[Command], Command]:
             click.option(
                 _flags(option.flag_name or name, option.kind),
                 name,
-                help=option.help
+                help=HELP[name]
                 + (f"  [default: {option.default_text}]" if option.default_text else ""),
                 # Still accepted, so that the refusal can say why.
                 hidden=command in TRANSFORMS and command not in option.directions,

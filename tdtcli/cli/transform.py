@@ -14,6 +14,7 @@ from tdtcli.errors import Notes, TdtError
 from tdtcli.units import counted, listed
 
 if TYPE_CHECKING:
+    from tdtcli.checks.verdict import SlowWaves
     from tdtcli.workflow.job import Job, Outcome
 
 _RECIPES_SHOWN = 12  # a survey can have a wavelet for every shot
@@ -188,46 +189,69 @@ def _say_if_not_compiled(samples: int) -> None:
         )
 
 
-def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: bool) -> int:
-    failed = skipped = samples = 0
-    assumed: set[str] = set()
-    recipes: set[str] = set()
-    repeated: list[str] = []
-    warned, errors, slow_waves = console.Repeats(), set[str](), []
-    with closing(outcomes), console.progress("files", quiet) as advance:
-        for done, outcome in enumerate(outcomes, 1):
-            for warning in outcome.warnings:
-                warned.warn(warning)
-            if outcome.error:
-                cause = outcome.error.removeprefix(f"{outcome.input}: ").replace(outcome.input, "")
-                if cause in errors:
-                    repeated.append(outcome.input)
-                else:
-                    console.say(f"error: {outcome.error}")
-                    errors.add(cause)
-            slow_waves += [outcome.slow_waves] if outcome.slow_waves else []
-            failed += outcome.error is not None
-            skipped += outcome.skipped
-            samples += outcome.samples_on_numpy
-            assumed |= {outcome.assumed} - {""}
-            recipes |= {outcome.recipe} - {""}
-            advance(done, len(jobs))
-    warned.count_the_rest()
-    if repeated:
-        console.say(
-            f"error: the same for {counted(len(repeated), 'more file')}: {listed(repeated)}."
-        )
-    if failed or not quiet:
-        counts = f"{len(jobs) - failed - skipped:,} written, {skipped:,} skipped, {failed:,} failed"
+class _Tally:
+    """The outcomes of many files. Each warning and error is printed when it first occurs."""
+
+    def __init__(self) -> None:
+        self.failed = self._skipped = self._samples_on_numpy = 0
+        self._assumed: set[str] = set()
+        self._recipes: set[str] = set()
+        self._causes: set[str] = set()  # of the errors so far
+        self._failed_alike: list[str] = []  # inputs whose error was printed for another
+        self._slow_waves: list[SlowWaves] = []
+        self._warnings = console.Repeats()
+
+    def add(self, outcome: "Outcome") -> None:
+        for warning in outcome.warnings:
+            self._warnings.warn(warning)
+        if outcome.error:
+            self._add_error(outcome.error, outcome.input)
+        if outcome.slow_waves:
+            self._slow_waves.append(outcome.slow_waves)
+        self._skipped += outcome.skipped
+        self._samples_on_numpy += outcome.samples_on_numpy
+        self._assumed |= {outcome.assumed} - {""}
+        self._recipes |= {outcome.recipe} - {""}
+
+    def _add_error(self, error: str, name: str) -> None:
+        self.failed += 1
+        cause = error.removeprefix(f"{name}: ").replace(name, "")
+        if cause in self._causes:
+            self._failed_alike.append(name)
+        else:
+            console.say(f"error: {error}")
+            self._causes.add(cause)
+
+    def say_what_was_left_out(self) -> None:
+        """Count the warnings and errors that were not printed."""
+        self._warnings.count_the_rest()
+        if names := self._failed_alike:
+            console.say(f"error: the same for {counted(len(names), 'more file')}: {listed(names)}.")
+
+    def say_summary(self, jobs: "list[Job]") -> None:
+        written, assumed = len(jobs) - self.failed - self._skipped, self._assumed
+        counts = f"{written:,} written, {self._skipped:,} skipped, {self.failed:,} failed"
         others = f" (and {counted(len(assumed) - 1, 'other timing')})" if len(assumed) > 1 else ""
         timing = f": {min(assumed)}{others}" if assumed else ""
         folders = {str(job.output.parent) for job in jobs if job.output}
         place = f"{folders.pop()}/" if len(folders) == 1 else "beside each input"
         subject = f"{jobs[0].settings.direction} of {counted(len(jobs), 'file')}"
         console.say(f"{subject} ({counts}){timing} -> {place}")
-        for recipe in sorted(recipes)[:_RECIPES_SHOWN]:
+        for recipe in sorted(self._recipes)[:_RECIPES_SHOWN]:
             console.say(recipe)
-        if slow_waves:
-            console.say(str(max(slow_waves)))
-        _say_if_not_compiled(samples)
-    return 1 if failed else 0
+        if self._slow_waves:
+            console.say(str(max(self._slow_waves)))
+        _say_if_not_compiled(self._samples_on_numpy)
+
+
+def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: bool) -> int:
+    """Report on many files as they are finished, and return the exit status."""
+    tally = _Tally()
+    with closing(outcomes), console.progress("files", quiet) as advance:
+        for done, outcome in enumerate(outcomes, 1):
+            tally.add(outcome)
+            advance(done, len(jobs))
+    tally.say_what_was_left_out()
+    if tally.failed or not quiet:
+        tally.say_summary(jobs)
+    return 1 if tally.failed else 0

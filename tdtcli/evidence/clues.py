@@ -11,8 +11,9 @@ import numpy as np
 from tdtcli.evidence import names
 from tdtcli.evidence.looks import Read
 from tdtcli.evidence.names import Meaning, Unit
-from tdtcli.evidence.ramps import IS_A_DATE, decimal, fit_times
+from tdtcli.evidence.ramps import IS_A_DATE, fit_times
 from tdtcli.traces import Array, Axis
+from tdtcli.units import decimal
 
 
 class Rank(IntEnum):
@@ -39,10 +40,10 @@ class NamedNumber(NamedTuple):
     def named(
         cls, name: str, content: Any, unit: Unit | None, place: Any = None
     ) -> "NamedNumber | None":
-        found = names.meaning_of(name)
-        if found is None or (value := scalar(content)) is None:
+        recognised = names.meaning_of(name)
+        if recognised is None or (value := scalar(content)) is None:
             return None
-        meaning, is_loose, suffix = found
+        meaning, is_loose, suffix = recognised
         if meaning == "rate":
             stated = suffix or (unit.text.lower() if unit and not unit.seconds else "hz")
             return cls(name, meaning, value, names.RATES.get(stated), is_loose, place)

@@ -196,7 +196,9 @@ def even_line(shape: tuple[int, ...], read: Read) -> Line | None:
         return steps if is_even else steps[:0]
 
     axes = [axis for axis, size in enumerate(shape) if size > 1]
-    for axis, across in (axes[::-1], axes) if len(axes) == 2 else ():
+    if len(axes) != 2:
+        return None
+    for axis, across in (axes[::-1], axes):
         for place, inner in ((0, 1), (shape[across] - 1, shape[across] - 2)):
             line = Line(axis, across, place)
             is_rising = shape[axis] >= SHORTEST and steps(line).sum() > 0

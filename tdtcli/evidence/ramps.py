@@ -1,12 +1,12 @@
 """Recognising a column of times, which is only as even as its digits allow."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from tdtcli.evidence.names import Unit
 from tdtcli.traces import Array, Axis
+from tdtcli.units import decimal
 
 IS_A_DATE = 1e8  # seconds; no simulation starts three years late, so such a time is a date
 
@@ -40,8 +40,3 @@ def in_seconds(axis: Axis, unit: Unit | None) -> Axis:
     dt, t0 = (float(f"{(value or 0) * scale:.15g}") for value in (axis.dt, axis.t0))
     is_date = (unit and unit.is_calendar) or t0 > IS_A_DATE
     return replace(axis, dt=dt or None, t0=0.0 if is_date else t0, rounding=axis.rounding * scale)
-
-
-def decimal(value: Any) -> float:
-    """The number that was meant: float32's 0.002 is 0.002, not 0.0020000000949."""
-    return float(str(value))

@@ -16,7 +16,7 @@ from tdtcli.evidence.clues import Clues, NamedNumber, Rank, Vector
 from tdtcli.evidence.looks import SHORTEST, Looks, Start, even_line
 from tdtcli.evidence.ramps import IS_A_DATE, fit_times, in_seconds
 from tdtcli.options.hints import Hints
-from tdtcli.traces import Axis
+from tdtcli.traces import Axis, is_same_interval
 from tdtcli.units import listed, seconds
 
 
@@ -82,13 +82,13 @@ class _Resolver:
 
     def resolve(self) -> Resolved:
         axis, reason = self._stated_axis()
-        found = Resolved(self._guessed_axis() if axis is None else axis, Axis(0))
-        found.is_guessed = axis is None and found.axis != self.usual
+        resolved = Resolved(self._guessed_axis() if axis is None else axis, Axis(0))
+        resolved.is_guessed = axis is None and resolved.axis != self.usual
         if len(self.shape) > 1:
-            found.reasons.append(f"time along axis {found.axis} of {self.shape}{reason}")
-        self._find_times(found)
-        self._keep_line(found)
-        return found
+            resolved.reasons.append(f"time along axis {resolved.axis} of {self.shape}{reason}")
+        self._find_times(resolved)
+        self._keep_line(resolved)
+        return resolved
 
     def _stated_axis(self) -> tuple[int | None, str]:
         if (given := self.hints.time_axis) is not None:
@@ -120,10 +120,11 @@ class _Resolver:
         claims = [(v.axes, v.label) for v in self.clues.vectors if v.rank == rank]
         if rank is Rank.DIMENSION or (rank is Rank.COORDINATE and not claims):
             claims += [((n,), label) for n, label in self.clues.dimensions if is_named(label)]
-        for number in self.clues.numbers if rank is Rank.LOOSE_NAME else ():
-            if number.meaning == "count" and number.value > 1:
-                axes = tuple(n for n, size in enumerate(self.shape) if size == number.value)
-                claims.append((axes, number.label))
+        if rank is Rank.LOOSE_NAME:
+            counts = [n for n in self.clues.numbers if n.meaning == "count" and n.value > 1]
+            for count in counts:
+                axes = tuple(n for n, size in enumerate(self.shape) if size == count.value)
+                claims.append((axes, count.label))
         single = sorted((axes[0], label) for axes, label in claims if len(axes) == 1)
         return {n: " and ".join(label for m, label in single if m == n) for n, _ in single}
 
@@ -149,35 +150,44 @@ class _Resolver:
         if math.prod(shape) == max(shape) and self.clues.may_turn:  # a lone column
             self._name_the_turn(axis := shape.index(max(shape)), not self.clues.is_file)
             return axis
-        # An unnamed line of times, unless it is so short that it more likely holds positions.
-        lines = [(v.axes[0], v.ramp) for v in self.clues.vectors if v.is_a_first_column]
-        lines += [(self.line.axis, self.line_times)] if self.line and self.line_times else []
-        for axis, times in lines:
-            is_long = not (shape[axis] < 100 and max(shape) > 4 * shape[axis])
-            start = (
-                Start.ANYHOW
-                if is_long and (_starts_late(times) or shape[axis] == max(shape))
-                else self.start
-            )
-            is_possible = self.looks.replacement(axis, start) is None and self.clues.is_file
-            if is_possible and (is_long or axis != usual):
-                self._name_the_turn(axis, axis != usual)
-                return axis
+        if (along_times := self._axis_of_unnamed_times()) is not None:
+            self._name_the_turn(along_times, along_times != usual)
+            return along_times
         other = self.looks.replacement(usual, self.start)
         if other is not None and self.clues.may_turn and not self.hints.is_observed:
             self._name_the_turn(other, True)
             return other
-        if (rival := self.looks.rival(usual, self.start) if other is None else other) is not None:
-            doubt = (
-                f"{self.name} has shape {shape}, and time is taken to run along axis {usual}, "
-                f"{shape[usual]:,} samples a trace, but could run along axis {rival}. Pass "
-                f"--time-axis {rival} if it does, or --time-axis {usual} to confirm."
-                f"{self.clues.advice_on_turning}"
-            )
-            if self.clues.is_file and usual and shape[usual] <= 4 and max(shape) >= 100:
-                raise UsageError(doubt)
-            self.notes.add("time axis", doubt)
+        rival = self.looks.rival(usual, self.start) if other is None else other
+        if rival is not None:
+            self._name_the_doubt(rival)
         return usual
+
+    def _axis_of_unnamed_times(self) -> int | None:
+        """The axis of a line that rises evenly, unless it is so short that it holds positions."""
+        shape = self.shape
+        lines = [(v.axes[0], v.ramp) for v in self.clues.vectors if v.is_a_first_column]
+        lines += [(self.line.axis, self.line_times)] if self.line and self.line_times else []
+        for axis, times in lines:
+            is_long = not (shape[axis] < 100 and max(shape) > 4 * shape[axis])
+            may_start_loud = is_long and (_starts_late(times) or shape[axis] == max(shape))
+            start = Start.ANYHOW if may_start_loud else self.start
+            is_possible = self.looks.replacement(axis, start) is None and self.clues.is_file
+            if is_possible and (is_long or axis != self.usual):
+                return axis
+        return None
+
+    def _name_the_doubt(self, rival: int) -> None:
+        """Warn that time could run along another axis, or refuse if the usual one is absurd."""
+        shape, usual = self.shape, self.usual
+        doubt = (
+            f"{self.name} has shape {shape}, and time is taken to run along axis {usual}, "
+            f"{shape[usual]:,} samples a trace, but could run along axis {rival}. Pass "
+            f"--time-axis {rival} if it does, or --time-axis {usual} to confirm."
+            f"{self.clues.advice_on_turning}"
+        )
+        if self.clues.is_file and usual and shape[usual] <= 4 and max(shape) >= 100:
+            raise UsageError(doubt)
+        self.notes.add("time axis", doubt)
 
     def _name_the_turn(self, axis: int, is_worth_a_warning: bool) -> None:
         if is_worth_a_warning:
@@ -188,7 +198,7 @@ class _Resolver:
                 f"Pass --time-axis {axis} to confirm it, or another.",
             )
 
-    def _keep_line(self, found: Resolved) -> None:
+    def _keep_line(self, resolved: Resolved) -> None:
         if not (self.line and self.line_times):
             return
         line = f"{self.line} of {self.name} rises evenly"
@@ -199,54 +209,63 @@ class _Resolver:
                 "samples alone.",
             )
             return
-        if self.line.axis != found.axis:
+        if self.line.axis != resolved.axis:
             raise TdtError(
                 f"{line}, like positions, but would be a sample of every trace. Save the samples "
                 f"alone; or, if those are times, pass --time-axis {self.line.axis}."
             )
         self.notes.add("ramp", f"{line}, so it is kept as the times, in seconds, and is no trace.")
-        found.time_line = self.line.place
-        found.time = found.time if found.time.dt else in_seconds(self.line_times, None)
+        resolved.time_line = self.line.place
+        resolved.time = resolved.time if resolved.time.dt else in_seconds(self.line_times, None)
 
-    def _find_times(self, found: Resolved) -> None:
-        samples = self.shape[found.axis]
-        along = [v for v in self.clues.vectors if found.axis in v.axes]
-        along += self.clues.coordinates(found.axis)
-        along = [vector.with_unit_from(self.hints.given_dt) for vector in along]
+    def _find_times(self, resolved: Resolved) -> None:
+        """Fill in the interval and the start, and what would have to change with them."""
+        along = self._vectors_along(resolved.axis)
+        resolved.vectors = {
+            vector.label: vector.seconds
+            for vector in along
+            if vector.ramp and (vector.rank or vector.axes == (resolved.axis,))
+        }
+        numbers = self._numbers_beside(along)
+        resolved.time = self._interval(
+            resolved, [v for v in along if v.ramp and v.seconds], numbers
+        )
+        if resolved.time.t0 is None:
+            resolved.time = replace(resolved.time, t0=self._start(resolved, numbers))
+        resolved.numbers = [number for number in numbers if _describes(number, resolved.time)]
+        self._name_passed_over_starts(resolved, along, numbers)
+        if not (resolved.time.dt or self.hints.given_dt):
+            self._name_unknown_unit(along, numbers)
+
+    def _vectors_along(self, axis: int) -> list[Vector]:
+        """The vectors that may run along this axis. Times that are uneven are an error."""
+        along = [vector for vector in self.clues.vectors if axis in vector.axes]
+        along += self.clues.coordinates(axis)
         for vector in along:
-            if vector.ramp is None and vector.rank and vector.axes == (found.axis,):
+            if vector.ramp is None and vector.rank and vector.axes == (axis,):
                 raise TdtError(
                     f"The times in {vector.label} of {self.name} do not rise evenly. Interpolate "
                     "the traces onto even times, or save the times with more digits."
                 )
-            if vector.ramp and (vector.rank or vector.axes == (found.axis,)):
-                found.vectors[vector.label] = vector.seconds
-        # Some writers give an interval under the name of a rate.
+        return [vector.with_unit_from(self.hints.given_dt) for vector in along]
+
+    def _numbers_beside(self, along: list[Vector]) -> list[NamedNumber]:
+        """The named numbers, with the meanings that these vectors and the other names leave."""
         steps = {v.ramp.dt for v in along if v.ramp and v.ramp.dt != 1}
-        numbers = [
-            n._replace(meaning="interval", unit=None)
-            if n.meaning == "rate" and n.value in steps
-            else n
-            for n in self.clues.numbers
-            if not (n.label.lower() == "delta" and "anisotropy" in self.meanings)
-        ]
-        times = [v for v in along if v.ramp and v.seconds]
-        found.time = self._interval(found, times, numbers)
-        if found.time.t0 is None:
-            found.time = replace(found.time, t0=self._start(found, numbers))
-        self._name_passed_over_starts(found, along, numbers)
-        dt = found.time.dt
-        found.numbers = [
-            n
-            for n in numbers
-            if (n.meaning == "count" and n.value == samples)
-            or (n.meaning in ("interval", "rate") and (not n.interval or _agree(n.interval, dt)))
-        ]
+        numbers = []
+        for number in self.clues.numbers:
+            if number.meaning == "rate" and number.value in steps:  # an interval, misnamed
+                numbers.append(number._replace(meaning="interval", unit=None))
+            elif not (number.label.lower() == "delta" and "anisotropy" in self.meanings):
+                numbers.append(number)
+        return numbers
+
+    def _name_unknown_unit(self, along: list[Vector], numbers: list[NamedNumber]) -> None:
         unknown = [
             (v.unit.text, v.label) for v in along if v.unit and v.holds_times and not v.seconds
         ]
         unknown += [("see its name or its units", n.label) for n in numbers if n.unit is None]
-        if unknown and not (dt or self.hints.given_dt):
+        if unknown:
             self.notes.add(
                 "unit",
                 f"The unit of {unknown[0][1]} in {self.name} ({unknown[0][0]}) is not a unit of "
@@ -255,22 +274,22 @@ class _Resolver:
             )
 
     def _name_passed_over_starts(
-        self, found: Resolved, along: list[Vector], numbers: list[NamedNumber]
+        self, resolved: Resolved, along: list[Vector], numbers: list[NamedNumber]
     ) -> None:
         """Warn of whatever could give a later start, where nothing that tdt knows gives one."""
-        if found.time.t0 is not None or self.hints.given_t0 is not None:
+        if resolved.time.t0 is not None or self.hints.given_t0 is not None:
             return
         starts = [
             f"{v.label} rises evenly from {v.ramp.t0:g}"
             for v in along
             if v.ramp and _starts_late(v.ramp) and not v.ramp.is_numbering
-            if v.axes == (found.axis,)
+            if v.axes == (resolved.axis,)
         ]
         values = [(n.label, n.value) for n in numbers if n.meaning == "start" and n.value > 0]
-        dt = found.time.dt or self.hints.given_dt or math.inf
+        dt = resolved.time.dt or self.hints.given_dt or math.inf
         for label, value in [*values, *self.clues.other_times]:
             # The interval and the record's length are other times.
-            if not (_agree(value, dt) or abs(value / dt - found.time.samples) <= 2):
+            if not (_agree(value, dt) or abs(value / dt - resolved.time.samples) <= 2):
                 starts.append(f"{label} is {value:g}")
         if starts:
             self.notes.add(
@@ -279,20 +298,22 @@ class _Resolver:
                 "If the record starts later, pass that time as --t0; if not, --t0 0.",
             )
 
-    def _interval(self, found: Resolved, times: list[Vector], numbers: list[NamedNumber]) -> Axis:
+    def _interval(
+        self, resolved: Resolved, times: list[Vector], numbers: list[NamedNumber]
+    ) -> Axis:
         """Choose the interval. A vector of times outranks a number, and a near number a far one.
 
         Between equal clues the longer interval is taken, since the shorter may be the solver's
         step.
         """
-        samples = self.shape[found.axis]
+        samples = self.shape[resolved.axis]
         offers = [_Offer.of_times(vector) for vector in times]
         offers += [_Offer.of_number(n, samples) for n in numbers if n.interval]
         if not offers:
             return Axis(samples)
         best, *others = sorted(offers, key=lambda o: (o.order, -(o.time.dt or 0), o.label))
         if not (self.hints.given_dt or best.is_declared):
-            found.reasons.append(f"the interval from {best.label}")
+            resolved.reasons.append(f"the interval from {best.label}")
         for rival in others:
             if not (_agree(rival.time.dt, best.time.dt) or rival.is_loose or self.hints.given_dt):
                 self.notes.add(
@@ -325,19 +346,23 @@ class _Resolver:
                 f"simulation, pass --t0 {offset:.9g}.",
             )
 
-    def _start(self, found: Resolved, numbers: list[NamedNumber]) -> float | None:
+    def _start(self, resolved: Resolved, numbers: list[NamedNumber]) -> float | None:
         starts = [n for n in numbers if n.meaning == "start" and n.unit]
         if not starts:
             return None
         number = min(starts, key=lambda n: (n.distance, n.is_loose, n.start))
-        start, found.start = number.start, number
+        start, resolved.start = number.start, number
         doubts = [
             f"{n.label} says {seconds(n.start)}"
             for n in starts
             if max(n.start, 0) != max(start, 0) and n.is_loose <= number.is_loose
         ]
-        delay = start / (found.time.dt or self.hints.given_dt or math.inf)  # in samples
-        if number.is_loose and number.distance and 0 < delay <= self.looks.first_peak(found.axis):
+        delay = start / (resolved.time.dt or self.hints.given_dt or math.inf)  # in samples
+        if (
+            number.is_loose
+            and number.distance
+            and 0 < delay <= self.looks.first_peak(resolved.axis)
+        ):
             doubts.append(f"{number.label}, {seconds(start)}, may be only the wavelet's delay")
             start = 0.0 if self._is_delay(number) else start
         if doubts and self.hints.given_t0 is None:
@@ -347,7 +372,7 @@ class _Resolver:
                 f"{listed(doubts)}. Pass --t0 to settle it.",
             )
         if start > 0 and self.hints.given_t0 is None:
-            found.reasons.append(f"the start from {number.label}")
+            resolved.reasons.append(f"the start from {number.label}")
         return start
 
     def _is_delay(self, number: NamedNumber) -> bool:
@@ -355,9 +380,17 @@ class _Resolver:
         return number.is_loose and "frequency" in self.meanings
 
 
+def _describes(number: NamedNumber, time: Axis) -> bool:
+    """Whether a number gives this axis's length, interval or rate."""
+    if number.meaning == "count":
+        return number.value == time.samples
+    is_of_interval = number.meaning in ("interval", "rate")
+    return is_of_interval and (not number.interval or _agree(number.interval, time.dt))
+
+
 def _starts_late(times: Axis | None) -> bool:
     return bool(times and (times.t0 or 0) > 0)
 
 
 def _agree(interval: float | None, other: float | None) -> bool:
-    return bool(interval and other and abs(interval / other - 1) <= 1e-3)
+    return is_same_interval(interval, other, share=1e-3)

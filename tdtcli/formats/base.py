@@ -20,7 +20,6 @@ Record = dict[str, Any]  # of one transform; see provenance.py
 History = tuple[Record, ...]  # oldest first
 
 CHUNK_BYTES = 4 << 20
-SW4_COMPONENTS = r"[XYZ]|EW|NS|UP|V(x|y|z|ew|ns|up)|Div|Curl[xyz]|U[xyz]{2}|DU[XYZ]D[XYZ]"
 
 
 class Match(IntEnum):
@@ -101,16 +100,16 @@ class Reader(ABC):
     format: str
     byte_order: str | None = None  # "big" or "little"
     traces: int | None = None  # unknown until a pipe has ended
-    other_files: tuple[Path, ...] = ()  # that hold samples of this input
+    other_files: tuple[Path, ...] = ()  # further files that hold samples of this input
     history: History = ()
-    has_sidecar = False  # which then holds the whole history
+    has_sidecar = False  # if so, the sidecar holds the whole history
     chosen: tuple[str, ...] = ()  # the arrays that the user picked out of several
     left_out: tuple[str, ...] = ()  # what else runs along time, and is not transformed
     unsuitable_traces = 0  # of those, the traces that a known layout holds and tdt leaves alone
     solver: str | None = None  # where the file shows what wrote it
     source_delay = 0.0  # seconds by which a solver would delay this wavelet
     shape: tuple[int, ...] | None = None  # where all the traces are one array
-    found = Resolved(0, Axis(0))  # of the first array, in a format that has no fixed time axis
+    resolved = Resolved(0, Axis(0))  # of the first array, in a format that has no fixed time axis
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         self.source, self.hints, self.notes = source, hints, notes
@@ -134,12 +133,12 @@ class Reader(ABC):
     @property
     def time_axis(self) -> int:
         """The number of the time axis, in a file that holds one array."""
-        return self.found.axis if len(self.shape or ()) > 1 else 0
+        return self.resolved.axis if len(self.shape or ()) > 1 else 0
 
     @property
     def states_lags(self) -> bool:
         """Whether the file says when each array's samples were really taken."""
-        return self.found.time.lag is not None
+        return self.resolved.time.lag is not None
 
     def check_samples(self, samples: int) -> None:
         if samples < 1:

@@ -101,5 +101,5 @@ def _detect(source: Source, hints: Hints) -> str:
 
 def foreign_format(start: bytes) -> str | None:
     """If these first bytes are of a format that tdt cannot read, its name and how to convert it."""
-    found = (f"is {name}. {remedy}." for magic, name, remedy in _KNOWN if re.match(magic, start))
-    return next(found, None)
+    remedies = (f"is {name}. {remedy}." for magic, name, remedy in _KNOWN if re.match(magic, start))
+    return next(remedies, None)

@@ -36,8 +36,8 @@ class MseedReader(Reader):
         # A sequence number, a quality code, the channel's name, and the year's high byte.
         fixed_header = rb"[\d \0]{6}[DRQM][ \0][ -~\0]{12}(?:[\x06-\x09]|.[\x06-\x09])"
         start = _without_noise(source.peek(0, 2**16))
-        found = re.match(fixed_header + b"|" + _FULL_SEED, start, re.DOTALL)
-        return Match.SURE if found else Match.NO
+        header = re.match(fixed_header + b"|" + _FULL_SEED, start, re.DOTALL)
+        return Match.SURE if header else Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
@@ -110,17 +110,7 @@ class MseedWriter(Writer):
                 f"miniSEED needs the interval, which {self.reader.name} lacks. Pass --dt."
             )
         for number, samples in enumerate(real_samples(result, "miniSEED"), result.gather.first):
-            if isinstance(self.reader, MseedReader):
-                header = dict(self.reader.stream[number].stats.copy())
-                for stale in ("npts", "endtime", "delta"):
-                    del header[stale]
-                del header["mseed"]["encoding"]
-                header["starttime"] += result.shift
-            elif number < _MAX_NEW_TRACES:
-                start = obspy.UTCDateTime(result.axis.t0 or 0.0)
-                header = {"station": f"{number + 1:05d}", "starttime": start}
-            else:
-                raise UsageError(f"miniSEED can name {_MAX_NEW_TRACES:,} traces. Write SU instead.")
+            header = self._header(number, result)
             trace = obspy.Trace(np.ascontiguousarray(samples), header)
             if result.new_interval or "sampling_rate" not in header:
                 trace.stats.delta = result.axis.dt
@@ -128,6 +118,22 @@ class MseedWriter(Writer):
             trace.write(records, format="MSEED")
             self._check_interval(records, trace.stats.delta)
             self.file.write(records.getvalue())
+
+    def _header(self, number: int, result: Result) -> dict[str, Any]:
+        """The input's own header for this trace, or a new one."""
+        import obspy
+
+        if isinstance(self.reader, MseedReader):
+            header = dict(self.reader.stream[number].stats.copy())
+            for stale in ("npts", "endtime", "delta"):
+                del header[stale]
+            del header["mseed"]["encoding"]
+            header["starttime"] += result.shift
+            return header
+        if number >= _MAX_NEW_TRACES:
+            raise UsageError(f"miniSEED can name {_MAX_NEW_TRACES:,} traces. Write SU instead.")
+        start = obspy.UTCDateTime(result.axis.t0 or 0.0)
+        return {"station": f"{number + 1:05d}", "starttime": start}
 
     def _check_interval(self, records: io.BytesIO, dt: float) -> None:
         from obspy.io.mseed.util import get_record_information

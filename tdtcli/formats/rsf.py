@@ -65,13 +65,25 @@ def _find_binary(words: list[tuple[str, str]], header: Path | None, notes: Notes
         if path and checksum and _checksum(path) == checksum:
             return path
 
+    return _likelier_binary(named, beside, header, name, checksum is not None, notes)
+
+
+def _likelier_binary(
+    named: Path | None,
+    beside: Path | None,
+    header: Path | None,
+    name: str,
+    has_checksum: bool,
+    notes: Notes,
+) -> Path | None:
+    """Choose a binary where no checksum confirms one, and warn of any doubt."""
     subject = f"{header or 'The header'} names the binary {name}"
     if named and beside and _checksum(named) != _checksum(beside):
         is_a_copy = header is not None and (named.parent / header.name).is_file()
         taken = beside if is_a_copy else named
         problem = f"{subject}, and has another of that name beside it. {taken} is read"
     elif named:
-        taken, problem = named, f"{subject}, which has changed since" if checksum else ""
+        taken, problem = named, f"{subject}, which has changed since" if has_checksum else ""
     elif beside:
         taken, problem = beside, f"{subject}, which is missing, so {beside} is read instead"
     else:
@@ -118,7 +130,7 @@ class RsfReader(ArrayReader):
         is_clear = sum(names.is_time(label) for _, label in named) == 1
         clues = {"dimensions": named if is_clear else (), "coordinates": self._coordinates}
         self._begin(path, array, **clues)
-        self.found.reasons = [f"time along n{axes[self.found.axis]}"]
+        self.resolved.reasons = [f"time along n{axes[self.resolved.axis]}"]
 
     def unit(self, n: int) -> names.Unit | None:
         return names.unit_of(text) if (text := self._values.get(f"unit{n}")) else None

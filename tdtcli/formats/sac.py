@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
-from tdtcli.evidence.ramps import decimal
 from tdtcli.evidence.resolver import check_origin
 from tdtcli.formats.base import (
-    SW4_COMPONENTS,
     Gather,
     Match,
     Reader,
@@ -19,14 +17,16 @@ from tdtcli.formats.base import (
     Writer,
     single_precision,
 )
+from tdtcli.formats.solver_marks import SW4_COMPONENTS
 from tdtcli.formats.source import Source
 from tdtcli.options.hints import Hints
 from tdtcli.traces import Axis
+from tdtcli.units import decimal
 
 _HEADER = 632
 _FOOTER = 176  # version 7 repeats 22 words as doubles, starting with DELTA, B and E
 _DELTA, _B, _E, _O = 0, 20, 24, 28  # byte offsets of floats
-_NVHDR, _NPTS, _IFTYPE, _LEVEN = 304, 316, 340, 420  # and of integers
+_NVHDR, _NPTS, _IFTYPE, _LEVEN = 304, 316, 340, 420  # byte offsets of integers
 _IZTYPE, _LCALDA = 348, 432
 _COMPONENT, _NETWORK = slice(600, 608), slice(608, 616)
 _UNDEFINED = -12345

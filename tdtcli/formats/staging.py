@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,18 @@ from tdtcli.traces import Array
 
 _BLOCK_BYTES = 8 << 20
 _SHORT_RUN = 1024  # bytes; reading or writing so few at a time costs more than the copy does
+
+
+Slab = tuple[range, ...]  # the indices that it covers along each axis
+
+
+class _Overlap(NamedTuple):
+    """The part that a slab has in common with a block of the array."""
+
+    slab: Slab
+    times: range
+    in_slab: Index  # counted from the first of those times
+    in_block: Index
 
 
 def is_needed(array: Any, index: Index, slabs: int | None = None) -> bool:
@@ -47,7 +59,7 @@ class Staged:
         import tempfile
 
         self._array, self._axis, self._name = array, time_axis, name
-        self._places: dict[tuple[range, ...], int] = {}  # each slab has time first in the file
+        self._places: dict[Slab, int] = {}  # each slab has time first in the file
         self._size = 0
         with self._on_disk():
             self._file = tempfile.TemporaryFile()  # noqa: SIM115 - see close
@@ -82,20 +94,20 @@ class Staged:
         with suppress(OSError):  # it is deleted, so what could not be written is no loss
             self._file.close()
 
-    def _slab(self, index: Index) -> tuple[range, ...]:
+    def _slab(self, index: Index) -> Slab:
         slab = tuple(range(size)[part] for size, part in zip(self._array.shape, index, strict=True))
         if slab not in self._places:
             self._places[slab] = self._size
             self._size += math.prod(map(len, slab)) * self._array.dtype.itemsize
         return slab
 
-    def _traces(self, slab: tuple[range, ...]) -> int:
+    def _traces(self, slab: Slab) -> int:
         return math.prod(map(len, slab)) // len(slab[self._axis])
 
-    def _seek(self, slab: tuple[range, ...], time: int) -> None:
+    def _seek(self, slab: Slab, time: int) -> None:
         self._file.seek(self._places[slab] + time * self._traces(slab) * self._array.dtype.itemsize)
 
-    def _read(self, slab: tuple[range, ...], times: range) -> Array:
+    def _read(self, slab: Slab, times: range) -> Array:
         others = [len(part) for n, part in enumerate(slab) if n != self._axis]
         values = np.empty((len(times), *others), self._array.dtype)
         with self._on_disk():
@@ -103,28 +115,21 @@ class Staged:
             self._file.readinto(values.reshape(-1).view(np.uint8).data)
         return np.moveaxis(values, 0, self._axis)
 
-    def _write(self, slab: tuple[range, ...], time: int, values: Array) -> None:
+    def _write(self, slab: Slab, time: int, values: Array) -> None:
         values = np.ascontiguousarray(np.moveaxis(values, self._axis, 0), self._array.dtype)
         with self._on_disk():
             self._seek(slab, time)
             self._file.write(values.reshape(-1).view(np.uint8).data)
 
-    def _blocks(
-        self,
-    ) -> Iterator[tuple[Index, list[tuple[tuple[range, ...], range, Index, Index]]]]:
-        """Yield blocks that are quick to read or write in the array, with the slabs that each
-        meets.
-
-        For each slab that means its times in the block, and where the common part lies in both.
-        """
+    def _blocks(self) -> Iterator[tuple[Index, list[_Overlap]]]:
+        """Yield blocks that are quick to read or write in the array, with the slabs in each."""
         shape, slabs = self._array.shape, list(self._places)
         steps = list(self._array.chunks or [1] * len(shape))
         for axis in range(len(shape))[:: 1 if _is_fortran(self._array) else -1]:
             room = max(1, _BLOCK_BYTES // (math.prod(steps) * self._array.dtype.itemsize))
             steps[axis] = min(steps[axis] * room, shape[axis])
-        starts, stops = np.array([[(r.start, r.stop) for r in slab] for slab in slabs]).transpose(
-            2, 0, 1
-        )
+        starts = np.array([[part.start for part in slab] for slab in slabs])
+        stops = np.array([[part.stop for part in slab] for slab in slabs])
         for corner in itertools.product(*map(range, [0] * len(shape), shape, steps)):
             low, high = np.maximum(starts, corner), np.minimum(stops, np.add(corner, steps))
             if not (met := np.flatnonzero((low < high).all(axis=1))).size:
@@ -134,7 +139,7 @@ class Staged:
                 times, origin = range(low[n, self._axis], high[n, self._axis]), starts[n].copy()
                 origin[self._axis] = times.start
                 places = (_between(low[n] - at, high[n] - at) for at in (origin, first))
-                parts.append((slabs[n], times, next(places), next(places)))
+                parts.append(_Overlap(slabs[n], times, *places))
             yield _between(first, high[met].max(axis=0)), parts
 
     @contextmanager

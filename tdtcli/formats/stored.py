@@ -86,10 +86,10 @@ class ArrayReader(Reader):
         self._path, self.array, self.shape = path, array, array.shape
         with path.open("rb") as file:
             read = replace(array, file=file).read_sparse
-            self.found = resolve(
+            self.resolved = resolve(
                 Clues(self.name, self.shape, read, **clues), self.hints, self.notes
             )
-        self.check_samples(samples := self.found.time.samples)
+        self.check_samples(samples := self.resolved.time.samples)
         self.traces = math.prod(self.shape) // samples
         self.byte_order = {"<": "little", ">": "big"}.get(array.dtype.str[0])
 
@@ -99,17 +99,19 @@ class ArrayReader(Reader):
     def spread(self, traces: int | None) -> Iterator[Gather]:
         cuts = slabs.cut(self.shape, self.time_axis, self.array.dtype.itemsize, about=traces)
         with self._path.open("rb") as file:
-            yield from gathers_in(replace(self.array, file=file), self.found, list(cuts), self.name)
+            yield from gathers_in(
+                replace(self.array, file=file), self.resolved, list(cuts), self.name
+            )
 
 
 def gathers_in(
-    array: Any, found: Resolved, cuts: list[tuple[int, slabs.Index]], name: str
+    array: Any, resolved: Resolved, cuts: list[tuple[int, slabs.Index]], name: str
 ) -> Iterator[Gather]:
-    values = staging.slabs_of(array, [index for _, index in cuts], found.axis, name)
+    values = staging.slabs_of(array, [index for _, index in cuts], resolved.axis, name)
     for slab, (first, index) in zip(values, cuts, strict=True):
-        rows = slabs.to_rows(slab, found.axis)
-        roles = slabs.roles(first, len(rows), found.time_line)
-        yield Gather(found.time, first, rows, as_floats, index=index, roles=roles)
+        rows = slabs.to_rows(slab, resolved.axis)
+        roles = slabs.roles(first, len(rows), resolved.time_line)
+        yield Gather(resolved.time, first, rows, as_floats, index=index, roles=roles)
 
 
 class ArrayWriter(Writer):

@@ -1,8 +1,6 @@
 """What is declared of an option: its kind of value, its help, and where it applies."""
 
 from collections.abc import Mapping
-from dataclasses import fields
-from functools import cache
 from typing import Any, NamedTuple
 
 from tdtcli.errors import UsageError
@@ -13,27 +11,20 @@ OF_TRACES = ("inverse", "disperse")  # the transforms of recorded traces, which 
 
 
 class Option(NamedTuple):
-    """The annotation of a field that is an option. Its name is the keyword, key and flag."""
+    """One row of a table of options. The row's name is the keyword, the key and the flag."""
 
     kind: ValueType
-    help: str
-    commands: tuple[str, ...]  # that have the flag
-    stamp_code: int | None = None  # its number in an SU stamp: below 64, not 22, and never reused
+    commands: tuple[str, ...]  # those that have the flag
+    stamp_code: int | None = None  # its number in an SU stamp; formats/su_stamp.py has the rules
     default_text: str | None = None  # for the help
     directions: tuple[str, ...] = TRANSFORMS  # the transforms for which it has a meaning
-    needs_interval: bool = False  # it is in seconds or hertz, which mean nothing without one
-    changes_result: bool = True  # if not, provenance leaves it out
-    flag_name: str | None = None  # where that is not the field's
+    flag_name: str | None = None  # where that is not the row's name
 
 
-@cache
-def declared(group: type) -> dict[str, Option]:
-    """The options among a dataclass's fields, in their order."""
-    return {
-        field.name: note
-        for field in fields(group)
-        for note in getattr(field.type, "__metadata__", ())
-    }
+def declared(group: Any) -> dict[str, Option]:
+    """The table of those fields of `Settings` or `Hints` that are options."""
+    table: dict[str, Option] = group.OPTIONS
+    return table
 
 
 def flag(name: str) -> str:

@@ -1,7 +1,7 @@
 """What the user says of an input file, where detection cannot tell."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import ClassVar
 
 from tdtcli.options.declaration import TRANSFORMS, Option, check_values
 from tdtcli.options.values import Choice, Text, Whole
@@ -9,60 +9,34 @@ from tdtcli.options.values import Choice, Text, Whole
 _ALL = (*TRANSFORMS, "info", "calibrate", "compare", "plot")
 
 
+_BY_CONTENT = "found from the content"
+_BY_LAYOUT = "found from the file's layout"
+_BY_CLUES = "what the file says, or else the last unless that cannot be time"
+_ALL_TRACES = "all but times, row numbers and constants"
+
+_HINTS = {
+    # name              kind                        commands code  default in the help
+    "format":    Option(Text("FORMAT"),             _ALL,    None, _BY_CONTENT),
+    "endian":    Option(Choice(("big", "little")),  _ALL,    None, _BY_CONTENT),
+    "samples":   Option(Whole(most=2**24),          _ALL,    15),
+    "datasets":  Option(Text("GLOB", repeats=True), _ALL,    None, _BY_LAYOUT, flag_name="dataset"),
+    "time_axis": Option(Whole("AXIS", least=-64),   _ALL,    16,   _BY_CLUES),
+    "columns":   Option(Text("LIST"),               _ALL,    None, _ALL_TRACES),
+}  # fmt: skip
+
+
 @dataclass(frozen=True)
 class Hints:
-    format: Annotated[
-        str | None,
-        Option(Text("FORMAT"), "The input's format.", _ALL, default_text="found from the content"),
-    ] = None
-    endian: Annotated[
-        str | None,
-        Option(
-            Choice(("big", "little")),
-            "The byte order of SU or raw input, or of SU, SAC or raw output from another format.",
-            _ALL,
-            default_text="found from the content",
-        ),
-    ] = None
-    samples: Annotated[
-        int | None,
-        Option(
-            Whole(most=2**24),
-            "The number of samples in each trace, for raw input, for text with one trace after "
-            "another, or where SU or SEG-Y headers are wrong.",
-            _ALL,
-            stamp_code=15,
-        ),
-    ] = None
-    datasets: Annotated[
-        tuple[str, ...],
-        Option(
-            Text("GLOB", repeats=True),
-            "The HDF5 datasets that hold the traces. You can give this more than once.",
-            _ALL,
-            default_text="found from the file's layout",
-            flag_name="dataset",
-        ),
-    ] = ()
-    time_axis: Annotated[
-        int | None,
-        Option(
-            Whole("AXIS", least=-64),
-            "The axis along which time runs, in NumPy's order; for text, 0 is down the lines.",
-            _ALL,
-            stamp_code=16,
-            default_text="what the file says, or else the last unless that cannot be time",
-        ),
-    ] = None
-    columns: Annotated[
-        str | None,
-        Option(
-            Text("LIST"),
-            "The columns of a text file that hold traces, by name or from 1, as in 2,4-9 or vx,vz.",
-            _ALL,
-            default_text="all but times, row numbers and constants",
-        ),
-    ] = None
+    """What the user says of an input file, where detection cannot tell."""
+
+    OPTIONS: ClassVar = _HINTS
+
+    format: str | None = None
+    endian: str | None = None
+    samples: int | None = None
+    datasets: tuple[str, ...] = ()
+    time_axis: int | None = None
+    columns: str | None = None
     is_double: bool = False  # a solver's parameters say that raw samples are float64
     given_dt: float | None = None  # these two overrule the file, so its doubts need no warning
     given_t0: float | None = None

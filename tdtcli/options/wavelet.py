@@ -2,36 +2,16 @@
 
 import struct
 import zlib
-from dataclasses import asdict, dataclass, field
-from typing import Annotated, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 from tdtcli import units
 from tdtcli.errors import UsageError
-from tdtcli.options.declaration import Option
-from tdtcli.options.values import DURATION, FREQUENCY, Choice, Whole
 
 SHAPE_NAMES = (
     "ricker", "gaussian", "gaussian-d1", "gaussian-d3", "gaussian-d4", "step", "sin3",
     "fuchs-mueller",
 )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Recorded:
-    """What provenance keeps of a wavelet: enough to tell it from another, in a few bytes."""
-
-    wavelet: Annotated[
-        str, Option(Choice(("samples", *SHAPE_NAMES)), "Its shape.", (), stamp_code=17)
-    ]
-    wavelet_frequency: Annotated[
-        float | None, Option(FREQUENCY, "A shape's frequency.", (), stamp_code=18)
-    ] = None
-    wavelet_delay: Annotated[
-        float | None, Option(DURATION, "A shape's delay.", (), stamp_code=19)
-    ] = None
-    wavelet_checksum: Annotated[
-        int | None, Option(Whole(least=0), "Of the samples and their times.", (), stamp_code=20)
-    ] = None
 
 
 @dataclass(frozen=True)
@@ -44,8 +24,9 @@ class Shape:
         return f"{self.name}:{self.frequency:.8g}Hz:{self.delay:.8g}s"
 
     def recorded(self) -> dict[str, Any]:
+        """What provenance keeps of it."""
         frequency, delay = (float(f"{value:.6g}") for value in (self.frequency, self.delay))
-        return asdict(Recorded(self.name, frequency, delay))
+        return {"wavelet": self.name, "wavelet_frequency": frequency, "wavelet_delay": delay}
 
 
 @dataclass(frozen=True)
@@ -63,8 +44,9 @@ class Samples:
         return len(self.content) // 8
 
     def recorded(self) -> dict[str, Any]:
+        """What provenance keeps of it: enough to tell it from another, in a few bytes."""
         checksum = zlib.crc32(self.content + struct.pack("<2d", self.dt or 0, self.t0))
-        return asdict(Recorded("samples", wavelet_checksum=checksum % 2**23))
+        return {"wavelet": "samples", "wavelet_checksum": checksum % 2**23}
 
 
 Wavelet = Shape | Samples

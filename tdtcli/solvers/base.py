@@ -23,7 +23,6 @@ from tdtcli.units import seconds
 Value = TypeVar("Value")
 
 VISCOELASTIC = "turns on attenuation, whose own time stepping leaves part of the error"
-ATTENUATION = f"{VISCOELASTIC}. For a nearly constant Q, --quality removes more of it"
 SPONGE = "is a sponge whose damping depends on the step, so little is gained once waves have met it"
 _MOST_BYTES = 64 << 20  # of a text file
 _WITHOUT_GAPS = ("ricker", "gaussian", "step")  # the starts of their names
@@ -40,6 +39,14 @@ def supplied_by(options: str) -> Iterator[None]:
         yield
     except Unreadable as error:
         raise TdtError(f"{error} Or pass {options}.") from None
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning about a setting of the solver that limits the gain."""
+
+    text: str
+    is_answered_by_quality: bool = False  # --quality is its remedy
 
 
 @dataclass(frozen=True)
@@ -108,7 +115,7 @@ class Solver(ABC):
     def __init__(self, path: Path, text: str) -> None:
         self.label = str(path)
         self.folders = [path.absolute().parent, Path.cwd()]  # where it may have been run
-        self.cautions: list[str] = []
+        self.cautions: list[Caution] = []
         self.values: Mapping[str, str] = {}
         self._lacking: dict[str, Unreadable] = {}  # by the setting that would supply the value
 
@@ -251,7 +258,13 @@ class Solver(ABC):
         return Shape(name, frequency, delay + periods / frequency)
 
     def caution(self, setting: str, effect: str) -> None:
-        self.cautions.append(f"{setting} in {self.label} {effect}.")
+        self.cautions.append(Caution(f"{setting} in {self.label} {effect}."))
+
+    def caution_of_memory_variables(self, setting: str) -> None:
+        """Warn of attenuation of the kind that --quality models."""
+        remedy = "For a nearly constant Q, --quality removes more of it"
+        text = f"{setting} in {self.label} {VISCOELASTIC}. {remedy}."
+        self.cautions.append(Caution(text, is_answered_by_quality=True))
 
     def refusal(self, setting: str, reason: str, remedy: str) -> TdtError:
         return TdtError(

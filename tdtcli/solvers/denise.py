@@ -13,10 +13,10 @@ from tdtcli.errors import TdtError
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.solvers import built_in
-from tdtcli.solvers.base import ATTENUATION, Seismograms, WaveletFile
+from tdtcli.solvers.base import Seismograms, WaveletFile
 from tdtcli.solvers.sofi_family import FROM_FILE, Injection, SofiFamily, SofiSource
 from tdtcli.traces import MAX_SAMPLES
+from tdtcli.transforms.wavelets import filtered_spike
 
 _SPIKE = 6  # the number of the wavelet
 _SH = 5  # the PHYSICS in which every type of source is a force
@@ -58,8 +58,8 @@ _NAMES = ("SOURCE_FILE", "MFILE", "vx", "vy")
 
 
 def _values(text: str) -> list[str]:
-    lines = (found[1] for found in islice(re.finditer(r"\n(?!#)(.*\S.*)", text), 200))
-    return [found[1] if (found := re.match(r"\s*\S+\s+=\s*(\S*)", line)) else "" for line in lines]
+    lines = (match[1] for match in islice(re.finditer(r"\n(?!#)(.*\S.*)", text), 200))
+    return [match[1] if (match := re.match(r"\s*\S+\s+=\s*(\S*)", line)) else "" for line in lines]
 
 
 def _in_layout(values: list[str], layout: str) -> dict[str, str] | None:
@@ -103,7 +103,7 @@ class Denise(SofiFamily):
         self.shape_number = round(self.number("QUELLART"))
         self.runs_each_source = self.number("RUN_MULTIPLE_SHOTS") != 0
         if self.number("L") > 0:
-            self.caution(f"L = {self.text('L')}", ATTENUATION)
+            self.caution_of_memory_variables(f"L = {self.text('L')}")
 
     def for_run(self, traces: Seismograms | None, asked: Settings) -> Self:
         run = super().for_run(traces, asked)
@@ -122,8 +122,8 @@ class Denise(SofiFamily):
 
     def component_of(self, traces: Seismograms) -> str | None:
         # Observed data are DATA_DIR_x.su.shotN, and the same with y and p.
-        if traces.is_observed and (found := re.search(r"_(p|v?[xy])\.", traces.file_name)):
-            return "p" if found[1] == "p" else f"v{found[1][-1]}"
+        if traces.is_observed and (match := re.search(r"_(p|v?[xy])\.", traces.file_name)):
+            return "p" if match[1] == "p" else f"v{match[1][-1]}"
         return self._output_named(traces.file_name)
 
     def _output_named(self, file_name: str) -> str | None:
@@ -172,7 +172,7 @@ class Denise(SofiFamily):
         # As in every built-in wavelet, the first step has the value for time DT.
         first = 1 + round(delays.pop() / step)
         samples = min(2 * self.steps, MAX_SAMPLES)
-        return built_in.filtered_spike(first, low * step, high * step, round(order), samples)
+        return filtered_spike(first, low * step, high * step, round(order), samples)
 
     def _shape_of(self, source: SofiSource) -> Shape:
         frequency, delay = source.frequency, source.delay

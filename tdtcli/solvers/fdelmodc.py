@@ -17,7 +17,7 @@ from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.options.hints import Hints
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Seismograms, Solver, WaveletFile
+from tdtcli.solvers.base import SPONGE, Recording, Seismograms, Solver, WaveletFile
 from tdtcli.solvers.fdelmodc_runs import (
     FOLDER,
     IS_3D,
@@ -112,36 +112,45 @@ class Fdelmodc(Solver):
 
     def for_run(self, traces: Seismograms | None, asked: Settings) -> "Fdelmodc":
         run = super().for_run(traces, asked)
-        run._asked, found = asked, traces and _OUTPUT.fullmatch(traces.file_name)
+        run._asked, match = asked, traces and _OUTPUT.fullmatch(traces.file_name)
         if traces and traces.is_observed:
             run._runs = run._forward_runs()
-        run._take_run(found[1] if found else None, Path(traces.name) if traces else None)
-        if found and found[2] and "rec_ntsam" in run.values and "t0" not in asked.stated:
-            raise UsageError(f"{found[0]} is a later part of a record. Join the parts first.")
+        run._take_run(match[1] if match else None, Path(traces.name) if traces else None)
+        if match and match[2] and "rec_ntsam" in run.values and "t0" not in asked.stated:
+            raise UsageError(f"{match[0]} is a later part of a record. Join the parts first.")
         for key, reason in (("grid_dir", "runs backwards"), ("src_random", "scatters its sources")):
             if run._known(key):
                 raise run.refusal(f"{key}={run.text(key)}", reason, f"Run with {key}=0")
+        run._find_timing(traces, asked)
+        run._date, run._is_assumed = run._date_of(traces)
+        run._find_grid()
+        run._caution_of_source()
+        run._caution_of_medium()
+        return run
+
+    def _find_timing(self, traces: Seismograms | None, asked: Settings) -> None:
+        """Set the step, the steps per sample and the number of steps."""
         interval = asked.dt or (traces.axis.dt if traces else None)
         if asked.is_disperse:  # the data's interval says nothing of the solver's
-            interval, run.step = asked.out_dt, asked.sim_dt or run.step
+            interval, self.step = asked.out_dt, asked.sim_dt or self.step
         if traces and interval and (asked.sim_dt or asked.every):
-            run.step = asked.sim_dt or interval / (asked.every or 1)
-        if run.step and (kept := run._known("dtrcv", 0.004) or interval):
-            run.every = max(1, math.floor(kept / run.step + 0.5))
-            run.steps = round((run._known("tmod") or 0) / run.step) or None
-        if traces and not (run.step and run.every):
+            self.step = asked.sim_dt or interval / (asked.every or 1)
+        if self.step and (kept := self._known("dtrcv", 0.004) or interval):
+            self.every = max(1, math.floor(kept / self.step + 0.5))
+            self.steps = round((self._known("tmod") or 0) / self.step) or None
+        if traces and not (self.step and self.every):
             raise UsageError(
                 f"{self.label} does not show the solver's step, which is its dt= or else the "
                 "interval of its file_src. Put that file back, or pass --sim-dt."
             )
-        run._date, run._is_assumed = run._date_of(traces)
-        run.space_order = round(run._known("iorder", 4) or 0) or None
-        if (run._known("ischeme", 3), run.space_order) == (1, 4) and run._date >= _WEIGHTS_CHANGED:
-            run.space_weights = _ACOUSTIC_WEIGHTS
+
+    def _find_grid(self) -> None:
+        self.space_order = round(self._known("iorder", 4) or 0) or None
+        is_acoustic_4 = (self._known("ischeme", 3), self.space_order) == (1, 4)
+        if is_acoustic_4 and self._date >= _WEIGHTS_CHANGED:
+            self.space_weights = _ACOUSTIC_WEIGHTS
         with suppress(TdtError):  # the model only serves to judge the grid
-            run._read_model()
-        run._add_cautions()
-        return run
+            self._read_model()
 
     def _forward_runs(self) -> list[Run]:
         """The runs that model a shot. A migration's other runs send the observed data back."""
@@ -193,8 +202,8 @@ class Fdelmodc(Solver):
         if 0 < cell < 1e30 and speed < 1e30:
             self.cell, self.speed = float(f"{cell:.6g}"), float(f"{speed:.6g}")
 
-    def _add_cautions(self) -> None:
-        equation, kind = self._known("ischeme", 3) or 1, self._known("src_type", 1) or 1
+    def _caution_of_source(self) -> None:
+        kind = self._known("src_type", 1) or 1
         forced = (6, 7, 12) if self._date >= _SHIFT_REMOVED else (7,)  # to src_injectionrate=1
         if self._known("src_injectionrate", 0) == 0 and kind not in forced:
             self.caution(
@@ -211,6 +220,9 @@ class Fdelmodc(Solver):
             self.caution(
                 "src_angle", "delays each source's wavelet, which leaves part of the error"
             )
+
+    def _caution_of_medium(self) -> None:
+        equation = self._known("ischeme", 3) or 1
         free = [side for side in _SIDES if self._known(side, 1 if side == "top" else 2) == 1]
         if equation >= 3 and free:
             self.caution(
@@ -221,7 +233,7 @@ class Fdelmodc(Solver):
         if equation not in (1, 3):
             self.caution(f"ischeme={equation:g}", f"has no PML, and its boundary {SPONGE}")
             if equation in (2, 4):
-                self.caution(f"ischeme={equation:g}", ATTENUATION)
+                self.caution_of_memory_variables(f"ischeme={equation:g}")
         elif sides := [side for side in _SIDES if self._known(side) == 4]:
             self.caution(f"{sides[0]}=4", f"{SPONGE}. Use the PML, {sides[0]}=2")
 
@@ -237,8 +249,8 @@ class Fdelmodc(Solver):
         return round(duration / step) + 1 if (duration := self._known("tmod")) else None
 
     def component_of(self, traces: Seismograms) -> str | None:
-        found = _OUTPUT.fullmatch(traces.file_name)
-        return found[3] if found else None
+        match = _OUTPUT.fullmatch(traces.file_name)
+        return match[3] if match else None
 
     def record_start(self) -> float | None:
         assert self.step

@@ -58,27 +58,14 @@ def runs_in(text: str, read: Callable[[str, str], str], label: str) -> list[Run]
 
 
 def _runs_of(commands: list[Command], read: Callable[[str, str], str], label: str) -> list[Run]:
-    def words_after(number: int, place: int) -> Words:
-        def par_file(name: str) -> str:
-            text = _as_written_by(commands, number, name, label)
-            return read(name, commands[number].folder) if text is None else text
-
-        return _words(commands[number].words[place + 1 :], par_file, label)
-
-    wavelets = []
-    for number, command in enumerate(commands):
-        if (place := _place_of(_MAKEWAVE, command.words)) is not None:
-            words = words_after(number, place)
-            path = _path_of(words.get("file_out", ""), command)
-            wavelets.append(_Made(number, path, words.get("dt", words.get(OTHERS, "0.004"))))
-
+    wavelets = _wavelets_made(commands, read, label)
     runs, has_exited = [], False
     for number, command in enumerate(commands):
         has_exited |= command.words[0] == "exit" and command.is_certain
         place = _place_of(_PROGRAM, command.words)
         if place is None and command.words[0] == "$" and "file_cp=" in " ".join(command.words):
             place = 0  # a program whose name is unknown, but which takes fdelmodc's keys
-        if place is not None and (words := words_after(number, place)):
+        if place is not None and (words := _words_after(commands, number, place, read, label)):
             path = _path_of(words.get("file_src", "$"), command)
             made = [each for each in wavelets if each.path == path and is_known(path)]
             words = _interval_of(made, commands, number) | words | {FOLDER: command.folder}
@@ -86,6 +73,30 @@ def _runs_of(commands: list[Command], read: Callable[[str, str], str], label: st
                 words[IS_3D] = "1"
             runs.append(Run(words, command.is_certain, has_exited))
     return runs
+
+
+def _words_after(
+    commands: list[Command], number: int, place: int, read: Callable[[str, str], str], label: str
+) -> Words:
+    """The parameters that follow the word at `place` in command `number`."""
+
+    def par_file(name: str) -> str:
+        text = _as_written_by(commands, number, name, label)
+        return read(name, commands[number].folder) if text is None else text
+
+    return _words(commands[number].words[place + 1 :], par_file, label)
+
+
+def _wavelets_made(
+    commands: list[Command], read: Callable[[str, str], str], label: str
+) -> list[_Made]:
+    wavelets = []
+    for number, command in enumerate(commands):
+        if (place := _place_of(_MAKEWAVE, command.words)) is not None:
+            words = _words_after(commands, number, place, read, label)
+            path = _path_of(words.get("file_out", ""), command)
+            wavelets.append(_Made(number, path, words.get("dt", words.get(OTHERS, "0.004"))))
+    return wavelets
 
 
 def _interval_of(made: list[_Made], commands: list[Command], number: int) -> Words:

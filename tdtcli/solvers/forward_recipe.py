@@ -9,6 +9,7 @@ from tdtcli.errors import TdtError, UsageError
 from tdtcli.options.settings import Settings
 from tdtcli.solvers.base import Seismograms, Solver, WaveletFile
 from tdtcli.solvers.recipe import Recipe, equivalent, pass_on_cautions
+from tdtcli.traces import is_same_interval
 from tdtcli.units import seconds
 
 
@@ -42,12 +43,15 @@ def forward_recipe(
                 f"{solver.name} chooses its own step, which is taken to be the wavelet's interval, "
                 f"{seconds(step)}. If it prints another, pass that as --sim-dt.",
             )
-    found: dict[str, Any] = {"scheme": solver.scheme, "out_samples": solver.wavelet_samples(step)}
-    if interval is None or abs(interval - step) <= max(axis.rounding, 1e-6 * step):
-        found["dt"] = step
+    from_solver: dict[str, Any] = {
+        "scheme": solver.scheme,
+        "out_samples": solver.wavelet_samples(step),
+    }
+    if interval is None or is_same_interval(interval, step, axis.rounding):
+        from_solver["dt"] = step
     else:
-        found |= {"sim_dt": step, "out_dt": step}
-    settings = asked.completed(found)
+        from_solver |= {"sim_dt": step, "out_dt": step}
+    settings = asked.completed(from_solver)
     return Recipe(settings, f"for {solver.name}: {equivalent(settings)}{_advice(solver, output)}")
 
 

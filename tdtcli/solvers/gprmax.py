@@ -85,12 +85,12 @@ class Gprmax(Solver):
         self.steps = round(window) if is_count else math.ceil(window / self.step) + 1
 
     def _commands_in(self, text: str, depth: int = 0) -> Iterator[tuple[str, list[str]]]:
-        for found in _COMMAND.finditer(_PYTHON.sub("", text)):
-            if found[1] != "include_file":
-                yield found[1], found[2].split()
+        for match in _COMMAND.finditer(_PYTHON.sub("", text)):
+            if match[1] != "include_file":
+                yield match[1], match[2].split()
             elif depth < _DEEPEST:
                 yield from self._commands_in(
-                    self.read(found[2].strip(), "#include_file"), depth + 1
+                    self.read(match[2].strip(), "#include_file"), depth + 1
                 )
             else:
                 raise TdtError(f"The files that {self.label} includes form a loop. Check them.")

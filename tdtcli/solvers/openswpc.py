@@ -74,8 +74,8 @@ class Openswpc(Solver):
         return replace(hints, given_t0=hints.given_t0 or 0.0)  # so SAC's origin time is no doubt
 
     def component_of(self, traces: Seismograms) -> str | None:
-        found = re.search(r"\.([SVUE][xyz]{1,2})\.", traces.file_name)
-        return found[1] if found else None
+        match = re.search(r"\.([SVUE][xyz]{1,2})\.", traces.file_name)
+        return match[1] if match else None
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
         return Recording(*_OUTPUTS[component[0]])

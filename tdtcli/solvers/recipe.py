@@ -14,13 +14,13 @@ from tdtcli import system
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats import provenance
 from tdtcli.formats.base import History, Reader
-from tdtcli.options.declaration import declared, flag, given
-from tdtcli.options.settings import Settings
+from tdtcli.options.declaration import flag, given
+from tdtcli.options.settings import OF_THE_GRID, Settings
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Shape, Wavelet
-from tdtcli.solvers import built_in, components
+from tdtcli.solvers import components
 from tdtcli.solvers.base import Recording, Seismograms, Solver, Unreadable, WaveletFile, supplied_by
 from tdtcli.solvers.run_times import output_times, solver_times
-from tdtcli.traces import Axis
+from tdtcli.traces import Axis, is_same_interval
 from tdtcli.transforms import wavelets
 from tdtcli.transforms.sampling import MAX_SPAN, settings_for, steps_per_sample
 from tdtcli.transforms.schemes import scheme_of
@@ -69,19 +69,21 @@ def recipe_for(reader: Reader, axis: Axis, asked: Settings, solver: Solver | Non
 def solver_recipe(traces: Seismograms, asked: Settings, solver: Solver) -> Recipe:
     """The settings with which `inverse` or `disperse` suits this solver, and their explanation."""
     solver = solver.for_run(traces, asked)
-    found = {name: getattr(solver, name) for name in ("scheme", "cell", "space_order", "speed")}
-    found["space_weights"] = None if "space_order" in asked.stated else solver.space_weights
+    from_solver = {
+        name: getattr(solver, name) for name in ("scheme", "cell", "space_order", "speed")
+    }
+    from_solver["space_weights"] = None if "space_order" in asked.stated else solver.space_weights
     recording = _recording(traces, asked, solver)
-    found |= (solver_times if asked.is_disperse else output_times)(traces, asked, solver)
+    from_solver |= (solver_times if asked.is_disperse else output_times)(traces, asked, solver)
     if recording:
-        found |= {"lag": recording.lag, "averaged": recording.averaged}
+        from_solver |= {"lag": recording.lag, "averaged": recording.averaged}
     elif not asked.stated & {"lag", "averaged"}:
         raise UsageError(
             f"Cannot tell which of {solver.name}'s outputs {traces.name} is, and their timings "
             f"differ. Pass --component with one of {components.choices(solver)}; or pass --lag, "
             "and --averaged if it needs that."
         )
-    settings, source = asked.completed(found), "the wavelet is as you say"
+    settings, source = asked.completed(from_solver), "the wavelet is as you say"
     if "wavelet" not in asked.stated:
         with supplied_by("--wavelet"):
             wavelet, source = _wavelet(traces, settings, solver)
@@ -103,8 +105,8 @@ def _recording(traces: Seismograms, asked: Settings, solver: Solver) -> Recordin
 
 def pass_on_cautions(solver: Solver, asked: Settings, notes: Notes) -> None:
     for caution in solver.cautions:
-        if not (asked.quality and "--quality" in caution):
-            notes.add(caution, caution)
+        if not (asked.quality and caution.is_answered_by_quality):
+            notes.add(caution.text, caution.text)
 
 
 def equivalent(settings: Settings) -> str:
@@ -112,7 +114,7 @@ def equivalent(settings: Settings) -> str:
     for name, value in given(settings).items():
         if isinstance(value, Samples) and not os.path.exists(value.name):
             rest = f", and the wavelet ({value}) as --wavelet FILE"
-        elif declared(Settings)[name].changes_result:
+        elif name not in OF_THE_GRID:
             text = f"{value:.12g}" if isinstance(value, float) else str(value)
             words += [flag(name)] if value is True else [flag(name), text]
     return (
@@ -150,13 +152,24 @@ def _wavelet(traces: Seismograms, settings: Settings, solver: Solver) -> tuple[W
             return _from_file(source, traces.notes, settings, solver)
         # An inversion saves the wavelet of its latest stage, whose filter it gives the data too.
         saved = None if traces.is_observed else _saved(traces, solver)
+    return _built_in(source, saved, traces, settings, solver)
+
+
+def _built_in(
+    source: Wavelet | None,
+    saved: WaveletFile | None,
+    traces: Seismograms,
+    settings: Settings,
+    solver: Solver,
+) -> tuple[Wavelet | None, str]:
+    """The wavelet that the parameters describe, or the saved one where the two differ."""
     resolved = settings_for(traces.axis, settings)
     every = steps_per_sample(resolved)
     step = (resolved.dt or 1) / every
     if isinstance(source, Shape) and source.name not in SHAPE_NAMES:
         steps = max(resolved.t0 or 0, 0) / step + traces.axis.samples * every
         steps = max(steps, solver.steps or 0) if traces.is_observed else steps
-        source = built_in.sampled(source, step, min(math.ceil(2 * steps), MAX_SPAN))
+        source = _as_samples(source, step, min(math.ceil(2 * steps), MAX_SPAN))
     if saved:
         written = _read(saved, saved.path.stat().st_mtime_ns)[0]
         interval = step * (saved.every or 1) if saved.delay else None
@@ -164,6 +177,12 @@ def _wavelet(traces: Seismograms, settings: Settings, solver: Solver) -> tuple[W
         if source is None or not _is_the_same(source, written, step):
             return written, f"the wavelet that it saved, {written}, is corrected for here"
     return source, "its built-in wavelet is corrected for here"
+
+
+def _as_samples(shape: Shape, step: float, steps: int) -> Samples:
+    """The samples of a shape that has no name in --wavelet, and so none in the provenance."""
+    values = wavelets.sampled(shape, step, steps)
+    return Samples(values.astype("<f8").tobytes(), name=f"built-in {shape.name}")
 
 
 def _saved(traces: Seismograms, solver: Solver) -> WaveletFile | None:
@@ -257,7 +276,7 @@ def _check_forward(
     if record.get("quality") != settings.quality and not record.get("partial"):
         problems.append("was transformed with another --quality")
     step = record.get("sim_dt") or (record.get("dt") or samples.dt or 0) / record.get("every", 1)
-    if solver.step and step and abs(step - solver.step) > max(1e-3 * step, samples.rounding):
+    if solver.step and step and not is_same_interval(solver.step, step, samples.rounding, 1e-3):
         problems.append(
             f"was transformed for a step of {seconds(step)}, not {seconds(solver.step)}"
         )

@@ -36,8 +36,8 @@ def read_solver(path: Path, version: str | None = None, component: str | None = 
         raise TdtError(f"Cannot read --solver {path}: {error.strerror}. Check the path.") from None
     known = next((solver for solver in SOLVERS if solver.recognises(text)), None)
     is_certain = known is Asofi3d or (known is Fdelmodc and "fdelmodc" in text)
-    for name, pattern in () if is_certain else _RELATIVES.items():
-        if re.search(pattern, text, re.MULTILINE):
+    for name, pattern in _RELATIVES.items():
+        if not is_certain and re.search(pattern, text, re.MULTILINE):
             raise TdtError(
                 f"{path} is for {name}, whose timing tdt does not know. Instead, {_YOUR_OWN}."
             )

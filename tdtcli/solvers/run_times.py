@@ -5,6 +5,7 @@ from typing import Any
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.options.settings import Settings
 from tdtcli.solvers.base import Seismograms, Solver, supplied_by
+from tdtcli.traces import is_same_interval
 from tdtcli.units import seconds
 
 _SAMPLE_SLACK = 3  # solvers differ in how they count the two ends
@@ -31,11 +32,11 @@ def _true_interval(traces: Seismograms, solver: Solver, is_overruled: bool) -> f
     """The run's interval, where the traces lack it, round it or are known to misstate it."""
     (step, every), axis = solver.timing(), traces.axis
     interval, is_whole = step * every, _is_whole_record(axis.samples, solver)
-    if axis.dt is not None and abs(axis.dt - interval) <= 1e-6 * interval:
+    if is_same_interval(axis.dt, interval):
         return None
     if solver.misstates_interval(traces, interval) and (is_whole or not is_overruled):
         return interval
-    if axis.dt is None or abs(axis.dt - interval) <= max(axis.rounding, 1e-5 * interval):
+    if axis.dt is None or is_same_interval(axis.dt, interval, axis.rounding, 1e-5):
         return None if is_overruled else interval
     contradiction = (
         f"{solver.label} contradicts the traces of {traces.name}: it keeps a sample every "
@@ -94,9 +95,9 @@ def solver_times(traces: Seismograms, asked: Settings, solver: Solver) -> dict[s
         raise UsageError(f"{solver.label} does not give the solver's step. Pass --sim-dt.")
     usual = (solver.step or step) * (solver.every or 1)
     interval = asked.out_dt or step * (asked.every or solver.every or 1)
-    found: dict[str, Any] = {"sim_dt": step, "out_dt": float(f"{interval:.15g}")}
+    times: dict[str, Any] = {"sim_dt": step, "out_dt": float(f"{interval:.15g}")}
     if "dt" not in asked.stated:
-        found["dt"] = _observed_interval(traces, solver, interval)
+        times["dt"] = _observed_interval(traces, solver, interval)
     if "out_samples" not in asked.stated:
         samples = solver.recorded_samples() or (not solver.every and solver.wavelet_samples(step))
         if not samples:
@@ -104,10 +105,10 @@ def solver_times(traces: Seismograms, asked: Settings, solver: Solver) -> dict[s
                 f"{solver.label} does not show how many samples the run records. Pass "
                 "--out-samples."
             )
-        found["out_samples"] = max(round(samples * usual / interval), 1)
+        times["out_samples"] = max(round(samples * usual / interval), 1)
     if "out_t0" not in asked.stated:
-        found["out_t0"] = _first_time(traces, asked, solver)
-    return found
+        times["out_t0"] = _first_time(traces, asked, solver)
+    return times
 
 
 def _observed_interval(traces: Seismograms, solver: Solver, interval: float) -> float | None:
@@ -118,11 +119,11 @@ def _observed_interval(traces: Seismograms, solver: Solver, interval: float) -> 
             f"{traces.name} does not give its sample interval, which need not be the solver's "
             f"({seconds(interval)}). Pass --dt."
         )
-    if abs(stated - interval) <= 1e-6 * interval:
+    if is_same_interval(stated, interval):
         return None
     if stated < interval / 100 and solver.misstates_interval(traces, interval):  # in its unit
         return interval
-    if abs(stated - interval) < 0.999 * traces.axis.rounding:
+    if is_same_interval(stated, interval, 0.999 * traces.axis.rounding):
         traces.notes.add(
             "rounded interval",
             f"{traces.name} is taken to have exactly the interval that it states, "

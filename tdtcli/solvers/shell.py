@@ -106,8 +106,12 @@ class _Shell:
                     with self._subshell():
                         self.run(body)
                 case Function(name, body):
-                    if body not in self._functions.setdefault(name, []):
-                        self._functions[name].append(body)
+                    self._define(name, body)
+
+    def _define(self, name: str, body: Script) -> None:
+        """Keep every definition of a function, since any of them may be the one in force."""
+        if body not in self._functions.setdefault(name, []):
+            self._functions[name].append(body)
 
     @contextmanager
     def _subshell(self) -> Iterator[None]:
@@ -147,29 +151,29 @@ class _Shell:
         self._count += 1
         if self._count > _MOST_COMMANDS:
             raise NotUnderstood("its length")
-        written, assignments = list(command.words), []
-        while written and (assignment := _ASSIGNMENT.fullmatch(written[0])):
-            assignments.append(assignment)
-            del written[0]
-        while written[:1] in (["command"], ["builtin"]):
-            del written[0]
+        assignments, written = _split_assignments(command.words)
         if written and written[0] in _DECLARING:
             self._declare(written[0], written[1:])
             return
         words = [field for word in written for field in self._fields(word)]
+        is_known_eval = words[:1] == ["eval"] and _UNKNOWN not in "".join(words)
         if not words:
             for assignment in assignments:
                 self._assign(assignment, self._text(assignment[4]))
-        elif words[0] in (*self._functions, "eval"):  # these see the assignments before them
-            self._forget(assignment[1] for assignment in assignments)
-        if words and words[0] in self._functions:
-            self._run_block(self._functions[words[0]])
-        elif words[:1] == ["eval"] and _UNKNOWN not in "".join(words):
-            self.run(parse(" ".join(words[1:])))
+            self._record(command, words)
+        elif words[0] in self._functions or is_known_eval:
+            self._forget(assignment[1] for assignment in assignments)  # which hold only inside it
+            self._call(words)
         else:
             self._record(command, words)
-        if words:
             self._apply_effects(words, written)
+
+    def _call(self, words: list[str]) -> None:
+        """Run a function, or the arguments of `eval`."""
+        if words[0] in self._functions:
+            self._run_block(self._functions[words[0]])
+        else:
+            self.run(parse(" ".join(words[1:])))
 
     def _record(self, command: Simple, words: list[str]) -> None:
         document = command.document
@@ -197,13 +201,8 @@ class _Shell:
     def _apply_effects(self, words: list[str], written: list[str]) -> None:
         """Change what is known as one of the shell's own commands would."""
         name, arguments = words[0], words[1:]
-        if name in self._functions or (name == "eval" and _UNKNOWN not in "".join(words)):
-            return
-        if name == "cd" and len(arguments) == 1 and not arguments[0].startswith("-"):
-            folder = os.path.join(self.values.get(_FOLDER, _UNKNOWN), arguments[0])
-            self._set(_FOLDER, _UNKNOWN if _UNKNOWN in folder else os.path.normpath(folder))
-        elif name in ("cd", "chdir", "pushd", "popd"):
-            self._forget([_FOLDER])
+        if name in ("cd", "chdir", "pushd", "popd"):
+            self._change_folder(name, arguments)
         elif name in _LEAVING:
             self._may_have_left |= bool(self._branches)
         elif name == "read":
@@ -212,13 +211,24 @@ class _Shell:
             self._forget_named(arguments)
         elif name == "let" or written[0].startswith("(("):
             self._forget_changed_in(" ".join(written))
-        elif name in ("source", ".", "eval", "alias", *_DECLARING):
+        else:
+            self._allow_for_other_command(name, written[1:])
+
+    def _change_folder(self, name: str, arguments: list[str]) -> None:
+        folder = _UNKNOWN
+        if name == "cd" and len(arguments) == 1 and not arguments[0].startswith("-"):
+            folder = os.path.join(self.values.get(_FOLDER, _UNKNOWN), arguments[0])
+        self._set(_FOLDER, _UNKNOWN if _UNKNOWN in folder else os.path.normpath(folder))
+
+    def _allow_for_other_command(self, name: str, written: list[str]) -> None:
+        """Forget what a command could change whose own text is out of sight."""
+        if name in ("source", ".", "eval", "alias", *_DECLARING):
             self._forget(list(self.values))
             self._has_sourced = True
         elif self._has_sourced and not _PROGRAMS.fullmatch(name):
             self._forget(list(self.values))
-        elif name == _UNKNOWN:  # which may be export, for example
-            self._forget(re.findall(NAME, " ".join(written[1:]).replace("$", "$0")))
+        elif name == _UNKNOWN:  # it may be export, and so set the names that are not after a $
+            self._forget(re.findall(rf"(?<![$\w]){NAME}", " ".join(written)))
 
     def _read(self, arguments: list[str], written: list[str]) -> None:
         """The head of a `for` loop comes here too, with its values after the variable."""
@@ -230,7 +240,7 @@ class _Shell:
 
     def _declare(self, keyword: str, words: list[str]) -> None:
         # All its values are worked out before the first is assigned.
-        assignments = [found for word in words if (found := _ASSIGNMENT.fullmatch(word))]
+        assignments = [match for word in words if (match := _ASSIGNMENT.fullmatch(word))]
         values = [self._text(assignment[4]) for assignment in assignments]
         others = [self._text(word) for word in words if not _ASSIGNMENT.fullmatch(word)]
         if keyword != "export" or not all(re.fullmatch(NAME, word) for word in others):
@@ -317,6 +327,17 @@ class _Shell:
         elif self._program in part:
             self.run([Subshell(parse(part[1 if part[0] in "`(" else 2 : -1]))])
         return _UNKNOWN
+
+
+def _split_assignments(words: list[str]) -> tuple[list[re.Match[str]], list[str]]:
+    """The assignments at the start of a command, and the command's own words."""
+    assignments, rest = [], list(words)
+    while rest and (assignment := _ASSIGNMENT.fullmatch(rest[0])):
+        assignments.append(assignment)
+        del rest[0]
+    while rest[:1] in (["command"], ["builtin"]):
+        del rest[0]
+    return assignments, rest
 
 
 def _shown(text: str) -> str:

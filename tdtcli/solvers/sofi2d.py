@@ -48,10 +48,10 @@ class Sofi2d(SofiJson):
         return run
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
-        found = re.search(r"\.(txt|bin)(\.shot\d+)?$", output.name)
-        if not found or hints.format or self.number("SEIS_FORMAT", 1) not in (2, 3):
+        match = re.search(r"\.(txt|bin)(\.shot\d+)?$", output.name)
+        if not match or hints.format or self.number("SEIS_FORMAT", 1) not in (2, 3):
             return hints
-        return self.headless_hints(hints, is_text=found[1] == "txt")
+        return self.headless_hints(hints, is_text=match[1] == "txt")
 
     def sources(self) -> list[SofiSource]:
         usual = self.number("SOURCE_TYPE")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tdtcli.options.hints import Hints
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import ATTENUATION, SPONGE, Recording, Seismograms, Solver, WaveletFile
+from tdtcli.solvers.base import SPONGE, Recording, Seismograms, Solver, WaveletFile
 
 FROM_FILE = 3  # the number of the shape
 _COMPONENTS = {
@@ -75,8 +75,8 @@ class SofiFamily(Solver):
         return replace(hints, format="text" if is_text else "raw", samples=samples)
 
     def shot(self, traces: Seismograms | None) -> int | None:
-        found = traces and re.search(r"\.shot(\d+)", traces.file_name)
-        return int(found[1]) if found else None
+        match = traces and re.search(r"\.shot(\d+)", traces.file_name)
+        return int(match[1]) if match else None
 
     def firing(self, traces: Seismograms | None) -> list[SofiSource]:
         """The sources of these traces' shot, or all sources if the shot is unknown."""
@@ -113,9 +113,9 @@ class SofiJson(SofiFamily):
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
         values: dict[str, str] = {}
-        for found in _PAIR.finditer(text):
-            if (value := found[2] or found[3] or "") != "comment":
-                for key, part in zip(found[1].split(","), value.split(","), strict=False):
+        for match in _PAIR.finditer(text):
+            if (value := match[2] or match[3] or "") != "comment":
+                for key, part in zip(match[1].split(","), value.split(","), strict=False):
                     values.setdefault(key.strip(), part.strip())  # the first of two wins
         self.values = values
         self.folders.insert(1, self.folders[0].parent)  # its examples keep it in a subfolder
@@ -133,11 +133,11 @@ class SofiJson(SofiFamily):
         if self.number("ABS_TYPE", 1) == 2 and self.number("FW", 0) > 0:
             self.caution("ABS_TYPE 2", f"{SPONGE}. Use the PML, ABS_TYPE 1")
         if self.number("L", 0) > 0 and self.text("WEQ", "V").startswith("V"):
-            self.caution(f"L {self.text('L')}", ATTENUATION)
+            self.caution_of_memory_variables(f"L {self.text('L')}")
 
     def component_of(self, traces: Seismograms) -> str | None:
-        found = re.findall(r"(?:^|_)(v[xyz]|p|div|curl|rot)(?=\.|$)", traces.file_name)
-        return found[-1] if found else None
+        components = re.findall(r"(?:^|_)(v[xyz]|p|div|curl|rot)(?=\.|$)", traces.file_name)
+        return components[-1] if components else None
 
     def source_rows(self, least: int) -> Iterator[list[float]]:
         for line in self.read(self.text("SOURCE_FILE"), "SOURCE_FILE").splitlines():

@@ -98,21 +98,21 @@ class Specfem(Solver):
         return str(self.folders[1] / name)
 
     def component_of(self, traces: Seismograms) -> str | None:
-        found = _OUTPUT.search(traces.file_name)
-        return "".join(found.groups("")) if found else None
+        match = _OUTPUT.search(traces.file_name)
+        return "".join(match.groups("")) if match else None
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
         # Newmark's velocity is the mean of two half steps.
         return Recording(_COMPONENTS.get(component, component), averaged=component == "v")
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
-        found = re.search(r"_file_(single|double)(_\w)?\.bin$", output.name)
-        if not found or hints.format:
+        match = re.search(r"_file_(single|double)(_\w)?\.bin$", output.name)
+        if not match or hints.format:
             return hints
-        if found[1] == "single" and not found[2] and self.is_on("SU_FORMAT"):  # as in version 7
+        if match[1] == "single" and not match[2] and self.is_on("SU_FORMAT"):  # as in version 7
             return replace(hints, format="su")
         samples = hints.samples or self.recorded_samples()
-        return replace(hints, format="raw", samples=samples, is_double=found[1] == "double")
+        return replace(hints, format="raw", samples=samples, is_double=match[1] == "double")
 
     def misstates_interval(self, traces: Seismograms, interval: float) -> bool:
         return traces.format == "su" and traces.axis.dt == _in_su_header(interval)

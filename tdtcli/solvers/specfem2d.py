@@ -18,6 +18,7 @@ from tdtcli.solvers.specfem import (
     assignments,
     has_keys,
 )
+from tdtcli.traces import is_same_interval
 from tdtcli.units import seconds
 
 _SHAPES = {1: "ricker", 2: "gaussian-d1", 3: "gaussian", 4: "gaussian", 5: "step"}
@@ -105,7 +106,7 @@ class Specfem2d(Specfem):
     def misstates_interval(self, traces: Seismograms, interval: float) -> bool:
         """Until February 2019, and in SU until September 2020, it states the step instead."""
         step, axis = self.timing()[0], traces.axis
-        is_step = abs((axis.dt or 0) - step) <= max(axis.rounding, 1e-5 * step)
+        is_step = is_same_interval(axis.dt, step, axis.rounding, 1e-5)
         is_old = "subsamp_seismos" in self.values and interval > step and not traces.is_observed
         return (is_old and is_step) or super().misstates_interval(traces, interval)
 

@@ -80,8 +80,8 @@ class Specfem3d(Specfem):
         text = self._source_file()
 
         def values(label: str, meaning: str) -> list[float]:
-            found = re.findall(rf"^\s*(?:{label})\s*:\s*(\S+)", text, re.MULTILINE)
-            return [self.to_number(word, meaning) for word in found]
+            words = re.findall(rf"^\s*(?:{label})\s*:\s*(\S+)", text, re.MULTILINE)
+            return [self.to_number(word, meaning) for word in words]
 
         shifts = values("time shift", "A time shift")
         widths = values("half duration|hdurorf0|hdur|f0", "A half duration or frequency")
@@ -185,10 +185,10 @@ class Specfem3d(Specfem):
         if (start := self.stated_start(traces)) is not None:
             return -start
         log = self.written_with(traces, "output_solver.txt")
-        found = log and re.search(
+        match = log and re.search(
             r"start time: *(-?[\d.]+(?:[eE][-+]?\d+)?)", self.read(str(log), "log")
         )
-        return -float(found[1]) if found else None
+        return -float(match[1]) if match else None
 
     def saved_wavelet(self, traces: Seismograms) -> WaveletFile | None:
         is_saved = self.is_on("PRINT_SOURCE_TIME_FUNCTION") and len(self._sources()) == 1

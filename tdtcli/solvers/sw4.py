@@ -82,6 +82,9 @@ class Sw4(Solver):
             self.to_number(block["vs"], "vs") for block in self._named("block") if "vs" in block
         ]
         self.speed = min((speed for speed in speeds if speed > 0), default=None)
+        self._add_cautions()
+
+    def _add_cautions(self) -> None:
         if self._named("attenuation"):
             self.caution("The command attenuation", VISCOELASTIC)
         if self._named("prefilter"):
@@ -97,11 +100,12 @@ class Sw4(Solver):
     def wavelet_step(self) -> float | None:
         """The step of an earlier run, from its first receiver's output."""
         folder = self.text("fileio path", ".")
-        for receiver in self._named("rec", "sac")[:1]:
-            for suffix in ("txt", "x", "xv", "e", "ev"):
-                path = self.locate(f"{folder}/{receiver.get('file', 'station')}.{suffix}")
-                with suppress(TdtError), open_reader(path, Hints(), Notes()) as reader:
-                    return next(reader.gathers()).axis.dt
+        if not (receivers := self._named("rec", "sac")):
+            return None
+        for suffix in ("txt", "x", "xv", "e", "ev"):
+            path = self.locate(f"{folder}/{receivers[0].get('file', 'station')}.{suffix}")
+            with suppress(TdtError), open_reader(path, Hints(), Notes()) as reader:
+                return next(reader.gathers()).axis.dt
         return None
 
     def wavelet_samples(self, step: float) -> int | None:

@@ -283,12 +283,7 @@ def _taper_steps(source: Times) -> float:
 
 def _interval(settings: Settings, needed_by: str) -> float:
     if settings.dt is None:
-        cure = ""
-        if needed_by == "--sim-dt":
-            cure = ": in its place if every step was kept, or else beside it"
-        raise UsageError(
-            f"{needed_by} needs the sample interval, which is unknown. Pass --dt{cure}."
-        )
+        raise UsageError(f"{needed_by} needs the sample interval, which is unknown. Pass --dt.")
     return settings.dt
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from tdtcli.errors import UsageError
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.traces import MAX_SAMPLES, Array
+from tdtcli.traces import MAX_SAMPLES, Array, is_same_interval
 from tdtcli.transforms import wavelets
 from tdtcli.transforms.schemes import Scheme
 from tdtcli.transforms.wavelets import ENDED, band_of, brought_to_rest, spectrum_at
@@ -136,7 +136,7 @@ def _samples_of(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array
         values = np.frombuffer(wavelet.content, "<f8")
         if wavelet.dt and step:
             start = wavelet.t0 / step
-            if abs(wavelet.dt - step) > max(0.999 * min(wavelet.rounding, step / 4), 1e-6 * step):
+            if not is_same_interval(wavelet.dt, step, 0.999 * min(wavelet.rounding, step / 4)):
                 spacing = wavelet.dt / step
     peak = np.abs(values).max()
     in_time = values[: max(math.ceil((end - start) / spacing), 0)]

@@ -41,7 +41,8 @@ def run_on_cluster(jobs: list[Job], address: str) -> Generator[Outcome, None, No
             "scheduler`, and pass the address that it prints."
         ) from None
     try:
-        _check_workers(client, address, folders, token)
+        _wait_for_a_worker(client, address)
+        _check_workers(client, folders, token)
         tasks = [_for_a_worker(job) for job in jobs]
         futures = client.map(_attempt_there, tasks, key=f"tdt-{token}", pure=False)
         inputs = {future.key: job.input for future, job in zip(futures, jobs, strict=True)}
@@ -80,7 +81,7 @@ def _attempt_there(task: tuple[Job, int | None]) -> Outcome:
     return attempt(job)
 
 
-def _check_workers(client: Any, address: str, folders: set[Path], token: str) -> None:
+def _wait_for_a_worker(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError:
@@ -88,6 +89,10 @@ def _check_workers(client: Any, address: str, folders: set[Path], token: str) ->
             f"The scheduler at {address} has had no workers for {WORKER_SECONDS} s. Start some "
             f"with `dask worker {address}`."
         ) from None
+
+
+def _check_workers(client: Any, folders: set[Path], token: str) -> None:
+    """Refuse workers that have another version of tdt, or cannot see these folders."""
     # A folder of the same name on a worker's own disk would swallow the results.
     probes = [lease_in(folder, token) for folder in folders]
     for probe in probes:

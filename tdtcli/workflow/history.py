@@ -9,7 +9,7 @@ from tdtcli.formats.base import History, Reader, Record
 from tdtcli.formats.detection import open_reader
 from tdtcli.options import declaration
 from tdtcli.options.hints import Hints
-from tdtcli.options.settings import Settings
+from tdtcli.options.settings import OF_THE_GRID, Settings
 from tdtcli.options.wavelet import SHAPE_NAMES, Shape
 from tdtcli.traces import Axis
 from tdtcli.transforms.sampling import Timing
@@ -18,8 +18,8 @@ from tdtcli.workflow.job import Job
 
 def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
     """The user's settings, and those values of the input's that the output no longer shows."""
-    settings, options = job.settings, declaration.declared(Settings)
-    given = {k: v for k, v in declaration.given(settings).items() if options[k].changes_result}
+    settings = job.settings
+    given = {k: v for k, v in declaration.given(settings).items() if k not in OF_THE_GRID}
     given["lag_from_file"] = (
         reader.states_lags and "lag" not in settings.stated and not settings.is_disperse
     ) or None
@@ -34,7 +34,7 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
         given["ending"] = timing.ending.name
     given["columns"] = job.hints.columns
     given["samples"] = job.hints.samples
-    given["time_axis"] = reader.found.axis if reader.found.is_guessed else job.hints.time_axis
+    given["time_axis"] = reader.resolved.axis if reader.resolved.is_guessed else job.hints.time_axis
     return provenance.new_record(provenance.FORMAT_VERSION, __version__, settings.direction, given)
 
 
@@ -62,13 +62,15 @@ def undoing(reader: Reader, axis: Axis, asked: Settings) -> tuple[Settings, str]
                 "the settings. Pass the --solver or the options that it had."
             )
         return asked, ""
-    found = {name: record.get(name) for name in ("stencil", "quality", "lag", "averaged")}
-    found["scheme"] = None if record.get("stencil") else record.get("scheme")
-    found["sim_dt"], found["every"] = record.get("sim_dt"), record.get("every")
+    recorded = {name: record.get(name) for name in ("stencil", "quality", "lag", "averaged")}
+    recorded["scheme"] = None if record.get("stencil") else record.get("scheme")
+    recorded["sim_dt"], recorded["every"] = record.get("sim_dt"), record.get("every")
     # An option that overruled the input's headers is not in the output's, unless it was resampled.
     for name, stated in (("dt", axis.dt), ("t0", axis.t0)):
         written = record.get(f"out_{name}")
-        found[name] = record.get(name) if written is None else written if stated is None else None
+        recorded[name] = (
+            record.get(name) if written is None else written if stated is None else None
+        )
     if "wavelet" in record and "wavelet" not in asked.stated:
         if record["wavelet"] not in SHAPE_NAMES:
             raise UsageError(
@@ -76,8 +78,10 @@ def undoing(reader: Reader, axis: Axis, asked: Settings) -> tuple[Settings, str]
                 "not hold. Pass the --solver or the --wavelet that it had."
             )
         frequency, delay = record["wavelet_frequency"], record.get("wavelet_delay", 0.0)
-        found["wavelet"] = Shape(record["wavelet"], frequency, delay)
-    return asked.completed(found), "This undoes `tdt disperse`, with the settings that it recorded."
+        recorded["wavelet"] = Shape(record["wavelet"], frequency, delay)
+    return asked.completed(
+        recorded
+    ), "This undoes `tdt disperse`, with the settings that it recorded."
 
 
 def earlier_output(job: Job, reader: Reader, record: Record, samples: int) -> bool | None:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Job:
     input: Path | None  # None is standard input
-    output: Path | None  # and standard output
+    output: Path | None  # None is standard output
     settings: Settings
     hints: Hints = field(default_factory=Hints)
     solver: "Solver | None" = None
@@ -43,6 +43,6 @@ class Outcome(NamedTuple):
     warnings: tuple[str, ...] = ()
     error: str | None = None
     skipped: bool = False
-    input: str = "?"  # that failed
-    slow_waves: SlowWaves | None = None  # those that are made worse
+    input: str = "?"  # the name of the input, if it failed
+    slow_waves: SlowWaves | None = None  # the waves that the correction makes worse
     samples_on_numpy: int = 0  # those transformed slowly because the compiled kernel is not built

@@ -29,23 +29,9 @@ def plan_jobs(
     if output is None and template.solver and template.settings.is_forward:
         _check_readable(template, None, template.out_format)
         template = replace(template, out_format=template.solver.layout.format)
-    if output is not None and folder is not None:
-        raise UsageError("-o and --out-dir both say where to write. Give one of them.")
-    if output is not None and len(paths) > 1:
-        raise UsageError(f"-o names one file, but there are {len(paths):,} inputs. Use --out-dir.")
-    if any(map(is_stream, paths)) and (folder is not None or template.resume or len(paths) > 1):
-        raise UsageError(
-            "A pipe has no name or date, so it cannot go with --out-dir, --resume or other "
-            "inputs. Give it alone, with -o."
-        )
+    _check_destination(paths, output, folder, template.resume)
     if output is not None:
-        path = None if output == "-" else Path(output)
-        if output.endswith((os.sep, "/")):
-            raise UsageError(f"{output} names a folder. Name a file, or pass it as --out-dir.")
-        out_format = template.out_format or (by_suffix(path.suffix) if path else None)
-        _check_readable(template, path, out_format)
-        out_format = out_format or template.observed_format
-        return [replace(template, input=paths[0], output=path, out_format=out_format)]
+        return [_named_job(template, paths[0], output)]
 
     outputs = [_default(template, path, folder) for path in paths]
     template = replace(template, out_format=template.out_format or template.observed_format)
@@ -58,6 +44,32 @@ def plan_jobs(
         except OSError as error:
             raise TdtError(f"Cannot make the folder {folder}: {error.strerror}.") from None
     return jobs
+
+
+def _check_destination(
+    paths: list[Path | None], output: str | None, folder: str | None, resume: bool
+) -> None:
+    """Refuse an -o or an --out-dir that does not suit these inputs."""
+    if output is not None and folder is not None:
+        raise UsageError("-o and --out-dir both say where to write. Give one of them.")
+    if output is not None and len(paths) > 1:
+        raise UsageError(f"-o names one file, but there are {len(paths):,} inputs. Use --out-dir.")
+    if any(map(is_stream, paths)) and (folder is not None or resume or len(paths) > 1):
+        raise UsageError(
+            "A pipe has no name or date, so it cannot go with --out-dir, --resume or other "
+            "inputs. Give it alone, with -o."
+        )
+    if output is not None and output.endswith((os.sep, "/")):
+        raise UsageError(f"{output} names a folder. Name a file, or pass it as --out-dir.")
+
+
+def _named_job(template: Job, source: Path | None, output: str) -> Job:
+    """The job for an output that -o names."""
+    path = None if output == "-" else Path(output)
+    out_format = template.out_format or (by_suffix(path.suffix) if path else None)
+    _check_readable(template, path, out_format)
+    out_format = out_format or template.observed_format
+    return replace(template, input=source, output=path, out_format=out_format)
 
 
 def _shape_among(template: Job, inputs: list[str]) -> Shape | None:

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -10,11 +11,11 @@ from tdtcli import native
 from tdtcli.checks import advice
 from tdtcli.errors import Notes, UsageError
 from tdtcli.formats import provenance
-from tdtcli.formats.base import Reader, WaveletLayout
+from tdtcli.formats.base import Reader, Record, WaveletLayout, Writer
 from tdtcli.formats.detection import open_reader
-from tdtcli.formats.registry import FORMATS
+from tdtcli.formats.registry import FORMATS, Format
 from tdtcli.traces import Axis
-from tdtcli.transforms.sampling import timing_of_file
+from tdtcli.transforms.sampling import Timing, timing_of_file
 from tdtcli.units import counted, listed
 from tdtcli.workflow import history
 from tdtcli.workflow.chunks import Progress, Transfer
@@ -22,77 +23,52 @@ from tdtcli.workflow.job import Job, Outcome
 from tdtcli.workflow.output import Output, Replace, check_output, is_stream, name_of
 
 
+@dataclass(frozen=True)
+class _Settled:
+    """All that is decided about a file before its samples are transformed."""
+
+    job: Job  # with the settings that the solver's file or the provenance has added
+    timing: Timing  # of the first trace
+    record: Record  # for the provenance
+    layout: WaveletLayout | None  # if a solver is going to read the output
+    explanation: str  # of the settings that were added
+    has_defaults: bool  # nothing but the options and the headers gave the settings
+
+
 def transform_file(
     job: Job, notes: Notes, progress: Progress = lambda done, total: None
 ) -> Outcome:
+    """Open the input, settle the settings, transform, publish the output, and report."""
     with _opened(job, notes) as reader:
         gathers = reader.gathers()
         first = next(gathers)
-        layout, explanation = None, ""
-        if job.solver or reader.solver:
-            job, layout, explanation = _for_solver(job, reader, first.axis)
-        is_undoing = job.settings.is_inverse and provenance.latest(reader.history) == "disperse"
-        if is_undoing and not job.solver:
-            settings, explanation = history.undoing(reader, first.axis, job.settings)
-            job = dataclasses.replace(job, settings=settings)
-        timing = timing_of_file(first.axis, job.settings, reader.name)
-        record = history.new_record(job, timing, reader)
+        settled = _settle(job, reader, first.axis)
+        may_replace = _may_replace(settled, reader)
+        if may_replace is None:
+            return Outcome(f"{job.output} is up to date", skipped=True)
+        advice.check_settings(settled.timing, reader.name, notes)
 
-        replace = Replace.ALWAYS if job.force else Replace.NEVER
-        if (job.resume or job.may_be_repeated) and not job.force:
-            replace = Replace.IF_CONTAINED
-        entry, inputs = FORMATS[job.out_format or reader.format], _inputs(job, reader)
-        check_output(job.output, replace, inputs)
-        binary = None
-        if job.output and not is_stream(job.output):
-            binary = entry.writer.binary_for(Path(os.path.realpath(job.output)), inputs)
-        if job.resume and job.output and os.path.isfile(job.output):
-            is_current = history.earlier_output(job, reader, record, timing.axis.samples)
-            if is_current:
-                return Outcome(f"{job.output} is up to date", skipped=True)
-            if is_current is not None:
-                replace = Replace.ALWAYS
-
-        advice.check_settings(timing, reader.name, notes)
-        with Output(job.output, replace, job.token, entry.needs_seek, job.is_remote) as output:
-            if output.is_stream and entry.is_binary and output.stream.isatty():
-                raise UsageError(
-                    f"{entry.label} is binary, and the output is a terminal. Redirect it, or pass "
-                    "-o FILE or --out-format text."
-                )
-            writer = entry.writer(output.file, reader)
-            writer.layout, writer.suffix = layout, job.output.suffix.lower() if job.output else ""
-            if binary:
-                writer.binary, writer.file = binary, output.second_file(binary)
-            transfer = Transfer(job, reader, writer, record, progress)
+        entry = _format_of(settled.job, reader)
+        with Output(job.output, may_replace, job.token, entry.needs_seek, job.is_remote) as output:
+            writer = _writer_to(output, settled, reader)
+            transfer = Transfer(settled.job, reader, writer, settled.record, progress)
             transfer.run(chain([first], gathers))
-            left_over = () if transfer.writer.holds_history else transfer.history
-            output.publish(left_over)
-        verdict = advice.check_findings(transfer.findings, timing, reader.name, notes)
+            output.publish(() if writer.holds_history else transfer.history)
+        return _report(settled, transfer, first.axis.samples)
 
-    others = "other traces on their own time axes" if transfer.varies else ""
-    if record.get("lag_from_file"):
-        others = "and for each other dataset the lag that the file states"
-    left_out = f"leaving out {listed(reader.left_out)}" if reader.left_out else ""
-    limits = advice.limits_of_disperse(timing) if job.settings.is_disperse else []
-    defaults = [] if job.solver or is_undoing else advice.defaults_taken(timing)
-    parts = (timing.describe(), *reader.found.reasons, *limits, others, left_out, *defaults)
-    assumed = ", ".join(filter(None, parts))
-    summary = (
-        f"{job.settings.direction} of {reader.name} ({counted(transfer.traces, 'trace')} of "
-        f"{counted(first.axis.samples, 'sample')}): {assumed} -> {name_of(job.output)}"
-    )
-    if left_over and is_stream(job.output) and str(job.output) != os.devnull:
-        notes.add(
-            "provenance",
-            f"The {entry.label} stream has no room for its whole provenance. Keep this record of "
-            f"it: {provenance.describe(record)}",
-        )
-    slow = verdict.slow_waves if verdict and verdict.word != "harmful" else None
-    samples = transfer.traces * first.axis.samples if native.available() == ["numpy"] else 0
-    return Outcome(
-        summary, assumed, explanation, tuple(notes), slow_waves=slow, samples_on_numpy=samples
-    )
+
+def _settle(job: Job, reader: Reader, axis: Axis) -> _Settled:
+    """Complete the user's settings from the solver's file, the provenance and the headers."""
+    layout, explanation = None, ""
+    if job.solver or reader.solver:
+        job, layout, explanation = _for_solver(job, reader, axis)
+    is_undoing = job.settings.is_inverse and provenance.latest(reader.history) == "disperse"
+    if is_undoing and not job.solver:
+        settings, explanation = history.undoing(reader, axis, job.settings)
+        job = dataclasses.replace(job, settings=settings)
+    timing = timing_of_file(axis, job.settings, reader.name)
+    record = history.new_record(job, timing, reader)
+    return _Settled(job, timing, record, layout, explanation, not (job.solver or is_undoing))
 
 
 def _for_solver(job: Job, reader: Reader, axis: Axis) -> tuple[Job, WaveletLayout | None, str]:
@@ -112,6 +88,86 @@ def _for_solver(job: Job, reader: Reader, axis: Axis) -> tuple[Job, WaveletLayou
         if job.observed_format == job.out_format == "su":
             layout = WaveletLayout("su")  # which is in this machine's byte order
     return dataclasses.replace(job, settings=recipe.settings), layout, recipe.explanation
+
+
+def _may_replace(settled: _Settled, reader: Reader) -> Replace | None:
+    """What an existing output may be replaced by, or None if --resume finds it up to date."""
+    job, may_replace = settled.job, Replace.NEVER
+    if job.force:
+        may_replace = Replace.ALWAYS
+    elif job.resume or job.may_be_repeated:
+        may_replace = Replace.IF_CONTAINED
+    check_output(job.output, may_replace, _inputs(job, reader))
+    if not (job.resume and job.output and os.path.isfile(job.output)):
+        return may_replace
+    is_current = history.earlier_output(job, reader, settled.record, settled.timing.axis.samples)
+    if is_current is None:  # tdt did not write it
+        return may_replace
+    return None if is_current else Replace.ALWAYS
+
+
+def _format_of(job: Job, reader: Reader) -> Format:
+    return FORMATS[job.out_format or reader.format]
+
+
+def _writer_to(output: Output, settled: _Settled, reader: Reader) -> Writer:
+    job, entry = settled.job, _format_of(settled.job, reader)
+    if output.is_stream and entry.is_binary and output.stream.isatty():
+        raise UsageError(
+            f"{entry.label} is binary, and the output is a terminal. Redirect it, or pass -o FILE "
+            "or --out-format text."
+        )
+    writer = entry.writer(output.file, reader)
+    writer.layout = settled.layout
+    writer.suffix = job.output.suffix.lower() if job.output else ""
+    if job.output and not output.is_stream:
+        writer.binary = writer.binary_for(Path(os.path.realpath(job.output)), _inputs(job, reader))
+    if writer.binary:
+        writer.file = output.second_file(writer.binary)
+    return writer
+
+
+def _report(settled: _Settled, transfer: Transfer, samples: int) -> Outcome:
+    """Give the warnings about what was transformed, and sum the work up."""
+    job, reader = settled.job, transfer.reader
+    verdict = advice.check_findings(transfer.findings, settled.timing, reader.name, reader.notes)
+    is_piped = is_stream(job.output) and str(job.output) != os.devnull
+    if is_piped and not transfer.writer.holds_history:
+        reader.notes.add(
+            "provenance",
+            f"The {_format_of(job, reader).label} stream has no room for its whole provenance. "
+            f"Keep this record of it: {provenance.describe(settled.record)}",
+        )
+    assumed = _assumptions(settled, transfer)
+    summary = (
+        f"{job.settings.direction} of {reader.name} ({counted(transfer.traces, 'trace')} of "
+        f"{counted(samples, 'sample')}): {assumed} -> {name_of(job.output)}"
+    )
+    return Outcome(
+        summary,
+        assumed,
+        settled.explanation,
+        tuple(reader.notes),
+        slow_waves=verdict.slow_waves if verdict and verdict.word != "harmful" else None,
+        samples_on_numpy=transfer.traces * samples if native.available() == ["numpy"] else 0,
+    )
+
+
+def _assumptions(settled: _Settled, transfer: Transfer) -> str:
+    """The part of the summary that says what was taken to be true of the solver and the file."""
+    timing, reader = settled.timing, transfer.reader
+    parts = [timing.describe(), *reader.resolved.reasons]
+    if timing.settings.is_disperse:
+        parts += advice.limits_of_disperse(timing)
+    if settled.record.get("lag_from_file"):
+        parts.append("and for each other dataset the lag that the file states")
+    elif transfer.varies:
+        parts.append("other traces on their own time axes")
+    if reader.left_out:
+        parts.append(f"leaving out {listed(reader.left_out)}")
+    if settled.has_defaults:
+        parts += advice.defaults_taken(timing)
+    return ", ".join(parts)
 
 
 def _inputs(job: Job, reader: Reader) -> list[os.stat_result]:

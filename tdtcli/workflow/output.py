@@ -64,8 +64,11 @@ def check_output(path: Path | None, replace: Replace, inputs: Iterable[os.stat_r
             f"The output, {name_of(path)}, is the same file as the input or a part of it, which "
             "is never replaced. Choose another name with -o or --out-dir."
         )
-    if path is None or is_stream(path):
-        return
+    if path is not None and not is_stream(path):
+        _check_place(path, existing, replace)
+
+
+def _check_place(path: Path, existing: os.stat_result | None, replace: Replace) -> None:
     if existing and stat.S_ISDIR(existing.st_mode):
         raise UsageError(f"{path} is a folder. Name a file in it, or pass it as --out-dir.")
     if not (folder := Path(os.path.realpath(path)).parent).is_dir():
@@ -136,10 +139,7 @@ class Output:
         self.file.flush()
         if self.path is None or self.is_stream:
             if self._needs_seek:
-                self.file.seek(0)
-                while chunk := self.file.read(1 << 20):
-                    self.stream.write(chunk)
-                self.stream.flush()
+                self._copy_to_stream()
             return
         self.file.close()  # a network file system reports a full disk only now
         data, record = self._temporaries[0], sidecar.path_for(self._target)
@@ -153,12 +153,21 @@ class Output:
                 file.write(sidecar.content(data, history))
         if self._needs_lease and not lease_in(self._target.parent, self._token).exists():
             raise TdtError(f"The command that asked for {self.path} has ended.")
-        # The files beside it go first, since that can still be taken back.
+        self._rename_all(data, self.path)
+
+    def _copy_to_stream(self) -> None:
+        self.file.seek(0)
+        while chunk := self.file.read(1 << 20):
+            self.stream.write(chunk)
+        self.stream.flush()
+
+    def _rename_all(self, data: Path, name: Path) -> None:
+        """Rename the files beside the output first, since that can still be taken back."""
         places = {path: self._name_in(path.parent) for path in self._beside}
         try:
             for path, kept in places.items():
                 self._place(path, kept)
-            self._rename(data, self.path)
+            self._rename(data, name)
         finally:
             if self._is_unpublished(data):
                 for path, kept in places.items():

@@ -19,7 +19,7 @@ from parameter_files import (
 from tdtcli.errors import Notes
 from tdtcli.formats.detection import open_reader
 from tdtcli.options.hints import Hints
-from tdtcli.solvers import built_in
+from tdtcli.options.wavelet import SHAPE_NAMES
 from tdtcli.solvers.base import Seismograms
 from tdtcli.solvers.registry import read_solver
 from tdtcli.transforms import wavelets
@@ -58,10 +58,6 @@ def parameters(solver, kind):
 
 
 def values_of(shape, first, spacing, count):
-    if shape.name in built_in.CURVES:
-        return np.frombuffer(
-            built_in.sampled(replace(shape, delay=shape.delay - first), spacing, count).content
-        )
     return wavelets.sampled(replace(shape, delay=shape.delay - first), spacing, count)
 
 
@@ -72,7 +68,7 @@ def test_a_built_in_wavelet(here, name):
     solver = read_solver(Path(parameters(*name.split(" ", 1))))
     np.savetxt("a.semd.shot2", np.c_[float([*start, 0][0]) + np.arange(9), np.zeros(9)])
     with open_reader(Path("a.semd.shot2"), Hints(), Notes()) as reader:
-        traces = Seismograms(reader.name, reader.found.time, Notes(), format="text", output=reader)
+        traces = Seismograms(reader.name, reader.resolved.time, Notes(), format="text", output=reader)
         shape = solver.wavelet(traces)
     assert not solver.cautions
     first, spacing = float(first), float(spacing)
@@ -89,7 +85,7 @@ def test_every_curve_is_among_them(here):
     for name in RUNS:
         if name.startswith(("SW4", "OpenSWPC")):
             names.add(read_solver(Path(parameters(*name.split(" ", 1)))).wavelet(None).name)
-    assert names >= built_in.CURVES.keys()
+    assert names >= wavelets.CURVES.keys() - SHAPE_NAMES
 
 
 def test_denises_filtered_spike():
@@ -97,6 +93,6 @@ def test_denises_filtered_spike():
     saved = """0 0 0 0.0002 0.0549 0.3108 0.4810 0.2002 -0.4142 -0.9128 -0.9581 -0.5589 0.0153
         0.4685 0.6538 0.6005 0.4322 0.2650 0.1527 0.0886 0.0412 -0.0130 -0.0768 -0.1374"""
     step, theirs = 0.0024, np.array(saved.split(), float)
-    spike = built_in.filtered_spike(1 + round(0.03 / step), 4 * step, 15 * step, 5, 200)
+    spike = wavelets.filtered_spike(1 + round(0.03 / step), 4 * step, 15 * step, 5, 200)
     ours = np.frombuffer(spike.content)[1::4][: theirs.size]
     assert np.abs(ours * (ours @ theirs) / (ours @ ours) - theirs).max() < 2e-4

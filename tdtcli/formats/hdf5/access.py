@@ -59,25 +59,25 @@ def numeric_datasets(file: Any, path: Path, name: str, notes: Notes) -> dict[str
     """Each array of numbers in the file itself, once; links are not followed."""
     from h5py import Dataset
 
-    found = {}
+    datasets = {}
 
     def visit(key: str | bytes, item: Any) -> None:
         if isinstance(item, Dataset) and item.dtype.kind in "iufc" and item.size:
-            found["/" + os.fsdecode(key)] = item
+            datasets["/" + os.fsdecode(key)] = item
 
     file.visititems(visit)
     # HDF5 looks for external storage in the current folder, which may hold another run's.
-    for key in [key for key, dataset in found.items() if dataset.external]:
-        stored = Path(found[key].external[0][0])
+    for key in [key for key, dataset in datasets.items() if dataset.external]:
+        stored = Path(datasets[key].external[0][0])
         if _storage(stored, path) == path.parent / stored:
-            found[key] = _reopened_with_storage_beside(found[key], key)
+            datasets[key] = _reopened_with_storage_beside(datasets[key], key)
         elif not stored.resolve().is_relative_to(path.resolve().parent):
             notes.add(
                 "storage",
                 f"{key} in {name} is stored in {stored}, which is not beside it, so the one in the "
                 "current folder is read. Check that it belongs to this run.",
             )
-    return found
+    return datasets
 
 
 def _reopened_with_storage_beside(dataset: Any, key: str) -> Any:

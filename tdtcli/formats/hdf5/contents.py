@@ -67,8 +67,8 @@ class Contents:
                 is_time = is_marked_as_time(attributes) or bool(
                     dataset.is_scale and names.is_plainly_time(posixpath.basename(name))
                 )
-                found = Vector.of(name, self.values(name), unit, is_time)
-                self._vectors[name] = found if found.ramp or found.rank else None
+                vector = Vector.of(name, self.values(name), unit, is_time)
+                self._vectors[name] = vector if vector.ramp or vector.rank else None
         return self._vectors[name]
 
     def values(self, name: str) -> Any:
@@ -79,14 +79,16 @@ class Contents:
         """The clues among an object's attributes, and among a group's datasets of one value."""
         if holder not in self._numbers:
             attributes = (self.datasets.get(holder) or self.file[holder]).attrs
-            found = numbers_among(attributes, holder)
+            numbers = numbers_among(attributes, holder)
             usual = unit_among(attributes, ("time_units", "time_unit"))
             for name in self._members.get((holder, 1), ()):
                 dataset, key = self.datasets[name], posixpath.basename(name)
                 if names.meaning_of(key):
                     unit = unit_among(dataset.attrs) or usual
-                    found += filter(None, [NamedNumber.named(key, dataset[()], unit, (name, None))])
-            self._numbers[holder] = found
+                    numbers += filter(
+                        None, [NamedNumber.named(key, dataset[()], unit, (name, None))]
+                    )
+            self._numbers[holder] = numbers
         return self._numbers[holder]
 
     def clues(self, name: str) -> Clues:

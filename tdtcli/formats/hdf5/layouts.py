@@ -8,10 +8,9 @@ from typing import Any
 
 from tdtcli.evidence import Resolved
 from tdtcli.evidence.clues import NamedNumber, scalar, text
-from tdtcli.formats.base import SW4_COMPONENTS
 from tdtcli.formats.hdf5.contents import Contents, has_no_values
+from tdtcli.formats.solver_marks import GPRMAX_INTERVAL, GPRMAX_OFFSET, SW4_COMPONENTS
 
-OFFSET, INTERVAL = "TimeSampleOffset", "SampleInterval"  # on each of gprMax 4's datasets
 _OBSERVED = re.compile(r"obs|raw|record|real|field|^data$", re.IGNORECASE)  # in an ASDF tag
 
 
@@ -36,7 +35,7 @@ def _gprmax(contents: Contents) -> TraceDatasets:
     records, traces = r"/rxs/rx\d+/[EHI][xyz]|/tls/tl\d+/[VI](inc|total)", dict[str, Any]()
     for name in _matching(contents, records):
         offset, interval = (
-            scalar(contents.datasets[name].attrs.get(k)) for k in (OFFSET, INTERVAL)
+            scalar(contents.datasets[name].attrs.get(k)) for k in (GPRMAX_OFFSET, GPRMAX_INTERVAL)
         )
         traces[name] = {}
         if offset is not None and interval:
@@ -59,28 +58,31 @@ def _sw4(contents: Contents) -> TraceDatasets:
         place, every = ("/DOWNSAMPLE", None), scalar(dataset[()])
     if every and every > 0:
         times["every"], numbers = every, [NamedNumber("DOWNSAMPLE", "every", every, place=place)]
-    found = _matching(contents, rf"/[^/]+/({SW4_COMPONENTS})")
-    return TraceDatasets(dict.fromkeys(found, times), "SW4", numbers=numbers)
+    components = _matching(contents, rf"/[^/]+/({SW4_COMPONENTS})")
+    return TraceDatasets(dict.fromkeys(components, times), "SW4", numbers=numbers)
 
 
 def _asdf(contents: Contents, wants_observed: bool) -> TraceDatasets:
-    found = _matching(contents, r"/Waveforms/[^/]+/(?!StationXML$)[^/]+")
-    found = [name for name in found if any(n.interval for n in contents.clues(name).numbers)]
-    observed = {name for name in found if _OBSERVED.search(name.rpartition("__")[2])}
-    wanted = [name for name in found if (name in observed) == wants_observed] or found
+    waveforms = _matching(contents, r"/Waveforms/[^/]+/(?!StationXML$)[^/]+")
+    waveforms = [
+        name for name in waveforms if any(n.interval for n in contents.clues(name).numbers)
+    ]
+    observed = {name for name in waveforms if _OBSERVED.search(name.rpartition("__")[2])}
+    wanted = [name for name in waveforms if (name in observed) == wants_observed] or waveforms
     reason = f"their tags {'do not ' * wants_observed}say that they were observed"
-    others = sorted({*found} - {*wanted})
+    others = sorted({*waveforms} - {*wanted})
     return TraceDatasets({name: {"t0": 0.0} for name in wanted}, None, others, reason)
 
 
 def _specfem3d(contents: Contents) -> TraceDatasets:
     datasets, name = contents.datasets, "/time_pressure"
     if name in datasets and datasets[name].ndim == 3 and len(datasets[name]) == 2:
-        return TraceDatasets(
-            {name: {}}, "SPECFEM3D", axes={name: 1}, skip=1
-        )  # times, then pressures
+        # Its first half holds the times, and its second the pressures.
+        return TraceDatasets({name: {}}, "SPECFEM3D", axes={name: 1}, skip=1)
+    if "/time" not in datasets:
+        return TraceDatasets()
     axes = {}
-    for name in _matching(contents, "/(displ|veloc|accel|press)") if "/time" in datasets else ():
+    for name in _matching(contents, "/(displ|veloc|accel|press)"):
         shape, samples = datasets[name].shape, datasets["/time"].size
         axes[name] = shape.index(samples) if shape.count(samples) == 1 else min(1, len(shape) - 1)
     return TraceDatasets({name: {} for name in axes}, "SPECFEM3D", axes=axes)
@@ -133,7 +135,7 @@ def _is_not_numbers(name: str, dataset: Any) -> bool:
 
 def left_out(contents: Contents, layout: TraceDatasets, selected: dict[str, Resolved]) -> list[str]:
     """The other arrays that run along time, and so look like traces too."""
-    lengths = {found.time.samples for found in selected.values()}
+    lengths = {resolved.time.samples for resolved in selected.values()}
     along = [
         name
         for name, dataset in contents.datasets.items()
@@ -145,9 +147,11 @@ def left_out(contents: Contents, layout: TraceDatasets, selected: dict[str, Reso
         return [
             n for n in dict.fromkeys([*layout.traces, *layout.others, *rest]) if n not in selected
         ]
-    main, found = next((contents.datasets[name], found) for name, found in selected.items())
+    main, resolved = next(
+        (contents.datasets[name], resolved) for name, resolved in selected.items()
+    )
     # Where there are as many traces as samples, only an array as large is taken to run along time.
-    least = 0 if main.shape.count(found.time.samples) == 1 else main.size
+    least = 0 if main.shape.count(resolved.time.samples) == 1 else main.size
     return [
         name
         for name in along

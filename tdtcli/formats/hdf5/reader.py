@@ -31,8 +31,8 @@ class Hdf5Reader(Reader):
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
         offsets = (0, *(512 << n for n in range(8)))  # it may follow a user block
-        found = any(source.peek(offset, 8) == _SIGNATURE for offset in offsets)
-        return Match.SURE if found else Match.NO
+        is_signed = any(source.peek(offset, 8) == _SIGNATURE for offset in offsets)
+        return Match.SURE if is_signed else Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
@@ -74,7 +74,7 @@ class Hdf5Reader(Reader):
         self.history = self._history()
         self.traces = sum(self._extent(name)[1] for name in self.selected)
         self.unsuitable_traces = len(set(self.layout.others) - self.selected.keys())
-        dataset, self.found = self.datasets[names[0]], self.selected[names[0]]
+        dataset, self.resolved = self.datasets[names[0]], self.selected[names[0]]
         self.byte_order = {"<": "little", ">": "big"}.get(dataset.dtype.str[0])
         if len(self.selected) == 1 and not self.skip(names[0]):
             self.shape = dataset.shape
@@ -101,18 +101,18 @@ class Hdf5Reader(Reader):
         if declared is not None:
             clues.dimensions = [(self.layout.axes.get(name, 0), "time")]
             clues.may_hold_times, clues.other_times = False, ()
-        found = resolve(clues, self.hints, self.notes)
-        self.check_samples(found.time.samples)
+        resolved = resolve(clues, self.hints, self.notes)
+        self.check_samples(resolved.time.samples)
         if declared is not None:
-            found.time = replace(found.time, **declared)  # type: ignore[arg-type]
-            found.numbers += self.layout.numbers
+            resolved.time = replace(resolved.time, **declared)  # type: ignore[arg-type]
+            resolved.numbers += self.layout.numbers
         # NetCDF's dimensions that have no coordinate must be resized too.
-        scales = [scale for n, scale in scales_of(self.datasets[name]) if n == found.axis]
-        scales += [scale for v in found.vectors for _, scale in scales_of(self.datasets[v])]
+        scales = [scale for n, scale in scales_of(self.datasets[name]) if n == resolved.axis]
+        scales += [scale for v in resolved.vectors for _, scale in scales_of(self.datasets[v])]
         for scale in filter(self.datasets.__contains__, scales):
             if has_no_values(self.datasets[scale]) and self.datasets[scale].size != 1:
-                found.vectors[scale] = None
-        return found
+                resolved.vectors[scale] = None
+        return resolved
 
     def _select(self) -> list[str]:
         arrays = {name: dataset for name, dataset in self.datasets.items() if dataset.shape}
@@ -170,7 +170,7 @@ class Hdf5Reader(Reader):
         covered = [
             (r, set(map(str, names)) if isinstance(names, list) else None) for r, names in records
         ]
-        for name, found in self.selected.items():
+        for name, resolved in self.selected.items():
             dataset, skip, (shape, count) = self.datasets[name], self.skip(name), self._extent(name)
             about = None
             if traces is not None:
@@ -185,11 +185,12 @@ class Hdf5Reader(Reader):
                 cuts = [
                     (first, (slice(rows.start + skip, rows.stop + skip), *others))
                     for first, (rows, *others) in slabs.cut(
-                        shape, found.axis, dataset.dtype.itemsize, dataset.chunks, about
+                        shape, resolved.axis, dataset.dtype.itemsize, dataset.chunks, about
                     )
                 ]
-                for gather in gathers_in(dataset, found, cuts, name) if cuts else ():
-                    yield replace(gather, first=before + gather.first, **own)  # type: ignore[arg-type]
+                if cuts:
+                    for gather in gathers_in(dataset, resolved, cuts, name):
+                        yield replace(gather, first=before + gather.first, **own)  # type: ignore[arg-type]
             before += count
 
 

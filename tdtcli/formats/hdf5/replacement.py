@@ -29,10 +29,23 @@ def replace_dataset(copy: Any, original: Any, dtype: Any, axis: int, samples: in
         del copy[name]
 
     shape = resized(original.shape, axis, samples)
+    storage = _storage_like(original, shape, axis, dtype)
+    is_ordered = bool(original.id.get_create_plist().get_attr_creation_order())
+    new = copy.create_dataset(
+        names[0], shape, dtype, track_times=False, track_order=is_ordered, **storage
+    )
+    for name in names[1:]:
+        copy[name] = new
+    _copy_attributes(original, new)
+    return new
+
+
+def _storage_like(original: Any, shape: tuple[int, ...], axis: int, dtype: Any) -> dict[str, Any]:
+    """The chunks, filters and fill value for a dataset whose length along `axis` has changed."""
     storage = {}
     if original.chunks:
         limits = list(original.maxshape)
-        limits[axis] = limits[axis] and samples
+        limits[axis] = limits[axis] and shape[axis]
         storage = {
             "chunks": tuple(map(min, original.chunks, shape))
             if shape != original.shape
@@ -45,18 +58,15 @@ def replace_dataset(copy: Any, original: Any, dtype: Any, axis: int, samples: in
         }
     if np.dtype(dtype) == original.dtype and not original.is_virtual:
         storage["fillvalue"] = original.fillvalue
-    is_ordered = bool(original.id.get_create_plist().get_attr_creation_order())
-    new = copy.create_dataset(
-        names[0], shape, dtype, track_times=False, track_order=is_ordered, **storage
-    )
-    for name in names[1:]:
-        copy[name] = new
+    return storage
+
+
+def _copy_attributes(original: Any, new: Any) -> None:
     for key in original.attrs:
         if key not in (*_SCALE_LINKS, *RANGES):
             _copy_attribute(original, new, key)
     if new.dtype != original.dtype or Packing.of(original).changes_values:
         _describe_new_values(new)
-    return new
 
 
 def _copy_attribute(original: Any, new: Any, key: str) -> None:

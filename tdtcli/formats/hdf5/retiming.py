@@ -8,9 +8,9 @@ from tdtcli.errors import UsageError
 from tdtcli.evidence.clues import text
 from tdtcli.formats.base import Result
 from tdtcli.formats.hdf5.contents import has_no_values
-from tdtcli.formats.hdf5.layouts import INTERVAL, OFFSET
 from tdtcli.formats.hdf5.reader import ATTRIBUTE, Hdf5Reader
 from tdtcli.formats.hdf5.replacement import replace_dataset
+from tdtcli.formats.solver_marks import GPRMAX_INTERVAL, GPRMAX_OFFSET
 from tdtcli.units import listed
 
 
@@ -27,10 +27,10 @@ def check_resampling(reader: Hdf5Reader, name: str, result: Result) -> None:
             "another format."
         )
     # In a plain file, an attribute of the dataset's own can stand in for a parent's.
-    found = reader.selected[name]
-    places = (number.place for number in found.numbers)
+    resolved = reader.selected[name]
+    places = (number.place for number in resolved.numbers)
     is_stuck = any(holder != name and (reader.layout.traces or not key) for holder, key in places)
-    if reader.skip(name) or ((found.vectors or is_stuck) and _sharing(reader)):
+    if reader.skip(name) or ((resolved.vectors or is_stuck) and _sharing(reader)):
         raise UsageError(
             f"{name} shares its time axis with other data in {reader.name} "
             f"({listed(_sharing(reader)) or 'its own times'}), so it cannot be resampled alone. "
@@ -44,29 +44,35 @@ class Retiming:
         self._is_shared = bool(_sharing(reader))
 
     def apply(self, name: str, result: Result) -> None:
-        found, datasets = self._reader.selected[name], self._reader.datasets
-        if found.time.lag is not None and OFFSET in datasets[name].attrs:
-            offset = float(datasets[name].attrs[OFFSET]) - result.moved
-            is_zero = abs(offset) < 1e-6 * float(datasets[name].attrs[INTERVAL])
-            self._set(name, OFFSET, 0.0 if is_zero else offset)
+        resolved, datasets = self._reader.selected[name], self._reader.datasets
+        if resolved.time.lag is not None and GPRMAX_OFFSET in datasets[name].attrs:
+            offset = float(datasets[name].attrs[GPRMAX_OFFSET]) - result.moved
+            is_zero = abs(offset) < 1e-6 * float(datasets[name].attrs[GPRMAX_INTERVAL])
+            self._set(name, GPRMAX_OFFSET, 0.0 if is_zero else offset)
         if not result.resampled:
             return
-        for number in found.numbers:
+        self._set_numbers(name, result)
+        # Scales last, since the others are attached to them.
+        for vector in sorted(resolved.vectors, key=lambda vector: datasets[vector].is_scale):
+            if vector not in self._replaced:
+                self._resample(vector, resolved.vectors[vector], result)
+
+    def _set_numbers(self, name: str, result: Result) -> None:
+        """Give the new length, interval and start, in new attributes if nothing gave the old."""
+        resolved = self._reader.selected[name]
+        for number in resolved.numbers:
             if number.meaning == "count" or result.new_interval:
                 holder, key = number.place
                 holder = name if key and self._is_shared else holder
                 self._set(holder, key, number.resampled(result.axis, result.stretch))
-        is_told = any(found.vectors.values()) or any(n.interval for n in found.numbers)
-        if result.new_interval and result.axis.dt and not is_told and found.time_line is None:
+        if any(resolved.vectors.values()) or resolved.time_line is not None:  # it holds the times
+            return
+        if result.new_interval and result.axis.dt and not any(n.interval for n in resolved.numbers):
             self._set(name, "dt", result.axis.dt)
             if not self._reader.notes.has("stale"):
                 self._warn_of_stale_interval()
-        if result.shift and not any(found.vectors.values()) and found.time_line is None:
+        if result.shift:
             self._set_start(name, result.axis.t0 or 0.0)
-        # Scales last, since the others are attached to them.
-        for vector in sorted(found.vectors, key=lambda vector: datasets[vector].is_scale):
-            if vector not in self._replaced:
-                self._resample(vector, found.vectors[vector], result)
 
     def _warn_of_stale_interval(self) -> None:
         """Warn, unless the file holds nothing but its traces."""

@@ -22,10 +22,10 @@ class Layout:
     sample_size: int = 4
     header_size: int = TRACE_HEADER
     start: int = 0  # bytes before the first trace
-    trailer: int = 0  # and after the last
+    trailer: int = 0  # bytes after the last trace
     varies: bool = False  # each trace header's count is true, where it is not 0
-    is_extended: bool = False  # a count in extension 1 overrides that
-    largest_header: int = 0  # and extension 1 may give a trace fewer headers than this
+    is_extended: bool = False  # extension 1 may hold a count, which then wins
+    largest_header: int = 0  # bytes; extension 1 may give a trace fewer headers than this
 
     def fitted_to(self, header: bytes) -> "Layout":
         """This layout, with the size of headers that this trace has."""
@@ -70,17 +70,7 @@ def weigh(source: Source, layout: Layout) -> Evidence:
     """Gather evidence for a layout by walking over the next few traces as it places them."""
     if not 0 < layout.samples <= MAX_SAMPLES:
         return Evidence(False, 0)
-    source.peek(LOOK_AHEAD, 1)
-    offset, headers = layout.start, []
-    for step in range(_MAX_STEPS):
-        if step > 1 and offset > layout.start + LOOK_AHEAD:
-            break
-        header = source.peek(offset, TRACE_HEADER + layout.trailer)
-        if len(header) < TRACE_HEADER + layout.trailer:
-            break
-        headers.append(header[:TRACE_HEADER])
-        count = Trace.SAMPLES.read(header, layout.order) if layout.varies else None
-        offset += layout.record_size(count)
+    headers, offset = _next_headers(source, layout)
     if not headers:
         return Evidence(False, 0)
     scores = likenesses(headers[0], headers[1:])
@@ -95,6 +85,22 @@ def weigh(source: Source, layout: Layout) -> Evidence:
     return Evidence(left >= 0 and left % layout.record_size() == 0, likeness)
 
 
+def _next_headers(source: Source, layout: Layout) -> tuple[list[bytes], int]:
+    """The next few trace headers as a layout places them, and where the last one's trace ends."""
+    source.peek(LOOK_AHEAD, 1)
+    offset, headers = layout.start, []
+    for step in range(_MAX_STEPS):
+        if step > 1 and offset > layout.start + LOOK_AHEAD:
+            break
+        header = source.peek(offset, TRACE_HEADER + layout.trailer)
+        if len(header) < TRACE_HEADER + layout.trailer:
+            break
+        headers.append(header[:TRACE_HEADER])
+        count = Trace.SAMPLES.read(header, layout.order) if layout.varies else None
+        offset += layout.record_size(count)
+    return headers, offset
+
+
 def settle(source: Source, layout: Layout, stated: int) -> Layout | None:
     """Decide whether a header that states another sample count is right; None if unclear."""
     readings = sorted(
@@ -104,7 +110,7 @@ def settle(source: Source, layout: Layout, stated: int) -> Layout | None:
     if shorter.is_convincing and longer.is_convincing:
         # Samples do not look like a header, but a longer trace can end where two short ones do.
         return readings[(longer.likeness or 0) > 2 * (shorter.likeness or math.inf)]
-    ranks = [(found.is_convincing, found.likeness or 0) for found in (shorter, longer)]
+    ranks = [(evidence.is_convincing, evidence.likeness or 0) for evidence in (shorter, longer)]
     return None if ranks[0] == ranks[1] else readings[ranks[1] > ranks[0]]
 
 

@@ -145,6 +145,9 @@ class SegyReader(TraceReader):
         self.check_samples(readings[0].samples)
         if self.most_traces or self.ends_at_text:
             return readings[0]
+        return self._first_that_fits(readings)
+
+    def _first_that_fits(self, readings: list[Layout]) -> Layout:
         for reading in readings:
             varying = replace(reading, varies=not self.hints.samples)
             if weigh(self.source, reading).fits or weigh(self.source, varying).is_convincing:

@@ -60,6 +60,15 @@ class SegyWriter(Writer):
         return not self._original or result.new_interval
 
     def _headers(self, result: Result) -> Array:
+        headers = self._headers_with_start(result)
+        if self._retimes(result):
+            Trace.SAMPLES.of(headers, self._order)[:] = _short(result.axis.samples)
+        if self._sets_interval(result):
+            Trace.INTERVAL.of(headers, self._order)[:] = retiming.microseconds(result.axis.dt)[0]
+        return headers
+
+    def _headers_with_start(self, result: Result) -> Array:
+        """New, converted or original trace headers, which give the output's start time."""
         headers, order, axis = result.gather.headers, self._order, result.axis
         if headers is None:
             headers = retiming.new_headers(result, order, self.notes)
@@ -75,10 +84,6 @@ class SegyWriter(Writer):
                 retiming.clear_weights(headers, order)
             if result.resampled:
                 self._retime_original(headers, result, self._original)
-        if self._retimes(result):
-            Trace.SAMPLES.of(headers, order)[:] = _short(axis.samples)
-        if self._sets_interval(result):
-            Trace.INTERVAL.of(headers, order)[:] = retiming.microseconds(axis.dt)[0]
         return headers
 
     def _retime_original(self, headers: Array, result: Result, original: SegyReader) -> None:
@@ -131,13 +136,7 @@ class SegyWriter(Writer):
         if not self._original or self._original.revision < 2:
             if not self._needs_revision_2(result):
                 return values
-            # These bytes were unassigned, and revision 2 would give their content a meaning.
-            header[3260:3300] = header[3506:3532] = 0
-            text = segy_text.as_revision_2(header[:TEXT_RECORD].tobytes())
-            header[:TEXT_RECORD] = np.frombuffer(text, np.uint8)
-            if header.size == FILE_HEADER:
-                values[Binary.TEXT_RECORDS] = 0
-            values |= {Binary.MAJOR: 2, Binary.MINOR: 0, Binary.BYTE_ORDER: BYTE_ORDER_MARK}
+            values |= _make_revision_2(header)
         values[Binary.LONG_SAMPLES] = axis.samples
         if self._sets_interval(result) and axis.dt:
             values[Binary.EXACT_INTERVAL] = 0 if exact else axis.dt * 1e6
@@ -159,6 +158,16 @@ class SegyWriter(Writer):
                 f"SEG-Y cannot hold traces of {first} beside traces of {axis}. Give them one "
                 "axis with --out-dt and --out-samples."
             )
+
+
+def _make_revision_2(header: Array) -> dict[Any, float]:
+    """Change an older file header in place, and return the fields that must still be set."""
+    # These bytes were unassigned, and revision 2 would give their content a meaning.
+    header[3260:3300] = header[3506:3532] = 0
+    text = segy_text.as_revision_2(header[:TEXT_RECORD].tobytes())
+    header[:TEXT_RECORD] = np.frombuffer(text, np.uint8)
+    values: dict[Any, float] = {Binary.TEXT_RECORDS: 0} if header.size == FILE_HEADER else {}
+    return values | {Binary.MAJOR: 2, Binary.MINOR: 0, Binary.BYTE_ORDER: BYTE_ORDER_MARK}
 
 
 def _short(samples: int) -> int:

@@ -127,14 +127,7 @@ class TraceReader(Reader):
                 raise self._truncated(done, header.size - trailer, self.layout.samples)
             samples = self._length(header[: header.size - trailer].tobytes(), done)
             size = self.layout.record_size(samples)
-            rows = max(1, CHUNK_BYTES // size)
-            if rows > 32:
-                rows -= rows % 32  # whole blocks for the transform
-            if self.layout.varies and source.buffered >= size + trailer:
-                rows = min(rows, (source.buffered - trailer) // size)
-            if self.most_traces:
-                rows = min(rows, self.most_traces - done)
-            window = source.window(rows * size + trailer)
+            window = source.window(self._rows_to_read(size, done) * size + trailer)
             rows = (window.size - trailer) // size
             if not rows:
                 raise self._truncated(done, window.size - trailer, samples)
@@ -143,6 +136,15 @@ class TraceReader(Reader):
             yield done, source.take(rows * size).reshape(rows, size)
             done += rows
         self.traces = done
+
+    def _rows_to_read(self, size: int, done: int) -> int:
+        """How many records of this size make the next chunk, after `done` traces."""
+        rows, trailer = max(1, CHUNK_BYTES // size), self.layout.trailer
+        if rows > 32:
+            rows -= rows % 32  # whole blocks for the transform
+        if self.layout.varies and self.source.buffered >= size + trailer:
+            rows = min(rows, (self.source.buffered - trailer) // size)
+        return min(rows, self.most_traces - done) if self.most_traces else rows
 
     def _run_length(self, records: Array, samples: int) -> int:
         # Where lengths vary they often differ at once, and one look is quicker than all.

@@ -5,16 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from tdtcli.errors import Notes, TdtError
-from tdtcli.evidence.ramps import decimal
 from tdtcli.formats.base import Match
 from tdtcli.formats.seismic.headers import MICROSECOND, ORDERS, TRACE_HEADER, Trace, swapped
 from tdtcli.formats.seismic.layout import LOOK_AHEAD, Layout, weigh
 from tdtcli.formats.seismic.stream import TraceReader
+from tdtcli.formats.solver_marks import SPECFEM_TOO_LONG
 from tdtcli.formats.source import Source
 from tdtcli.options.hints import Hints
 from tdtcli.traces import MAX_SAMPLES, Array, Axis
-
-_SPECFEM_TOO_LONG = 2**16 - 9999  # SPECFEM writes -9999 for 32,768 samples or more
+from tdtcli.units import decimal
 
 
 class SuReader(TraceReader):
@@ -22,25 +21,25 @@ class SuReader(TraceReader):
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
-        found = _layouts(source, hints)
-        if not found or not _has_fields(source.peek(0, TRACE_HEADER)):
+        layouts = _layouts(source, hints)
+        if not layouts or not _has_fields(source.peek(0, TRACE_HEADER)):
             return Match.NO
-        evidence = weigh(source, found[0])
+        evidence = weigh(source, layouts[0])
         if evidence.is_convincing:
             return Match.SURE
         # One header's worth of bytes, and not even one whole trace, could be anything.
-        is_whole_trace = len(source.peek(found[0].record_size() - 1, 1)) == 1
+        is_whole_trace = len(source.peek(layouts[0].record_size() - 1, 1)) == 1
         return Match.MAYBE if is_whole_trace else Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
-        found = _layouts(source, hints)
-        if not found:
+        layouts = _layouts(source, hints)
+        if not layouts:
             raise TdtError(
                 f"{self.name} is not SU, or is truncated or damaged: no sample count in its first "
                 "header fits it. If you know them, pass --samples and --endian, or --format."
             )
-        layout, header = found[0], source.peek(0, TRACE_HEADER)
+        layout, header = layouts[0], source.peek(0, TRACE_HEADER)
         stated = Trace.SAMPLES.read(header, layout.order)
         if stated != layout.samples and not hints.samples:
             notes.add(
@@ -79,17 +78,16 @@ def _layouts(source: Source, hints: Hints) -> list[Layout]:
         for layout in stated
         for other in (*_measured(source, layout, header), *layout.wrapped())
     )
-    for layouts in (plain, unusual if _looks_like_a_header(header) else ()):
-        if found := [layout for layout in layouts if weigh(source, layout).is_convincing]:
-            break
-    else:
-        # Truncated, perhaps: the reader will say where.
-        found = [
+    layouts = [layout for layout in plain if weigh(source, layout).is_convincing]
+    if not layouts and _looks_like_a_header(header):
+        layouts = [layout for layout in unusual if weigh(source, layout).is_convincing]
+    if not layouts:  # the file may be truncated, and the reader will say where
+        layouts = [
             layout
             for layout in plain
             if layout.samples and (weigh(source, layout).likeness or _looks_like_a_header(header))
         ]
-    plainest = list({layout.order: layout for layout in reversed(found)}.values())
+    plainest = list({layout.order: layout for layout in reversed(layouts)}.values())
     if len(plainest) > 1:
         plainest.sort(key=lambda layout: _strangeness(source, layout))
     return plainest
@@ -109,7 +107,7 @@ def _has_fields(header: bytes) -> bool:
 
 def _measured(source: Source, layout: Layout, header: bytes) -> list[Layout]:
     """Find the sample count from the distance to the next header, for SPECFEM's long traces."""
-    if layout.samples != _SPECFEM_TOO_LONG:
+    if layout.samples != SPECFEM_TOO_LONG:
         return []
     reach = LOOK_AHEAD
     while reach <= 8 * MAX_SAMPLES:

@@ -23,8 +23,8 @@ def words_of(headers: Array, order: str) -> Array:
 
 def is_stamped(words: Array) -> Array:
     """For each header's words, whether they may hold a stamp."""
-    found: Array = (((words & 0xFFF0) == 0x7D70) | ((words & 0xF0FF) == 0x707D)).any(axis=-1)
-    return found
+    has_magic: Array = (((words & 0xFFF0) == 0x7D70) | ((words & 0xF0FF) == 0x707D)).any(axis=-1)
+    return has_magic
 
 
 def stamp(history: History, room: int) -> tuple[list[int], bool]:
@@ -51,8 +51,12 @@ def read(words: tuple[int, ...]) -> tuple[History, slice]:
 
     Seismic Unix's programs swap these words in some conversions and not in others.
     """
-    found = _read(words)
-    return found if found[0] else _read(tuple(word >> 8 | (word & 0xFF) << 8 for word in words))
+    unswapped = _read(words)
+    return (
+        unswapped
+        if unswapped[0]
+        else _read(tuple(word >> 8 | (word & 0xFF) << 8 for word in words))
+    )
 
 
 def _read(words: tuple[int, ...]) -> tuple[History, slice]:

@@ -5,9 +5,9 @@ for each record: tool version | flags | a float32 in two words for each value th
 
 import numpy as np
 
-from tdtcli.evidence.ramps import decimal
 from tdtcli.formats import provenance
 from tdtcli.formats.base import Record
+from tdtcli.units import decimal
 
 _SWITCHES = (("direction", "inverse"), ("averaged", True), ("method", "direct"), ("partial", True))
 _SCHEMES = (

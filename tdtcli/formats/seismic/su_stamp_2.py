@@ -11,23 +11,30 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.evidence.ramps import decimal
 from tdtcli.formats import provenance
 from tdtcli.formats.base import Record
 from tdtcli.formats.seismic.su_stamp_1 import tool_version
 from tdtcli.options.declaration import declared
 from tdtcli.options.hints import Hints
-from tdtcli.options.settings import Chosen, Settings
-from tdtcli.options.values import Choice, Number, Switch, ValueType
-from tdtcli.options.wavelet import Recorded
+from tdtcli.options.settings import Settings
+from tdtcli.options.values import DURATION, FREQUENCY, Choice, Number, Switch, ValueType, Whole
+from tdtcli.options.wavelet import SHAPE_NAMES
+from tdtcli.units import decimal
 
 _INVERSE, _PARTIAL, _FROM_VERSION_1, _COUNT = 0x80, 0x40, 0x20, 0x1F
 _VALUES = ("", "B", "h", "f")  # by a tag's top two bits: nothing, a byte, hundredths, a float32
-_OPTIONS = {
-    option.stamp_code: (name, option.kind)
-    for group in (Settings, Hints, Recorded, Chosen)
-    for name, option in declared(group).items()
-    if option.stamp_code is not None
+# Each value's code, name and kind. A code is below 64, and is never used again for another value.
+CODES: dict[int, tuple[str, ValueType]] = {
+    **{
+        option.stamp_code: (name, option.kind)
+        for name, option in (declared(Settings) | declared(Hints)).items()
+        if option.stamp_code is not None
+    },
+    17: ("wavelet", Choice(("samples", *SHAPE_NAMES))),
+    18: ("wavelet_frequency", FREQUENCY),
+    19: ("wavelet_delay", DURATION),
+    20: ("wavelet_checksum", Whole(least=0)),
+    21: ("ending", Choice(("predicted", "zeros", "fixed"))),
 }
 _DISPERSE = 22  # a code among the options', since the flags have no bit for a third direction
 _OTHER = 255  # a choice that has no position
@@ -41,7 +48,7 @@ def pack(record: Record, values: bool = True) -> bytes:
         major = minor = patch = 0
     settings = [
         packed
-        for code, (name, kind) in _OPTIONS.items()
+        for code, (name, kind) in CODES.items()
         if record.get(name) not in (None, provenance.DEFAULTS.get(name))
         and (values or isinstance(kind, Choice | Switch))
         and (packed := _pack_value(code, kind, record[name]))
@@ -81,8 +88,8 @@ def unpack(body: bytes) -> list[Record]:
             code, layout = body[position] & 63, _VALUES[body[position] >> 6]
             (value,) = struct.unpack_from(">" + layout, body, position + 1) or (True,)
             position += 1 + struct.calcsize(">" + layout)
-            if code in _OPTIONS:
-                name, kind = _OPTIONS[code]
+            if code in CODES:
+                name, kind = CODES[code]
                 settings[name] = _unpack_value(kind, layout, value)
             elif code == _DISPERSE:
                 direction = "disperse"

@@ -67,26 +67,29 @@ class SuWriter(Writer):
             retiming.clear_time_scalars(headers, order)
         if self._converting or result.shift:
             retiming.set_delay(headers, order, axis.t0, self.notes, scaled=False)
-        if axis.dt is None or not (self._converting or result.new_interval):
-            return
-        interval, exact = retiming.microseconds(axis.dt)
+        if axis.dt is not None and (self._converting or result.new_interval):
+            self._set_interval(headers, axis.dt, result)
+
+    def _set_interval(self, headers: Array, dt: float, result: Result) -> None:
+        """Write the interval in microseconds, and exactly into d1 where that word is free."""
+        order, (interval, exact) = self._order, retiming.microseconds(dt)
         if not interval:
             raise TdtError(
-                f"An SU header holds intervals from 1 to 65,535 us, not {seconds(axis.dt)}. Write "
+                f"An SU header holds intervals from 1 to 65,535 us, not {seconds(dt)}. Write "
                 "SEG-Y or HDF5 instead."
             )
         Trace.INTERVAL.of(headers, order)[:] = interval
         d1 = Trace.D1.of(headers, order)
         if result.gather.headers is None:
-            d1[:] = 0 if exact else axis.dt
+            d1[:] = 0 if exact else dt
         elif not self._converting:
             with np.errstate(invalid="ignore"):  # these bytes may hold anything
                 was_interval = np.abs(d1 - (result.gather.axis.dt or np.inf)) < MICROSECOND
-            d1[was_interval if exact else was_interval | (d1 == 0)] = axis.dt
+            d1[was_interval if exact else was_interval | (d1 == 0)] = dt
         if not exact:
             self.notes.add(
                 "interval",
-                f"The interval of {seconds(axis.dt)} is rounded to {interval} us in the SU header. "
+                f"The interval of {seconds(dt)} is rounded to {interval} us in the SU header. "
                 "Give other programs the true one, or write HDF5.",
             )
 

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdtcli.errors import TdtError
+from tdtcli.formats.solver_marks import SPECFEM_TRACE_NAME
 from tdtcli.formats.text.decoding import split_lines, text_of, utf8
 from tdtcli.traces import Array
 
-_COMMENT = re.compile(r"[#!%]|//|^(?=\s*\S+\.sem[a-z]\s*$)")  # or the name of a SPECFEM trace
+_COMMENT = re.compile(rf"[#!%]|//|^(?={SPECFEM_TRACE_NAME})")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
 FILLER = " \t\r\n\f\v,;|\"'\x1a\ufeff\xa0\u200b"
 _PART = r"[^\s,;|\"'\x1a\ufeff\u200b]+"  # of a cell

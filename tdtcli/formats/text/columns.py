@@ -35,28 +35,28 @@ class Columns:
 def find_leading(table: Table) -> Columns:
     """Find the column of times, which is named or else in front, and any row numbers."""
     count = table.values.shape[1]
-    found = Columns(
+    kinds = Columns(
         names_in(
             table.heading, count, lambda n: len(table.values) < 2 or _rises(table.values[:, n])
         )
     )
-    for column in other_columns(table, found)[:-1][:2]:
+    for column in other_columns(table, kinds)[:-1][:2]:
         if (axis := _ramp(table, column)) is None:
             break
-        found.leading[column] = axis
+        kinds.leading[column] = axis
         is_whole = all(cell.lstrip("-").isdigit() for cell in table.first_cells(column))
-        if not (is_whole and _numbers_rows(table, found, column)):
-            found.time = column
+        if not (is_whole and _numbers_rows(table, kinds, column)):
+            kinds.time = column
             break
-    named = found.names.time
-    if named is not None and named != found.time and (axis := _ramp(table, named)):
-        found.leading[named], found.time = axis, named
-    return found
+    named = kinds.names.time
+    if named is not None and named != kinds.time and (axis := _ramp(table, named)):
+        kinds.leading[named], kinds.time = axis, named
+    return kinds
 
 
-def other_columns(table: Table, found: Columns) -> list[int]:
+def other_columns(table: Table, kinds: Columns) -> list[int]:
     """The columns that hold neither times, nor row numbers, nor labels."""
-    kept = {*found.leading, *table.grammar.labels}
+    kept = {*kinds.leading, *table.grammar.labels}
     return [n for n in range(table.values.shape[1]) if n not in kept]
 
 
@@ -64,16 +64,16 @@ def _rises(values: Array) -> bool:
     return bool(np.mean(values[1:] >= values[:-1]) > 0.9 and values[-1] > values[0])
 
 
-def _numbers_rows(table: Table, found: Columns, column: int) -> bool:
-    name, axis = found.names.columns[column], found.leading[column]
+def _numbers_rows(table: Table, kinds: Columns, column: int) -> bool:
+    name, axis = kinds.names.columns[column], kinds.leading[column]
     if time_names.is_time(name):
-        return axis.is_numbering and found.names.unit is None
+        return axis.is_numbering and kinds.names.unit is None
     if table.values.shape[1] > column + 2 and _ramp(table, column + 1):
         return True
-    is_index = found.names.is_delimited or table.labels is not None
+    is_index = kinds.names.is_delimited or table.labels is not None
     if (is_index and not name) or time_names.counts_samples(name) or name.lower() == "index":
         return True
-    return axis.is_numbering and found.names.unit is None
+    return axis.is_numbering and kinds.names.unit is None
 
 
 def _ramp(table: Table, column: int) -> Axis | None:
@@ -89,21 +89,21 @@ def _last_digit(cells: list[str]) -> float:
     return min(places, default=0.0)
 
 
-def traces_among(table: Table, found: Columns, chosen: str | None, notes: Notes) -> list[int]:
+def traces_among(table: Table, kinds: Columns, chosen: str | None, notes: Notes) -> list[int]:
     values, name = table.values, table.grammar.name
-    others = other_columns(table, found)
+    others = other_columns(table, kinds)
     varying = [n for n in table.grammar.labels if np.ptp(values[:, n])]
-    if varying and found.time is None:
+    if varying and kinds.time is None:
         raise TdtError(
             f"The labels in column {varying[0] + 1} of {name} change from line to line. If one "
             "trace follows another down the table, give each its own column; if each line is a "
             "trace, pass --time-axis 1."
         )
-    if found.names.is_delimited and found.time is None and found.names.time in others:
-        _refuse_uneven(table, found.names.time, is_named=True)
+    if kinds.names.is_delimited and kinds.time is None and kinds.names.time in others:
+        _refuse_uneven(table, kinds.names.time, is_named=True)
     if chosen is not None:
-        return [n for n in _chosen(chosen, found, name) if n not in table.grammar.labels] or others
-    if found.time is None and len(others) > 1:
+        return [n for n in _chosen(chosen, kinds, name) if n not in table.grammar.labels] or others
+    if kinds.time is None and len(others) > 1:
         _refuse_uneven(table, others[0], is_named=False)
     if len(values) < _SHORTEST:
         return others
@@ -112,32 +112,32 @@ def traces_among(table: Table, found: Columns, chosen: str | None, notes: Notes)
     if 0 < len(constants) < len(others):
         notes.add(
             "constant",
-            f"Of {name}, column {listed([found.label(n) for n in constants])} never changes, "
+            f"Of {name}, column {listed([kinds.label(n) for n in constants])} never changes, "
             "like a coordinate, so it is kept as it is. To choose the traces, pass --columns.",
         )
         others = [n for n in others if not is_constant[n]]
-    _refuse_misplaced_times(table, found, others, notes)
+    _refuse_misplaced_times(table, kinds, others, notes)
     return others
 
 
-def samples_among(table: Table, found: Columns, chosen: str | None, notes: Notes) -> list[int]:
+def samples_among(table: Table, kinds: Columns, chosen: str | None, notes: Notes) -> list[int]:
     """The columns that hold samples, where each line is a trace."""
     name = table.grammar.name
     if chosen is not None:
-        return _chosen(chosen, found, name)
-    others = other_columns(table, found)
+        return _chosen(chosen, kinds, name)
+    others = other_columns(table, kinds)
     first, rest = table.values[:, others[0]], table.values[:, others[1:]]
-    if found.leading and np.abs(first).min() > np.abs(rest[:, :1]).max(initial=0) and rest.size:
+    if kinds.leading and np.abs(first).min() > np.abs(rest[:, :1]).max(initial=0) and rest.size:
         notes.add(
             "constant",
-            f"Column {found.label(others[0])} of {name} is taken for each trace's first sample. If "
+            f"Column {kinds.label(others[0])} of {name} is taken for each trace's first sample. If "
             f"it is a coordinate, like the one before it, pass --columns {others[0] + 2}-.",
         )
     return others
 
 
-def _chosen(text: str, found: Columns, name: str) -> list[int]:
-    names = found.names.columns
+def _chosen(text: str, kinds: Columns, name: str) -> list[int]:
+    names = kinds.names.columns
     columns: set[int] = set()
     for word in (word.strip() for word in text.split(",")):
         span = re.fullmatch(r"(\d{1,9})(?:(-)(\d{0,9}))?", word)
@@ -152,18 +152,18 @@ def _chosen(text: str, found: Columns, name: str) -> list[int]:
         if not numbers or numbers.start < 0 or numbers.stop > len(names):
             raise UsageError(
                 f"{name} has no column {word!r}. Its columns are "
-                f"{listed([found.label(n) for n in range(len(names))], 12)}."
+                f"{listed([kinds.label(n) for n in range(len(names))], 12)}."
             )
         columns.update(numbers)
-    if found.time is not None and found.time in columns and found.time == found.names.time:
-        raise UsageError(f"Column {found.label(found.time)} of {name} is its time. Leave it out.")
-    for column in columns & found.leading.keys():
-        del found.leading[column]
-        found.time = None if found.time == column else found.time
+    if kinds.time is not None and kinds.time in columns and kinds.time == kinds.names.time:
+        raise UsageError(f"Column {kinds.label(kinds.time)} of {name} is its time. Leave it out.")
+    for column in columns & kinds.leading.keys():
+        del kinds.leading[column]
+        kinds.time = None if kinds.time == column else kinds.time
     return sorted(columns)
 
 
-def _refuse_misplaced_times(table: Table, found: Columns, others: list[int], notes: Notes) -> None:
+def _refuse_misplaced_times(table: Table, kinds: Columns, others: list[int], notes: Notes) -> None:
     values, name = table.values, table.grammar.name
     with np.errstate(all="ignore"):  # a quick look at a few rows spares most columns the rest
         rises = np.all(np.diff(values[:: len(values) // 4], axis=0) > 0, axis=0)
@@ -176,7 +176,7 @@ def _refuse_misplaced_times(table: Table, found: Columns, others: list[int], not
             f"{problem} If it is the time, move it to the first column or head it `time`; or "
             "choose the traces with --columns."
         )
-    if found.time is None:
+    if kinds.time is None:
         notes.add("ramp", f"{problem} Check that the column of values is not missing.")
 
 

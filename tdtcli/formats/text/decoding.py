@@ -57,7 +57,8 @@ def text_of(content: bytes | bytearray) -> str:
 def encoding_of(start: bytes) -> Encoding | None:
     """The encoding of a file that starts so, or None if it is not text."""
     marked = [Encoding(name, mark) for mark, name in _MARKS.items() if start.startswith(mark)]
-    for encoding in marked[:1] or (Encoding(), Encoding("utf-16-le"), Encoding("utf-16-be")):
+    possible = marked[:1] or [Encoding(), Encoding("utf-16-le"), Encoding("utf-16-be")]
+    for encoding in possible:
         text = encoding.decode(start)
         is_plain = len(text.encode("ascii", "ignore")) > len(text) / 2
         if not _BINARY.search(text) and (

@@ -101,23 +101,24 @@ def names_in(heading: list[str], count: int, rises: Callable[[int], bool]) -> Na
     """Read the columns' names. `T` may be a transverse component, so must rise to be time."""
     lines = [line for line in heading[-_LINES:] if line.strip(FILLER)]
     listed = re.findall(r"Column (\d+): *(.*\S)", "".join(lines))
-    found = [names for line in lines if (names := _split(line, count))]
+    headings = [names for line in lines if (names := _split(line, count))]
     if [int(number) for number, _ in listed] == list(range(1, count + 1)):
-        found = [Names([name for _, name in listed], is_delimited=True)]
-    for n, names in reversed(list(enumerate(found))):
+        headings = [Names([name for _, name in listed], is_delimited=True)]
+    for n, names in reversed(list(enumerate(headings))):
         named = [k for k, name in enumerate(names.columns) if time_names.is_time(name)]
         in_full = [
             k for k in named if time_names.words_of(names.columns[k]) in (["time"], ["times"])
         ]
         plain = [k for k in named if time_names.is_plainly_time(names.columns[k])]
-        for column in [*filter(rises, [*plain, *named]), *in_full][:1]:
+        if times := [*filter(rises, [*plain, *named]), *in_full]:
+            column = times[0]
             unit = time_names.unit_in(names.columns[column])
-            below = [other.columns[column] for other in found[n + 1 :]][:1]
+            below = [other.columns[column] for other in headings[n + 1 :]][:1]
             if unit is None and below and re.search(r"[^\W\d]", below[0]):
                 unit = time_names.unit_of(below[0])
             return Names(names.columns, unit or _unit_in_words(lines), names.is_delimited, column)
-    columns = found[-1].columns if found else [""] * count
-    return Names(columns, _unit_in_words(lines), bool(found) and found[-1].is_delimited)
+    columns = headings[-1].columns if headings else [""] * count
+    return Names(columns, _unit_in_words(lines), bool(headings) and headings[-1].is_delimited)
 
 
 def _split(line: str, count: int) -> Names | None:

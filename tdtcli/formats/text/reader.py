@@ -12,6 +12,7 @@ from tdtcli.evidence.clues import Clues, Rank, Vector
 from tdtcli.evidence.ramps import fit_times, in_seconds
 from tdtcli.evidence.resolver import resolve
 from tdtcli.formats.base import Gather, Match, Reader
+from tdtcli.formats.solver_marks import SW4_HEADING
 from tdtcli.formats.source import Source
 from tdtcli.formats.text import columns, decoding, table
 from tdtcli.formats.text.cells import to_number
@@ -58,12 +59,12 @@ class TextReader(Reader):
         self.traces, samples = self._traces.shape
         self.check_samples(samples)
         self.shape = (samples,) if self.traces == 1 else None
-        self.found.time = self._times(samples)
-        if any(line.startswith("# Author: SW4") for line in self.table.heading):
+        self.resolved.time = self._times(samples)
+        if any(line.startswith(SW4_HEADING) for line in self.table.heading):
             self.solver = "SW4"
 
     def gathers(self) -> Iterator[Gather]:
-        yield Gather(self.found.time, 0, self._traces)
+        yield Gather(self.resolved.time, 0, self._traces)
 
     def as_traces(self, cells: Array) -> Array:
         """A view of the cells of the traces' columns, with a row for each trace."""
@@ -110,7 +111,7 @@ class TextReader(Reader):
         )
 
     def _resolve(self) -> None:
-        given, found = self.hints.time_axis, self.columns
+        given, kinds = self.hints.time_axis, self.columns
         if given is not None and (not -2 <= given < 2 or (given % 2 and self.hints.samples)):
             raise UsageError(
                 "For text, --time-axis is 0 (down the lines) or 1 (along them), and --samples "
@@ -118,7 +119,7 @@ class TextReader(Reader):
             )
         cells = self._in_columns(self._others() or [0])[: self.hints.samples]
         is_down = bool(self.hints.columns or self.hints.samples or cells.shape[1] < 3)
-        is_down = is_down or found.names.time is not None
+        is_down = is_down or kinds.names.time is not None
         is_wrapped = False
         if given is None and not is_down:
             if len(cells) == 1:
@@ -126,7 +127,7 @@ class TextReader(Reader):
                     f"{self.name} has one row of {cells.size:,} numbers, but time runs down the "
                     "lines. Put one sample on each line, or pass --time-axis 1."
                 )
-            if is_wrapped := not (found.leading or self.hints.is_observed) and _is_wrapped(cells):
+            if is_wrapped := not (kinds.leading or self.hints.is_observed) and _is_wrapped(cells):
                 self.notes.add(
                     "axis taken",
                     f"Each line of {self.name} goes on from the one before, so it is taken to be "
@@ -136,18 +137,18 @@ class TextReader(Reader):
         clues = Clues(self.name, cells.shape, cells.__getitem__, usual_axis=0, may_hold_times=False)
         clues.advice_on_turning = " Where each line starts with x and y, add --columns 3-."
         clues.dimensions = [(0, "time")] if is_down or is_wrapped else []
-        if (column := found.time) is not None:
-            rank = Rank.COORDINATE if column == found.names.time else None
-            label, ramp = f"column {column + 1}", found.leading[column]
-            clues.vectors = [Vector(label, rank, ramp, found.unit, (0,), is_a_first_column=True)]
+        if (column := kinds.time) is not None:
+            rank = Rank.COORDINATE if column == kinds.names.time else None
+            label, ramp = f"column {column + 1}", kinds.leading[column]
+            clues.vectors = [Vector(label, rank, ramp, kinds.unit, (0,), is_a_first_column=True)]
         hints = replace(self.hints, time_axis=0) if self.table.values.shape[1] == 1 else self.hints
-        self.found = resolve(clues, hints, self.notes)
-        self.direction = Direction.ALONG if self.found.axis else Direction.DOWN
+        self.resolved = resolve(clues, hints, self.notes)
+        self.direction = Direction.ALONG if self.resolved.axis else Direction.DOWN
         self.direction = Direction.WRAPPED if is_wrapped else self.direction
-        self.found.reasons = ["time along each line"] if self.found.axis else []
+        self.resolved.reasons = ["time along each line"] if self.resolved.axis else []
 
     def _times(self, samples: int) -> Axis:
-        found, labels = self.columns, self.table.labels
+        kinds, labels = self.columns, self.table.labels
         if self.direction is not Direction.DOWN:
             times = (
                 fit_times(labels[-samples:])
@@ -155,9 +156,10 @@ class TextReader(Reader):
                 else None
             )
             return Axis(samples) if times is None or times.is_numbering else in_seconds(times, None)
-        if found.time is not None:
-            return self.found.time
-        for column, numbers in list(found.leading.items())[:1]:
+        if kinds.time is not None:
+            return self.resolved.time
+        if kinds.leading:
+            column, numbers = next(iter(kinds.leading.items()))
             if ((numbers.t0 or 0) > 1 or numbers.dt != 1) and not self.hints.given_dt:
                 self.notes.add(
                     "rows",
@@ -169,9 +171,9 @@ class TextReader(Reader):
 
     def _announced_axis(self, samples: int) -> Axis | None:
         """The time axis in the first line of an SW4 source file, `t0 dt N`."""
-        for number, line in enumerate(
-            self.table.heading if self.table.values.shape[1] == 1 else ()
-        ):
+        if self.table.values.shape[1] != 1:
+            return None
+        for number, line in enumerate(self.table.heading):
             cells = [to_number(cell) for cell in line.split()]
             if len(cells) in (1, 3) and None not in cells and cells[-1] == samples:
                 self.announcement = number

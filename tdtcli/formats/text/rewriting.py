@@ -31,32 +31,25 @@ def in_place(reader: TextReader, traces: Array) -> Iterator[bytes]:
 
 def with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterator[bytes]:
     """Write a new number of rows in the first row's layout. Comments move to the end."""
-    table, found, samples = reader.table, reader.columns, traces.shape[1]
+    table, kinds, samples = reader.table, reader.columns, traces.shape[1]
     if reader.stacked > 1:
         raise UsageError(f"{reader.name} has one trace after another. To resample it, write .npy.")
     pieces = [piece.replace("%", "%%") for piece in table.first_rows[0]]
     pieces[-1] = pieces[-1][:1] * (pieces[-1][:1] in ('"', "'")) + _line_end(reader)
     new = {column: traces[n] for n, column in enumerate(reader.trace_columns)}
-    for column, old in found.leading.items():
-        step = (old.dt or 1) * (result.stretch if column == found.time else 1)
-        if column == found.time and result.gather.axis.dt and result.axis.dt:
-            step = (old.dt or 1) * result.axis.dt / result.gather.axis.dt
-        start = table.values[0, column]
-        if column == found.time:
-            start = _new_start(start, old.dt or 1, result)
-        new[column] = start + step * np.arange(samples)
+    new |= _new_leading_columns(reader, samples, result)
     for column in range(table.values.shape[1]):
         if column in new:
             pieces[2 * column + 1] = "%s"
         elif np.any(table.values[:, column] != table.values[0, column]):
             raise UsageError(
-                f"Column {found.label(column)} of {reader.name} is left out, so it cannot be "
+                f"Column {kinds.label(column)} of {reader.name} is left out, so it cannot be "
                 "resampled with the rest. Write another format, or leave out --columns."
             )
     yield _heading(reader, result)
     order, line = sorted(new), utf8("".join(pieces))
     formats = [
-        b"%.16e" if n in reader.trace_columns else b"%.12e" if n == found.time else b"%d"
+        b"%.16e" if n in reader.trace_columns else b"%.12e" if n == kinds.time else b"%d"
         for n in order
     ]
     stride = max(1, _CELLS_AT_A_TIME // len(order))
@@ -64,6 +57,17 @@ def with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterator
         cells = np.column_stack([new[column][start : start + stride] for column in order])
         yield line * len(cells) % _words(reader, cells, formats)
     yield from _remarks(reader)
+
+
+def _new_leading_columns(reader: TextReader, samples: int, result: Result) -> dict[int, Array]:
+    """The output's times and row numbers, by column."""
+    new = {}
+    for column, old in reader.columns.leading.items():
+        start, step = reader.table.values[0, column], old.dt or 1
+        if column == reader.columns.time:
+            start, step = _new_start(start, step, result), _new_step(step, result)
+        new[column] = start + step * np.arange(samples)
+    return new
 
 
 def with_new_columns(reader: TextReader, traces: Array, result: Result) -> Iterator[bytes]:
@@ -104,6 +108,13 @@ def _new_start(old: float, old_step: float, result: Result) -> float:
     if not (result.shift and stated.dt):
         return old
     return old + ((result.axis.t0 or 0.0) - (stated.t0 or 0.0)) * old_step / stated.dt
+
+
+def _new_step(old: float, result: Result) -> float:
+    """The interval of the output's times, in the unit of the input's."""
+    if result.gather.axis.dt and result.axis.dt:
+        return old * result.axis.dt / result.gather.axis.dt
+    return old * result.stretch
 
 
 def _heading(reader: TextReader, result: Result) -> bytes:
