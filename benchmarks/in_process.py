@@ -11,8 +11,8 @@ from scipy import fft
 
 import tdtcli
 from tdtcli import native
-from tdtcli.kernels.fourier import fast_length
-from tdtcli.transforms import batches
+from tdtcli.kernels.kernel import fast_length
+from tdtcli.transforms import operators
 
 try:
     import torch
@@ -35,7 +35,7 @@ def papers_recipe(gather):
 
 def afresh(function, *arguments, **options):
     """With no plan left from the call before."""
-    batches._operators.clear()
+    operators._operators.clear()
     return function(*arguments, **options)
 
 

@@ -1,4 +1,4 @@
-"""Everything that differs between Linux, macOS and Windows.
+"""Everything that differs between Linux, macOS and Windows, and the cores and memory to be had.
 
 Two differences need no code here. On Windows, click expands the wildcards that the shell has left,
 and Python puts every descriptor that `FileIO` wraps into binary mode.
@@ -6,14 +6,17 @@ and Python puts every descriptor that `FileIO` wraps into binary mode.
 
 import errno
 import io
+import math
 import mmap
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from tdtcli.errors import OutOfMemoryError
 
 IS_WINDOWS = sys.platform == "win32"
 CAN_COMPILE = not IS_WINDOWS  # the kernel is written in the vector extensions of GCC and Clang
@@ -132,3 +135,55 @@ def can_reserve(size: int) -> bool:
     except (OSError, OverflowError):
         return False
     return True
+
+
+_USUAL_MEMORY = 8 << 30  # bytes, where the system does not say
+_SMALL = 64 << 20  # bytes; a shortage in a smaller task is not that task's fault
+
+
+class ProcessLock:
+    """A lock that a forked child gets anew, since the thread that held it is not forked."""
+
+    def __init__(self) -> None:
+        self._locks: dict[int, threading.Lock] = {}
+
+    def __enter__(self) -> None:
+        self._locks.setdefault(os.getpid(), threading.Lock()).acquire()
+
+    def __exit__(self, *details: object) -> None:
+        self._locks[os.getpid()].release()
+
+
+def usable_cores() -> int:
+    return math.ceil(allowed_cores())
+
+
+def default_jobs() -> int:
+    """The default number of jobs. It is capped, since each takes memory and all share the disk."""
+    return min(usable_cores(), 16)
+
+
+def usable_memory() -> float:
+    """The bytes of memory that this machine has, or that its container allows."""
+    sizes = filter(None, (installed_memory(), memory_cap()))
+    return min(sizes, default=_USUAL_MEMORY)
+
+
+@contextmanager
+def needing_memory(size: float, task: str, cure: str) -> Iterator[None]:
+    """Refuse a task at once if the `size` bytes that it needs are not available."""
+    try:
+        if size > _SMALL and not _can_take(math.ceil(size)):
+            raise MemoryError
+        yield
+    except MemoryError:
+        if size <= _SMALL:
+            raise
+        raise OutOfMemoryError(
+            f"There is not enough memory {task}, which takes {size / 1e6:,.0f} MB or more. Raise "
+            f"the memory limit, or {cure}."
+        ) from None
+
+
+def _can_take(size: int) -> bool:
+    return size <= (memory_cap() or math.inf) and can_reserve(size)

@@ -52,7 +52,7 @@ def test_a_copied_or_moved_rsf_folder_is_whole(tdt):
 @pytest.mark.parametrize("is_done", [False, True])
 @pytest.mark.parametrize("renames", range(3))
 def test_a_signal_at_any_rename_leaves_one_whole_rsf_file(tdt, monkeypatch, renames, is_done):
-    from tdtcli.cli.signals import Stopped
+    from tdtcli.cli import Stopped
 
     np.save("0.npy", SHOTS[0])
     np.save("1.npy", SHOTS[1])

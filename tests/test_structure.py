@@ -11,19 +11,17 @@ from files import ROOT
 
 import tdtcli
 from tdtcli import cli
-from tdtcli.api.keywords import Options
-from tdtcli.formats.seismic import su_stamp_2
+from tdtcli.api.plan import Options
+from tdtcli.formats.seismic import su_stamp
 from tdtcli.options.declaration import declared, flag
-from tdtcli.options.hints import Hints
-from tdtcli.options.settings import SCHEME_NAMES, Settings
+from tdtcli.options.settings import SCHEME_NAMES, Hints, Settings
 from tdtcli.transforms import schemes
 
 PACKAGE = ROOT / "tdtcli"
 BASICS = [
-    "system",
     "errors",
+    "system",
     "units",
-    "cores",
     "traces",
     "native",
     "options",
@@ -109,9 +107,9 @@ def test_every_option_has_its_flags_and_a_code_of_its_own():
             flags = {text for parameter in command.params for text in parameter.opts}
             assert (flag(option.flag_name or name) in flags) == (command.name in option.commands)
     codes = [option.stamp_code for option in options.values() if option.stamp_code is not None]
-    codes += [code for code, (name, _) in su_stamp_2.CODES.items() if name not in options]
+    codes += [code for code, (name, _) in su_stamp.CODES.items() if name not in options]
     codes.append(17)  # the wavelet's shape
-    assert sorted(codes) == sorted(su_stamp_2.CODES)
+    assert sorted(codes) == sorted(su_stamp.CODES)
     assert max(codes) < 64
     assert 22 not in codes  # which marks a record of disperse
 

@@ -276,7 +276,7 @@ def _refuse_rivals(
             raise TdtError(
                 f"Two settings fit alike, at a misfit of about {misfit:.2g}: {best} and {rival}. "
                 + (
-                    "They shift both runs by the same time, which no misfits can see. Keep the "
+                    "They shift both runs by the same time, which no comparison can see. Keep the "
                     "same number of steps per sample in both runs, and not the same interval."
                     if is_shared
                     else "Record for longer, keep every step, or use steps that differ more."

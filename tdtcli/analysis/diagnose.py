@@ -8,9 +8,17 @@ import numpy as np
 
 from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.checks import advice
-from tdtcli.checks.end_error import EndError, end_error, rough_ends, roughest_rows
-from tdtcli.checks.measurements import Spectrum, band_limit, faded, findings_in
-from tdtcli.checks.verdict import Verdict, verdict_on
+from tdtcli.checks.advice import Verdict, verdict_on
+from tdtcli.checks.measurements import (
+    EndError,
+    Spectrum,
+    band_limit,
+    end_error,
+    faded,
+    findings_in,
+    rough_ends,
+    roughest_rows,
+)
 from tdtcli.errors import Notes, NotFiniteError
 from tdtcli.formats import provenance
 from tdtcli.formats.base import Gather, Role

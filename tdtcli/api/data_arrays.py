@@ -8,22 +8,21 @@ from typing import Any
 import numpy as np
 
 from tdtcli.api import guards
-from tdtcli.api.array_types import checked_axis, is_a
-from tdtcli.api.linear import not_finite_at
-from tdtcli.cores import usable_memory
+from tdtcli.api.array_types import checked_axis, is_a, not_finite_at
 from tdtcli.errors import Notes, NotFiniteError, UsageError, naming_keywords
 from tdtcli.evidence import Resolved, names
 from tdtcli.evidence.clues import (
     Vector,
+    fit_times,
     is_marked_as_time,
     numbers_among,
     possible_starts,
     unit_among,
 )
-from tdtcli.evidence.ramps import fit_times
 from tdtcli.evidence.resolver import resolve
-from tdtcli.options.hints import Hints
-from tdtcli.options.values import Switch
+from tdtcli.options.declaration import Switch
+from tdtcli.options.settings import Hints
+from tdtcli.system import usable_memory
 from tdtcli.traces import Array, Axis, first_not_finite
 from tdtcli.transforms.operators import result_type
 

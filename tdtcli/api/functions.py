@@ -8,14 +8,18 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from tdtcli.api import guards
-from tdtcli.api.array_types import ArrayType, checked_axis, is_a, numpy_arrays, type_and_array
-from tdtcli.api.keywords import plain_options
-from tdtcli.api.plan import Transform
-from tdtcli.api.tracing import untraced
+from tdtcli.api.array_types import (
+    ArrayType,
+    checked_axis,
+    is_a,
+    numpy_arrays,
+    type_and_array,
+    untraced,
+)
+from tdtcli.api.plan import Transform, plain_options
 from tdtcli.errors import Notes, naming_keywords
 from tdtcli.evidence.resolver import resolve
-from tdtcli.options.hints import Hints
-from tdtcli.options.settings import Settings
+from tdtcli.options.settings import Hints, Settings
 from tdtcli.traces import Array
 
 

@@ -10,11 +10,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from tdtcli.api.array_types import ArrayType, numpy_arrays
-from tdtcli.api.linear import Linear
+from tdtcli.api.array_types import ArrayType, Linear, numpy_arrays
 from tdtcli.checks import advice, measurements
-from tdtcli.checks.end_error import end_error
-from tdtcli.checks.measurements import Findings
+from tdtcli.checks.measurements import Findings, end_error
 from tdtcli.errors import Notes, TdtWarning, in_keywords
 from tdtcli.evidence.clues import Clues
 from tdtcli.evidence.looks import Read

@@ -14,7 +14,7 @@ from jax.interpreters import ad, batching, mlir
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from tdtcli import native
-from tdtcli.api.linear import Linear
+from tdtcli.api.array_types import Linear
 from tdtcli.kernels.device import Framework
 from tdtcli.traces import Array
 from tdtcli.transforms.on_device import DeviceTransform, runs_on_device

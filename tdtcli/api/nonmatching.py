@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tdtcli.api.tracing import untraced
+from tdtcli.api.array_types import untraced
 from tdtcli.errors import UsageError, naming_keywords
+from tdtcli.options.declaration import Whole, plain
 from tdtcli.options.settings import Settings
-from tdtcli.options.values import Whole, plain
 from tdtcli.traces import Array
 from tdtcli.transforms.passband import ROLL_OFF, roll_off
 from tdtcli.transforms.schemes import SCHEMES, Scheme, scheme_of

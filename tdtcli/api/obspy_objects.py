@@ -8,15 +8,14 @@ import numpy as np
 import obspy
 
 from tdtcli.api import guards
-from tdtcli.api.keywords import plain_options
-from tdtcli.api.plan import Transform
+from tdtcli.api.plan import Transform, plain_options
 from tdtcli.checks import advice
 from tdtcli.checks.measurements import Findings, findings_at_ends, findings_in, spread
 from tdtcli.errors import Notes
 from tdtcli.evidence.resolver import check_origin
 from tdtcli.formats import provenance
 from tdtcli.formats.seismic.headers import MICROSECOND, start_time
-from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Hints
 from tdtcli.traces import Axis, peaks_of
 from tdtcli.transforms.sampling import Timing
 from tdtcli.units import decimal

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tdtcli.api import guards
-from tdtcli.api.keywords import wavelet_from
-from tdtcli.api.tracing import untraced
+from tdtcli.api.array_types import untraced
+from tdtcli.api.plan import wavelet_from
 from tdtcli.checks import advice
 from tdtcli.errors import TdtError, UsageError, naming_keywords
+from tdtcli.options.declaration import DURATION, FREQUENCY, Number, Whole
 from tdtcli.options.settings import Settings
-from tdtcli.options.values import DURATION, FREQUENCY, Number, Whole
 from tdtcli.traces import Array, Axis
 from tdtcli.transforms.operators import sums_of
 from tdtcli.transforms.passband import ROLL_OFF, ringing

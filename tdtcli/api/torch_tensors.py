@@ -9,8 +9,7 @@ from typing import Any
 import torch
 
 from tdtcli import native
-from tdtcli.api.linear import Linear
-from tdtcli.api.tracing import untraced
+from tdtcli.api.array_types import Linear, untraced
 from tdtcli.kernels.device import Framework
 from tdtcli.traces import Array
 from tdtcli.transforms.on_device import DeviceTransform, runs_on_device

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,18 +13,42 @@ import click
 
 from tdtcli import __version__, system
 from tdtcli.cli.console import say
-from tdtcli.cli.signals import Stopped, raise_on_signals
 from tdtcli.errors import ClosedPipe, TdtError
+
+
+class Stopped(BaseException):
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+def raise_on_signals() -> None:
+    for number in system.STOP_SIGNALS:
+        if not system.is_ignored_by_nohup(number):
+            signal.signal(number, _stop)
+    sys.unraisablehook = _raise_again
+
+
+def _stop(number: int, _: object = None) -> NoReturn:
+    for other in system.STOP_SIGNALS:  # a second one must not interrupt the clean-up
+        signal.signal(other, signal.SIG_IGN)
+    raise Stopped(number)
+
+
+def _raise_again(lost: Any) -> None:
+    """Raise a signal's exception again if it was lost in a finaliser, of which h5py has many."""
+    if not isinstance(lost.exc_value, Stopped):
+        sys.__unraisablehook__(lost)
+        return
+    number = lost.exc_value.number
+    system.interrupt_soon(lambda: _stop(number))
+
 
 # Each command's module, which is imported only when that command is needed.
 _MODULES = {
     "inverse": "transform",
     "forward": "transform",
     "disperse": "transform",
-    "info": "info",
-    "calibrate": "calibrate",
-    "compare": "compare",
-    "plot": "plot",
+    **dict.fromkeys(("info", "calibrate", "compare", "plot"), "reports"),
 }
 
 

@@ -1,4 +1,4 @@
-"""From the declared options to click's, and back."""
+"""The commands' options: their help, the headings that group them, and their values."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -9,10 +9,9 @@ import click
 from tdtcli import units
 from tdtcli.cli import console
 from tdtcli.errors import Notes, UsageError
-from tdtcli.options import values
+from tdtcli.options import declaration
 from tdtcli.options.declaration import TRANSFORMS, declared, flag, refuse_without_solver
-from tdtcli.options.hints import Hints
-from tdtcli.options.settings import Settings
+from tdtcli.options.settings import Hints, Settings
 
 if TYPE_CHECKING:
     from tdtcli.solvers.base import Solver
@@ -128,21 +127,26 @@ def declared_for(command: str) -> Callable[[Command], Command]:
     )
 
 
-def _flags(name: str, kind: values.ValueType) -> str:
-    return f"{flag(name)}/{flag('no_' + name)}" if isinstance(kind, values.Switch) else flag(name)
+def _flags(name: str, kind: declaration.ValueType) -> str:
+    return (
+        f"{flag(name)}/{flag('no_' + name)}" if isinstance(kind, declaration.Switch) else flag(name)
+    )
 
 
-def _parsing(kind: values.ValueType) -> dict[str, Any]:
+def _parsing(kind: declaration.ValueType) -> dict[str, Any]:
     match kind:
-        case values.Number(metavar, unit):
+        case declaration.Number(metavar, unit):
             return {"type": {"s": TIME, "Hz": FREQUENCY, None: float}[unit], "metavar": metavar}
-        case values.Whole(metavar):
+        case declaration.Whole(metavar):
             return {"type": int, "metavar": metavar}
-        case values.Switch():
+        case declaration.Switch():
             return {"is_flag": True, "default": None}
-        case values.Choice(names):
+        case declaration.Choice(names):
             return {"type": click.Choice(names, case_sensitive=False)}
-    return {"metavar": kind.metavar, "multiple": isinstance(kind, values.Text) and kind.repeats}
+    return {
+        "metavar": kind.metavar,
+        "multiple": isinstance(kind, declaration.Text) and kind.repeats,
+    }
 
 
 solver = together(
@@ -175,13 +179,13 @@ def _among(group: type, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def settings_from(direction: str, options: dict[str, Any]) -> Settings:
-    values = _among(Settings, options)
-    stated = frozenset(values)
-    if "wavelet" in values:
+    declaration = _among(Settings, options)
+    stated = frozenset(declaration)
+    if "wavelet" in declaration:
         from tdtcli.formats.wavelet_file import named_wavelet
 
-        values["wavelet"] = named_wavelet(values["wavelet"], Notes(console.warn))
-    return Settings(direction, **values, stated=stated)
+        declaration["wavelet"] = named_wavelet(declaration["wavelet"], Notes(console.warn))
+    return Settings(direction, **declaration, stated=stated)
 
 
 def solver_from(options: dict[str, Any]) -> "Solver | None":
@@ -204,3 +208,33 @@ def input_path(name: str) -> Path | None:
     if name == "-" and os.isatty(0):
         raise UsageError("No input. Name a file, or pipe data in.")
     return None if name == "-" else Path(name)
+
+
+# An option that is named nowhere goes under the last heading.
+_HEADINGS = {
+    "Everyday options": (
+        "solver", "component", "sim_dt", "wavelet", "output", "out_dir", "force", "as_json",
+    ),
+    "When the samples were taken": ("every", "dt", "t0", "lag", "averaged", "solver_version"),
+    "The finer run": ("finer_solver", "finer_sim_dt", "finer_every", "finer_dt"),
+    "Whether the correction helps on your grid": ("cell", "space_order", "speed"),
+    "Time stepping other than leapfrog": ("scheme", "stencil", "quality"),
+    "The result": ("out_format", "out_dt", "out_samples", "out_t0", "fmax", "taper"),
+    "Input that tdt cannot work out for itself": tuple(declared(Hints)),
+    "Many files": ("jobs", "resume", "scheduler"),
+    "Other options": (),
+}  # fmt: skip
+
+
+class GroupedCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records = {
+            option.name: option.get_help_record(ctx)
+            for option in self.get_params(ctx)
+            if isinstance(option, click.Option)
+        }
+        for heading, names in _HEADINGS.items():
+            rows = [row for name in names or list(records) if (row := records.pop(name, None))]
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows, col_max=24)

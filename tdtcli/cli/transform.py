@@ -9,12 +9,12 @@ import click
 
 from tdtcli import system
 from tdtcli.cli import console, options
-from tdtcli.cli.help import GroupedCommand
+from tdtcli.cli.options import GroupedCommand
 from tdtcli.errors import Notes, TdtError
 from tdtcli.units import counted, listed
 
 if TYPE_CHECKING:
-    from tdtcli.checks.verdict import SlowWaves
+    from tdtcli.checks.advice import SlowWaves
     from tdtcli.workflow.job import Job, Outcome
 
 _RECIPES_SHOWN = 12  # a survey can have a wavelet for every shot
@@ -124,9 +124,8 @@ def disperse(**given: Any) -> int:
 
 
 def _transform(direction: str, given: dict[str, Any]) -> int:
-    from tdtcli.cores import default_jobs
-    from tdtcli.workflow.job import Job
-    from tdtcli.workflow.naming import plan_jobs
+    from tdtcli.system import default_jobs
+    from tdtcli.workflow.job import Job, plan_jobs
 
     cores = given["jobs"] or (1 if given["scheduler"] else default_jobs())
     template = Job(
@@ -143,7 +142,7 @@ def _transform(direction: str, given: dict[str, Any]) -> int:
     options.input_path(inputs[0])
     jobs = plan_jobs(template, inputs, given["output"], given["out_dir"])
     if given["scheduler"]:
-        from tdtcli.workflow.cluster import run_on_cluster
+        from tdtcli.workflow.survey import run_on_cluster
 
         return _many(jobs, run_on_cluster(jobs, given["scheduler"]), given["quiet"])
     if len(jobs) > 1:

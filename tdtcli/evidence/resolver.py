@@ -12,10 +12,9 @@ import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import Resolved, names
-from tdtcli.evidence.clues import Clues, NamedNumber, Rank, Vector
+from tdtcli.evidence.clues import IS_A_DATE, Clues, NamedNumber, Rank, Vector, fit_times, in_seconds
 from tdtcli.evidence.looks import SHORTEST, Looks, Start, even_line
-from tdtcli.evidence.ramps import IS_A_DATE, fit_times, in_seconds
-from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Hints
 from tdtcli.traces import Axis, is_same_interval
 from tdtcli.units import listed, seconds
 

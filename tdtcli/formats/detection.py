@@ -7,11 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from tdtcli.errors import Notes, TdtError, UsageError
-from tdtcli.formats import sidecar
-from tdtcli.formats.base import Match, Reader
+from tdtcli.formats import provenance
+from tdtcli.formats.base import Match, Reader, Source
 from tdtcli.formats.registry import FORMATS, by_suffix
-from tdtcli.formats.source import Source
-from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Hints
 
 _OPTIONS = {
     "samples": "--samples",
@@ -69,7 +68,7 @@ def open_reader(
                     f"{source.name} is {entry.label}, where {option} means nothing. Leave it out."
                 )
         with closing(entry.reader(source, hints, notes)) as reader:
-            if source.path and (history := sidecar.read(source.path, notes)):
+            if source.path and (history := provenance.read_sidecar(source.path, notes)):
                 reader.history, reader.has_sidecar = history, True
             yield reader
 

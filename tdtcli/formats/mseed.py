@@ -8,11 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.cores import needing_memory
 from tdtcli.errors import Notes, TdtError, UsageError
-from tdtcli.formats.base import Gather, Match, Reader, Result, Writer, as_floats, real_samples
-from tdtcli.formats.source import Source
-from tdtcli.options.hints import Hints
+from tdtcli.formats.base import (
+    Gather,
+    Match,
+    Reader,
+    Result,
+    Source,
+    Writer,
+    as_floats,
+    real_samples,
+)
+from tdtcli.options.settings import Hints
+from tdtcli.system import needing_memory
 from tdtcli.traces import Axis
 from tdtcli.units import seconds
 

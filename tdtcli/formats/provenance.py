@@ -1,15 +1,19 @@
 """The record that each transform leaves: its versions, its direction and its settings.
 
-Every carrier (text cards, header stamp, attribute, sidecar) gives back the same dictionary.
-A setting that is absent had its default.
+Every carrier gives back the same dictionary, in which a setting that is absent had its default. The
+carriers are text cards, a header stamp, an attribute, or else a sidecar: the file NAME.tdt.json.
 """
 
 import json
 import math
+import os
 import re
+import zlib
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
+from tdtcli.errors import Notes
 from tdtcli.formats.base import History, Record
 from tdtcli.options.declaration import TRANSFORMS
 
@@ -96,3 +100,52 @@ def _is_record(record: Any) -> bool:
         and record.get("direction") in TRANSFORMS
         and all(math.isfinite(value) for value in record.values() if isinstance(value, float))
     )
+
+
+SIDECAR_SUFFIX = ".tdt.json"
+_MAX_SIDECAR_BYTES = 1 << 20
+
+
+def sidecar_of(data: Path) -> Path:
+    return data.with_name(data.name + SIDECAR_SUFFIX)
+
+
+def sidecar_content(data: Path, history: History) -> bytes:
+    document = {
+        "format_version": FORMAT_VERSION,
+        "describes": fingerprint(data),
+        "provenance": history,
+    }
+    return json.dumps(document, indent=2).encode() + b"\n"
+
+
+def read_sidecar(data: Path, notes: Notes) -> History:
+    path = sidecar_of(data)
+    if not os.path.isfile(path):
+        path = sidecar_of(data.resolve())
+    if not os.path.isfile(path):
+        return ()
+    try:
+        with path.open("rb") as file:
+            document = json.loads(file.read(_MAX_SIDECAR_BYTES))
+        history = from_json(document["provenance"])
+        if document["describes"] == fingerprint(data):
+            return history
+        problem = f"was written for other content than {data.name} has now"
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        problem = "cannot be read as provenance"
+    notes.add(
+        "sidecar",
+        f"{path} {problem}, so it is ignored. Make sure that the data has not been transformed "
+        "already, then delete it.",
+    )
+    return ()
+
+
+def fingerprint(data: Path) -> dict[str, int]:
+    """The data's size and a checksum of its ends, which show that a new run has replaced it."""
+    with data.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        checksum = zlib.crc32(file.read(_MAX_SIDECAR_BYTES))
+        file.seek(max(size - _MAX_SIDECAR_BYTES, file.tell()))
+        return {"bytes": size, "crc32": zlib.crc32(file.read(_MAX_SIDECAR_BYTES), checksum)}

@@ -38,8 +38,8 @@ FORMATS = {
     "npy": Format(
         "NumPy",
         (".npy",),
-        "npy:NpyReader",
-        "npy:NpyWriter",
+        "arrays:NpyReader",
+        "arrays:NpyWriter",
         ("time_axis",),
         needs_seek=True,
         marker=rb"\x93NUMPY",
@@ -94,15 +94,13 @@ FORMATS = {
         "seismic.segy_writer:SegyWriter",
         ("samples",),
     ),
-    "su": Format(
-        "SU", (".su",), "seismic.su_reader:SuReader", "seismic.su_writer:SuWriter", ("samples",)
-    ),
+    "su": Format("SU", (".su",), "seismic.su:SuReader", "seismic.su:SuWriter", ("samples",)),
     # It has no signature, and no suffix is its alone.
     "raw": Format(
         "raw binary",
         (),
-        "raw:RawReader",
-        "raw:RawWriter",
+        "arrays:RawReader",
+        "arrays:RawWriter",
         ("samples", "time_axis"),
         needs_seek=True,
     ),

@@ -20,11 +20,10 @@ import numpy as np
 from tdtcli.errors import Notes, TdtError
 from tdtcli.evidence import names
 from tdtcli.evidence.clues import Rank, Vector
-from tdtcli.formats import provenance, sidecar
-from tdtcli.formats.base import Match, Result, single_precision
-from tdtcli.formats.source import Source
-from tdtcli.formats.stored import ArrayReader, ArrayWriter, Stored
-from tdtcli.options.hints import Hints
+from tdtcli.formats import provenance
+from tdtcli.formats.arrays import ArrayReader, ArrayWriter, Stored
+from tdtcli.formats.base import Match, Result, Source, single_precision
+from tdtcli.options.settings import Hints
 from tdtcli.system import identity
 from tdtcli.traces import Axis
 
@@ -49,7 +48,7 @@ def _words(header: bytes) -> list[tuple[str, str]]:
 
 
 def _checksum(binary: Path) -> str:
-    return f"{sidecar.fingerprint(binary)['crc32']:08x}"
+    return f"{provenance.fingerprint(binary)['crc32']:08x}"
 
 
 def _find_binary(words: list[tuple[str, str]], header: Path | None, notes: Notes) -> Path | None:

@@ -9,17 +9,9 @@ import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence.resolver import check_origin
-from tdtcli.formats.base import (
-    Gather,
-    Match,
-    Reader,
-    Result,
-    Writer,
-    single_precision,
-)
+from tdtcli.formats.base import Gather, Match, Reader, Result, Source, Writer, single_precision
 from tdtcli.formats.solver_marks import SW4_COMPONENTS
-from tdtcli.formats.source import Source
-from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Hints
 from tdtcli.traces import Axis
 from tdtcli.units import decimal
 

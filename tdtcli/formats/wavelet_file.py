@@ -12,7 +12,7 @@ from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats import provenance
 from tdtcli.formats.base import History
 from tdtcli.formats.detection import open_reader
-from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Hints
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Wavelet, parse_shape
 from tdtcli.traces import Array, Axis
 

@@ -12,9 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.kernels.fourier import fast_length
 from tdtcli.kernels.gridding import Band, Grid
-from tdtcli.kernels.kernel import scratch
+from tdtcli.kernels.kernel import fast_length, scratch
 from tdtcli.kernels.sums import Sums
 from tdtcli.traces import Array
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdtcli.kernels.fourier import fastest_length
+from tdtcli.kernels.kernel import fastest_length
 from tdtcli.kernels.sums import Sums, phasors, split
 from tdtcli.traces import Array
 

@@ -1,7 +1,13 @@
-"""What every way of evaluating the sums looks like from outside, and the memory they share."""
+"""What the kernels share: their interface, their memory, and the FFTs of a block of traces.
+
+Traces are rows, but spectra are columns: one frequency of every trace lies together, which is
+what gridding needs, and the FFT transposes for free.
+"""
 
 import math
 import threading
+from bisect import bisect_left
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -43,3 +49,45 @@ def scratch(name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 def release_large_scratch() -> None:
     if sum(buffer.size for buffer in _scratch.buffers.values()) > 64 << 20:
         _scratch.buffers.clear()
+
+
+def analyse(traces: Array, spectra: Array) -> None:
+    """The real FFT, divided by its length."""
+    # Without a scale factor NumPy works out float32 input in float64, several times slower.
+    np.fft.rfft(traces, norm="forward", out=spectra.T)
+
+
+def synthesise(spectra: Array, traces: Array) -> None:
+    """The inverse real FFT, divided by its length."""
+    np.fft.irfft(spectra.T, traces.shape[1], out=traces)
+
+
+def fast_length(samples: int) -> int:
+    """The length itself if it has no prime factor above 11, else a quick one a little longer.
+
+    >>> fast_length(3846), fast_length(770)
+    (4000, 770)
+    """
+    rest = samples
+    for prime in (2, 3, 5, 7, 11):
+        while rest % prime == 0:
+            rest //= prime
+    return samples if rest == 1 else fastest_length(samples)
+
+
+def fastest_length(samples: float) -> int:
+    """Of the next few lengths with no prime factor above 5, the one with the quickest FFT."""
+    lengths = _smooth_numbers()
+    first = bisect_left(lengths, (samples, 0))
+    return min(lengths[first : first + 8], key=lambda entry: entry[0] * (entry[1] + 2))[0]
+
+
+@cache
+def _smooth_numbers() -> list[tuple[int, float]]:
+    """The numbers with no prime factor above 5, each with its FFT's measured cost per sample."""
+    numbers = [(1, 0.0)]
+    for prime, cost in ((2, 1.0), (3, 1.75), (5, 2.15)):
+        for number, so_far in numbers:  # grows as it goes, and so takes in the prime's powers
+            if number * prime <= 2**30:
+                numbers.append((number * prime, so_far + cost))
+    return sorted(numbers)

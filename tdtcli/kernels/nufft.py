@@ -10,9 +10,8 @@ import numpy as np
 
 from tdtcli import native
 from tdtcli.kernels.compiled import Compiled, can_compile
-from tdtcli.kernels.fourier import analyse, synthesise
 from tdtcli.kernels.gridding import Band, Grid
-from tdtcli.kernels.kernel import Kernel, scratch
+from tdtcli.kernels.kernel import Kernel, analyse, scratch, synthesise
 from tdtcli.kernels.sums import Sums
 from tdtcli.traces import Array
 

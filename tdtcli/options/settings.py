@@ -1,4 +1,4 @@
-"""What the user asks of a transform, checked once and independent of any one trace."""
+"""What the user asks of a transform, and says of its input. Both are checked once."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,15 +7,22 @@ from typing import Any, ClassVar
 
 from tdtcli.errors import UsageError
 from tdtcli.options.declaration import (
+    DURATION,
+    FREQUENCY,
     OF_TRACES,
     TRANSFORMS,
+    Choice,
+    Number,
     Option,
+    Pairs,
+    Switch,
+    Text,
+    Whole,
     check_values,
     declared,
     flag,
     given,
 )
-from tdtcli.options.values import DURATION, FREQUENCY, Choice, Number, Pairs, Switch, Text, Whole
 from tdtcli.options.wavelet import Shape, Wavelet
 
 SCHEME_NAMES = (
@@ -151,3 +158,44 @@ class Settings:
                 raise UsageError(
                     f"{flag(name)} belongs to the {directions[0]} transform. Leave it out here."
                 )
+
+
+_ALL = (*TRANSFORMS, "info", "calibrate", "compare", "plot")
+
+
+_BY_CONTENT = "found from the content"
+_BY_LAYOUT = "found from the file's layout"
+_BY_CLUES = "what the file says, or else the last unless that cannot be time"
+_ALL_TRACES = "all but times, row numbers and constants"
+
+_HINTS = {
+    # name              kind                        commands code  default in the help
+    "format":    Option(Text("FORMAT"),             _ALL,    None, _BY_CONTENT),
+    "endian":    Option(Choice(("big", "little")),  _ALL,    None, _BY_CONTENT),
+    "samples":   Option(Whole(most=2**24),          _ALL,    15),
+    "datasets":  Option(Text("GLOB", repeats=True), _ALL,    None, _BY_LAYOUT, flag_name="dataset"),
+    "time_axis": Option(Whole("AXIS", least=-64),   _ALL,    16,   _BY_CLUES),
+    "columns":   Option(Text("LIST"),               _ALL,    None, _ALL_TRACES),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of an input file, where detection cannot tell."""
+
+    OPTIONS: ClassVar = _HINTS
+
+    format: str | None = None
+    endian: str | None = None
+    samples: int | None = None
+    datasets: tuple[str, ...] = ()
+    time_axis: int | None = None
+    columns: str | None = None
+    is_double: bool = False  # a solver's parameters say that raw samples are float64
+    given_dt: float | None = None  # these two overrule the file, so its doubts need no warning
+    given_t0: float | None = None
+    is_source: bool = False  # a wavelet, which need not start at rest
+    is_observed: bool = False  # field data, whose samples say nothing about their time axis
+
+    def __post_init__(self) -> None:
+        check_values(self)

@@ -12,10 +12,9 @@ from typing import Self, TypeVar
 from tdtcli import system
 from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.base import Reader, WaveletLayout
-from tdtcli.formats.text.decoding import encoding_of
+from tdtcli.formats.text.cells import encoding_of
 from tdtcli.options.declaration import flag
-from tdtcli.options.hints import Hints
-from tdtcli.options.settings import Settings
+from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Shape, Wavelet
 from tdtcli.traces import Axis
 from tdtcli.units import seconds

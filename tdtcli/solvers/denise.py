@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Self
 
 from tdtcli.errors import TdtError
-from tdtcli.options.hints import Hints
-from tdtcli.options.settings import Settings
+from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Shape, Wavelet
 from tdtcli.solvers.base import Seismograms, WaveletFile
-from tdtcli.solvers.sofi_family import FROM_FILE, Injection, SofiFamily, SofiSource
+from tdtcli.solvers.sofi import FROM_FILE, Injection, SofiFamily, SofiSource
 from tdtcli.traces import MAX_SAMPLES
 from tdtcli.transforms.wavelets import filtered_spike
 

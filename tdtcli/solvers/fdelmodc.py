@@ -14,8 +14,7 @@ from tdtcli.formats.base import WaveletLayout
 from tdtcli.formats.detection import open_reader
 from tdtcli.formats.seismic.headers import ORDERS, Trace
 from tdtcli.formats.seismic.stream import TraceReader
-from tdtcli.options.hints import Hints
-from tdtcli.options.settings import Settings
+from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import SPONGE, Recording, Seismograms, Solver, WaveletFile
 from tdtcli.solvers.fdelmodc_runs import (

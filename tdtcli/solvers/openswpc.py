@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import WaveletLayout
-from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Hints
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import SPONGE, VISCOELASTIC, Recording, Seismograms, Solver, WaveletFile
 

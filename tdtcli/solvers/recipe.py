@@ -2,10 +2,12 @@
 
 import math
 import os
+import re
 import shlex
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,6 @@ from tdtcli.formats.base import History, Reader
 from tdtcli.options.declaration import flag, given
 from tdtcli.options.settings import OF_THE_GRID, Settings
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Shape, Wavelet
-from tdtcli.solvers import components
 from tdtcli.solvers.base import Recording, Seismograms, Solver, Unreadable, WaveletFile, supplied_by
 from tdtcli.solvers.run_times import output_times, solver_times
 from tdtcli.traces import Axis, is_same_interval
@@ -26,6 +27,64 @@ from tdtcli.transforms.sampling import MAX_SPAN, settings_for, steps_per_sample
 from tdtcli.transforms.schemes import scheme_of
 from tdtcli.transforms.wavelets import appearance
 from tdtcli.units import seconds
+
+# What people call each quantity, whatever the solver. The three-letter codes are SEED's.
+_QUANTITIES = {
+    "pressure": r"p|pre|press|[a-z]d[hof]|[a-z]xp",
+    "velocity": r"v[xyz]?|vel|veloc",
+    "displacement": r"d|disp|displ",
+    "acceleration": r"a|acc|accel",
+}
+# An axis, or a seismometer's SEED code, means whichever of these the solver records.
+_MOTION = ("displacement", "velocity", "acceleration")
+_ALONG_AN_AXIS = r"[xyz]|[a-z][hlpx][znexyrt123]"
+
+
+def recording_of(traces: Seismograms, solver: Solver) -> Recording | None:
+    """The timing of these traces' component, or None if nothing shows which one it is."""
+    if solver.component is not None:
+        components = _meant_by(solver.component, solver)
+        if not components:
+            raise UsageError(
+                f"{solver.name} has no output {solver.component!r}. For --component, choose from: "
+                f"{_component_names(solver)}."
+            )
+        if recording := _shared_recording(components, traces, solver):
+            return recording
+        raise UsageError(
+            f"--component {solver.component} may be {' or '.join(components)}, whose timings "
+            f"differ in {solver.label}. Name one of them."
+        )
+    if recording := _shared_recording(_meant_by(traces.channel, solver), traces, solver):
+        return recording
+    component = solver.component_of(traces)
+    return None if component is None else solver.recording(component, traces)
+
+
+def _component_names(solver: Solver) -> str:
+    """The solver's components, as a list for a message."""
+    return ", ".join(dict.fromkeys([*solver.components, *solver.components.values()]))
+
+
+def _meant_by(word: str, solver: Solver) -> list[str]:
+    """The solver's components that a word may stand for."""
+    word, components = word.strip().lower(), solver.components
+    if re.fullmatch(_ALONG_AN_AXIS, word):
+        return [name for name in components if components[name] in _MOTION and solver.records(name)]
+    if own := [name for name in components if name.lower() == word]:
+        return own
+    quantity = next((q for q, words in _QUANTITIES.items() if re.fullmatch(words, word)), word)
+    return [name for name in components if components[name] == quantity]
+
+
+def _shared_recording(
+    components: list[str], traces: Seismograms, solver: Solver
+) -> Recording | None:
+    """The first one's recording, if all these components have the same timing."""
+    recordings = [solver.recording(component, traces) for component in components]
+    timings = {(recording.lag, recording.averaged) for recording in recordings}
+    return recordings[0] if len(timings) == 1 else None
+
 
 _SCHEMES = {
     "SW4": "lax-wendroff4-sw4",
@@ -53,7 +112,7 @@ def recipe_for(reader: Reader, axis: Axis, asked: Settings, solver: Solver | Non
         if output is None:
             return Recipe(asked)
         if reader.solver == "gprMax" and asked.is_inverse:
-            from tdtcli.solvers.gprmax_output import settings_in_output
+            from tdtcli.solvers.gprmax import settings_in_output
 
             asked = asked.completed(settings_in_output(reader, asked.stated))
         return Recipe(asked, _check_scheme(reader, asked))
@@ -80,7 +139,7 @@ def solver_recipe(traces: Seismograms, asked: Settings, solver: Solver) -> Recip
     elif not asked.stated & {"lag", "averaged"}:
         raise UsageError(
             f"Cannot tell which of {solver.name}'s outputs {traces.name} is, and their timings "
-            f"differ. Pass --component with one of {components.choices(solver)}; or pass --lag, "
+            f"differ. Pass --component with one of {_component_names(solver)}; or pass --lag, "
             "and --averaged if it needs that."
         )
     settings, source = asked.completed(from_solver), "the wavelet is as you say"
@@ -97,10 +156,10 @@ def _recording(traces: Seismograms, asked: Settings, solver: Solver) -> Recordin
     """The timing of the traces. If the user has given the lag, the parameters need not show it."""
     if "lag" in asked.stated:
         with suppress(Unreadable):
-            return components.recording_of(traces, solver)
+            return recording_of(traces, solver)
         return None
     with supplied_by("--lag, and --averaged if the output needs that"):
-        return components.recording_of(traces, solver)
+        return recording_of(traces, solver)
 
 
 def pass_on_cautions(solver: Solver, asked: Settings, notes: Notes) -> None:
@@ -288,3 +347,55 @@ def _check_forward(
             f"{samples}, the wavelet of {solver.label}, {' and '.join(problems)}, which leaves "
             "part of the error. Make it with `tdt forward --solver`, and run again.",
         )
+
+
+def step_for(asked: Settings, solver: Solver | None) -> float | None:
+    if asked.every and asked.dt:
+        return asked.dt / asked.every
+    return asked.sim_dt or (solver.wavelet_step() if solver else None)
+
+
+def forward_recipe(
+    wavelet: Seismograms, asked: Settings, solver: Solver, output: Path | None
+) -> Recipe:
+    """The settings that give a wavelet one sample for each of the solver's steps."""
+    solver, axis = solver.for_run(None, asked), wavelet.axis
+    pass_on_cautions(solver, asked, wavelet.notes)
+    delay = wavelet.output.source_delay if wavelet.output else 0
+    if (start := delay or (axis.t0 if asked.t0 is None else asked.t0) or 0) > 0:
+        raise TdtError(
+            f"{wavelet.name} starts {seconds(start)} after the simulation, and {solver.name}'s "
+            "wavelet must start with it. Put that many zeros in front, or pass --t0 0."
+        )
+    interval = asked.dt or axis.dt
+    step = interval / asked.every if interval and asked.every else step_for(asked, solver)
+    if step is None:
+        if interval is None:
+            raise UsageError(f"{solver.label} does not give the solver's step. Pass --sim-dt.")
+        step = interval
+        if solver.step_is_its_own:
+            wavelet.notes.add(
+                "step",
+                f"{solver.name} chooses its own step, which is taken to be the wavelet's interval, "
+                f"{seconds(step)}. If it prints another, pass that as --sim-dt.",
+            )
+    from_solver: dict[str, Any] = {
+        "scheme": solver.scheme,
+        "out_samples": solver.wavelet_samples(step),
+    }
+    if interval is None or is_same_interval(interval, step, axis.rounding):
+        from_solver["dt"] = step
+    else:
+        from_solver |= {"sim_dt": step, "out_dt": step}
+    settings = asked.completed(from_solver)
+    return Recipe(settings, f"for {solver.name}: {equivalent(settings)}{_advice(solver, output)}")
+
+
+def _advice(solver: Solver, output: Path | None) -> str:
+    """Say how to make the solver read this output, unless its parameter file names it already."""
+    with suppress(TdtError):
+        source = solver.wavelet(None)
+        named = isinstance(source, WaveletFile) and os.path.realpath(source.path)
+        if output and named == os.path.realpath(output):
+            return ""
+    return f". Before the run, set {solver.wavelet_keywords.format(output or 'FILE')}"

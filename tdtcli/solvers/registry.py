@@ -4,15 +4,13 @@ import re
 from pathlib import Path
 
 from tdtcli.errors import TdtError
-from tdtcli.solvers.asofi3d import Asofi3d
 from tdtcli.solvers.base import Solver, text_in
 from tdtcli.solvers.denise import Denise
 from tdtcli.solvers.fdelmodc import Fdelmodc
 from tdtcli.solvers.gprmax import Gprmax
 from tdtcli.solvers.openswpc import Openswpc
-from tdtcli.solvers.sofi2d import Sofi2d
-from tdtcli.solvers.specfem2d import Specfem2d
-from tdtcli.solvers.specfem3d import Specfem3d
+from tdtcli.solvers.sofi import Asofi3d, Sofi2d
+from tdtcli.solvers.specfem import Specfem2d, Specfem3d
 from tdtcli.solvers.sw4 import Sw4
 
 SOLVERS: tuple[type[Solver], ...] = (

@@ -1,14 +1,26 @@
-"""What SPECFEM2D and SPECFEM3D have in common: the Par_file, Newmark's scheme and their outputs."""
+"""SPECFEM2D and SPECFEM3D Cartesian: DATA/Par_file, with the sources' file beside it."""
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
-from tdtcli.options.hints import Hints
-from tdtcli.options.settings import Settings
-from tdtcli.solvers.base import Recording, Seismograms, Solver
+from tdtcli.errors import TdtError
+from tdtcli.formats.base import WaveletLayout
+from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.wavelet import Shape, Wavelet
+from tdtcli.solvers.base import (
+    VISCOELASTIC,
+    Recording,
+    Seismograms,
+    Solver,
+    Unreadable,
+    WaveletFile,
+)
+from tdtcli.traces import is_same_interval
+from tdtcli.units import seconds
 
 _COMPONENTS = {
     "d": "displacement", "v": "velocity", "a": "acceleration", "p": "pressure",
@@ -122,3 +134,339 @@ def _in_su_header(interval: float) -> float:
     """SPECFEM writes milliseconds or seconds where microseconds would overflow the header."""
     scale = next((scale for scale in (1e6, 1e3) if interval * scale < 2**15), 1)
     return round(interval * scale) / 1e6
+
+
+_SHAPES = {1: "ricker", 2: "gaussian-d1", 3: "gaussian", 4: "gaussian", 5: "step"}
+_FROM_FILE, _ORMSBY = 8, 11
+_PERIODS_OF_DELAY = {5: 2.0, 10: 0.0, _ORMSBY: 2.0}  # by type, where they are not 1.2
+_SEISMOTYPES = {"1": "d", "2": "v", "3": "a", "4": "p", "5": "c", "6": "x"}
+# The solver reads SOURCE by position. These are the values of one source in each version.
+_PLACE = ("source_surf", "xs", "zs", "source_type", "time_function_type")
+_FILE = ("name_of_source_file", "burst_band_width")
+_REST = ("f0", "tshift", "anglesource", "Mxx", "Mzz", "Mxz", "factor")
+_SOURCE_UNTIL_2015 = (*_PLACE, *_REST)
+_SOURCE_UNTIL_2020 = (*_PLACE, *_FILE, *_REST)
+_SOURCE_TODAY = (*_SOURCE_UNTIL_2020, "vx", "vz")
+
+
+def _by_position(text: str) -> list[dict[str, str]]:
+    """The sources, each of which starts with a logical value. Empty if the file is not so."""
+    rows: list[list[str]] = []
+    for line in re.finditer(r"^[^#=\n]*=([^#\n]*)", text, re.MULTILINE):
+        value = line[1].strip()
+        if re.fullmatch(r"\.?(t|f|true|false)\.?", value, re.IGNORECASE):
+            rows.append([])
+        elif not rows:
+            return []
+        rows[-1].append(value)
+    sources = []
+    for row in rows:
+        # A file's name follows the type of the wavelet, where the frequency used to be.
+        is_oldest = len(row) < len(_SOURCE_UNTIL_2020) and re.match(r"[\d.]*\d", "".join(row[5:6]))
+        sources.append(
+            dict(zip(_SOURCE_UNTIL_2015 if is_oldest else _SOURCE_TODAY, row, strict=False))
+        )
+    return sources
+
+
+def _by_name(text: str) -> list[dict[str, str]]:
+    sources: list[dict[str, str]] = []
+    for key, value in assignments(text):
+        if not sources or key == next(iter(sources[-1])):
+            sources.append({})
+        sources[-1]["tshift" if key == "t0" else key] = value  # its name in older files
+    return sources
+
+
+class Specfem2d(Specfem):
+    name = "SPECFEM2D"
+    layout = WaveletLayout(has_times=True)
+    wavelet_keywords = "time_function_type = 8 and name_of_source_file = {} in SOURCE"
+
+    @classmethod
+    def recognises(cls, text: str) -> bool:
+        return has_keys(text, "NSTEP", "DT", "time_stepping_scheme")
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        if self.number("time_stepping_scheme") != 1:
+            raise self.refusal(
+                f"time_stepping_scheme = {self.text('time_stepping_scheme')}",
+                "is a Runge-Kutta or symplectic scheme",
+                "Its error is small already: leave the traces as they are, or run with Newmark, 1",
+            )
+        reasons = dict.fromkeys(
+            ("initialfield", "ACOUSTIC_FORCING"), "drives the run without a wavelet"
+        )
+        self.refuse_if_on(reasons, "Use a source instead")
+        for key in ("ATTENUATION_VISCOELASTIC", "ATTENUATION_VISCOACOUSTIC"):
+            if self.is_on(key):
+                self.caution(key, VISCOELASTIC)
+        with suppress(Unreadable):  # which the wavelet reports, unless the user gives that
+            for source in self._sources():
+                if any(self.to_number(source.get(key, "0"), key) for key in ("vx", "vz")):
+                    raise self.refusal("The source's vx or vz", "makes it move", "Set both to 0")
+
+    def _sources(self) -> list[dict[str, str]]:
+        text = self.read(self.beside("SOURCE"), "SOURCE file")
+        sources = _by_position(text) or _by_name(text)
+        return sources[: round(self.positive("NSOURCES", 1))]
+
+    def component_of(self, traces: Seismograms) -> str | None:
+        # Until February 2019 a run had one seismotype, and binary files did not name it.
+        if re.match(r"(U[a-z]|pressure|Curl)_file_(single|double)\.", traces.file_name):
+            return _SEISMOTYPES.get(self.text("seismotype", ""))
+        return super().component_of(traces)
+
+    def misstates_interval(self, traces: Seismograms, interval: float) -> bool:
+        """Until February 2019, and in SU until September 2020, it states the step instead."""
+        step, axis = self.timing()[0], traces.axis
+        is_step = is_same_interval(axis.dt, step, axis.rounding, 1e-5)
+        is_old = "subsamp_seismos" in self.values and interval > step and not traces.is_observed
+        return (is_old and is_step) or super().misstates_interval(traces, interval)
+
+    def _kind_of(self, source: dict[str, str]) -> int:
+        return round(self.to_number(source.get("time_function_type", ""), "time_function_type"))
+
+    def _frequency_of(self, source: dict[str, str]) -> float:
+        kind = self._kind_of(source)
+        if kind in (4, 5):  # the Dirac and Heaviside functions are as sharp as the step allows
+            return 1 / (10 * self.timing()[0])
+        return 35.0 if kind == _ORMSBY else self.to_number(source.get("f0", ""), "f0")
+
+    def _delay_of(self, source: dict[str, str]) -> float:
+        """The time of a source's centre after the simulation's start, without USER_T0."""
+        periods = _PERIODS_OF_DELAY.get(self._kind_of(source), 1.2)
+        shift = self.to_number(source.get("tshift", ""), "tshift")
+        return self.shape("", self._frequency_of(source), shift, periods).delay
+
+    def simulation_start(self, traces: Seismograms) -> float:
+        return -(self.number("USER_T0", 0) or min(map(self._delay_of, self._sources())))
+
+    def records(self, component: str) -> bool:
+        numbers = re.findall(r"\d+", self.text("seismotype", ""))
+        return not numbers or component in (_SEISMOTYPES.get(number) for number in numbers)
+
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
+        sources = self._sources()
+        if (kind := self.the_one(map(self._kind_of, sources), "wavelet")) == _FROM_FILE:
+            files = ((s.get("name_of_source_file", ""), s.get("tshift")) for s in sources)
+            path = self.locate(self.the_one(files, "wavelet or delay")[0])
+            return self._two_columns(path) if traces else WaveletFile(path)
+        if kind not in _SHAPES:
+            raise self.unknown_wavelet(f"time_function_type = {kind:g}")
+        shapes = [self._shape_of(source, kind) for source in sources]
+        start = self.number("USER_T0", 0) or min(shape.delay for shape in shapes)
+        stated = self.stated_start(traces)
+        if stated and abs(stated + start) > 1e-3 * max(start, 1 / shapes[0].frequency):
+            raise TdtError(
+                f"{self.label} contradicts the traces: with the f0 and tshift of its SOURCE file "
+                f"they would start at {seconds(-start)}, not {seconds(stated)}. Give the files "
+                "that the run had, or pass --wavelet."
+            )
+        return self.common(shapes)
+
+    def _shape_of(self, source: dict[str, str], kind: int) -> Shape:
+        name, frequency = _SHAPES[kind], self._frequency_of(source)
+        name = TWICE_DIFFERENTIATED.get(name, name) if self.uses_trick else name
+        shape = self.shape(name, frequency, self._delay_of(source))
+        if start := self.number("USER_T0", 0):
+            shape = replace(shape, delay=start + self.to_number(source["tshift"], "tshift"))
+        if name == "step":
+            shape = replace(shape, frequency=frequency * TRIANGLE_DECAY / (5 / 3) / math.pi)
+        return shape
+
+    def saved_wavelet(self, traces: Seismograms) -> WaveletFile | None:
+        """Every run saves the wavelet of its first source."""
+        keys = ("time_function_type", "f0", "tshift", "burst_band_width")
+        are_alike = len({tuple(map(source.get, keys)) for source in self._sources()}) == 1
+        path = self.written_with(traces, SAVED_WAVELET) if are_alike else None
+        return WaveletFile(path) if path else None
+
+    def _two_columns(self, path: Path) -> WaveletFile:
+        if path.is_file():
+            with path.open(errors="replace") as file:
+                if len(file.readline().replace(",", " ").split()) == 1:
+                    raise TdtError(
+                        f"{path.name} has one column, of which SPECFEM2D reads every other line. "
+                        "Write it with `tdt forward --solver`, and run again."
+                    )
+        return WaveletFile(path)
+
+
+# The numbers of a force's source time functions.
+_GAUSSIAN, _RICKER, _STEP, _NARROW_GAUSSIAN, _BRUNE = 0, 1, 2, 4, 5
+_OLD_GAUSSIAN = -1  # before version 4, a force's file has no line for its function
+
+
+class _SourceTimes(NamedTuple):
+    kind: int | None  # None for a moment tensor
+    width: float  # a half duration, or the frequency of a Ricker wavelet
+    shift: float
+
+
+class Specfem3d(Specfem):
+    name = "SPECFEM3D"
+    wavelet_keywords = "USE_EXTERNAL_SOURCE_FILE, and {} as the source file's last line"
+
+    @classmethod
+    def recognises(cls, text: str) -> bool:
+        return has_keys(text, "NSTEP", "DT", "USE_FORCE_POINT_SOURCE")
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        self.refuse_if_on(
+            {
+                "USE_LDDRK": "is a Runge-Kutta scheme",
+                "LTS_MODE": "gives each part of the mesh its own step",
+                "COUPLE_WITH_INJECTION_TECHNIQUE": "drives the run without a wavelet",
+            }
+        )
+        if Path(self.beside("Par_file_faults")).exists():
+            raise self.refusal(
+                "The fault of Par_file_faults",
+                "is a dynamic rupture or a slip that is imposed",
+                "Leave the traces as they are",
+            )
+        if self.is_on("ATTENUATION"):
+            self.caution("ATTENUATION", VISCOELASTIC)
+
+    def hints_for(self, output: Path, hints: Hints) -> Hints:
+        is_binary = self.is_on("USE_BINARY_FOR_SEISMOGRAMS") and re.search(r"\.sem\w$", output.name)
+        if hints.format or not (is_binary or re.match(r"all_seismograms.*ascii", output.name)):
+            return hints
+        samples = hints.samples or self.recorded_samples()
+        return replace(hints, format="raw" if is_binary else "text", samples=samples)
+
+    def component_of(self, traces: Seismograms) -> str | None:
+        names = {name.lstrip("/") for name in getattr(traces.output, "selected", ())}
+        if names and "veloc" not in names:  # the other datasets of its HDF5 share their timing
+            return ", ".join(sorted(names))
+        return "v" if names == {"veloc"} else super().component_of(traces)
+
+    def records(self, component: str) -> bool:
+        key = f"SAVE_SEISMOGRAMS_{self.components[component].upper()}"
+        return key not in self.values or self.is_on(key)
+
+    def _source_file(self) -> str:
+        name = "FORCESOLUTION" if self.is_on("USE_FORCE_POINT_SOURCE") else "CMTSOLUTION"
+        return self.read(self.beside(name), "source file")
+
+    def _sources(self) -> list[_SourceTimes]:
+        text = self._source_file()
+
+        def values(label: str, meaning: str) -> list[float]:
+            words = re.findall(rf"^\s*(?:{label})\s*:\s*(\S+)", text, re.MULTILINE)
+            return [self.to_number(word, meaning) for word in words]
+
+        shifts = values("time shift", "A time shift")
+        widths = values("half duration|hdurorf0|hdur|f0", "A half duration or frequency")
+        kinds: list[int | None] = [None] * len(widths)
+        if self.is_on("USE_FORCE_POINT_SOURCE"):
+            kinds = [*map(round, values("source time function", "A type"))]
+            kinds = kinds or [_OLD_GAUSSIAN] * len(widths)
+        if not 0 < len(widths) == len(shifts) == len(kinds):
+            raise self.unknown_wavelet("The source, whose file lacks a time shift or a duration,")
+        sources = []
+        for kind, width, shift in zip(kinds, widths, shifts, strict=True):
+            is_ricker = kind == _RICKER or self.is_on("USE_RICKER_TIME_FUNCTION")
+            if kind is None or not (is_ricker or kind == _BRUNE):
+                width = max(width, 5 * self.timing()[0])
+            if any(map(self.is_on, ("MOVIE_SURFACE", "MOVIE_VOLUME", "CREATE_SHAKEMAP"))):
+                width = math.hypot(width, self.number("HDUR_MOVIE", 0))
+            sources.append(_SourceTimes(_RICKER if is_ricker else kind, width, shift - min(shifts)))
+        return sources
+
+    def _shape(self, source: _SourceTimes, is_in_fluid: bool) -> Shape:
+        """A source's wavelet, with the delay that it would have as the only source."""
+        kind, width, _ = source
+        if kind == _RICKER:
+            shape = self.shape("ricker", width, 0, periods=1.2)
+        elif kind in (None, _GAUSSIAN, _OLD_GAUSSIAN, _STEP):
+            is_gaussian = is_in_fluid if kind is None else kind != _STEP
+            in_solid = 2 if kind in (None, _OLD_GAUSSIAN) else 1.5  # in half durations
+            delay = width * (3 if is_gaussian and is_in_fluid else in_solid)
+            name = "gaussian" if is_gaussian else "step"
+            shape = self.shape(name, TRIANGLE_DECAY / (math.pi * width), delay)
+        elif kind == _NARROW_GAUSSIAN:
+            return self.shape("gaussian", 1 / width, 1.5 * width)
+        elif kind == _BRUNE:
+            return self.shape("Brune pulse", 2 * math.pi / (width or -1), 1.5 * width)
+        else:
+            raise self.unknown_wavelet(f"The source time function {kind}")
+        if is_in_fluid and self.uses_trick:
+            return replace(shape, name=TWICE_DIFFERENTIATED.get(shape.name, shape.name))
+        return shape
+
+    def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
+        if self.is_on("USE_EXTERNAL_SOURCE_FILE"):
+            files = re.findall(r"^\s*([^\s:#!]+)\s*$", self._source_file(), re.MULTILINE)
+            return WaveletFile(self.locate(self.the_one(files, "wavelet")))
+        shapes, delay = self._shapes_and_delay(traces)
+        pairs = zip(shapes, self._sources(), strict=True)
+        return self.common([replace(shape, delay=delay + s.shift) for shape, s in pairs])
+
+    def simulation_start(self, traces: Seismograms) -> float:
+        if (start := self._start(traces)) is not None:
+            return -start
+        if self.is_on("USE_EXTERNAL_SOURCE_FILE"):
+            return 0.0
+        return -self._shapes_and_delay(traces)[1]
+
+    def _shapes_and_delay(self, traces: Seismograms | None) -> tuple[list[Shape], float]:
+        """Each source's wavelet, and how long before the first one's centre the run starts."""
+        sources, start = self._sources(), self._start(traces)
+        # Only the mesh says whether a source lies in a fluid, but the start time shows it.
+        solid, fluid = (
+            [self._shape(s, is_in_fluid) for s in sources] for is_in_fluid in (False, True)
+        )
+        options = [fluid, solid] if self.uses_trick else [solid, fluid]
+
+        def lead(shapes: list[Shape]) -> float:
+            # The solver scales a later source's shift as it does its width.
+            return max(
+                shape.delay * (1 - s.shift / (1 / s.width if s.kind == _RICKER else s.width))
+                for shape, s in zip(shapes, sources, strict=True)
+            )
+
+        shapes = options[0] if start is None else min(options, key=lambda o: abs(lead(o) - start))
+        delay = lead(shapes)
+        if start is not None and not math.isclose(delay, start, rel_tol=2e-3):
+            self.caution(
+                "The source",
+                f"would start the traces at {seconds(-delay)}, not {seconds(-start)}. Their own "
+                "start is taken as its delay. Check that the run had this source file",
+            )
+            delay = start
+        elif start is None and sources[0].kind == _OLD_GAUSSIAN:
+            self.caution(
+                "The force, whose file does not name its function,",
+                f"is taken to be {shapes[0]}, as in the versions from late 2015 to December 2022. "
+                "Keep OUTPUT_FILES/output_solver.txt, which shows its delay, or pass --wavelet",
+            )
+        elif start is None and solid != fluid and not self.uses_trick and self._is_pressure(traces):
+            self.caution(
+                "The source",
+                "is taken to lie in a solid, since this output has no start time. If it lies in a "
+                f"fluid, pass --wavelet {fluid[0]}, or keep OUTPUT_FILES/output_solver.txt",
+            )
+        return shapes, delay
+
+    def _is_pressure(self, traces: Seismograms | None) -> bool:
+        component = self.component or (self.component_of(traces) if traces else None)
+        return (component or "").lower().startswith("p")
+
+    def _start(self, traces: Seismograms | None) -> float | None:
+        """How long before the source's centre the run starts, by its traces or its log."""
+        if (start := self.stated_start(traces)) is not None:
+            return -start
+        log = self.written_with(traces, "output_solver.txt")
+        match = log and re.search(
+            r"start time: *(-?[\d.]+(?:[eE][-+]?\d+)?)", self.read(str(log), "log")
+        )
+        return -float(match[1]) if match else None
+
+    def saved_wavelet(self, traces: Seismograms) -> WaveletFile | None:
+        is_saved = self.is_on("PRINT_SOURCE_TIME_FUNCTION") and len(self._sources()) == 1
+        path = self.written_with(traces, SAVED_WAVELET) if is_saved else None
+        return WaveletFile(path) if path else None

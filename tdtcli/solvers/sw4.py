@@ -10,7 +10,7 @@ from pathlib import Path
 from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.formats.detection import open_reader
-from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Hints
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import VISCOELASTIC, Recording, Seismograms, Solver, WaveletFile
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tdtcli.cores import ProcessLock
 from tdtcli.kernels.device import Framework, OnDevice
+from tdtcli.system import ProcessLock
 from tdtcli.transforms.ending import Ending
 from tdtcli.transforms.operators import Operator, sums_of
 

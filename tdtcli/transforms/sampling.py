@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdtcli.errors import LimitError, TdtError, UsageError
-from tdtcli.kernels.fourier import fast_length
+from tdtcli.kernels.kernel import fast_length
 from tdtcli.kernels.prediction import SHORTEST_HISTORY
 from tdtcli.options.settings import Settings
 from tdtcli.traces import MAX_SAMPLES, Axis

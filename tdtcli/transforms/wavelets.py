@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from tdtcli.errors import UsageError
-from tdtcli.kernels.fourier import fastest_length
+from tdtcli.kernels.kernel import fastest_length
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Shape
 from tdtcli.traces import Array
 from tdtcli.transforms.passband import smooth_step

@@ -1,9 +1,14 @@
-"""From a reader to a writer, a chunk of traces at a time."""
+"""From a reader to a writer, a chunk of traces at a time, in order and in bounded memory.
 
+Every thread reads, transforms and writes in turn, so a chunk stays in the cache of the core that
+read it and there are no more busy threads than cores.
+"""
+
+import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -16,11 +21,141 @@ from tdtcli.checks.measurements import (
     spread,
 )
 from tdtcli.errors import NotFiniteError, TdtError
-from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Record, Result, Writer
-from tdtcli.transforms.batches import transform_all
-from tdtcli.transforms.sampling import Timing, timing_of_file
-from tdtcli.workflow import auxiliary_traces, history, pipeline
+from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Record, Result, Role, Writer
+from tdtcli.options.settings import Settings
+from tdtcli.traces import Array, Axis
+from tdtcli.transforms.operators import shared_operator, transform_all
+from tdtcli.transforms.sampling import Timing, make_timing, timing_of_file
+from tdtcli.workflow import history
 from tdtcli.workflow.job import Job
+
+Item = TypeVar("Item")
+Done = TypeVar("Done")
+
+
+def run_in_order(
+    items: Iterator[Item], work: Callable[[Item], Done], write: Callable[[Done], None], threads: int
+) -> None:
+    """Do `for item in items: write(work(item))` on several threads, with the same first error."""
+    # Most files are one chunk, and need no threads.
+    for item in islice(items, 1 if threads > 1 else None):
+        write(work(item))
+    for item in items:
+        _Pipeline(chain([item], items), work, write, threads).run()
+        return
+
+
+class _Pipeline(Generic[Item, Done]):
+    def __init__(
+        self,
+        items: Iterator[Item],
+        work: Callable[[Item], Done],
+        write: Callable[[Done], None],
+        threads: int,
+    ) -> None:
+        self._items, self._work, self._write, self._threads = items, work, write, threads
+        self._reading, self._state = threading.Lock(), threading.Lock()
+        self._room = threading.Semaphore(threads + 2)
+        self._taken = self._written = 0
+        self._ready: dict[int, Done | BaseException] = {}
+        self._is_writing = False
+        self._stopped = threading.Event()
+        self._end: BaseException | None = None
+
+    def run(self) -> None:
+        # Daemons: one may be stuck on a pipe when the run has to end.
+        workers = [threading.Thread(target=self._loop, daemon=True) for _ in range(self._threads)]
+        try:
+            for worker in workers:
+                worker.start()
+            while not self._stopped.wait(0.1):  # wakes for a signal that another thread caught
+                pass
+        finally:
+            self._stopped.set()
+            self._room.release(self._threads)
+            for worker in workers:
+                if worker.is_alive():
+                    worker.join(0.5 / self._threads)
+        if self._end is not None and not isinstance(self._end, StopIteration):
+            raise self._end
+
+    def _loop(self) -> None:
+        while self._room.acquire() and not self._stopped.is_set():
+            try:
+                with self._reading:
+                    number, self._taken = self._taken, self._taken + 1
+                    item = next(self._items)
+                done: Done | BaseException = self._work(item)
+            except BaseException as error:  # the end of the items too: each takes its turn
+                done = error
+            self._deliver(number, done)
+            if isinstance(done, BaseException):
+                return
+
+    def _deliver(self, number: int, done: Done | BaseException) -> None:
+        """Write whatever is next in order, unless another thread is doing so."""
+        with self._state:
+            self._ready[number] = done
+            if self._is_writing:
+                return
+            self._is_writing = True
+        while not self._stopped.is_set():
+            with self._state:
+                if self._written not in self._ready:
+                    self._is_writing = False
+                    return
+                done = self._ready.pop(self._written)
+            try:
+                if isinstance(done, BaseException):
+                    raise done
+                self._write(done)
+            except BaseException as error:
+                self._end = error
+                self._stopped.set()
+            self._written += 1
+            self._room.release()
+
+
+def _auxiliary_rows(gather: Gather, settings: Settings) -> Array | None:
+    """Which rows are not to be transformed."""
+    if gather.roles is None:
+        return None
+    rows = gather.roles >= (Role.AUXILIARY if settings.is_forward else Role.SOURCE)
+    return rows if rows.any() else None
+
+
+def _restore_auxiliary_traces(
+    result: Array, gather: Gather, timing: Timing, reader: Reader
+) -> None:
+    """Put these traces into the result without correction, resampled to its time axis."""
+    if (rows := _auxiliary_rows(gather, timing.settings)) is None or gather.roles is None:
+        return
+    original = gather.decode(gather.stored[rows])
+    is_times = gather.roles[rows] == Role.TIMES
+    if not is_times.all():
+        reader.notes.add(
+            "auxiliary",
+            f"Trace {gather.first + int(rows.argmax()) + 1:,} of {reader.name} is marked as a time "
+            "break, a sweep or the like by its identification code (bytes 29-30). It and any "
+            "others so marked are not transformed.",
+        )
+    if timing.stretch == 1 and timing.axis.samples == gather.axis.samples and not timing.shift:
+        result[rows] = original
+        return
+    settings = Settings(
+        "inverse", only_resamples=True, dt=1, out_dt=timing.stretch, out_samples=timing.axis.samples
+    )
+    if timing.shift:  # only `disperse` can move the start
+        start = -timing.shift / (timing.settings.dt or 1)
+        settings = replace(settings, direction="disperse", t0=start, out_t0=0.0)
+    plain = make_timing(Axis(gather.axis.samples), settings)
+    resampled = shared_operator(plain.sampling, "fast").apply(original, plain.ending)
+    for row in np.flatnonzero(is_times):
+        first, last = original[row, [0, -1]].real.astype(float)
+        step = (last - first) / (gather.axis.samples - 1) * timing.stretch
+        resampled[row] = first + timing.shift + step * np.arange(timing.axis.samples)
+    result[rows] = resampled
+
 
 Progress = Callable[[int, int | None], None]  # traces done, and how many there are
 
@@ -59,7 +194,7 @@ class Transfer:
             period = max((_period(timing) for chunk in first for _, timing in chunk), default=1)
             threads = min(self.job.threads, _MOST_THREADS, max(1, _PERIODS_AT_ONCE // period))
             numbered = enumerate(chain(first, chunks))
-            pipeline.run_in_order(numbered, self._transform, self._write, threads)
+            run_in_order(numbered, self._transform, self._write, threads)
             self.writer.finish()
         except BaseException:
             self.writer.abandon()
@@ -108,7 +243,7 @@ class Transfer:
         done = _Chunk([], Findings())
         new_interval = self.job.settings.out_dt is not None
         for (gather, timing), (samples, _) in zip(chunk, outputs, strict=True):
-            auxiliary_traces.restore(samples, gather, timing, self.reader)
+            _restore_auxiliary_traces(samples, gather, timing, self.reader)
             records_so_far = (*self._history(gather), self._record)
             result = Result(gather, samples, timing.axis, records_so_far, new_interval)
             result.stretch = timing.stretch
@@ -121,7 +256,7 @@ class Transfer:
         picks = range(0, len(chunk) if is_checked else 0, -(-len(chunk) // CHECKED_TRACES))
         for n, ((gather, timing), (_, _, traces)) in enumerate(zip(chunk, batches, strict=True)):
             numbers, peaks = gather.first + np.arange(len(gather)), outputs[n][1]
-            if (rows := auxiliary_traces.rows_of(gather, self.job.settings)) is not None:
+            if (rows := _auxiliary_rows(gather, self.job.settings)) is not None:
                 traces, peaks, numbers = traces[~rows], peaks[~rows], numbers[~rows]
             done.findings.update(findings_at_ends(traces, peaks, timing, numbers))
             if n in picks:

@@ -8,8 +8,7 @@ from tdtcli.formats import provenance
 from tdtcli.formats.base import History, Reader, Record
 from tdtcli.formats.detection import open_reader
 from tdtcli.options import declaration
-from tdtcli.options.hints import Hints
-from tdtcli.options.settings import OF_THE_GRID, Settings
+from tdtcli.options.settings import OF_THE_GRID, Hints, Settings
 from tdtcli.options.wavelet import SHAPE_NAMES, Shape
 from tdtcli.traces import Axis
 from tdtcli.transforms.sampling import Timing

@@ -1,13 +1,19 @@
-"""One input, one output, and everything needed to get from one to the other on any machine."""
+"""One job for each input: where its result goes, in which format, and with which settings."""
 
-from dataclasses import dataclass, field
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from tdtcli.checks.verdict import SlowWaves
-from tdtcli.options.hints import Hints
-from tdtcli.options.settings import Settings
-from tdtcli.options.wavelet import Shape
+from tdtcli import system
+from tdtcli.checks.advice import SlowWaves
+from tdtcli.errors import TdtError, UsageError
+from tdtcli.formats import provenance
+from tdtcli.formats.registry import FORMATS, by_suffix
+from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.wavelet import Shape, parse_shape
+from tdtcli.workflow.output import is_stream
 
 if TYPE_CHECKING:
     from tdtcli.solvers.base import Solver
@@ -46,3 +52,122 @@ class Outcome(NamedTuple):
     input: str = "?"  # the name of the input, if it failed
     slow_waves: SlowWaves | None = None  # the waves that the correction makes worse
     samples_on_numpy: int = 0  # those transformed slowly because the compiled kernel is not built
+
+
+_MARKS = {"forward": "ftdt", "inverse": "itdt", "disperse": "disp"}
+
+
+def plan_jobs(
+    template: Job, inputs: list[str], output: str | None, folder: str | None
+) -> list[Job]:
+    """One job for each input. "-" is a standard stream."""
+    # A shell pattern picks up sidecars too.
+    sidecars = {name + provenance.SIDECAR_SUFFIX for name in inputs}
+    inputs = [name for name in inputs if name not in sidecars]
+    if shape := _shape_among(template, inputs):
+        template, inputs = replace(template, shape=shape), [f"{shape.name}.txt"]
+    paths = [None if name == "-" else Path(name) for name in inputs or ["-"]]
+    if output is None and template.solver and template.settings.is_forward:
+        _check_readable(template, None, template.out_format)
+        template = replace(template, out_format=template.solver.layout.format)
+    _check_destination(paths, output, folder, template.resume)
+    if output is not None:
+        return [_named_job(template, paths[0], output)]
+
+    outputs = [_default(template, path, folder) for path in paths]
+    template = replace(template, out_format=template.out_format or template.observed_format)
+    jobs = [replace(template, input=i, output=o) for i, o in zip(paths, outputs, strict=True)]
+    if len(jobs) > 1:
+        _refuse_clashes(jobs)
+    if folder is not None:
+        try:
+            os.makedirs(folder, exist_ok=True)
+        except OSError as error:
+            raise TdtError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+    return jobs
+
+
+def _check_destination(
+    paths: list[Path | None], output: str | None, folder: str | None, resume: bool
+) -> None:
+    """Refuse an -o or an --out-dir that does not suit these inputs."""
+    if output is not None and folder is not None:
+        raise UsageError("-o and --out-dir both say where to write. Give one of them.")
+    if output is not None and len(paths) > 1:
+        raise UsageError(f"-o names one file, but there are {len(paths):,} inputs. Use --out-dir.")
+    if any(map(is_stream, paths)) and (folder is not None or resume or len(paths) > 1):
+        raise UsageError(
+            "A pipe has no name or date, so it cannot go with --out-dir, --resume or other "
+            "inputs. Give it alone, with -o."
+        )
+    if output is not None and output.endswith((os.sep, "/")):
+        raise UsageError(f"{output} names a folder. Name a file, or pass it as --out-dir.")
+
+
+def _named_job(template: Job, source: Path | None, output: str) -> Job:
+    """The job for an output that -o names."""
+    path = None if output == "-" else Path(output)
+    out_format = template.out_format or (by_suffix(path.suffix) if path else None)
+    _check_readable(template, path, out_format)
+    out_format = out_format or template.observed_format
+    return replace(template, input=source, output=path, out_format=out_format)
+
+
+def _shape_among(template: Job, inputs: list[str]) -> Shape | None:
+    """A named wavelet given in the place of a file, which then lends its name to the output."""
+    names = [n for n in inputs if not os.path.exists(n)] if template.settings.is_forward else []
+    shape = next(filter(None, map(parse_shape, names)), None)
+    if shape and (len(inputs) > 1 or template.resume):
+        raise UsageError(f"{shape} is not a file. Give it alone, and without --resume.")
+    return shape
+
+
+def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
+    if path is None or is_stream(path):
+        return None
+    suffix = path.suffix
+    if job.out_format and by_suffix(suffix) != job.out_format:
+        suffix = FORMATS[job.out_format].usual_suffix
+    elif not job.out_format and job.observed_format and by_suffix(suffix):
+        # Any other suffix, such as .shot1, is part of the name that the solver looks for.
+        is_right = by_suffix(suffix) == job.observed_format
+        suffix = suffix if is_right else FORMATS[job.observed_format].usual_suffix
+    if folder is not None:
+        return Path(folder, path.stem + suffix)
+    return path.parent / f"{path.stem}.{_MARKS[job.settings.direction]}{suffix}"
+
+
+def _check_readable(job: Job, output: Path | None, out_format: str | None) -> None:
+    if job.solver and job.settings.is_forward:
+        needed = job.solver.wavelet_layout(output).format
+        if out_format not in (None, needed):
+            entry = FORMATS[needed]
+            raise UsageError(
+                f"{job.solver.name} reads its wavelet as {entry.label}. End the output's name in "
+                f"{entry.usual_suffix}."
+            )
+
+
+def _refuse_clashes(jobs: list[Job]) -> None:
+    inputs = {_identity(job.input): job.input for job in jobs}
+    writers: dict[object, Job] = {}
+    for job in jobs:
+        identity = _identity(job.output)
+        if identity in inputs:
+            raise UsageError(
+                f"The output for {job.input} is the same file as the input {inputs[identity]}, "
+                "which is never replaced. Choose another --out-dir, or leave that input out. "
+                "Nothing was written."
+            )
+        name = os.path.normcase(os.path.realpath(job.output or ""))
+        if (other := writers.setdefault(name, job)) is not job:
+            raise UsageError(
+                f"The output names clash: {other.input} and {job.input} would both be written to "
+                f"{job.output}. Run them into separate folders. Nothing was written."
+            )
+
+
+def _identity(path: Path | None) -> object:
+    with suppress(OSError):
+        return system.identity(os.stat(path or ""))
+    return os.path.realpath(path or "")

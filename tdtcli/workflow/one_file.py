@@ -74,8 +74,7 @@ def _settle(job: Job, reader: Reader, axis: Axis) -> _Settled:
 def _for_solver(job: Job, reader: Reader, axis: Axis) -> tuple[Job, WaveletLayout | None, str]:
     """Add the solver's settings to the job. Also give its wavelet's layout, and an explanation."""
     from tdtcli.solvers.base import Seismograms
-    from tdtcli.solvers.forward_recipe import forward_recipe
-    from tdtcli.solvers.recipe import recipe_for
+    from tdtcli.solvers.recipe import forward_recipe, recipe_for
 
     layout = None
     if job.solver and job.settings.is_forward:

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from tdtcli import system
 from tdtcli.errors import ClosedPipe, TdtError, UsageError
-from tdtcli.formats import sidecar
+from tdtcli.formats import provenance
 from tdtcli.formats.base import History
 
 _PIECE = 256 << 10
@@ -142,7 +142,7 @@ class Output:
                 self._copy_to_stream()
             return
         self.file.close()  # a network file system reports a full disk only now
-        data, record = self._temporaries[0], sidecar.path_for(self._target)
+        data, record = self._temporaries[0], provenance.sidecar_of(self._target)
         for path, file in self._beside.items():
             assert file
             file.close()
@@ -150,7 +150,7 @@ class Output:
         self._beside[record] = None
         if history:
             with self.second_file(record) as file:
-                file.write(sidecar.content(data, history))
+                file.write(provenance.sidecar_content(data, history))
         if self._needs_lease and not lease_in(self._target.parent, self._token).exists():
             raise TdtError(f"The command that asked for {self.path} has ended.")
         self._rename_all(data, self.path)

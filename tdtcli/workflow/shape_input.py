@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterator
 
 from tdtcli.errors import Notes, UsageError
-from tdtcli.formats.base import Gather, Match, Reader
-from tdtcli.formats.source import Source
-from tdtcli.options.hints import Hints
+from tdtcli.formats.base import Gather, Match, Reader, Source
+from tdtcli.options.settings import Hints
 from tdtcli.options.wavelet import Shape
-from tdtcli.solvers.forward_recipe import step_for
+from tdtcli.solvers.recipe import step_for
 from tdtcli.traces import Axis
 from tdtcli.transforms import wavelets
 from tdtcli.workflow.job import Job

@@ -9,7 +9,7 @@ from files import SAMPLE_DATA, gather, segy, su, write
 from oracles import packet, ricker, summed_rms
 from scipy.signal import hilbert
 
-from tdtcli.formats.source import Source
+from tdtcli.formats.base import Source
 
 X = gather()
 

@@ -14,7 +14,7 @@ from oracles import relative
 import tdtcli
 from tdtcli import TdtError, TdtWarning, Transform
 from tdtcli.api import array_types
-from tdtcli.transforms import batches, on_device
+from tdtcli.transforms import on_device, operators
 
 pytestmark = [pytest.mark.extras, pytest.mark.usefixtures("tensor_kernel")]
 OPTIONS = {"dt": 0.002, "every": 2, "lag": 0.5, "wavelet": "ricker:30Hz:0.05s", "out_dt": 0.0015}
@@ -30,7 +30,7 @@ def matrix_of(samples=64, **options):
 @pytest.fixture(params=["cold plan", "warm plan", "function"])
 def transform(request, torch, dtype):
     torch.compiler.reset()
-    batches._operators.clear()
+    operators._operators.clear()
     if request.param == "function":
         return lambda x: tdtcli.inverse(x, **OPTIONS)
     plan = Transform.inverse(64, **OPTIONS)
@@ -136,9 +136,9 @@ def test_numpy_inside_compiled_code_keeps_its_digits(torch):
         source = torch.from_numpy(tdtcli.forward(wavelet, lag=0.25))
         return tdtcli.inverse(x + source, wavelet=wavelet, lag=0.25)
 
-    batches._operators.clear()
+    operators._operators.clear()
     result = torch.compile(work, backend="aot_eager")(torch.tensor(X))
-    batches._operators.clear()
+    operators._operators.clear()
     assert torch.equal(result, work(torch.tensor(X)))
 
 

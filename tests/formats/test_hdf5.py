@@ -10,7 +10,7 @@ from files import gather, write
 from oracles import relative
 
 import tdtcli
-from tdtcli.formats import slabs, staging
+from tdtcli.formats import slabs
 
 X = gather()
 
@@ -215,7 +215,7 @@ def test_damage(refused):
     ],
 )
 def test_chunks_across_the_traces_are_unpacked_once(tdt, monkeypatch, shape, chunks, axis, flags):
-    for module, name in ((slabs, "_WIDE_BYTES"), (slabs, "CHUNK_BYTES"), (staging, "_BLOCK_BYTES")):
+    for module, name in ((slabs, "_WIDE_BYTES"), (slabs, "CHUNK_BYTES"), (slabs, "_BLOCK_BYTES")):
         monkeypatch.setattr(module, name, 4000)
     data = np.random.default_rng(0).standard_normal(shape).astype(">f4")
     for name, storage in (("a.h5", {"chunks": chunks, "compression": "gzip"}), ("b.h5", {})):

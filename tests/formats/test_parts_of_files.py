@@ -15,7 +15,7 @@ from files import gather, header, patched, process, segy, su, write
 from oracles import relative
 
 import tdtcli
-from tdtcli.formats import slabs, staging
+from tdtcli.formats import slabs
 from tdtcli.transforms import operators
 
 X = gather()
@@ -216,13 +216,13 @@ def test_a_stream_keeps_the_headers_of_its_segy_file(here):
 )
 def test_a_long_array_with_time_first_is_passed_over_once(tdt, monkeypatch, source, target):
     monkeypatch.setattr(slabs, "_WIDE_BYTES", 40_000)
-    monkeypatch.setattr(staging, "_BLOCK_BYTES", 30_000)
+    monkeypatch.setattr(slabs, "_BLOCK_BYTES", 30_000)
     traces, made = np.ascontiguousarray(gather(33, 2000).T), []
     np.save("a.npy", traces)
     with h5py.File("a.h5", "w") as file:
         file["traces"] = traces
-    start = staging.Staged.__init__
-    monkeypatch.setattr(staging.Staged, "__init__", lambda *a: made.append(start(*a)))
+    start = slabs.Staged.__init__
+    monkeypatch.setattr(slabs.Staged, "__init__", lambda *a: made.append(start(*a)))
     tdt(f"inverse a.{source} --time-axis 0 -o b.{target}")
     result = np.load("b.npy") if target == "npy" else h5py.File("b.h5")["traces"][()]
     assert relative(result, tdtcli.inverse(traces, axis=0)) < 1e-6
@@ -232,8 +232,8 @@ def test_a_long_array_with_time_first_is_passed_over_once(tdt, monkeypatch, sour
 def test_info_copies_only_the_traces_that_it_looks_at(tdt, monkeypatch):
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("p", data=np.tile(gather(50, 300).T, 100), chunks=(1, 5000))
-    sizes, close = [], staging.Staged.close
-    monkeypatch.setattr(staging.Staged, "close", lambda s: (sizes.append(s._size), close(s)))
+    sizes, close = [], slabs.Staged.close
+    monkeypatch.setattr(slabs.Staged, "close", lambda s: (sizes.append(s._size), close(s)))
     assert tdt("info a.h5 --time-axis 0 --json").json["traces"] == 5000
     assert sizes == [64 * 300 * 4]
 

@@ -14,9 +14,9 @@ from tdtcli import TdtError, Transform, native
 from tdtcli.formats.seismic import encodings
 from tdtcli.kernels import kernel as scratch
 from tdtcli.kernels.compiled import Compiled
-from tdtcli.kernels.fourier import fast_length
+from tdtcli.kernels.kernel import fast_length
 from tdtcli.kernels.prediction import predicted
-from tdtcli.transforms import batches
+from tdtcli.transforms import operators
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdtcli.TdtWarning")  # the data is noise
 BOTH = pytest.mark.parametrize("direction", ["forward", "inverse"])
@@ -25,7 +25,7 @@ BOTH = pytest.mark.parametrize("direction", ["forward", "inverse"])
 @pytest.fixture(params=native.available())
 def kernel(request, monkeypatch):
     monkeypatch.setenv("TDT_KERNEL", request.param)
-    monkeypatch.setattr(batches, "_operators", {})
+    monkeypatch.setattr(operators, "_operators", {})
     return request.param
 
 
@@ -38,7 +38,7 @@ def check(direction, samples, traces=3, **options):
     make = getattr(Transform, direction)
     fast, x = make(samples, dt=1, **options), noise(traces, samples)
     # The same padding, which is all that the two methods may differ in.
-    direct = replace(fast._linear, operator=batches.Operator(fast._timing.sampling, "direct"))
+    direct = replace(fast._linear, operator=operators.Operator(fast._timing.sampling, "direct"))
     y = noise(traces, fast.out_samples)
     assert fast(x).dtype == np.float32
     truth, transposed = direct(x.astype(float)), direct.transposed(y.astype(float))

@@ -18,7 +18,7 @@ from parameter_files import (
 
 from tdtcli.errors import Notes
 from tdtcli.formats.detection import open_reader
-from tdtcli.options.hints import Hints
+from tdtcli.options.settings import Hints
 from tdtcli.options.wavelet import SHAPE_NAMES
 from tdtcli.solvers.base import Seismograms
 from tdtcli.solvers.registry import read_solver
@@ -68,7 +68,9 @@ def test_a_built_in_wavelet(here, name):
     solver = read_solver(Path(parameters(*name.split(" ", 1))))
     np.savetxt("a.semd.shot2", np.c_[float([*start, 0][0]) + np.arange(9), np.zeros(9)])
     with open_reader(Path("a.semd.shot2"), Hints(), Notes()) as reader:
-        traces = Seismograms(reader.name, reader.resolved.time, Notes(), format="text", output=reader)
+        traces = Seismograms(
+            reader.name, reader.resolved.time, Notes(), format="text", output=reader
+        )
         shape = solver.wavelet(traces)
     assert not solver.cautions
     first, spacing = float(first), float(spacing)

@@ -13,8 +13,8 @@ import pytest
 from files import COMMAND, LARGE, gather, process, su, su_samples, wait_for, write
 
 import tdtcli
-from tdtcli.cores import usable_cores
-from tdtcli.workflow import cluster
+from tdtcli.system import usable_cores
+from tdtcli.workflow import survey
 
 X = gather()
 
@@ -181,7 +181,7 @@ def test_a_scheduler_that_dies(here, scheduler):
 @pytest.mark.extras
 def test_an_unreachable_scheduler(refused, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(survey, "CONNECT_SECONDS", 1)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"

@@ -1,7 +1,9 @@
-"""Reading SEG-Y, revisions 0 to 2.1."""
+"""Reading SEG-Y, revisions 0 to 2.1, and the text header in which its provenance is kept."""
 
 import math
 import re
+import string
+import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from tdtcli.errors import Notes, TdtError
-from tdtcli.formats.base import Gather, History, Match
-from tdtcli.formats.seismic import encodings, segy_text
+from tdtcli.formats import provenance
+from tdtcli.formats.base import Gather, History, Match, Source
+from tdtcli.formats.seismic import encodings
 from tdtcli.formats.seismic.headers import (
     BYTE_ORDER_MARK,
     FILE_HEADER,
@@ -25,11 +28,110 @@ from tdtcli.formats.seismic.headers import (
     is_time_scalar,
     start_time,
 )
-from tdtcli.formats.seismic.layout import Layout, weigh
-from tdtcli.formats.seismic.stream import TraceReader
-from tdtcli.formats.source import Source
-from tdtcli.options.hints import Hints
+from tdtcli.formats.seismic.stream import Layout, TraceReader, weigh
+from tdtcli.options.settings import Hints
 from tdtcli.traces import Array, Axis
+
+_CARD, _CARDS = 80, 40
+_ROOM = 74  # after the card's number, and before a line ending
+_EBCDIC = "cp037"
+_BLANK = re.compile(r"(?:[Cc] ?\d{0,2})?[\x00- \x7f-\xa0]*")
+_TEXT = re.compile(r"[ -~\s]+")
+_LETTERS = {
+    encoding: f"{string.ascii_letters}{string.digits} ".encode(encoding)
+    for encoding in (_EBCDIC, "latin-1")
+}
+
+
+def text_encoding_of(text: bytes) -> str:
+    """EBCDIC or Latin-1, whichever leaves fewer bytes that are no letter, digit or blank."""
+    return min(_LETTERS, key=lambda encoding: len(text.translate(None, _LETTERS[encoding])))
+
+
+def is_text(data: bytes) -> bool:
+    """Whether these bytes, apart from NULs, are text in ASCII or EBCDIC."""
+    written = data.replace(b"\0", b"")
+    runs = _TEXT.findall(written.decode(text_encoding_of(written)))
+    return sum(map(len, runs)) >= 0.9 * len(written)
+
+
+def starts_a_record(data: bytes) -> bool:
+    """Whether these bytes start extended text, or a stanza, which may hold any data."""
+    return is_text(data) or data.startswith(("((".encode(_EBCDIC), b"(("))
+
+
+def ends_text(record: bytes) -> bool:
+    end = re.compile(r"\s*\(\(\s*SEG\s*:\s*END\s*TEXT\s*\)\)", re.IGNORECASE)
+    return any(end.match(record.decode(encoding)) for encoding in (_EBCDIC, "latin-1"))
+
+
+def blank_text_header() -> bytes:
+    cards = {39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
+    lines = (f"C{n:2d} {cards.get(n, '')}".ljust(_CARD) for n in range(1, _CARDS + 1))
+    return "".join(lines).encode(_EBCDIC)
+
+
+def as_revision_2(text: bytes) -> bytes:
+    """The text header with its revision card, if it has one, changed to revision 2."""
+    encoding = text_encoding_of(text)
+    revised = re.sub(
+        r"SEG[ -]Y[ _]REV ?[01] *",
+        lambda old: "SEG-Y_REV2.0".ljust(len(old[0])),
+        text.decode(encoding),
+    )
+    return revised.encode(encoding) if len(revised) == len(text) else text
+
+
+def read_history(text: bytes) -> History:
+    entries: list[str] = []
+    for card in _cards(text):
+        body = card[4 : 4 + _ROOM].strip(" \0\r\n")
+        if body.startswith("TDT/"):
+            entries.append(body)
+        elif body.startswith("TDT+") and entries:
+            entries[-1] += body.removeprefix("TDT+")
+    return provenance.from_lines(entries)
+
+
+def with_history(text: bytes, history: History) -> bytes:
+    """The header with the records that it lacks on blank cards; unchanged if there is no room."""
+    present = read_history(text)
+    missing = history[len(present) :] if history[: len(present)] == present else history[-1:]
+    lines = [
+        line
+        for record in missing
+        for line in textwrap.wrap(
+            provenance.to_line(record),
+            _ROOM,
+            subsequent_indent="TDT+ ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    ]
+    cards = _cards(text)
+    after = max((n + 1 for n, card in enumerate(cards) if card[4:8] in ("TDT/", "TDT+")), default=0)
+    free = [n for n in range(after, _CARDS) if _BLANK.fullmatch(cards[n])]
+    if len(free) < len(lines) or any(len(line) > _ROOM or not line.isascii() for line in lines):
+        return text
+    # Together if possible, so that a record reads as one piece.
+    start = next(
+        (
+            i
+            for i in range(len(free) - len(lines) + 1)
+            if free[i + len(lines) - 1] - free[i] < len(lines)
+        ),
+        0,
+    )
+    for n, line in zip(free[start:], lines, strict=False):
+        label = re.sub(r"[^ -~]", "", cards[n][:4]).strip() or f"C{n + 1:2d}"
+        cards[n] = label.ljust(4) + line.ljust(_ROOM) + cards[n][4 + _ROOM :]
+    return "".join(cards).encode(text_encoding_of(text))
+
+
+def _cards(text: bytes) -> list[str]:
+    decoded = text.decode(text_encoding_of(text))
+    return [decoded[n * _CARD : (n + 1) * _CARD] for n in range(_CARDS)]
+
 
 MAX_TEXT_RECORDS = 10_000  # before the traces, and again after them
 MAX_MORE_HEADERS = 255
@@ -55,7 +157,7 @@ class SegyReader(TraceReader):
         if len(header) < FILE_HEADER:
             return Match.NO
         has_code = _byte_order(header) is not None
-        has_text = segy_text.is_text(header[:TEXT_RECORD])
+        has_text = is_text(header[:TEXT_RECORD])
         has_words = has_text and any(header[:TEXT_RECORD]) and header[TEXT_RECORD:].count(0) > 250
         if has_code and has_text:
             return Match.SURE
@@ -81,7 +183,7 @@ class SegyReader(TraceReader):
         revision = (self._field(Binary.MAJOR), self._field(Binary.MINOR))
         known = {(1, 0): 1.0, (2, 0): 2.0, (2, 1): 2.1}
         self.revision = known.get(revision) or known.get(revision[::-1], 0.0)
-        self.history = self._embedded = segy_text.read_history(self._header[:TEXT_RECORD])
+        self.history = self._embedded = read_history(self._header[:TEXT_RECORD])
 
         layout = self._layout()
         first = source.peek(layout.start, TRACE_HEADER).ljust(TRACE_HEADER, b"\0")
@@ -189,7 +291,7 @@ class SegyReader(TraceReader):
         count = self._field(Binary.TEXT_RECORDS)
         # In revision 0 this field is unassigned: some files use it, and others have junk there.
         following = self.source.peek(FILE_HEADER, TRACE_HEADER)
-        is_meant = self.revision or segy_text.starts_a_record(following)
+        is_meant = self.revision or starts_a_record(following)
         if count == -1:
             count = self._count_text_records() if is_meant else 0
         if not count or not (self.revision or 0 < count <= MAX_TEXT_RECORDS):
@@ -201,7 +303,7 @@ class SegyReader(TraceReader):
     def _count_text_records(self) -> int:
         for count in range(MAX_TEXT_RECORDS):
             record = self.source.peek(FILE_HEADER + count * TEXT_RECORD, TEXT_RECORD)
-            if segy_text.ends_text(record[:200]):
+            if ends_text(record[:200]):
                 return count + 1
             if len(record) < TEXT_RECORD:
                 break

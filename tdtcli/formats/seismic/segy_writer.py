@@ -6,15 +6,22 @@ import numpy as np
 
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import Reader, Result, Writer, real_samples, single_precision
-from tdtcli.formats.seismic import encodings, retiming, segy_text, su_stamp
+from tdtcli.formats.seismic import encodings, segy_reader, su_stamp
 from tdtcli.formats.seismic.headers import (
     BYTE_ORDER_MARK,
     FILE_HEADER,
+    LARGEST_WORD,
     TEXT_RECORD,
     Binary,
     Extension,
     Field,
     Trace,
+    apply_time_scalars,
+    clear_time_scalars,
+    clear_weights,
+    microseconds,
+    new_headers,
+    set_delay,
     swapped,
 )
 from tdtcli.formats.seismic.segy_reader import SegyReader
@@ -64,36 +71,36 @@ class SegyWriter(Writer):
         if self._retimes(result):
             Trace.SAMPLES.of(headers, self._order)[:] = _short(result.axis.samples)
         if self._sets_interval(result):
-            Trace.INTERVAL.of(headers, self._order)[:] = retiming.microseconds(result.axis.dt)[0]
+            Trace.INTERVAL.of(headers, self._order)[:] = microseconds(result.axis.dt)[0]
         return headers
 
     def _headers_with_start(self, result: Result) -> Array:
         """New, converted or original trace headers, which give the output's start time."""
         headers, order, axis = result.gather.headers, self._order, result.axis
         if headers is None:
-            headers = retiming.new_headers(result, order, self.notes)
-            retiming.set_delay(headers, order, axis.t0, self.notes, scaled=True)
+            headers = new_headers(result, order, self.notes)
+            set_delay(headers, order, axis.t0, self.notes, scaled=True)
         elif not self._original:  # from SU
             headers = (swapped(headers) if self.reader.byte_order == "little" else headers).copy()
             su_stamp.erase(headers, order)
-            retiming.clear_time_scalars(headers, order)
-            retiming.set_delay(headers, order, axis.t0, self.notes, scaled=False)
+            clear_time_scalars(headers, order)
+            set_delay(headers, order, axis.t0, self.notes, scaled=False)
         elif result.resampled or encodings.is_integer(self._original.code):
             headers = headers.copy()
             if encodings.is_integer(self._original.code):
-                retiming.clear_weights(headers, order)
+                clear_weights(headers, order)
             if result.resampled:
                 self._retime_original(headers, result, self._original)
         return headers
 
     def _retime_original(self, headers: Array, result: Result, original: SegyReader) -> None:
         if not original.revision and self._needs_revision_2(result):
-            retiming.clear_time_scalars(headers, self._order)
+            clear_time_scalars(headers, self._order)
         if result.shift:
             if original.revision:  # the statics share the delay's scalar, which is cleared
-                retiming.apply_time_scalars(headers, self._order, self.notes)
-                retiming.clear_time_scalars(headers, self._order)
-            retiming.set_delay(headers, self._order, result.axis.t0, self.notes, scaled=False)
+                apply_time_scalars(headers, self._order, self.notes)
+                clear_time_scalars(headers, self._order)
+            set_delay(headers, self._order, result.axis.t0, self.notes, scaled=False)
         if original.is_extended:
             changes: dict[Field, float] = {Extension.SAMPLES: result.axis.samples}
             if result.new_interval and result.axis.dt:
@@ -103,14 +110,14 @@ class SegyWriter(Writer):
                 words[words != 0] = value
 
     def _needs_revision_2(self, result: Result) -> bool:
-        inexact = self._sets_interval(result) and not retiming.microseconds(result.axis.dt)[1]
+        inexact = self._sets_interval(result) and not microseconds(result.axis.dt)[1]
         return inexact or not _short(result.axis.samples)
 
     def _file_header(self, result: Result) -> Array:
-        blank = segy_text.blank().ljust(FILE_HEADER, b"\0")
+        blank = segy_reader.blank_text_header().ljust(FILE_HEADER, b"\0")
         prelude = self._original.prelude if self._original else blank
-        text = segy_text.with_history(prelude[:TEXT_RECORD], result.history)
-        self.holds_history = segy_text.read_history(text) == result.history
+        text = segy_reader.with_history(prelude[:TEXT_RECORD], result.history)
+        self.holds_history = segy_reader.read_history(text) == result.history
         header = np.frombuffer(bytearray(text + prelude[TEXT_RECORD:]), np.uint8)
         values: dict[Any, float] = {Binary.FORMAT: self._code}
         if not self._original:
@@ -123,7 +130,7 @@ class SegyWriter(Writer):
 
     def _time_fields(self, header: Array, result: Result) -> dict[Any, float]:
         axis = result.axis
-        interval, exact = retiming.microseconds(axis.dt)
+        interval, exact = microseconds(axis.dt)
         values: dict[Any, float] = {Binary.SAMPLES: _short(axis.samples)}
         if self._sets_interval(result):
             values[Binary.INTERVAL] = interval
@@ -151,7 +158,7 @@ class SegyWriter(Writer):
     def _check_variation(self, first: Axis, axis: Axis) -> None:
         """Refuse traces that differ in a value that revision 2 stores once for the whole file."""
         too_long = not (_short(first.samples) and _short(axis.samples))
-        inexact = not (retiming.microseconds(first.dt)[1] and retiming.microseconds(axis.dt)[1])
+        inexact = not (microseconds(first.dt)[1] and microseconds(axis.dt)[1])
         differs = (too_long and first.samples != axis.samples) or (inexact and first.dt != axis.dt)
         if differs and not (self._original and self._original.is_extended):
             raise TdtError(
@@ -164,11 +171,11 @@ def _make_revision_2(header: Array) -> dict[Any, float]:
     """Change an older file header in place, and return the fields that must still be set."""
     # These bytes were unassigned, and revision 2 would give their content a meaning.
     header[3260:3300] = header[3506:3532] = 0
-    text = segy_text.as_revision_2(header[:TEXT_RECORD].tobytes())
+    text = segy_reader.as_revision_2(header[:TEXT_RECORD].tobytes())
     header[:TEXT_RECORD] = np.frombuffer(text, np.uint8)
     values: dict[Any, float] = {Binary.TEXT_RECORDS: 0} if header.size == FILE_HEADER else {}
     return values | {Binary.MAJOR: 2, Binary.MINOR: 0, Binary.BYTE_ORDER: BYTE_ORDER_MARK}
 
 
 def _short(samples: int) -> int:
-    return samples if samples <= retiming.LARGEST else 0
+    return samples if samples <= LARGEST_WORD else 0

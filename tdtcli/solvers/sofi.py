@@ -1,13 +1,16 @@
-"""What SOFI2D, ASOFI3D and DENISE, which grew from one code, have in common."""
+"""SOFI2D and ASOFI3D, which read JSON and a file of sources, and what DENISE shares with them."""
 
+import math
 import re
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
+from typing import Self
 
-from tdtcli.options.hints import Hints
+from tdtcli.formats.base import WaveletLayout
+from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import SPONGE, Recording, Seismograms, Solver, WaveletFile
 
@@ -153,3 +156,110 @@ class SofiJson(SofiFamily):
         return self.common(
             [self.shape(name, s.frequency, s.delay, periods) for s in self.firing(traces)]
         )
+
+
+_SOFI2D_SHAPES = {
+    1: ("ricker", 1.5),
+    2: ("fuchs-mueller", 0),
+    4: ("sin3", 0),
+}  # and periods of delay
+_SOFI2D_INJECTIONS: dict[float, Injection] = {
+    1: Injection.DIFFERENCED_STRESS,  # an explosion
+    **dict.fromkeys((2, 3, 4), Injection.FORCE),
+    5: Injection.STRESS,  # a moment tensor
+}
+_TYPE_COLUMNS = {5: 9, 6: 9}  # by SOURCE_SHAPE, where the source file has further parameters
+
+
+class Sofi2d(SofiJson):
+    name = "SOFI2D"
+    shapes = _SOFI2D_SHAPES
+    injections = _SOFI2D_INJECTIONS
+
+    @classmethod
+    def recognises(cls, text: str) -> bool:
+        return has_keys(text, "DT", "DH", "FDORDER", "SOURCE_SHAPE") and not has_keys(text, "NZ")
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        self.cell = self.if_given("DH")
+        self.use_weights(self.if_given("FDORDER"), self.number("MAXRELERROR", 0))
+        self._is_inversion = self.text("MODE", "FW") == "FWI"
+        if self._is_inversion:  # which keeps every step, whatever NDT is
+            self.every = 1
+
+    def for_run(self, traces: Seismograms | None, asked: Settings) -> Self:
+        run = super().for_run(traces, asked)
+        # A stage filters the observed data as it does the wavelet.
+        if self._is_inversion and not (traces and traces.is_observed):
+            run.caution(
+                "MODE FWI",
+                "lets each stage of the inversion filter or replace the wavelet, which leaves part "
+                "of the error. If it did, pass the wavelet that it saved as --wavelet",
+            )
+        return run
+
+    def hints_for(self, output: Path, hints: Hints) -> Hints:
+        match = re.search(r"\.(txt|bin)(\.shot\d+)?$", output.name)
+        if not match or hints.format or self.number("SEIS_FORMAT", 1) not in (2, 3):
+            return hints
+        return self.headless_hints(hints, is_text=match[1] == "txt")
+
+    def sources(self) -> list[SofiSource]:
+        usual = self.number("SOURCE_TYPE")
+        if self.number("SRCREC", 1) != 1:  # a plane wave
+            if self.shape_number != FROM_FILE and self.number("PLANE_WAVE_ANGLE", 0):
+                raise self.unknown_wavelet("The tilted plane wave")
+            return [SofiSource(0.0, 1 / self.positive("TS"), usual)]
+        column = _TYPE_COLUMNS.get(self.shape_number, 6)
+        return [
+            SofiSource(row[2], row[3], row[column] if row[column:] else usual)
+            for row in self.source_rows(5)
+        ]
+
+    def wavelet_layout(self, output: Path | None) -> WaveletLayout:
+        return WaveletLayout("su" if output and output.suffix == ".su" else "text")
+
+
+# Names and delays in periods. Shape 1 is a Ricker wavelet's difference over two steps.
+_ASOFI3D_SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0), 5: ("ricker", 1.5)}
+_ASOFI3D_INJECTIONS: dict[float, Injection] = {
+    **dict.fromkeys((1, 6, 7), Injection.STRESS),
+    **dict.fromkeys((2, 3, 4, 5), Injection.FORCE),
+}
+
+
+class Asofi3d(SofiJson):
+    name = "ASOFI3D"
+    shapes = _ASOFI3D_SHAPES
+    injections = _ASOFI3D_INJECTIONS
+
+    @classmethod
+    def recognises(cls, text: str) -> bool:
+        is_3d = has_keys(text, "DT", "DZ", "FDORDER", "SOURCE_SHAPE")
+        return is_3d and bool(re.search(r'"(RSF|RTM_FLAG|AMON\b[^"\n]*)"\s*:', text))
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(path, text)
+        self.cell = max(self.if_given(key) or 0 for key in ("DX", "DY", "DZ")) or None
+        self.use_weights(self.if_given("FDORDER"), self.number("FDCOEFF", 1) - 1)
+        self._skipped = abs(round(self.number("NDTSHIFT", 0)))
+
+    def sources(self) -> list[SofiSource]:
+        if self.number("SRCREC", 1) != 1:
+            raise self.unknown_value(f"SRCREC {self.text('SRCREC')}")
+        usual = [0, 0, 0, 0, self.number("FC", 0), 1, self.number("SOURCE_TYPE")]
+        rows = ([*row, *usual[len(row) :]] for row in self.source_rows(3))
+        return [SofiSource(row[3], row[4], row[6]) for row in rows]
+
+    def recorded_samples(self) -> int | None:
+        if not (self.steps and self.every):
+            return None
+        return math.ceil((self.steps - self._skipped) / self.every)
+
+    def record_start(self) -> float | None:
+        """The first sample follows step NDTSHIFT + 1. The header has that time in microseconds."""
+        return self._skipped * self.timing()[0]
+
+    def recording(self, component: str, traces: Seismograms) -> Recording:
+        return Recording(component, self.lag_after(1, component, traces), self.shape_number == 1)

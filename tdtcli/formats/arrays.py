@@ -1,6 +1,7 @@
-"""One array of samples at some offset in a file, which is all that .npy, RSF and raw files hold."""
+"""Files of one array: .npy, which is never unpickled, raw float32, and what RSF builds on."""
 
 import math
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,13 +9,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from tdtcli import system
+from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import Resolved
 from tdtcli.evidence.clues import Clues
 from tdtcli.evidence.resolver import resolve
-from tdtcli.formats import slabs, staging
-from tdtcli.formats.base import CHUNK_BYTES, Gather, Reader, Result, Writer, as_floats
+from tdtcli.formats import slabs
+from tdtcli.formats.base import (
+    CHUNK_BYTES,
+    Gather,
+    Match,
+    Reader,
+    Result,
+    Source,
+    Writer,
+    as_floats,
+    real_samples,
+    single_precision,
+)
+from tdtcli.options.settings import Hints
 from tdtcli.traces import Array
 
 _PAGE = 4096  # bytes; reading fewer saves nothing
@@ -107,7 +122,7 @@ class ArrayReader(Reader):
 def gathers_in(
     array: Any, resolved: Resolved, cuts: list[tuple[int, slabs.Index]], name: str
 ) -> Iterator[Gather]:
-    values = staging.slabs_of(array, [index for _, index in cuts], resolved.axis, name)
+    values = slabs.slabs_of(array, [index for _, index in cuts], resolved.axis, name)
     for slab, (first, index) in zip(values, cuts, strict=True):
         rows = slabs.to_rows(slab, resolved.axis)
         roles = slabs.roles(first, len(rows), resolved.time_line)
@@ -142,7 +157,7 @@ class ArrayWriter(Writer):
         if result.gather.index and reader.shape:
             index, slab = slabs.from_rows(encoded, result.gather.index, reader.time_axis)
             if self._target is None:
-                self._target = staging.for_writing(
+                self._target = slabs.staged_for_writing(
                     self._array, index, reader.time_axis, reader.name
                 )
             self._target[index] = slab
@@ -153,7 +168,7 @@ class ArrayWriter(Writer):
 
     def finish(self) -> None:
         assert self._array
-        staging.finish(self._target)
+        slabs.finish_staging(self._target)
         self.file.seek(0)
         self._write_header(self._array, self._last)
 
@@ -164,3 +179,120 @@ class ArrayWriter(Writer):
         return replace(
             usual, dtype=usual.dtype.newbyteorder(own.dtype.byteorder), is_fortran=own.is_fortran
         )
+
+
+class NpyReader(ArrayReader):
+    format = "npy"
+
+    @classmethod
+    def match(cls, source: Source, hints: Hints) -> Match:
+        return Match.SURE if source.peek(0, 6) == npy.MAGIC_PREFIX else Match.NO
+
+    def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
+        super().__init__(source, hints, notes)
+        path = source.on_disk()
+        try:
+            with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+                is_first = npy.read_magic(file) == (1, 0)
+                read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+                shape, is_fortran, dtype = read_header(file)
+                array = Stored(shape, dtype, is_fortran, file.tell())
+            if dtype.hasobject or array.end > path.stat().st_size:
+                raise ValueError("it is cut short, or holds Python objects")
+        except Exception as error:  # NumPy's header parser raises many kinds
+            raise TdtError(
+                f"{self.name} is not a whole .npy array of numbers ({error}). Save it again with "
+                "numpy.save."
+            ) from None
+        if dtype.kind not in "iufc" or min(shape, default=0) < 1:
+            raise TdtError(
+                f"{self.name} holds {dtype} of shape {shape}, not traces. Save an array of numbers."
+            )
+        self._begin(path, array)
+
+
+class NpyWriter(ArrayWriter):
+    label = ".npy"
+
+    def _storage(self, usual: Stored) -> Stored:
+        return self._as_in_input(usual)
+
+    def _write_header(self, array: Stored, result: Result) -> None:
+        # NumPy leaves room in it for the first dimension to grow.
+        header = {"descr": array.dtype.str, "fortran_order": array.is_fortran, "shape": array.shape}
+        npy.write_array_header_1_0(self.file, header)
+
+
+_LOOKED_AT = 1 << 20  # bytes
+_SMOOTH = 8  # binary orders of magnitude between neighbours; misread bytes give some 80
+
+
+def _roughness(content: bytes, dtype: str) -> float:
+    values = np.frombuffer(content[: len(content) // 8 * 8], dtype)
+    with np.errstate(all="ignore"):
+        exponents = np.frexp(values[values != 0])[1]
+    return float(np.abs(np.diff(exponents)).mean()) if exponents.size > 16 else 0.0
+
+
+def _has_odd_nans(content: bytes, dtype: str) -> bool:
+    """Whether there are many different NaNs, as in negative integers. A solver makes one kind."""
+    values = np.frombuffer(content[: len(content) // 8 * 8], dtype)
+    return np.unique(values[np.isnan(values)].view(dtype.replace("f", "u"))).size > 4
+
+
+class RawReader(ArrayReader):
+    format = "raw"
+
+    @classmethod
+    def match(cls, source: Source, hints: Hints) -> Match:
+        return Match.NO
+
+    def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
+        super().__init__(source, hints, notes)
+        if hints.samples is None:
+            raise UsageError(f"{self.name} is raw, so it has no header. Pass --samples.")
+        dtype = (">" if hints.endian == "big" else "<") + ("f8" if hints.is_double else "f4")
+        self._check_type(source.peek(0, _LOOKED_AT), dtype)
+        path, length = source.on_disk(), hints.samples * int(dtype[2])
+        traces, rest = divmod(path.stat().st_size, length)
+        if rest:
+            raise TdtError(
+                f"{self.name} ends {rest:,} bytes into trace {traces + 1:,} (each is {length:,} "
+                "bytes). Check --samples."
+            )
+        is_first = hints.time_axis in (0, -2)
+        shape = (hints.samples, traces) if is_first else (traces, hints.samples)
+        self._begin(path, Stored(shape, np.dtype(dtype)), dimensions=[(1, "time")])
+
+    def _check_type(self, content: bytes, dtype: str) -> None:
+        """Refuse samples that are plainly of another type or byte order."""
+        other = "big" if dtype[0] == "<" else "little"
+        remedies = {
+            np.dtype(dtype).newbyteorder().str: f"are {other}-endian. Pass --endian {other}",
+            dtype[0] + "f8": "are float64. Save them as .npy, or give SPECFEM's as --solver",
+        }
+        if _has_odd_nans(content, dtype) or _roughness(content, dtype) >= _SMOOTH:
+            for rival, remedy in remedies.items():
+                if _roughness(content, rival) < _SMOOTH and not _has_odd_nans(content, rival):
+                    raise TdtError(f"The samples of {self.name} {remedy}.")
+        if _has_odd_nans(content, dtype):
+            raise TdtError(
+                f"The samples of {self.name} are not float32, which is what raw means. If they are "
+                "integers, read them with numpy.fromfile, and save them as .npy."
+            )
+
+
+class RawWriter(ArrayWriter):
+    label = "A raw file"
+
+    def encode(self, result: Result) -> Any:
+        convert = real_samples if self.reader.hints.is_double else single_precision
+        return convert(result, "a raw file")
+
+    def _storage(self, usual: Stored) -> Stored:
+        hints = self.reader.hints
+        order = ">" if hints.endian == "big" else "<"
+        return replace(usual, dtype=np.dtype(order + ("f8" if hints.is_double else "f4")))
+
+    def _write_header(self, array: Stored, result: Result) -> None:
+        pass

@@ -1,1 +1,0 @@
-"""Pictures of wavelets and gathers, drawn without a screen."""
