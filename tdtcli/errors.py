@@ -101,6 +101,7 @@ class Notes:
         self._lock = threading.Lock()
 
     def add(self, kind: str, text: str) -> None:
+        """Give a warning, unless one of this kind has been given."""
         with self._lock:
             if kind not in self._texts:
                 self._texts[kind] = text

@@ -120,6 +120,7 @@ def memory_cap() -> int | None:
 
 
 def installed_memory() -> int | None:
+    """The machine's memory in bytes, where the system says."""
     with suppress(AttributeError, OSError, ValueError):
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return None

@@ -46,6 +46,7 @@ def is_same_interval(
 
 
 def first_not_finite(traces: Array) -> tuple[int, ...] | None:
+    """The index of the first NaN or infinity, or None if there is none."""
     bad = ~np.isfinite(traces)
     if not bad.any():
         return None

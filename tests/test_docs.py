@@ -80,6 +80,15 @@ def test_the_symptoms_page_quotes_the_warnings():
     assert [text for text in spelt_out if not any(quote in text for quote in quotes)] == []
 
 
+def test_the_developers_page_names_real_files_and_functions():
+    page = (ROOT / "docs" / "developing.md").read_text().partition("## One file's way")[2]
+    steps = re.findall(r"(?:`([\w.]+)` in )?`((?!tests/)\w+/[\w/]+\.py)`", page)
+    assert len(steps) > 15
+    for name, path in steps:
+        source = (ROOT / "tdtcli" / path).read_text()
+        assert all(word in source for word in name.split("."))
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):

@@ -12,6 +12,7 @@ from files import ROOT
 import tdtcli
 from tdtcli import cli
 from tdtcli.api.plan import Options
+from tdtcli.errors import in_keywords
 from tdtcli.formats.seismic import su_stamp
 from tdtcli.options.declaration import declared, flag
 from tdtcli.options.settings import SCHEME_NAMES, Hints, Settings
@@ -98,6 +99,11 @@ def test_the_signatures_are_the_declaration(direction):
 
 def test_a_plan_takes_every_declared_option():
     assert Options.__optional_keys__ == {*declared(Settings), *OF_A_SOLVER, "jobs"}
+
+
+def test_every_keyword_is_spelt_for_python_in_messages():
+    for name in Options.__optional_keys__:
+        assert in_keywords(f"Pass {flag(name)} 0, or {flag(name)}.") == f"Pass {name}=0, or {name}."
 
 
 def test_every_option_has_its_flags_and_a_code_of_its_own():

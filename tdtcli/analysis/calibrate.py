@@ -39,6 +39,8 @@ _MOST_UNSTATED = 32  # steps per sample that are tried
 
 
 class Candidate(NamedTuple):
+    """A lag for each run, in its own steps, and whether both average."""
+
     lag: float
     finer_lag: float
     averaged: bool
@@ -58,6 +60,8 @@ class Candidate(NamedTuple):
 
 
 class SolverRun:
+    """Some traces of one run, with their times."""
+
     def __init__(self, excerpt: Excerpt, settings: Settings, numbers: Array, prefix: str) -> None:
         excerpt.require_finite()
         self.name, axis = excerpt.reader.name, excerpt.axis
@@ -126,6 +130,7 @@ class Pair:
             finer.traces *= self.scale
 
     def corrected(self, candidate: Candidate, warp: bool = True) -> list[Array]:
+        """Both runs' traces under a candidate. Without `warp` they are only shifted in time."""
         results = []
         for run, lag in zip(self.runs, candidate[:2], strict=True):
             settings = replace(
@@ -175,6 +180,8 @@ class Pair:
 
 @dataclass(frozen=True)
 class Calibration:
+    """The best candidate, and how well it fits."""
+
     candidate: Candidate
     misfit: float  # relative L2 between the corrected runs
     uncorrected: float  # the same with a shift in time but no transform
@@ -183,6 +190,7 @@ class Calibration:
 
 
 def calibrate(excerpts: list[Excerpt], settings: list[Settings]) -> Calibration:
+    """Find the coarse run's lag and averaging. It is an error if none fits, or if two fit alike."""
     pair = _pair_of(excerpts, settings)
     ranked = _ranked(pair)
     (score, misfit), best = ranked[0]
@@ -215,7 +223,7 @@ def calibrate(excerpts: list[Excerpt], settings: list[Settings]) -> Calibration:
     if misfit > (1 - _MUST_REMOVE) * uncorrected:
         caution = (
             f"{best} fits the early arrivals, but over the whole record the corrected runs "
-            f"{misfits}: a reduction of {uncorrected / misfit:.1f} times. {_BOUNDARY}"
+            f"{misfits}: a gain of {uncorrected / misfit:.1f} times. {_BOUNDARY}"
         )
         if uncorrected < _LEAST_GAIN * misfit:
             raise TdtError(f"The correction gains little. {caution}")
@@ -224,6 +232,7 @@ def calibrate(excerpts: list[Excerpt], settings: list[Settings]) -> Calibration:
 
 
 def _pair_of(excerpts: list[Excerpt], settings: list[Settings]) -> Pair:
+    """Pair the traces that both excerpts have, once the runs are seen to be comparable."""
     counts = [excerpt.reader.traces for excerpt in excerpts]
     numbers = np.intersect1d(excerpts[0].numbers, excerpts[1].numbers)
     coarse, finer = map(SolverRun, excerpts, settings, (numbers, numbers), ("", "finer-"))
@@ -263,6 +272,7 @@ def _ranked(pair: Pair) -> list[tuple[tuple[float, float], Candidate]]:
 def _refuse_rivals(
     pair: Pair, ranked: list[tuple[tuple[float, float], Candidate]], score: float, misfit: float
 ) -> None:
+    """Refuse the best candidate if one with other options fits about as well."""
     best, (coarse, finer) = ranked[0][1], pair.runs
     for (rival_score, _), rival in ranked:
         shifts = (

@@ -17,6 +17,8 @@ from tdtcli.units import seconds
 
 @dataclass
 class Misfit:
+    """The error of traces against a reference, added up a block at a time."""
+
     summed_rms: float = 0.0  # the paper's measure: each trace's RMS error, added up
     max_abs: float = 0.0
     samples: int = 0  # the most that any trace had in the window
@@ -42,6 +44,7 @@ def ratio(numerator: float, denominator: float) -> float:
 
 
 def _norms(sizes: Array) -> Array:
+    """The L2 norm of each row."""
     scale = sizes.max() or 1.0  # squares of tiny values would vanish
     norms: Array = np.linalg.norm(sizes / scale, axis=1) * scale
     return norms
@@ -102,6 +105,7 @@ def same_times(axis: Axis, other: Axis) -> bool:
 def _window(
     axes: list[Axis], names: list[str], first: int, until: float | None, dt: float | None
 ) -> int:
+    """How many samples are compared. It is an error if the time axes differ within those."""
     stop = max(axis.samples for axis in axes)
     if until is not None:
         dt = dt or next((axis.dt for axis in axes if axis.dt), None)
@@ -149,6 +153,8 @@ def _in_step(
 
 
 class _Part(NamedTuple):
+    """Consecutive traces of one file."""
+
     axis: Axis
     traces: Array
     headers: Array | None
@@ -160,6 +166,7 @@ class _Part(NamedTuple):
 
 
 def _decoded(reader: Reader) -> Iterator[_Part]:
+    """A file's traces as numbers, without any line of times. A NaN is an error."""
     for gather in reader.gathers():
         samples = gather.samples()
         require_finite(gather, samples, reader.name)

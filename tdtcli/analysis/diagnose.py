@@ -47,6 +47,8 @@ class Drift:
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """What `tdt info` has measured."""
+
     timing: Timing
     is_wavelet: bool
     lowest: float  # radians per step

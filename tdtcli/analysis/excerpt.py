@@ -20,6 +20,8 @@ _MAX_SAMPLES = 8_000_000
 
 @dataclass(frozen=True)
 class Excerpt:
+    """Some of a file's traces, all on one time axis."""
+
     reader: Reader
     axis: Axis  # of the first trace; traces on other axes are left out
     varies: bool  # whether there were any
@@ -38,6 +40,7 @@ class Excerpt:
 
 
 def not_finite(name: str, trace: int, sample: int) -> NotFiniteError:
+    """The error for a NaN or an infinity. `trace` and `sample` count from 0."""
     return NotFiniteError(
         f"Trace {trace + 1}, sample {sample + 1} of {name} (counting from 1) is not a finite "
         "number: a NaN, an infinity or a missing value would spread over its whole trace. Fill "
@@ -149,6 +152,7 @@ class Ranges:
         self._seen: dict[str, tuple[int, int]] = {}
 
     def noting(self, gather: Gather) -> Gather:
+        """Take note of a gather's headers, and pass it on."""
         if gather.headers is not None:
             self.traces += len(gather)
             for name in _fields(self.reader.format == "su"):

@@ -25,6 +25,8 @@ COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00")  # safe for co
 
 @dataclass(frozen=True)
 class Shown:
+    """Traces to draw, with their label."""
+
     label: str
     axis: Axis
     traces: Array
@@ -72,6 +74,7 @@ def busy_span(shown: list[Shown], trace: int, units: Units, level: float) -> tup
 
 
 def draw_wavelets(shown: list[Shown], first: Excerpt, settings: Settings) -> Figure:
+    """Single traces and their spectra. A lone plain wavelet is also drawn transformed."""
     timing = timing_of_file(first.axis, settings, first.reader.name)
     if len(shown) == 1 and not first.reader.history:
         after = Operator(timing.sampling, "fast").apply(shown[0].traces, timing.ending)
@@ -109,6 +112,7 @@ def draw_wavelets(shown: list[Shown], first: Excerpt, settings: Settings) -> Fig
 def draw_gathers(
     shown: list[Shown], excerpts: list[Excerpt], trace: int | None, key: str | None
 ) -> Figure:
+    """The gathers, the difference of each from the last, and one trace of them all."""
     if key and all(excerpt.headers is None for excerpt in excerpts):
         raise UsageError("--key names a trace header word, which only SU and SEG-Y have.")
     units, reference = Units([item.axis for item in shown]), shown[-1]
@@ -158,6 +162,7 @@ def draw_gathers(
 def _overlay(
     axes: Axes, shown: list[Shown], last: Excerpt, trace: int | None, units: Units
 ) -> None:
+    """Draw one trace of every gather: the user's, counted from 1, or else one with late waves."""
     reference, numbers = shown[-1], last.numbers
     if trace is not None and not 1 <= trace <= (last.reader.traces or 0):
         raise UsageError(f"--trace counts from 1 to {last.reader.traces:,}, not {trace}.")

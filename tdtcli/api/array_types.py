@@ -36,6 +36,8 @@ from tdtcli.transforms.sampling import Timing, make_timing
 
 @dataclass(frozen=True)
 class Linear:
+    """A transform or its adjoint, as a map from traces to traces that frameworks can record."""
+
     description: str  # JSON that makes it again, since a traced program can hold only plain values
     timing: Timing = field(compare=False)
     operator: Operator = field(compare=False)
@@ -46,6 +48,10 @@ class Linear:
 
     @classmethod
     def of(cls, timing: Timing, jobs: int) -> "Linear":
+        """The map for a timing.
+
+        A linear one is remembered by its description while it is in use.
+        """
         operator = shared_operator(timing.sampling, timing.settings.method)
         if not timing.is_linear:  # only NumPy arrays have their ends predicted
             return cls("", timing, operator, jobs)
@@ -57,6 +63,7 @@ class Linear:
 
     @classmethod
     def described(cls, description: str, is_adjoint: bool) -> "Linear":
+        """The map that a description stands for, made again if it is no longer in use."""
         if (linear := cls._in_use.get(description)) is None:
             samples, jobs, options = json.loads(description)
             if wavelet := options.get("wavelet"):
@@ -130,6 +137,8 @@ def _as_json(value: Any) -> Any:
 
 
 class _Framework(NamedTuple):
+    """A library whose arrays tdt can differentiate through."""
+
     label: str
     library: str
     array_class: str
@@ -144,6 +153,8 @@ _FRAMEWORKS = (
 
 
 class ArrayType(Protocol):
+    """What tdt needs to do with one library's arrays."""
+
     def is_on_host(self, data: Any, /) -> bool:
         """Whether its values can be read without a copy from a device."""
 
@@ -218,6 +229,7 @@ def _handler(framework: _Framework, version: str) -> ArrayType:
 
 
 def checked_axis(shape: tuple[int, ...], axis: Any) -> int:
+    """The time axis as a number, if the data has that axis."""
     if not isinstance(number := plain(axis), int) or not -len(shape) <= number < len(shape):
         raise UsageError(f"The data has shape {tuple(shape)}, so it has no time axis {axis!r}.")
     return number

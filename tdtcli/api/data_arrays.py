@@ -26,7 +26,7 @@ from tdtcli.system import usable_memory
 from tdtcli.traces import Array, Axis, first_not_finite
 from tdtcli.transforms.operators import result_type
 
-_SHARE_OF_MEMORY = 0.25  # that data and result may take together, and still be loaded by default
+_SHARE_OF_MEMORY = 0.25  # if data and result take more than this, the result stays lazy
 
 
 def resolved(
@@ -118,6 +118,7 @@ def transformed(
 
 
 def _resampled(old: Any, ramp: Axis, samples: int, stretch: float, shift: float) -> Array:
+    """A coordinate's values for the output's samples, in its own unit and type."""
     counts = old.dtype.kind in "iu" and ramp.is_numbering and not _vector(old).unit
     offsets = np.arange(samples) * (1 if counts else (ramp.dt or 0) * stretch)
     if shift and (unit := _vector(old).seconds):
@@ -133,6 +134,7 @@ def _along(data: Any, dim: Any) -> list[Any]:
 
 
 def _vector(coordinate: Any) -> Vector:
+    """A coordinate as a clue to the time axis."""
     name, kind, unit = str(coordinate.name), coordinate.dtype.kind, unit_among(coordinate.attrs)
     if kind in "mM":
         unit = names.Unit(coordinate.encoding.get("units", "dates"), 1.0, kind == "M")

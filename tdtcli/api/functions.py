@@ -365,6 +365,7 @@ def disperse(
 def _transform(
     direction: str, data: Any, axis: int | str | None, lazy: bool | None, **options: Any
 ) -> Any:
+    """Do the work of `forward`, `inverse` and `disperse`, for any kind of data."""
     notes = guards.raised_notes()
     if is_a(data, "obspy", "Trace", "Stream"):
         from tdtcli.api.obspy_objects import transform_obspy
@@ -402,6 +403,7 @@ def _transform(
 def _time_axis(
     array_type: ArrayType, data: Any, values: Array | None, hints: Hints, notes: Notes
 ) -> int:
+    """The axis along which time runs. Only a NumPy array's samples can change the usual one."""
     shape = tuple(data.shape)
     if len(shape) < 2 or not all(isinstance(size, int) and size for size in shape):
         return -1  # a tracer may leave a size open
@@ -443,6 +445,7 @@ def _transform_values(
 
 
 def _checked_result(plan: Transform, axis: int, notes: Notes, name: str, values: Array) -> Array:
+    """Transform a NumPy array, and give the warnings about its data."""
     result, peaks = plan._linear.with_peaks(values, axis)
     guards.check_data(values, axis, plan._timing, notes, name, peaks)
     return result

@@ -32,6 +32,7 @@ def raised_notes() -> Notes:
 
 
 def _warn(text: str) -> None:
+    """Raise a warning at the line that called tdt."""
     names = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe())]
     # The outermost of our frames, since PyTorch's may lie between them.
     level = max(n for n, name in enumerate(names) if name.startswith(_PACKAGE)) + 2
@@ -45,6 +46,7 @@ def clues_in(shape: tuple[int, ...], array: Array | None, may_turn: bool) -> Clu
 
 
 def clues_on_device(array_type: ArrayType, shard: Any) -> Clues:
+    """The clues to the time axis, from a few values that are copied to the host."""
     clues = clues_in(tuple(shard.shape), None, may_turn=False)
     clues.read = partial(array_type.read, shard)
     clues.most_values = _VALUES_FROM_DEVICE
@@ -69,7 +71,7 @@ def traces_from_device(array_type: ArrayType, data: Any, axis: int) -> Array | N
 
 def check_finite(array_type: ArrayType, data: Any, result: Any, axis: int, linear: Linear) -> None:
     """Raise an error for a NaN in the data. It spreads over its trace, so one sample shows it."""
-    if array_type is numpy_arrays:  # which has raised its own error
+    if array_type is numpy_arrays:  # for NumPy the kernel has raised the error
         return
     firsts = (_sample_of_each(array_type, shard, axis, 0) for shard in array_type.shards(result))
     is_finite = all(np.isfinite(first).all() for first in firsts)
@@ -78,6 +80,7 @@ def check_finite(array_type: ArrayType, data: Any, result: Any, axis: int, linea
 
 
 def _sample_of_each(array_type: ArrayType, shard: Any, axis: int, place: int) -> Array:
+    """One sample of every trace in a shard."""
     index = [slice(None)] * len(shard.shape)
     index[axis] = slice(place, place + 1 or None)
     return array_type.read(shard, tuple(index))

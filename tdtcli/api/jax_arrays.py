@@ -45,6 +45,7 @@ def values(array: Any) -> Array | None:
 
 
 def shards(array: Any) -> list[Any]:
+    """The array's parts on this process's devices, without their replicas."""
     if isinstance(array, jax.core.Tracer):
         return []
     return [shard.data for shard in array.addressable_shards if shard.replica_id == 0]
@@ -79,6 +80,7 @@ def _on_host(array: Any) -> Array:
 
 
 def _through_host(array: Any, linear: Linear, axis: int) -> Array:
+    """Transform an array with the kernels for the CPU, wherever it lies."""
     result = linear.unchecked(np.moveaxis(_on_host(array), axis, -1))
     with np.errstate(over="ignore"):
         return np.moveaxis(result, -1, axis).astype(array.dtype, copy=False)
@@ -86,6 +88,7 @@ def _through_host(array: Any, linear: Linear, axis: int) -> Array:
 
 @partial(jax.jit, static_argnums=(1, 2))
 def _on_device(array: Any, linear: Linear, axis: int) -> Any:
+    """Transform an array in JAX's own FFTs and gathers."""
     if jnp.iscomplexobj(array):
         return jax.lax.complex(*(_on_device(x, linear, axis) for x in (array.real, array.imag)))
     dtype = "float64" if array.dtype == np.float64 else "float32"
@@ -155,6 +158,8 @@ def _type_of(array: Any, *, linear: Linear, axis: int, is_forced: bool) -> Any:
 
 
 def _traced(array: Any, *, linear: Linear, axis: int, is_forced: bool, is_on_cpu: bool) -> Any:
+    """The primitive under `jit`: each device transforms whole traces of its own."""
+
     def transform(shard: Any) -> Any:
         if not _uses_host(shard, linear, is_on_cpu and not is_forced):
             return _on_device(shard, linear, axis)

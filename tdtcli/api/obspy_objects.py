@@ -30,6 +30,7 @@ class _Kind(NamedTuple):
 
 
 def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: Notes) -> Any:
+    """Transform a Trace or a Stream, with one plan for each kind of trace."""
     given = {name: value for name, value in options.items() if value is not None}
     traces = [data] if isinstance(data, obspy.Trace) else list(data)
     keys = [_kind_of(trace.stats, has_solver="solver" in given) for trace in traces]

@@ -32,6 +32,8 @@ from tdtcli.transforms.sampling import make_timing
 
 
 class Options(TypedDict, total=False):
+    """The keywords of a plan."""
+
     solver: str | PathLike[str] | None
     solver_version: str | None
     component: str | None
@@ -84,6 +86,7 @@ def plain_options(
 def _from_solver(
     direction: str, options: dict[str, Any], axis: Axis, notes: Notes, channel: str, format: str
 ) -> dict[str, Any]:
+    """Replace the keyword `solver` by the options that its file stands for."""
     from tdtcli.solvers.base import Seismograms
     from tdtcli.solvers.recipe import forward_recipe, solver_recipe
     from tdtcli.solvers.registry import read_solver
@@ -104,6 +107,7 @@ def _from_solver(
 
 
 def wavelet_from(value: Any, notes: Notes) -> Wavelet | None:
+    """The value of the keyword `wavelet`, which is a shape's name, a file or an array."""
     from tdtcli.formats.wavelet_file import as_samples, named_wavelet
 
     if isinstance(value, Wavelet):
@@ -279,6 +283,7 @@ class Transform:
     def _along_untraced(
         self, is_adjoint: bool, data: Any, axis: int | str | None, lazy: bool | None
     ) -> Any:
+        """Apply the plan or its adjoint to anything but a tensor."""
         linear = self._linear.transposed if is_adjoint else self._linear
         if not is_a(data, "xarray", "DataArray"):
             return _apply(linear, data, axis)
@@ -315,6 +320,7 @@ def _apply_described(description: str, is_adjoint: bool, tensor: Any, axis: Any)
 
 
 def _apply(linear: Linear, data: Any, axis: int | str | None) -> Any:
+    """Apply a plan to an array of any library, with the checks that need no copy from a device."""
     array_type, data = type_and_array(data)
     axis = checked_axis(data.shape, -1 if axis is None else axis)
     _check_length(linear, data.shape, axis)

@@ -15,6 +15,7 @@ def call(
     arguments: tuple[Any, ...],
     keywords: dict[str, Any],
 ) -> Any:
+    """Call a function as one node of the compiled graph if that is possible, or else outside it."""
     if torch.compiler.is_dynamo_compiling() and "." not in name:
         values = [*arguments, *keywords.values()]
         others = [value for value in values if not isinstance(value, torch.Tensor)]
@@ -25,6 +26,7 @@ def call(
 
 
 def _is_plain(value: Any) -> bool:
+    """Whether a value holds only numbers and strings, which a graph can keep."""
     if isinstance(value, dict):
         return _is_plain(list(value.items()))
     if isinstance(value, (list, tuple)):

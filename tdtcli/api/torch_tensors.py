@@ -53,6 +53,7 @@ def _on_host(tensor: Any) -> Array:
 
 
 def _transform(traces: Any, description: str, is_adjoint: bool) -> Any:
+    """The operator's body: transform along the last axis, on the device if that can be done."""
     linear = Linear.described(description, is_adjoint)
     is_double = traces.real.dtype == torch.float64
     if is_on_host(traces) or not runs_on_device(linear.operator, linear.timing.ending, is_double):
@@ -62,6 +63,7 @@ def _transform(traces: Any, description: str, is_adjoint: bool) -> Any:
 
 
 def on_device(linear: Linear, traces: Any) -> Any:
+    """Transform along the last axis in PyTorch's own operations, a block of traces at a time."""
     if traces.is_complex():
         return torch.complex(on_device(linear, traces.real), on_device(linear, traces.imag))
     dtype, device = "float64" if traces.dtype == torch.float64 else "float32", traces.device

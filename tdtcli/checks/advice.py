@@ -58,7 +58,7 @@ class Verdict(NamedTuple):
     is_best_case: bool = False  # the speed is not known, so the fastest stable one is taken
     is_mixed: bool = False  # it helps on average, and harms in some direction
     break_even: float | None = None  # the speed below which it harms in some direction
-    slow_waves: SlowWaves | None = None  # that speed, unless the run is known to have none so low
+    slow_waves: SlowWaves | None = None  # break_even, unless the run has no waves so slow
 
     def __str__(self) -> str:
         return f"{self._finding()} {self.slow_waves}" if self.slow_waves else self._finding()
@@ -152,6 +152,7 @@ def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
 
 
 def _word_for(stepping: float, before: float, after: float, is_mixed: bool, is_best: bool) -> str:
+    """The verdict's word, from the errors of time stepping alone and of the whole scheme."""
     if stepping < _NEGLIGIBLE:
         return "negligible"
     if after > before or is_mixed:
@@ -199,6 +200,7 @@ _HARMLESS_MISFIT = 2e-5  # of a wavelet's filter; a float32 solver's own roundin
 
 
 def check_settings(timing: Timing, name: str, notes: Notes) -> None:
+    """Give the warnings that need no samples: of the step, the wavelet and the data's times."""
     settings, every = timing.settings, timing.every
     step = ""
     if settings.dt:
@@ -293,6 +295,7 @@ def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
 
 
 def _check_wavelet_samples(wavelet: Samples, timing: Timing, name: str, notes: Notes) -> None:
+    """Warn of a wavelet that seems to have another interval, or to be transformed already."""
     recorded, step = timing.recorded, timing.sampling.step
     is_given = timing.settings.stated & {"every", "sim_dt"} or recorded.spacing != 1
     if wavelet.dt and timing.settings.dt and wavelet.dt < 0.75 * step and not is_given:
@@ -323,7 +326,7 @@ def check_findings(findings: Findings, timing: Timing, name: str, notes: Notes) 
     total = findings.energies["total"]
     for kind, limit in _LIMITS.items():
         if kind == "band" and notes.has("step"):
-            continue  # that is the cause, and this only its effect
+            continue  # the wrong step is the cause, and has been warned of
         if findings.energies[kind] > limit * total > 0:
             share = f"{percent(findings.energies[kind] / total)} of the energy in {name}"
             notes.add(kind, _warning(kind, share, timing))
@@ -353,6 +356,7 @@ def check_end(error: EndError | None, timing: Timing, name: str, notes: Notes) -
 
 
 def frequency_text(radians_per_step: float, timing: Timing) -> str:
+    """A frequency in hertz, or in cycles per sample if the interval is unknown."""
     cycles = radians_per_step / (2 * math.pi)
     if timing.settings.dt is None:
         return f"{cycles * timing.every:.3g} cycles per sample"

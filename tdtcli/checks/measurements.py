@@ -28,7 +28,7 @@ _FAINT = 1e-2  # of the loudest trace's peak, which stands in for the peak of a 
 _AT_REST = 1e-7  # of its peak; a trace that ends so quietly is not judged
 _MARGIN = 1.5  # the two continuations share some of their error, so their difference understates it
 _SHORTEST = 16  # samples; a shorter record is not judged
-_MOST_TRACES, _MOST_SAMPLES = 32, 2**21  # that are examined
+_MOST_TRACES, _MOST_SAMPLES = 32, 2**21  # the most that are examined
 _MOST_TRANSFORMED = 8  # of those, the ones whose continuation is most in doubt
 _LONGEST = 2**17  # samples; a longer record is judged as if it had only these last ones
 
@@ -41,6 +41,8 @@ _HIGHEST = math.pi / 4  # radians a step, about the most that a grid of high ord
 
 
 class RoughEnd(NamedTuple):
+    """The last samples of a trace that does not end at rest."""
+
     roughness: float
     peak: float  # of the whole trace
     number: int  # of the trace, from 0
@@ -49,6 +51,8 @@ class RoughEnd(NamedTuple):
 
 
 class EndError(NamedTuple):
+    """The estimated error at the end of a result."""
+
     share: float  # of the trace's peak
     samples: int  # at the end of the output
     number: int  # of the worst trace, from 0
@@ -190,6 +194,7 @@ def _missed(last: Array, used: Ending, best: Ending) -> Array:
 
 
 def _shortened(sampling: Sampling) -> Sampling:
+    """The sampling of a very long record's last part, which is enough to judge its end."""
     source, target = sampling.source, sampling.target
     if source.samples <= _LONGEST or sampling.scheme.is_complex:
         return sampling
@@ -229,11 +234,14 @@ def faded(traces: Array, at_start: bool = False) -> Array:
 
 
 class Spectrum(NamedTuple):
+    """The energy of some traces at each frequency."""
+
     frequency: Array  # radians per sample
     energy: Array
 
     @classmethod
     def of(cls, traces: Array, least: int = 256) -> "Spectrum":
+        """Add up the traces' spectra, each padded to `least` samples or more."""
         length = 2 * fastest_length(max(traces.shape[1], least) / 2)
         energy = np.zeros(length // 2 + 1)
         rows = max(1, _AT_A_TIME // length)
@@ -261,6 +269,8 @@ class Spectrum(NamedTuple):
 
 @dataclass
 class Findings:
+    """What has been measured in a file's traces so far."""
+
     energies: Counter[str] = field(default_factory=Counter)  # "total", and each objectionable part
     loudest: tuple[Spectrum, Timing] | None = None
     # These two are out of all traces, and not only a few.
@@ -268,6 +278,7 @@ class Findings:
     ends: list[RoughEnd] = field(default_factory=list)
 
     def update(self, other: "Findings") -> None:
+        """Add the findings in further traces."""
         self.energies.update(other.energies)
         self.peak = max(self.peak, other.peak)
         if other.ends:

@@ -17,11 +17,14 @@ from tdtcli.errors import ClosedPipe, TdtError
 
 
 class Stopped(BaseException):
+    """A signal has asked tdt to stop."""
+
     def __init__(self, number: int) -> None:
         self.number = number
 
 
 def raise_on_signals() -> None:
+    """Turn signals into an exception, so that temporary files are removed on the way out."""
     for number in system.STOP_SIGNALS:
         if not system.is_ignored_by_nohup(number):
             signal.signal(number, _stop)
@@ -53,6 +56,8 @@ _MODULES = {
 
 
 class _Group(click.Group):
+    """The commands, each of which is imported only when it is needed."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
 
@@ -127,6 +132,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
+    """Run the command line of this process, and exit with its status."""
     # tdt runs its own threads, and starting BLAS's is a good part of a small job.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
@@ -142,5 +148,5 @@ def main() -> NoReturn:
         status = 128 + stopped.number
     if status:
         os._exit(status)  # a thread may be stuck on a pipe, or HDF5 on a full disk
-    gc.freeze()  # or Python would search every module for garbage on its way out
+    gc.freeze()  # this spares Python a search for garbage on its way out
     sys.exit(0)

@@ -15,6 +15,7 @@ _bars: list[Any] = []
 
 
 def say(text: str) -> None:
+    """Print a line on standard error, above any progress bar."""
     line = f"tdt: {printable(text)}"
     if _bars:
         _bars[-1].write(line, file=sys.stderr)
@@ -35,6 +36,7 @@ class Repeats:
         self._kinds: dict[str, set[str]] = {}
 
     def warn(self, text: str) -> None:
+        """Print a warning, unless it or five others like it have been printed."""
         alike = self._kinds.setdefault(re.sub(r"\S*[\d/]\S*|\S+\.\S+|samples?", "", text), set())
         if text not in alike and len(alike) < self.SHOWN:
             warn(text)

@@ -60,6 +60,8 @@ HELP = {
 
 
 class _Quantity(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    """A number with an optional unit."""
+
     def __init__(self, name: str, known: dict[str, int], example: str) -> None:
         self.name, self._units, self._example = name, known, example
 
@@ -100,6 +102,8 @@ FORMAT = _FormatNames()
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """One decorator that adds all these options, in this order."""
+
     def decorate(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
@@ -134,6 +138,7 @@ def _flags(name: str, kind: declaration.ValueType) -> str:
 
 
 def _parsing(kind: declaration.ValueType) -> dict[str, Any]:
+    """The arguments with which click reads this kind of value."""
     match kind:
         case declaration.Number(metavar, unit):
             return {"type": {"s": TIME, "Hz": FREQUENCY, None: float}[unit], "metavar": metavar}
@@ -179,6 +184,7 @@ def _among(group: type, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def settings_from(direction: str, options: dict[str, Any]) -> Settings:
+    """The settings that a command's options give, with any wavelet read."""
     declaration = _among(Settings, options)
     stated = frozenset(declaration)
     if "wavelet" in declaration:
@@ -189,6 +195,7 @@ def settings_from(direction: str, options: dict[str, Any]) -> Settings:
 
 
 def solver_from(options: dict[str, Any]) -> "Solver | None":
+    """The solver whose file --solver names, or None without that option."""
     if options["solver"] is None:
         refuse_without_solver(options)
         return None
@@ -227,6 +234,8 @@ _HEADINGS = {
 
 
 class GroupedCommand(click.Command):
+    """A command whose help lists its options under headings, the everyday ones first."""
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         records = {
             option.name: option.get_help_record(ctx)

@@ -117,6 +117,10 @@ def _print_diagnosis(diagnosis: "Diagnosis | None", done: str | None, notes: Not
 
 
 def _figures(diagnosis: "Diagnosis") -> dict[str, Any]:
+    """The diagnosis in seconds and hertz, for `--json`.
+
+    A value that needs the interval may be None.
+    """
     dt, end = diagnosis.timing.settings.dt, diagnosis.end_error
     step = dt and dt / diagnosis.timing.every
     band = (diagnosis.lowest, diagnosis.highest.frequency)
@@ -138,6 +142,7 @@ def _figures(diagnosis: "Diagnosis") -> dict[str, Any]:
 def _description(
     excerpt: "Excerpt", dt: float | None, t0: float | None
 ) -> Iterator[tuple[str, str]]:
+    """The rows on the file's format, shape, times and provenance."""
     from tdtcli.formats import provenance
     from tdtcli.formats.registry import FORMATS
 
@@ -165,6 +170,7 @@ def _description(
 
 
 def _header_rows(words: "Ranges") -> Iterator[tuple[str, str]]:
+    """The rows on the ranges of the trace headers' words."""
     texts = [
         f"{name}={low}" + (f"..{high}" if low != high else "")
         for name, (low, high) in words.ranges.items()
@@ -186,6 +192,7 @@ def _band(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
 
 
 def _findings(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
+    """The rows on the timing error, the band's limit and the record's end."""
     from tdtcli.checks.advice import frequency_text
     from tdtcli.checks.measurements import band_limit, end_samples
 
@@ -309,7 +316,7 @@ def _settings_of_both_runs(excerpts: "list[Excerpt]", given: dict[str, Any]) -> 
 
     def of(excerpt: "Excerpt", values: dict[str, Any]) -> Settings:
         asked, solver = options.settings_from("inverse", values), options.solver_from(values)
-        asked = replace(asked, stated=asked.stated | {"lag"})  # which is to be found
+        asked = replace(asked, stated=asked.stated | {"lag"})  # the lag is to be found
         return recipe_for(excerpt.reader, excerpt.axis, asked, solver).settings
 
     own = {name: given[f"finer_{name}"] for name in ("sim_dt", "every", "dt", "solver")}
@@ -364,6 +371,7 @@ def plot(files: tuple[str, ...], output: str | None, **given: Any) -> None:
 
 
 def check_picture(output: str, names: list[str], force: bool) -> None:
+    """Refuse, before any work, a picture that cannot or must not be written."""
     from tdtcli.workflow.output import Replace, check_output
 
     if Path(output).suffix[1:].lower() not in _KINDS:
@@ -375,6 +383,7 @@ def check_picture(output: str, names: list[str], force: bool) -> None:
 def write_picture(
     output: str, names: list[str], given: dict[str, Any], samples: int | None = None
 ) -> None:
+    """Draw these files, or only their first `samples`, into a picture."""
     from tdtcli.analysis.excerpt import read_excerpt
     from tdtcli.analysis.plot import draw
     from tdtcli.workflow.output import Output, Replace

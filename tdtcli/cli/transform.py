@@ -124,6 +124,7 @@ def disperse(**given: Any) -> int:
 
 
 def _transform(direction: str, given: dict[str, Any]) -> int:
+    """Run a transform on every input, and return the exit status."""
     from tdtcli.system import default_jobs
     from tdtcli.workflow.job import Job, plan_jobs
 
@@ -154,6 +155,7 @@ def _transform(direction: str, given: dict[str, Any]) -> int:
 
 
 def _one(job: "Job", quiet: bool) -> None:
+    """Transform one file, with its warnings printed as they arise."""
     from tdtcli.workflow.one_file import transform_file
     from tdtcli.workflow.output import is_stream
 
@@ -181,6 +183,7 @@ def _one(job: "Job", quiet: bool) -> None:
 
 
 def _say_if_not_compiled(samples: int) -> None:
+    """After a large job on NumPy's kernel, say how to get the faster one."""
     if samples >= _LARGE_JOB and system.CAN_COMPILE:
         console.say(
             "This job ran on the NumPy kernel, because tdt was installed without a C compiler. The "

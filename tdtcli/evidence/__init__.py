@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 @dataclass
 class Resolved:
+    """The axis along which an array's time runs, its times, and what in the file states them."""
+
     axis: int
     time: Axis
     reasons: list[str] = field(default_factory=list)  # for the summary

@@ -72,6 +72,7 @@ class NamedNumber(NamedTuple):
     def named(
         cls, name: str, content: Any, unit: Unit | None, place: Any = None
     ) -> "NamedNumber | None":
+        """The clue in a named value, or None if its name or its content rules that out."""
         recognised = names.meaning_of(name)
         if recognised is None or (value := scalar(content)) is None:
             return None
@@ -85,6 +86,7 @@ class NamedNumber(NamedTuple):
 
     @property
     def interval(self) -> float | None:
+        """The interval in seconds that it gives, as an interval or as a rate."""
         if self.meaning not in ("interval", "rate") or not self.unit or not self.value > 0:
             return None
         return self.unit * self.value if self.meaning == "interval" else self.unit / self.value
@@ -159,6 +161,8 @@ class Vector(NamedTuple):
 
 @dataclass
 class Clues:
+    """All that a format reports about one array's time axis."""
+
     name: str  # of the array, for messages
     shape: tuple[int, ...]
     read: Read
@@ -171,9 +175,9 @@ class Clues:
     usual_axis: int = -1
     may_turn: bool = True  # the samples alone may show that time runs along another axis
     may_hold_times: bool = True  # in its first or last line
-    is_file: bool = True  # then a line of times can be kept, and an absurd shape is refused
+    is_file: bool = True  # a file can keep a line of times, and its absurd shape is refused
     advice_on_turning: str = ""  # what else another time axis may need
-    most_values: int = 2**14  # that are read at a time to see what the samples look like
+    most_values: int = 2**14  # the most samples that are read at a time to judge the axes
 
 
 def scalar(value: Any) -> float | None:

@@ -89,6 +89,7 @@ class Looks:
         return is_longer and (self._spreads(by, axis) or self._only_scales(axis, by))
 
     def _could_be_time(self, axis: int, start: Start) -> bool:
+        """Whether the values along this axis are smooth, and begin as `start` allows."""
         is_sudden = (
             self._is_quiet(axis) and start is not Start.ANYHOW and not self._is_at_rest(axis)
         )
@@ -135,6 +136,7 @@ class Looks:
         return bool(np.minimum(values.max(axis=axis), -values.min(axis=axis)).max() > _QUIET)
 
     def _roughness(self, axis: int) -> float:
+        """The energy of the differences along an axis, over that of the values."""
         if axis not in self._roughnesses:
             following = self._at(axis, 1)
             energy = (_energy(self._values) + _energy(following)) / 2
@@ -176,6 +178,7 @@ class Line(NamedTuple):
         return read(tuple(index)).real.ravel()
 
     def left_out(self, shape: tuple[int, ...], read: Read) -> tuple[tuple[int, ...], Read]:
+        """The shape of the table without this line, and a function that reads that table."""
         rest = range(shape[self.across])[slice(1, None) if self.place == 0 else slice(-1)]
 
         def read_rest(index: tuple[slice, ...]) -> Array:

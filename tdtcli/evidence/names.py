@@ -45,6 +45,8 @@ _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 
 
 class Unit(NamedTuple):
+    """A unit as a file writes it."""
+
     text: str
     seconds: float | None  # None for a unit that is not known to be one of time
     is_calendar: bool = False  # it counts from a date, which says nothing of the simulation

@@ -56,6 +56,8 @@ def check_origin(start: float, origin: float, name: str, hints: Hints, notes: No
 
 
 class _Resolver:
+    """The weighing of one array's clues."""
+
     def __init__(self, clues: Clues, hints: Hints, notes: Notes) -> None:
         self.clues, self.hints, self.notes = clues, hints, notes
         self.name, self.shape = clues.name, clues.shape
@@ -71,6 +73,7 @@ class _Resolver:
 
     @property
     def looks(self) -> Looks:
+        """What the samples show. They are read only if a rule asks."""
         if self._looks is None:
             whole = self.shape, self.clues.read
             rest = self.line.left_out(*whole) if self.line and self.line_times else whole
@@ -80,6 +83,7 @@ class _Resolver:
         return self._looks
 
     def resolve(self) -> Resolved:
+        """Find the axis, and then its times."""
         axis, reason = self._stated_axis()
         resolved = Resolved(self._guessed_axis() if axis is None else axis, Axis(0))
         resolved.is_guessed = axis is None and resolved.axis != self.usual
@@ -90,6 +94,7 @@ class _Resolver:
         return resolved
 
     def _stated_axis(self) -> tuple[int | None, str]:
+        """The axis that the user or the file names, if any, and words for the summary."""
         if (given := self.hints.time_axis) is not None:
             if not -len(self.shape) <= given < len(self.shape):
                 raise UsageError(
@@ -128,6 +133,7 @@ class _Resolver:
         return {n: " and ".join(label for m, label in single if m == n) for n, _ in single}
 
     def _data_agree(self, axis: int, label: str, rank: Rank) -> bool:
+        """Whether the samples allow the axis that a name points to. Warn if they leave a doubt."""
         if len(self.shape) == 1 or (other := self.looks.replacement(axis, self.start)) is None:
             return True
         if rank is Rank.LOOSE_NAME:
@@ -143,6 +149,7 @@ class _Resolver:
         return agree
 
     def _guessed_axis(self) -> int:
+        """The axis where nothing names one: the usual one, unless that cannot be time."""
         shape, usual = self.shape, self.usual
         if not math.prod(shape) or all(n == usual or m < SHORTEST for n, m in enumerate(shape)):
             return usual
@@ -189,6 +196,7 @@ class _Resolver:
         self.notes.add("time axis", doubt)
 
     def _name_the_turn(self, axis: int, is_worth_a_warning: bool) -> None:
+        """Warn that the samples have overruled the usual axis."""
         if is_worth_a_warning:
             self.notes.add(
                 "axis taken",
@@ -198,6 +206,7 @@ class _Resolver:
             )
 
     def _keep_line(self, resolved: Resolved) -> None:
+        """Keep a first or last line that rises evenly as the times, if that is possible."""
         if not (self.line and self.line_times):
             return
         line = f"{self.line} of {self.name} rises evenly"
@@ -260,6 +269,7 @@ class _Resolver:
         return numbers
 
     def _name_unknown_unit(self, along: list[Vector], numbers: list[NamedNumber]) -> None:
+        """Warn if an interval was passed over because its unit is unknown."""
         unknown = [
             (v.unit.text, v.label) for v in along if v.unit and v.holds_times and not v.seconds
         ]
@@ -331,6 +341,7 @@ class _Resolver:
         return replace(time, t0=best.time.t0)
 
     def _check_date(self, vector: Vector) -> None:
+        """Warn if times that count from a date may count from the simulation's start instead."""
         offset = (vector.ramp.t0 or 0) * (vector.seconds or 0) if vector.ramp else 0
         if (
             vector.unit
@@ -346,6 +357,7 @@ class _Resolver:
             )
 
     def _start(self, resolved: Resolved, numbers: list[NamedNumber]) -> float | None:
+        """The start time that the nearest named number gives. Warn if it is in doubt."""
         starts = [n for n in numbers if n.meaning == "start" and n.unit]
         if not starts:
             return None

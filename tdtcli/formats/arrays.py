@@ -94,6 +94,8 @@ class Stored:
 
 
 class ArrayReader(Reader):
+    """Reads a file that holds one array."""
+
     shape: tuple[int, ...]
 
     def _begin(self, path: Path, array: Stored, **clues: Any) -> None:
@@ -122,6 +124,7 @@ class ArrayReader(Reader):
 def gathers_in(
     array: Any, resolved: Resolved, cuts: list[tuple[int, slabs.Index]], name: str
 ) -> Iterator[Gather]:
+    """Read these slabs of an array, each as a gather."""
     values = slabs.slabs_of(array, [index for _, index in cuts], resolved.axis, name)
     for slab, (first, index) in zip(values, cuts, strict=True):
         rows = slabs.to_rows(slab, resolved.axis)
@@ -134,7 +137,7 @@ class ArrayWriter(Writer):
 
     label: str
     _array: Stored | None = None
-    _target: Any = None  # that array, or its stand-in
+    _target: Any = None  # `_array`, or its staged copy
 
     @abstractmethod
     def _storage(self, usual: Stored) -> Stored:
@@ -173,6 +176,7 @@ class ArrayWriter(Writer):
         self._write_header(self._array, self._last)
 
     def _as_in_input(self, usual: Stored) -> Stored:
+        """The storage with the input's byte order and order of axes, if that is an array too."""
         if not isinstance(self.reader, ArrayReader):
             return usual
         own = self.reader.array
@@ -228,6 +232,7 @@ _SMOOTH = 8  # binary orders of magnitude between neighbours; misread bytes give
 
 
 def _roughness(content: bytes, dtype: str) -> float:
+    """The mean change of the binary exponent from one value to the next."""
     values = np.frombuffer(content[: len(content) // 8 * 8], dtype)
     with np.errstate(all="ignore"):
         exponents = np.frexp(values[values != 0])[1]
@@ -241,6 +246,8 @@ def _has_odd_nans(content: bytes, dtype: str) -> bool:
 
 
 class RawReader(ArrayReader):
+    """Reads bare float32 samples, of which the user must say how many make a trace."""
+
     format = "raw"
 
     @classmethod

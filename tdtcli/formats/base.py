@@ -24,6 +24,8 @@ Bytes = NDArray[np.uint8]
 
 
 class Source:
+    """A file or a pipe as bytes, with the look-ahead that detection needs."""
+
     def __init__(self, path: Path | None) -> None:
         """Open a file, or standard input for None."""
         self.name = "standard input" if path is None else str(path)
@@ -72,11 +74,13 @@ class Source:
         return self._ahead[:count]
 
     def peek(self, offset: int, count: int) -> bytes:
+        """The bytes at an offset from the current position, without consuming any."""
         if self.can_seek and offset + count > self._ahead.size:
             return system.read_at(self._file.fileno(), count, self._origin + self.position + offset)
         return self.window(offset + count)[offset:].tobytes()
 
     def take(self, count: int) -> Bytes:
+        """Consume the next `count` bytes, or fewer at the end."""
         taken = self.window(count)
         self._ahead = self._ahead[taken.size :]
         self.position += taken.size
@@ -147,7 +151,7 @@ class Gather:
     history: History | None = None  # where it can differ from the file's
     headers: Array | None = None  # SEG-Y or SU trace headers, a row of bytes each
     index: tuple[slice, ...] = ()  # where the traces lie in a stored array
-    label: str = ""  # that array's name
+    label: str = ""  # the name of the stored array
     roles: Array | None = None  # of each trace, unless all are wavefields
     objection: str = ""  # why these are not time series at all
 
@@ -194,6 +198,8 @@ class Result:
 
 
 class Reader(ABC):
+    """Reads one input, as gathers of traces in their order."""
+
     format: str
     byte_order: str | None = None  # "big" or "little"
     traces: int | None = None  # unknown until a pipe has ended
@@ -214,7 +220,8 @@ class Reader(ABC):
 
     @classmethod
     @abstractmethod
-    def match(cls, source: Source, hints: Hints) -> Match: ...
+    def match(cls, source: Source, hints: Hints) -> Match:
+        """How sure it is from the first bytes that the file has this format."""
 
     @abstractmethod
     def gathers(self) -> Iterator[Gather]:
@@ -238,6 +245,7 @@ class Reader(ABC):
         return self.resolved.time.lag is not None
 
     def check_samples(self, samples: int) -> None:
+        """Refuse a trace length that is zero or beyond the limit."""
         if samples < 1:
             raise TdtError(f"{self.name} holds no samples. Check that the run finished.")
         if samples > MAX_SAMPLES:
@@ -275,18 +283,21 @@ class Writer(ABC):
         return None
 
     def encode(self, result: Result) -> Any:
+        """Turn a result into the form in which it is stored."""
         return result.samples
 
     @abstractmethod
-    def write(self, result: Result, encoded: Any) -> None: ...
+    def write(self, result: Result, encoded: Any) -> None:
+        """Store a result, given what `encode` has made of it."""
 
     def finish(self) -> None:  # noqa: B027 - most writers have nothing left to do
-        pass
+        """Complete the file after the last result."""
 
     def abandon(self) -> None:  # noqa: B027
-        pass
+        """Release what is held, after an error."""
 
     def require_one_axis(self, result: Result, label: str) -> None:
+        """Refuse a result whose time axis is not that of the first."""
         first = self._axis = self._axis or result.axis
         if (first.samples, first.dt, first.t0) != (
             result.axis.samples,
@@ -301,12 +312,14 @@ class Writer(ABC):
 
 
 def real_samples(result: Result, label: str) -> Array:
+    """The result's samples, which must be real for the format that `label` names."""
     if result.samples.dtype.kind == "c":
         raise UsageError(f"{label} cannot hold complex samples. Write .npy or HDF5 instead.")
     return result.samples
 
 
 def single_precision(result: Result, label: str) -> Array:
+    """The result's samples as float32. It is an error if they do not fit."""
     samples = real_samples(result, label)
     if samples.dtype != np.float32:
         peak, limits = np.abs(samples).max(axis=1), np.finfo(np.float32)

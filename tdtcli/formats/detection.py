@@ -74,6 +74,7 @@ def open_reader(
 
 
 def _detect(source: Source, hints: Hints) -> str:
+    """The name of a file's format: by its content, and by its suffix only where that is unsure."""
     # An SU file starts with a trace's number, which could spell any short signature.
     foreign = foreign_format(source.peek(0, 4096))
     if foreign and FORMATS["su"].reader.match(source, replace(hints, samples=None)) != Match.SURE:

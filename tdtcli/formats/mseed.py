@@ -76,6 +76,7 @@ class MseedReader(Reader):
         self.byte_order = "little" if self.stream[0].stats.mseed.byteorder == "<" else "big"
 
     def _read(self, content: bytes, headonly: bool = False) -> Any:
+        """Parse the records with ObsPy. Any that it would skip are an error."""
         import obspy
 
         try:
@@ -144,6 +145,7 @@ class MseedWriter(Writer):
         return {"station": f"{number + 1:05d}", "starttime": start}
 
     def _check_interval(self, records: io.BytesIO, dt: float) -> None:
+        """Refuse an interval that the written records do not give back."""
         from obspy.io.mseed.util import get_record_information
 
         records.seek(0)

@@ -73,6 +73,7 @@ def to_line(record: Record) -> str:
 
 
 def from_lines(lines: Iterable[str]) -> History:
+    """The records among some lines, which `to_line` wrote."""
     records = []
     for line in lines:
         if match := re.fullmatch(_LINE, line):
@@ -111,6 +112,7 @@ def sidecar_of(data: Path) -> Path:
 
 
 def sidecar_content(data: Path, history: History) -> bytes:
+    """The bytes of the sidecar for a finished file."""
     document = {
         "format_version": FORMAT_VERSION,
         "describes": fingerprint(data),
@@ -120,6 +122,10 @@ def sidecar_content(data: Path, history: History) -> bytes:
 
 
 def read_sidecar(data: Path, notes: Notes) -> History:
+    """The history in a file's sidecar.
+
+    One that is unreadable or stale is ignored, with a warning.
+    """
     path = sidecar_of(data)
     if not os.path.isfile(path):
         path = sidecar_of(data.resolve())

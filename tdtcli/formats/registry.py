@@ -8,6 +8,8 @@ if TYPE_CHECKING:
 
 
 class Format(NamedTuple):
+    """One format. Its reader and its writer are imported only when they are used."""
+
     label: str
     suffixes: tuple[str, ...]
     reader_name: str

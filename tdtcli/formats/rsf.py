@@ -37,6 +37,7 @@ _AXES = range(1, 10)
 
 
 def _header(source: Source) -> bytes:
+    """The text at the start of a file, up to any samples that follow it."""
     start = source.peek(0, 4096)
     if b"=" not in start.partition(b"\0")[0]:
         return b""
@@ -135,6 +136,7 @@ class RsfReader(ArrayReader):
         return names.unit_of(text) if (text := self._values.get(f"unit{n}")) else None
 
     def _coordinates(self, axis: int) -> Iterator[Vector]:
+        """The step and origin of an axis, unless they are only RSF's defaults."""
         n = len(self.shape) - axis
         dt, is_labelled = self._number(f"d{n}", 0), self._values.get(f"label{n}") or self.unit(n)
         if dt > 0 and (dt != 1 or is_labelled):

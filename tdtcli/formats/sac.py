@@ -29,6 +29,7 @@ def _integer(header: bytes, order: str, offset: int) -> int:
 
 
 def _order(header: bytes) -> str | None:
+    """The byte order in which the header has a known version, or None."""
     if len(header) < _HEADER:
         return None
     return next((order for order in "<>" if _integer(header, order, _NVHDR) in (6, 7)), None)
@@ -113,6 +114,7 @@ class SacWriter(Writer):
         trace.write(self.file, byteorder=self.reader.hints.endian or "little")
 
     def _rewrite(self, reader: SacReader, result: Result, samples: Any) -> None:
+        """Write new samples between the input's header and footer, with their times updated."""
         header, footer, axis = bytearray(reader.header), bytearray(reader.footer), result.axis
         if result.resampled:
             start = (axis.t0 if result.shift else result.gather.axis.t0) or 0.0

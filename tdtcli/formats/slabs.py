@@ -39,7 +39,7 @@ def cut(
 
     With `about`, only that many traces or so, from all over the array.
     """
-    if math.prod(shape) * itemsize < CHUNK_BYTES:  # so little is as quick to read whole
+    if math.prod(shape) * itemsize < CHUNK_BYTES:  # a small array is read whole
         about = None
     budget = CHUNK_BYTES if axis == len(shape) - 1 else _WIDE_BYTES
     room = max(1, budget // (shape[axis] * max(itemsize, 4)))
@@ -141,6 +141,7 @@ class Staged:
         self._write(self._slab(index), 0, values)
 
     def load(self, indices: list[Index]) -> None:
+        """Copy the array into these slabs of the temporary file."""
         for index in indices:
             self._slab(index)
         for block, parts in self._blocks():
@@ -153,6 +154,7 @@ class Staged:
                 self._write(slab, times.start, piece)
 
     def save(self) -> None:
+        """Copy the slabs of the temporary file into the array."""
         for block, parts in self._blocks():
             values = np.empty([part.stop - part.start for part in block], self._array.dtype)
             for slab, times, in_slab, in_block in parts:
@@ -164,6 +166,7 @@ class Staged:
             self._file.close()
 
     def _slab(self, index: Index) -> Slab:
+        """The slab with this index. A new one is given room in the file."""
         slab = tuple(range(size)[part] for size, part in zip(self._array.shape, index, strict=True))
         if slab not in self._places:
             self._places[slab] = self._size
@@ -213,6 +216,7 @@ class Staged:
 
     @contextmanager
     def _on_disk(self) -> Iterator[None]:
+        """Explain a failure of the temporary file."""
         try:
             yield
         except OSError as error:
@@ -244,6 +248,7 @@ def staged_for_writing(array: Any, first: Index, time_axis: int, name: str) -> A
 
 
 def finish_staging(target: Any) -> None:
+    """Copy staged slabs into their array. For an array that was not staged, do nothing."""
     if isinstance(target, Staged):
         with closing(target):
             target.save()

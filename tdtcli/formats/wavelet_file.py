@@ -18,6 +18,7 @@ from tdtcli.traces import Array, Axis
 
 
 def named_wavelet(text: str, notes: Notes) -> Wavelet | None:
+    """The wavelet that --wavelet names: a shape, a file, or None for "none"."""
     if text.lower() == "none":
         return None
     if shape := parse_shape(text):
@@ -59,6 +60,7 @@ def read_wavelet(path: Path, notes: Notes, column: int | None = None) -> tuple[S
 
 
 def as_samples(values: Array, name: str, axis: Axis | None = None) -> Samples:
+    """An array as a wavelet, if it is one row of finite numbers that are not all zero."""
     if values.dtype.kind not in "iuf" or values.size < 2 or values.size != max(values.shape):
         raise UsageError(
             f"A wavelet is one row of real numbers, but {name} is {values.dtype} of shape "
@@ -72,6 +74,7 @@ def as_samples(values: Array, name: str, axis: Axis | None = None) -> Samples:
 
 
 def _are_alike(traces: Array) -> bool:
+    """Whether the traces differ only in size and sign."""
     if len(traces) == 1 or not np.isfinite(traces).all():
         return True
     sizes = np.linalg.svd(traces, compute_uv=False)

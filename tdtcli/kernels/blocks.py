@@ -66,6 +66,7 @@ def run(kernel: Kernel, end: End, traces: Array, out: Array, jobs: int = 1) -> A
 
 
 def _next(starts: deque[int]) -> int | None:
+    """The first row of the next piece of work, or None if none is left."""
     try:
         return starts.popleft()
     except IndexError:
@@ -73,6 +74,7 @@ def _next(starts: deque[int]) -> int | None:
 
 
 def _run_blocks(kernel: Kernel, end: End, traces: Array, out: Array, peaks: Array) -> None:
+    """Transform a few blocks on this thread. One of extreme size is copied and scaled first."""
     if isinstance(kernel, Compiled):
         with np.errstate(invalid="ignore", over="ignore"):
             last = end.last_samples(traces, out.dtype)

@@ -24,6 +24,7 @@ _LONGEST = 2**18  # samples in a period; each takes two vectors of memory, howev
 
 @cache
 def _pair_type(real: np.dtype[Any]) -> np.dtype[Any]:
+    """The layout of the C code's `Pair` in this precision."""
     places = [(name, np.int32) for name in ("to", "from", "mirror", "is_added")]
     weights = [(name, np.result_type(real, np.complex64)) for name in ("weight", "mirror_weight")]
     return np.dtype([*places, *weights])
@@ -40,6 +41,8 @@ def can_compile(sums: Sums) -> bool:
 
 
 class Compiled:
+    """The kernel that runs in C."""
+
     def __init__(self, sums: Sums, dtype: np.dtype[Any], lanes: int) -> None:
         """`lanes` is the number of float32 values in a vector, whatever `dtype` is."""
         self.samples_in, self.samples_out, self._lanes = sums.samples_in, sums.samples_out, lanes
@@ -90,6 +93,8 @@ class Compiled:
 
 
 class _RealFft:
+    """The tables for a real FFT of one length, by way of a complex one of half that length."""
+
     def __init__(self, length: int, dtype: np.dtype[Any]) -> None:
         self._dtype = dtype
         self.size = rest = length // 2

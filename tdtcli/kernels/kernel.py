@@ -23,12 +23,16 @@ class Kernel(Protocol):
     samples_in: int
     samples_out: int
 
-    def input_buffer(self, traces: int) -> Array: ...
+    def input_buffer(self, traces: int) -> Array:
+        """Room for so many traces, which `run` may overwrite."""
 
-    def run(self, traces: Array, out: Array) -> None: ...
+    def run(self, traces: Array, out: Array) -> None:
+        """Transform the traces in `input_buffer` into `out`."""
 
 
 class _Scratch(threading.local):
+    """Each thread's own buffers, by name."""
+
     def __init__(self) -> None:
         self.buffers: dict[str, Array] = {}
 

@@ -76,12 +76,15 @@ def _straight_runs(starts: Array, stops: Array) -> Iterator[tuple[slice, int, in
 
 
 def fast_kernel(sums: Sums, dtype: np.dtype[Any]) -> Kernel:
+    """The compiled kernel if it is built and can take these sums, or else NumPy's."""
     if native.lanes() and can_compile(sums):
         return Compiled(sums, dtype, native.lanes())
     return (EvenToWarped if sums.fft_on_input else WarpedToEven)(sums, dtype)
 
 
 class _Nufft:
+    """What NumPy's kernels for the two directions share."""
+
     def __init__(self, sums: Sums, dtype: np.dtype[Any]) -> None:
         self.samples_in, self.samples_out = sums.samples_in, sums.samples_out
         self.length, self.bins = sums.length, sums.length // 2 + 1
@@ -103,6 +106,8 @@ class _Nufft:
 
 
 class EvenToWarped(_Nufft):
+    """NumPy's kernel for sums whose input has the even frequencies."""
+
     def __init__(self, sums: Sums, dtype: np.dtype[Any]) -> None:
         super().__init__(sums, dtype)
         self.spreading = Banded(self.grid.spreading())
@@ -130,6 +135,8 @@ class EvenToWarped(_Nufft):
 
 
 class WarpedToEven(_Nufft):
+    """NumPy's kernel for sums whose output has the even frequencies."""
+
     def __init__(self, sums: Sums, dtype: np.dtype[Any]) -> None:
         super().__init__(sums, dtype)
         self.interpolation = Banded(self.grid.interpolation())

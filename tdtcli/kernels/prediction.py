@@ -24,7 +24,7 @@ LONGEST_HISTORY, SHORTEST_HISTORY = 64, 10  # samples that are fitted
 _RIDGE = 1e-14  # of the normal equations' diagonal: the least that outweighs their rounding
 # A trace is continued only if the fit's mean squared error is below both of these:
 _NOISE = 0.1  # this share of the history's: otherwise its end is noise
-_LAST = 4  # that of so many last samples: otherwise it has ended, and zeros predict it as well
+_LAST = 4  # the mean square of so many last samples: otherwise the trace has ended
 _PULSE = 9 / 64  # a history is a pulse if its energy lies in this share of its samples or less
 _RICKER_WEIGHT = 5.0  # of the wavelet's equations, over the history's
 # The width of the wavelet's spectrum, over the RMS frequency of the history's slopes. It is 15%
@@ -53,6 +53,7 @@ def predicted(traces: Array, fade: Array, growth: float) -> Array:
 
 
 def _in_numpy(history: Array, order: int, fade: Array, growth: float) -> Array:
+    """The same steps as native/prediction.h."""
     added = np.zeros((len(history), fade.size))
     peak = np.abs(history).max(axis=1, keepdims=True)
     rows = np.flatnonzero(np.isfinite(peak[:, 0]) & history[:, -_LAST:].any(axis=1))

@@ -17,6 +17,8 @@ _TERMS_AT_A_TIME = 2**19
 
 @dataclass(frozen=True, eq=False)
 class Sums:
+    """The frequencies and the weights in the formula above."""
+
     samples_in: int
     samples_out: int
     length: int
@@ -77,6 +79,7 @@ class Direct:
         out[...] = total
 
     def _waves(self, m: Array, samples: Array, even: bool) -> Array:
+        """The exponentials of terms `m` at these sample numbers, on the even or the warped side."""
         if not even:
             return phasors(samples, self.sums.warped[m, None])
         length = self.sums.length

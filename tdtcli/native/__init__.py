@@ -10,6 +10,7 @@ _LANES = {"numpy": 0, "portable": 4, "avx2": 8, "avx512": 16}
 
 @cache
 def _widest() -> int:
+    """The most float32 values in one of this processor's vectors, or 0 without the extension."""
     try:
         from tdtcli.native._loops import widest
     except ImportError:  # installed without a compiler
@@ -28,6 +29,7 @@ def lanes() -> int:
 
 
 def description() -> str:
+    """The kernel in use, for `tdt --version`."""
     if lanes():
         return f"compiled kernel, {_chosen()}"
     return "NumPy kernel" if _widest() else "NumPy kernel; the compiled one was not built"
@@ -39,6 +41,7 @@ def is_device_forced() -> bool:
 
 
 def _chosen() -> str:
+    """The kernel that TDT_KERNEL names, or else the quickest."""
     name = os.environ.get("TDT_KERNEL", "").lower()
     if name in ("", "device"):
         return available()[-1]

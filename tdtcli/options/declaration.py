@@ -14,6 +14,8 @@ def plain(value: Any) -> Any:
 
 
 class Number(NamedTuple):
+    """A finite number, perhaps with a unit."""
+
     metavar: str
     unit: Literal["s", "Hz"] | None = None
     least: float | None = None  # None is for a quantity that is positive
@@ -32,6 +34,8 @@ class Number(NamedTuple):
 
 
 class Whole(NamedTuple):
+    """A whole number within limits."""
+
     metavar: str = "N"
     least: int = 1
     most: float = math.inf
@@ -45,6 +49,8 @@ class Whole(NamedTuple):
 
 
 class Switch(NamedTuple):
+    """True or False."""
+
     def check(self, value: Any, name: str) -> bool:
         if not (isinstance(plain(value), Real) and plain(value) in (0, 1)):
             raise UsageError(f"{name} must be True or False, not {value!r}.")
@@ -52,6 +58,8 @@ class Switch(NamedTuple):
 
 
 class Choice(NamedTuple):
+    """One of a few names."""
+
     names: tuple[str, ...]  # an SU stamp holds a name's position, so add new ones at the end
 
     def check(self, value: Any, name: str) -> str:
@@ -97,7 +105,7 @@ class Option(NamedTuple):
 
     kind: ValueType
     commands: tuple[str, ...]  # those that have the flag
-    stamp_code: int | None = None  # its number in an SU stamp; formats/su_stamp.py has the rules
+    stamp_code: int | None = None  # its number in an SU stamp; su_stamp.py has the rules
     default_text: str | None = None  # for the help
     directions: tuple[str, ...] = TRANSFORMS  # the transforms for which it has a meaning
     flag_name: str | None = None  # where that is not the row's name

@@ -145,6 +145,7 @@ class Settings:
         ]
 
     def _check_combinations(self) -> None:
+        """Refuse options that contradict each other, or that belong to another transform."""
         if self.sim_dt is not None and self.every is not None:
             raise UsageError("--sim-dt and --every say the same thing. Give one of them.")
         if self.stencil is not None and self.scheme != "leapfrog":

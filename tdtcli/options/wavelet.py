@@ -16,6 +16,8 @@ SHAPE_NAMES = (
 
 @dataclass(frozen=True)
 class Shape:
+    """A wavelet that is given by a formula."""
+
     name: str
     frequency: float  # Hz
     delay: float  # s
@@ -31,6 +33,8 @@ class Shape:
 
 @dataclass(frozen=True)
 class Samples:
+    """A wavelet that is given by its samples."""
+
     content: bytes = field(repr=False)  # little-endian float64; bytes, so that it can be a key
     dt: float | None = None  # None is one sample a step
     t0: float = 0.0

@@ -76,6 +76,8 @@ class Seismograms:
 
 @dataclass(frozen=True)
 class WaveletFile:
+    """A file that holds a run's wavelet, and how the solver read or wrote it."""
+
     path: Path
     every: float | None = 1  # the solver's steps per sample of it; None if it heeds the interval
     column: int | None = None
@@ -93,6 +95,8 @@ def text_in(path: Path) -> str | None:
 
 
 class Solver(ABC):
+    """One solver's parameter file. A subclass reads it, and knows that solver's timing."""
+
     name: str
     scheme = "leapfrog"
     step: float | None = None  # None if the file does not say
@@ -120,7 +124,8 @@ class Solver(ABC):
 
     @classmethod
     @abstractmethod
-    def recognises(cls, text: str) -> bool: ...
+    def recognises(cls, text: str) -> bool:
+        """Whether this text is a parameter file of this solver."""
 
     def for_run(self, traces: Seismograms | None, asked: Settings) -> Self:
         """A copy for the run that these traces belong to, or for one that a wavelet is for."""
@@ -172,18 +177,23 @@ class Solver(ABC):
         return False
 
     def recorded_samples(self) -> int | None:
+        """The samples in each trace of the output, if the parameters show that."""
         return self.steps // self.every if self.steps and self.every else None
 
     def wavelet_step(self) -> float | None:
+        """The interval at which the solver reads a wavelet, if that is known."""
         return self.step
 
     def wavelet_samples(self, step: float) -> int | None:
+        """How many samples of a wavelet the solver reads at this step, if that is known."""
         return self.steps
 
     def wavelet_layout(self, output: Path | None) -> WaveletLayout:
+        """The form in which the solver reads a wavelet from this file."""
         return self.layout
 
     def text(self, key: str, default: str | None = None) -> str:
+        """A parameter as it is written. Without a default, a missing one is an error."""
         if (value := self.values.get(key, default)) is None:
             raise Unreadable(f"{self.label} has no {key}, which {self.name} needs. Check the file.")
         return value
@@ -222,6 +232,7 @@ class Solver(ABC):
         return self.step, self.every or 1
 
     def to_number(self, text: str, meaning: str) -> float:
+        """Read a number as C or Fortran writes it. `meaning` names it in the error."""
         try:
             value = float(text.lower().replace("d", "e").rstrip(";,"))
         except ValueError:
@@ -239,6 +250,7 @@ class Solver(ABC):
         return next((path for path in paths if path.exists()), paths[0])
 
     def read(self, name: str, meaning: str) -> str:
+        """The text of a file that the parameters name. `meaning` names it in the error."""
         path = self.locate(name)
         try:
             return text_in(path) or ""
@@ -257,6 +269,7 @@ class Solver(ABC):
         return Shape(name, frequency, delay + periods / frequency)
 
     def caution(self, setting: str, effect: str) -> None:
+        """Keep a warning about a setting that limits the gain."""
         self.cautions.append(Caution(f"{setting} in {self.label} {effect}."))
 
     def caution_of_memory_variables(self, setting: str) -> None:
@@ -266,6 +279,7 @@ class Solver(ABC):
         self.cautions.append(Caution(text, is_answered_by_quality=True))
 
     def refusal(self, setting: str, reason: str, remedy: str) -> TdtError:
+        """The error for a setting with which the method does not hold."""
         return TdtError(
             f"{setting} in {self.label} {reason}, for which the transforms do not hold. {remedy}."
         )

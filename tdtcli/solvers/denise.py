@@ -126,6 +126,7 @@ class Denise(SofiFamily):
         return self._output_named(traces.file_name)
 
     def _output_named(self, file_name: str) -> str | None:
+        """The component whose file in the parameters has the longest start of this name."""
         names = {Path(self.text(key, "")).name: key for key in _AFTER_NDT[1:]}
         own = [name for name in names if name and file_name.startswith(name)]
         return names[max(own, key=len)] if own else None
@@ -163,6 +164,7 @@ class Denise(SofiFamily):
         return path
 
     def _spike(self, traces: Seismograms | None) -> Wavelet:
+        """Rebuild the spike that DENISE puts through its Butterworth filters."""
         step, order = self.timing()[0], self.number("ORDER_SPIKE", 0)  # DENISE-SH has no filter
         low, high = self.number("FC_SPIKE_1", 0), self.number("FC_SPIKE_2", 0)
         delays = {source.delay for source in self.firing(traces)}

@@ -46,6 +46,8 @@ _WEIGHTS_CHANGED, _ACOUSTIC_WEIGHTS = (2025, 4, 24), (1.129042, -0.04301412)
 
 
 class _SuFile(NamedTuple):
+    """What tdt needs of a wavelet's or a model's SU file."""
+
     interval: float  # in seconds, for a wavelet
     cell: float  # for a model
     least: float  # of the positive samples in some of its traces
@@ -102,6 +104,7 @@ class Fdelmodc(Solver):
         return self.read(name, "par file")
 
     def _take_run(self, name: str | None, output: Path | None = None) -> None:
+        """Take the parameters and the step of the run that wrote the output with this name."""
         self.values, self._wavelet_interval = words_for(self._runs, name), None
         self._enter(self.values.get(FOLDER, "."), output)
         with suppress(TdtError):  # before a run, it may not exist yet
@@ -144,6 +147,9 @@ class Fdelmodc(Solver):
             )
 
     def _find_grid(self) -> None:
+        """Set the order and the weights in space, the cell and the slowest speed, if they are
+        known.
+        """
         self.space_order = round(self._known("iorder", 4) or 0) or None
         is_acoustic_4 = (self._known("ischeme", 3), self.space_order) == (1, 4)
         if is_acoustic_4 and self._date >= _WEIGHTS_CHANGED:
@@ -168,6 +174,7 @@ class Fdelmodc(Solver):
         return self.number(key) if is_known(self.text(key)) else None
 
     def _needed(self, key: str, default: float, option: str) -> float:
+        """A parameter's value. If it is unknown, the error asks for `option`."""
         if (value := self._known(key, default)) is None:
             raise self._unknown(key, option)
         return value
@@ -180,7 +187,7 @@ class Fdelmodc(Solver):
 
     def _date_of(self, traces: Seismograms | None) -> tuple[tuple[int, ...], bool]:
         """A date on which fdelmodc had this run's timing, and whether that is only assumed."""
-        if self._is_3d():  # which has kept the shift
+        if self._is_3d():  # fdelmodc3D has kept the shift
             return _SHIFT_ADDED, False
         if self.version:
             return _date_in(self.version), False
@@ -195,6 +202,7 @@ class Fdelmodc(Solver):
         return _read_su(path, path.stat().st_mtime_ns if path.is_file() else None)
 
     def _read_model(self) -> None:
+        """Set the cell and the slowest speed from the model's files."""
         _, cell, speed = self._su_file("file_cp")
         if self.number("ischeme", 3) >= 3:
             speed = min(speed, self._su_file("file_cs").least)
@@ -290,6 +298,7 @@ class Fdelmodc(Solver):
         return any(key in self.values for key in _ONLY_IN_3D)
 
     def _source_lag(self, traces: Seismograms) -> float:
+        """The steps that this version's way of adding the source adds to the lag."""
         assert self.every
         if self._date < _SHIFT_ADDED:
             raise UsageError("tdt does not know fdelmodc's timing before release 1.4. Pass --lag.")

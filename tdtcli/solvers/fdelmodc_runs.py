@@ -27,6 +27,8 @@ _DEEPEST = 8  # par files within par files
 
 @dataclass(frozen=True)
 class Run:
+    """The parameters of one call of fdelmodc."""
+
     words: Words
     is_certain: bool = True
     is_after_exit: bool = False  # people move an exit to run one part of a script at a time
@@ -58,6 +60,7 @@ def runs_in(text: str, read: Callable[[str, str], str], label: str) -> list[Run]
 
 
 def _runs_of(commands: list[Command], read: Callable[[str, str], str], label: str) -> list[Run]:
+    """The runs of fdelmodc among a script's commands."""
     wavelets = _wavelets_made(commands, read, label)
     runs, has_exited = [], False
     for number, command in enumerate(commands):
@@ -90,6 +93,7 @@ def _words_after(
 def _wavelets_made(
     commands: list[Command], read: Callable[[str, str], str], label: str
 ) -> list[_Made]:
+    """The wavelets that the script's calls of makewave make."""
     wavelets = []
     for number, command in enumerate(commands):
         if (place := _place_of(_MAKEWAVE, command.words)) is not None:

@@ -36,6 +36,7 @@ def _is_users(excitation: Any) -> bool:
 
 
 def _waveforms(excitations: list[Any]) -> set[Samples]:
+    """The different waveforms that these sources had."""
     waveforms = set()
     for each in excitations:
         if "samples" in each and (values := each["samples"][()]).any():
@@ -127,6 +128,7 @@ class Gprmax(Solver):
         self._add_cautions(any(any(row[1:]) for row in materials))
 
     def _read_grid(self) -> None:
+        """Set the cell, the step that gprMax works out from it, and the number of steps."""
         cells, sizes = (self._numbers(key, 3) for key in ("dx_dy_dz", "domain"))
         used = [
             cell
@@ -143,6 +145,7 @@ class Gprmax(Solver):
         self.steps = round(window) if is_count else math.ceil(window / self.step) + 1
 
     def _commands_in(self, text: str, depth: int = 0) -> Iterator[tuple[str, list[str]]]:
+        """Each command's name and words, from included files too, but not from #python blocks."""
         for match in _COMMAND.finditer(_PYTHON.sub("", text)):
             if match[1] != "include_file":
                 yield match[1], match[2].split()

@@ -71,7 +71,7 @@ class Openswpc(Solver):
             self.caution("abc_type", f"{SPONGE}. Use abc_type = 'pml'")
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
-        return replace(hints, given_t0=hints.given_t0 or 0.0)  # so SAC's origin time is no doubt
+        return replace(hints, given_t0=hints.given_t0 or 0.0)  # SAC's origin time does not count
 
     def component_of(self, traces: Seismograms) -> str | None:
         match = re.search(r"\.([SVUE][xyz]{1,2})\.", traces.file_name)

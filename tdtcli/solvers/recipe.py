@@ -99,6 +99,8 @@ _SAME_WARP = {
 
 @dataclass(frozen=True)
 class Recipe:
+    """Settings that have been completed from a solver's file."""
+
     settings: Settings
     explanation: str = ""  # of what was taken from a solver
 
@@ -163,12 +165,14 @@ def _recording(traces: Seismograms, asked: Settings, solver: Solver) -> Recordin
 
 
 def pass_on_cautions(solver: Solver, asked: Settings, notes: Notes) -> None:
+    """Give the solver's warnings, except any whose remedy the user has applied."""
     for caution in solver.cautions:
         if not (asked.quality and caution.is_answered_by_quality):
             notes.add(caution.text, caution.text)
 
 
 def equivalent(settings: Settings) -> str:
+    """The options that would give these settings without --solver, in words for the summary."""
     words, rest = [], ""
     for name, value in given(settings).items():
         if isinstance(value, Samples) and not os.path.exists(value.name):
@@ -277,6 +281,7 @@ def _is_the_same(rebuilt: Wavelet, saved: Samples, step: float) -> bool:
 def _from_file(
     source: WaveletFile, notes: Notes, settings: Settings, solver: Solver
 ) -> tuple[Wavelet | None, str]:
+    """The wavelet in a file that the solver read, or None if it was transformed; and why."""
     from tdtcli.formats.wavelet_file import forward_record
 
     name = system.relative(source.path)
@@ -350,6 +355,7 @@ def _check_forward(
 
 
 def step_for(asked: Settings, solver: Solver | None) -> float | None:
+    """The solver's step: from the options, or else from its file."""
     if asked.every and asked.dt:
         return asked.dt / asked.every
     return asked.sim_dt or (solver.wavelet_step() if solver else None)

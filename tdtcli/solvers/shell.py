@@ -51,6 +51,8 @@ def is_known(value: str) -> bool:
 
 @dataclass(frozen=True)
 class Command:
+    """One command as it would run, with its variables filled in."""
+
     words: list[str]
     folder: str  # relative to the one in which the script started
     is_certain: bool  # it runs whenever the script does
@@ -115,6 +117,7 @@ class _Shell:
 
     @contextmanager
     def _subshell(self) -> Iterator[None]:
+        """Undo, at the end of the block, every change to the variables."""
         values, changes = dict(self.values), len(self._changes)
         yield
         self.values = values
@@ -162,7 +165,7 @@ class _Shell:
                 self._assign(assignment, self._text(assignment[4]))
             self._record(command, words)
         elif words[0] in self._functions or is_known_eval:
-            self._forget(assignment[1] for assignment in assignments)  # which hold only inside it
+            self._forget(assignment[1] for assignment in assignments)  # they hold only in the call
             self._call(words)
         else:
             self._record(command, words)
@@ -176,6 +179,7 @@ class _Shell:
             self.run(parse(" ".join(words[1:])))
 
     def _record(self, command: Simple, words: list[str]) -> None:
+        """Keep a command, and follow any script that it hands to another shell."""
         document = command.document
         if document and command.expands_document:
             document = self._text(document, is_quoted=True)
@@ -239,6 +243,7 @@ class _Shell:
             self._with_blanks.add(arguments[0])
 
     def _declare(self, keyword: str, words: list[str]) -> None:
+        """Run export, local, declare, typeset or readonly."""
         # All its values are worked out before the first is assigned.
         assignments = [match for word in words if (match := _ASSIGNMENT.fullmatch(word))]
         values = [self._text(assignment[4]) for assignment in assignments]
@@ -270,6 +275,7 @@ class _Shell:
             self.values[name] = value
 
     def _forget(self, names: Iterable[str]) -> None:
+        """Make these variables unknown."""
         for name in names:
             self.values.pop(name, None)
             self._changes.append(name)

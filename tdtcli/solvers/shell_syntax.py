@@ -34,11 +34,15 @@ class Choice:
 
 @dataclass
 class Loop:
+    """A body that runs any number of times."""
+
     body: "Script"
 
 
 @dataclass
 class Subshell:
+    """A body whose changes to the variables end with it."""
+
     body: "Script"
 
 
@@ -74,6 +78,7 @@ _CSH_IN_BASH = (
 
 
 def parse(text: str) -> Script:
+    """Parse a script for bash or csh. Raises NotUnderstood."""
     if _IS_CSH.search(text):
         text = _csh_as_bash(text)
     parser = _Parser(text)
@@ -81,6 +86,7 @@ def parse(text: str) -> Script:
 
 
 def _csh_as_bash(text: str) -> str:
+    """Rewrite csh's assignments and control flow as those of bash."""
     if jump := re.search(r"^\s*(switch|goto)\b|\) *(goto) ", text, re.MULTILINE):
         raise NotUnderstood(f"csh's {jump[1] or jump[2]}")
     for pattern, replacement in _CSH_IN_BASH:
@@ -140,6 +146,7 @@ class _Parser:
         return is_array or self._text[place] not in " \t\n;&|()<>"
 
     def _read_documents(self) -> None:
+        """Read the here-documents of the line that has just ended."""
         for command, delimiter in self._awaiting_documents:
             last_line = re.compile(rf"^\t*{re.escape(delimiter)}$\n?|\Z", re.MULTILINE)
             end = last_line.search(self._text, self._place)
@@ -161,6 +168,7 @@ class _Parser:
             self._take()
 
     def script_until(self, *ends: str) -> Script:
+        """Parse commands up to one of these tokens, which is left as the current one."""
         script: Script = []
         self._skip("\n")
         while self.token not in ends:
@@ -171,6 +179,7 @@ class _Parser:
         return script
 
     def _conditional_list(self) -> Script:
+        """Parse pipelines that && or || join. Only the first is sure to run."""
         script = self._pipeline()
         while self.token in ("&&", "||"):
             self._take()
@@ -205,6 +214,7 @@ class _Parser:
         return [command]
 
     def _simple(self) -> Simple:
+        """Parse a command's words and redirections."""
         command = Simple()
         while self.token and (not self._is_operator or _REDIRECTION.fullmatch(self.token)):
             if not self._is_operator:

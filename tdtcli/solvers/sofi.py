@@ -34,6 +34,8 @@ _HOLBERG = (
 
 
 class Injection(Enum):
+    """How a source enters the equations, which decides its lag."""
+
     FORCE = auto()  # added to the velocities
     STRESS = auto()
     DIFFERENCED_STRESS = auto()  # as a difference over two steps, as an explosion is
@@ -41,6 +43,8 @@ class Injection(Enum):
 
 @dataclass(frozen=True)
 class SofiSource:
+    """One line of a source file."""
+
     delay: float
     frequency: float
     kind: float  # the solver's number for its type
@@ -51,6 +55,8 @@ def has_keys(text: str, *keys: str) -> bool:
 
 
 class SofiFamily(Solver):
+    """What SOFI2D, ASOFI3D and DENISE, which grew from one code, have in common."""
+
     components = _COMPONENTS
     observed_format = "su"
     injections: Mapping[float, Injection]  # by the number of a source's type
@@ -78,6 +84,7 @@ class SofiFamily(Solver):
         return replace(hints, format="text" if is_text else "raw", samples=samples)
 
     def shot(self, traces: Seismograms | None) -> int | None:
+        """The shot's number in the traces' name, if it has one."""
         match = traces and re.search(r"\.shot(\d+)", traces.file_name)
         return int(match[1]) if match else None
 
@@ -87,6 +94,7 @@ class SofiFamily(Solver):
         return sources[shot - 1 : shot] if shot and self.runs_each_source else sources
 
     def injections_of(self, traces: Seismograms) -> list[Injection]:
+        """How each source of this shot enters. An unknown type of source is an error."""
         kinds = [source.kind for source in self.firing(traces)]
         if unknown := [kind for kind in kinds if kind not in self.injections]:
             raise self.unknown_value(f"the source type {unknown[0]:g}")
@@ -143,6 +151,7 @@ class SofiJson(SofiFamily):
         return components[-1] if components else None
 
     def source_rows(self, least: int) -> Iterator[list[float]]:
+        """The numbers on each line of the source file that has `least` or more."""
         for line in self.read(self.text("SOURCE_FILE"), "SOURCE_FILE").splitlines():
             if len(words := line.split()) >= least and not re.search("[#%]", line):
                 yield [self.to_number(word, "A value of SOURCE_FILE") for word in words[:10]]
@@ -185,7 +194,7 @@ class Sofi2d(SofiJson):
         self.cell = self.if_given("DH")
         self.use_weights(self.if_given("FDORDER"), self.number("MAXRELERROR", 0))
         self._is_inversion = self.text("MODE", "FW") == "FWI"
-        if self._is_inversion:  # which keeps every step, whatever NDT is
+        if self._is_inversion:  # an inversion keeps every step, whatever NDT is
             self.every = 1
 
     def for_run(self, traces: Seismograms | None, asked: Settings) -> Self:

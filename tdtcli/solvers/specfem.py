@@ -58,6 +58,8 @@ def has_keys(text: str, *keys: str) -> bool:
 
 
 class Specfem(Solver):
+    """What SPECFEM2D and SPECFEM3D share: the Par_file, Newmark's scheme and the outputs."""
+
     components = _COMPONENTS
 
     def __init__(self, path: Path, text: str) -> None:
@@ -87,6 +89,7 @@ class Specfem(Solver):
         return super().for_run(traces, asked)
 
     def _require_forward(self, key: str, forward: int) -> None:
+        """Refuse a run in which this key does not have a plain forward run's value."""
         if self.number(key, forward) != forward:
             raise self.refusal(
                 f"{key} = {self.text(key)}",
@@ -170,6 +173,7 @@ def _by_position(text: str) -> list[dict[str, str]]:
 
 
 def _by_name(text: str) -> list[dict[str, str]]:
+    """The sources by their keys' names. Each starts with the first one's first key."""
     sources: list[dict[str, str]] = []
     for key, value in assignments(text):
         if not sources or key == next(iter(sources[-1])):
@@ -202,7 +206,7 @@ class Specfem2d(Specfem):
         for key in ("ATTENUATION_VISCOELASTIC", "ATTENUATION_VISCOACOUSTIC"):
             if self.is_on(key):
                 self.caution(key, VISCOELASTIC)
-        with suppress(Unreadable):  # which the wavelet reports, unless the user gives that
+        with suppress(Unreadable):  # a missing SOURCE is reported with the wavelet
             for source in self._sources():
                 if any(self.to_number(source.get(key, "0"), key) for key in ("vx", "vz")):
                     raise self.refusal("The source's vx or vz", "makes it move", "Set both to 0")
@@ -267,6 +271,7 @@ class Specfem2d(Specfem):
         return self.common(shapes)
 
     def _shape_of(self, source: dict[str, str], kind: int) -> Shape:
+        """A source's built-in wavelet, with its delay after the simulation's start."""
         name, frequency = _SHAPES[kind], self._frequency_of(source)
         name = TWICE_DIFFERENTIATED.get(name, name) if self.uses_trick else name
         shape = self.shape(name, frequency, self._delay_of(source))
@@ -284,6 +289,10 @@ class Specfem2d(Specfem):
         return WaveletFile(path) if path else None
 
     def _two_columns(self, path: Path) -> WaveletFile:
+        """The wavelet's file.
+
+        One with a single column is an error, since the solver misreads it.
+        """
         if path.is_file():
             with path.open(errors="replace") as file:
                 if len(file.readline().replace(",", " ").split()) == 1:
@@ -300,6 +309,8 @@ _OLD_GAUSSIAN = -1  # before version 4, a force's file has no line for its funct
 
 
 class _SourceTimes(NamedTuple):
+    """What a SPECFEM3D source's file says of its wavelet."""
+
     kind: int | None  # None for a moment tensor
     width: float  # a half duration, or the frequency of a Ricker wavelet
     shift: float
@@ -353,6 +364,7 @@ class Specfem3d(Specfem):
         return self.read(self.beside(name), "source file")
 
     def _sources(self) -> list[_SourceTimes]:
+        """The sources, with the widths that the solver really gives them."""
         text = self._source_file()
 
         def values(label: str, meaning: str) -> list[float]:

@@ -76,6 +76,7 @@ class Predicted:
         return end
 
     def _after(self, traces: Array) -> Array:
+        """The samples that follow traces which are live up to their last sample."""
         added = predicted(traces, _fade(self.added, self.unfaded), self.growth)
         if self.is_decimated:
             _quieten(traces, added)
@@ -160,6 +161,7 @@ class Quietest:
 
 @cache
 def _quietest(design: Quietest) -> Array:
+    """The matrix from the last samples to the changes and the added samples, by least squares."""
     history, revised = len(design.high_pass) - 1, design.revised
     responses = _responses(np.array(design.high_pass), history + revised + design.added)[
         :, history:
@@ -237,6 +239,7 @@ class AvoidGrowth:
         return _growth_factors(self)  # not a cached_property, whose lock a fork would inherit
 
     def fitted(self) -> tuple[Array, ...]:
+        """The two factors of the matrix from the last samples to the added ones."""
         blur = math.sqrt(self.end)
         history = math.ceil(min(_HISTORY_BLURS * blur, self.end) / self.spacing)
         top = min(float(self.scheme.theta(ROLL_OFF * self.passband)), math.pi / self.spacing)
@@ -269,6 +272,8 @@ def _cosine_step(position: Array) -> Array:
 
 @dataclass(frozen=True)
 class Ending:
+    """How the end of a record with so many samples is treated."""
+
     samples: int
     taper: float = 0.0  # in samples
     continuation: Continuation | None = None
@@ -344,6 +349,7 @@ class Ending:
         return last
 
     def apply_adjoint(self, traces: Array) -> Array:
+        """The transpose of `apply`, from traces with the added samples to the record's own."""
         if self.continuation:
             factors = [factor.T for factor in self._factors()[::-1]]
             change = reduce(np.matmul, factors, traces[:, -len(factors[0]) :])
@@ -353,6 +359,7 @@ class Ending:
         return traces[:, : self.samples]
 
     def _factors(self) -> list[Array]:
+        """The continuation's matrices, cut to the record's length."""
         assert self.continuation and not isinstance(self.continuation, Predicted)
         first, *others = self.continuation.factors
         return [first[-self.samples :], *others]  # before a short record there are only zeros

@@ -70,6 +70,7 @@ class DeviceTransform:
         return self._sums(self._ended(traces / scales)) * scales
 
     def _ended(self, traces: Any) -> Any:
+        """Apply the ending, or its transpose if this is the adjoint."""
         if self._continuation is None:
             return traces if self._taper is None else traces * self._taper
         count = len(self._continuation)

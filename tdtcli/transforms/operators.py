@@ -44,6 +44,7 @@ def working_type(traces: Array, ending: Ending) -> np.dtype[Any]:
 
 
 def narrowed(result: Array, dtype: np.dtype[Any]) -> Array:
+    """The result in this type. It is an error if it does not fit."""
     if result.dtype == dtype:
         return result
     with np.errstate(over="ignore"):
@@ -53,6 +54,8 @@ def narrowed(result: Array, dtype: np.dtype[Any]) -> Array:
 
 
 class Operator:
+    """One transform's sums, with a kernel for each precision that is made when first needed."""
+
     def __init__(self, sampling: Sampling, method: str) -> None:
         self.sampling = sampling
         # A complex q has no FFT, but its band is so narrow that the direct sums are quick.
@@ -76,6 +79,7 @@ class Operator:
         return narrowed(ending.apply_adjoint(out), dtype)
 
     def _checked_type(self, traces: Array, adjoint: bool) -> np.dtype[Any]:
+        """The result's type, once it is sure that the band does not amplify rounding too much."""
         dtype = result_type(traces.dtype)
         if self.sampling.scheme.is_complex:
             _check_growth(self.sampling, traces, dtype, adjoint)
@@ -84,6 +88,10 @@ class Operator:
     def _run(
         self, traces: Array, ending: Ending, dtype: np.dtype[Any], jobs: int, adjoint: bool
     ) -> tuple[Array, Array]:
+        """Run the kernel on the real part and on any imaginary one.
+
+        Also return the input's peaks.
+        """
         real = np.finfo(dtype).dtype
         size = 0 if (real, adjoint) in self._kernels else self._least_memory(real)
         task = (
@@ -122,6 +130,7 @@ class Operator:
 
 
 def sums_of(sampling: Sampling) -> Sums:
+    """The frequencies and the weights of a transform's sums."""
     scheme, source, target = sampling.scheme, sampling.source, sampling.target
     fft_on_input = sampling.fft_on_input
     even_side, warped_side = (source, target) if fft_on_input else (target, source)
@@ -156,6 +165,7 @@ def sums_of(sampling: Sampling) -> Sums:
 
 
 def _inverse_gain(theta: Array, sampling: Sampling) -> Array:
+    """The factor q′ of the inverse transform, with the solver's own gain divided out."""
     if sampling.averaged:
         theta = np.minimum(theta, np.pi - 1e-6)  # the limit of q′/cos(θ/2), not 0/0
     gain: Array = sampling.scheme.gain(theta)
@@ -284,6 +294,7 @@ def transform_all(batches: Sequence[Batch], method: str) -> list[tuple[Array, Ar
 
 @lru_cache(maxsize=4096)
 def _widened(sampling: Sampling) -> Sampling:
+    """The sampling that all records with this FFT length and sample grid can share."""
     end = sampling.length / sampling.scheme.padding * sampling.fft_side.spacing
 
     continued = Predicted.for_record(

@@ -34,6 +34,7 @@ def smooth_step(position: Array) -> Array:
 
 @cache
 def _kaiser_integral() -> "np.polynomial.Chebyshev":
+    """The integral of a Kaiser window, as a polynomial that rises from 0 at −1 to 1 at 1."""
     window = np.polynomial.Chebyshev.interpolate(
         lambda x: np.i0(_SHAPE * np.sqrt(1 - x**2)) - 1, 40
     )

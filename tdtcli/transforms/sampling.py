@@ -30,6 +30,8 @@ LARGEST_GAIN = 4.0  # for noise, of a wavelet's filter and of the whole of `disp
 
 
 class Times(NamedTuple):
+    """Evenly spaced times, in solver steps."""
+
     samples: int
     start: float
     spacing: float
@@ -144,6 +146,7 @@ def _passband(source: Times, target: Times, settings: Settings, step: float) -> 
 def _wavelet_filter(
     settings: Settings, step: float, source: Times, target: Times, passband: float
 ) -> WaveletFilter | None:
+    """The filter for a run that had the plain wavelet, or None if it had the transformed one."""
     if settings.wavelet is None:
         return None
     scheme = scheme_of(settings)
@@ -182,7 +185,7 @@ def _refuse_amplified_noise(settings: Settings, passband: float, end: float, ste
     while noise_gain(scheme, safe, settings.averaged, end) > LARGEST_GAIN:
         safe *= 0.9
     if safe < passband:
-        fmax = 0.99 * safe / (2 * math.pi * step)  # which stays safe when it is rounded
+        fmax = 0.99 * safe / (2 * math.pi * step)  # the margin keeps it safe when rounded
         raise UsageError(
             f"In this band the {settings.scheme_name} scheme would amplify the data's noise more "
             f"than {LARGEST_GAIN:g} times. For this record, --fmax {fmax:.3g} would work; "
@@ -259,6 +262,7 @@ def _moves_end_earlier(settings: Settings) -> bool:
 
 
 def _linear_ending(source: Times, target: Times, settings: Settings) -> Ending:
+    """Choose an ending that is one fixed matrix for all traces, so that it has a transpose."""
     scheme, samples, spacing = scheme_of(settings), source.samples, source.spacing
     # Fixed continuations can grow large, so they must stay out of the output.
     is_hidden = target.end - target.spacing < source.end
@@ -282,6 +286,7 @@ def _taper_steps(source: Times) -> float:
 
 
 def _interval(settings: Settings, needed_by: str) -> float:
+    """The sample interval. If it is unknown, the error names the option that needs it."""
     if settings.dt is None:
         raise UsageError(f"{needed_by} needs the sample interval, which is unknown. Pass --dt.")
     return settings.dt
@@ -371,6 +376,7 @@ def settings_for(axis: Axis, settings: Settings) -> Settings:
 
 @lru_cache(maxsize=1024)
 def make_timing(axis: Axis, asked: Settings, is_linear: bool = False) -> Timing:
+    """Work out how traces on this time axis are transformed with these settings."""
     settings = settings_for(axis, asked)
     sampling, ending = sample(axis.samples, settings, is_linear)
     t0 = settings.t0 if settings.out_t0 is None else settings.out_t0

@@ -170,6 +170,7 @@ def attenuating(quality: float) -> Scheme:
 
 
 def scheme_of(settings: Settings) -> Scheme:
+    """The scheme that the settings name or define."""
     if settings.only_resamples:
         return _EXACT
     if settings.stencil is not None:

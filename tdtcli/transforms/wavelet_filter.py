@@ -55,6 +55,7 @@ class WaveletFilter:
         return -float(self.lags[np.argmax(np.cumsum(np.abs(self.taps)) > 1e-2)])
 
     def gain(self, theta: Array, q: Array) -> Array:
+        """The filter's factor on the weights, at the solver's frequencies θ and the true ones q."""
         turn = np.exp(-1j * theta * (self.lags[1] - self.lags[0]))
         change = np.polynomial.polynomial.polyval(turn, self.taps)
         response = 1 + change * np.exp(-1j * theta * self.lags[0])
@@ -149,6 +150,7 @@ def _samples_of(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array
 
 
 def _fitted(columns: Array, target: Array, prior: Array, centre: int, largest_gain: float) -> Array:
+    """The taps, by least squares that are damped until no gain is above `largest_gain`."""
     u, sizes, vh = np.linalg.svd(
         np.vstack([columns.real, columns.imag]) * prior, full_matrices=False
     )

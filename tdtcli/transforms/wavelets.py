@@ -33,6 +33,8 @@ Curve = Callable[[Array], Array]
 
 
 def _gaussian_derivative(order: int) -> Curve:
+    """A derivative of exp(−x²), scaled to a peak of 1."""
+
     def curve(x: Array) -> Array:
         x = np.clip(x, -4 * _REACH, 4 * _REACH)
         hermite = np.polynomial.Hermite.basis(order)
@@ -67,6 +69,7 @@ def _triangular_wave(x: Array) -> Array:
 
 
 def _smoothed_brune(u: Array) -> Array:
+    """Brune's slip, with a smoother start, as SW4 defines it."""
     x = np.minimum(u / 2.31, 1)
     rise: Array = 1 - np.exp(-u) * (1 + u + u**2 * (1 - x) ** 3 / 2)
     return rise
@@ -87,6 +90,7 @@ def _liu(u: Array) -> Array:
 
 
 def _herrmann(u: Array) -> Array:
+    """Herrmann's parabolic pulse."""
     edge = np.minimum(u, 1 - u)
     rate: Array = np.where(edge < 0.25, 8 * edge**2, 1 - 8 * (0.5 - edge) ** 2)
     return rate
@@ -124,6 +128,7 @@ def duration(shape: Shape) -> float:
 
 
 def require_sensible(shape: Shape, step: float, steps: float) -> None:
+    """Refuse a shape that is too sharp for this step, or that comes after so many steps."""
     if shape.frequency * step > 0.25:
         raise UsageError(
             f"The wavelet {shape} has under 4 steps of {seconds(step)} a period, which no solver "
@@ -178,6 +183,7 @@ def brought_to_rest(values: Array, start: float, spacing: float) -> tuple[Array,
 
 
 def band_of(values: Array) -> float:
+    """The frequency, in radians per sample, below which nearly all of a wavelet's energy lies."""
     length = 2 * fastest_length(max(2 * values.size, 256))
     below = np.cumsum(np.abs(np.fft.rfft(values, length)) ** 2)
     return 2 * math.pi * (int(np.searchsorted(below, _BAND * below[-1])) + 1) / length

@@ -46,6 +46,8 @@ def run_in_order(
 
 
 class _Pipeline(Generic[Item, Done]):
+    """Threads that each read an item, work on it, and write whatever is next in order."""
+
     def __init__(
         self,
         items: Iterator[Item],
@@ -165,6 +167,8 @@ _PERIODS_AT_ONCE = 2**21  # padded samples in all threads' buffers; long traces 
 
 @dataclass
 class _Chunk:
+    """A few megabytes of results, with what was measured in their input."""
+
     results: list[tuple[Result, Any]]  # each with its encoding
     findings: Findings
 
@@ -175,6 +179,8 @@ def _period(timing: Timing) -> int:
 
 
 class Transfer:
+    """The traces of one file on their way from its reader to its writer."""
+
     def __init__(
         self, job: Job, reader: Reader, writer: Writer, record: Record, progress: Progress
     ) -> None:
@@ -231,6 +237,7 @@ class Transfer:
         return self.reader.history if own is None or self.reader.has_sidecar else own
 
     def _transform(self, numbered: tuple[int, list[tuple[Gather, Timing]]]) -> _Chunk:
+        """Transform, encode and measure one chunk. This runs on any thread."""
         number, chunk = numbered
         batches = [(timing.sampling, timing.ending, gather.samples()) for gather, timing in chunk]
         try:
@@ -265,6 +272,7 @@ class Transfer:
         return done
 
     def _write(self, chunk: _Chunk) -> None:
+        """Write one chunk. Chunks arrive here in their order."""
         for result, encoded in chunk.results:
             self.writer.write(result, encoded)
             self.traces += len(result.samples)

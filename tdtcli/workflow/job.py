@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Job:
+    """One input, one output, and all that is needed to get from one to the other on any machine."""
+
     input: Path | None  # None is standard input
     output: Path | None  # None is standard output
     settings: Settings
@@ -43,6 +45,8 @@ class Job:
 
 
 class Outcome(NamedTuple):
+    """How one job went, in values that another process can receive."""
+
     summary: str = ""
     assumed: str = ""  # the part of the summary that a survey has in common
     recipe: str = ""  # what was taken from a solver's parameter file
@@ -123,6 +127,7 @@ def _shape_among(template: Job, inputs: list[str]) -> Shape | None:
 
 
 def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
+    """An input's output where -o names none: in the folder, or else beside it with a mark."""
     if path is None or is_stream(path):
         return None
     suffix = path.suffix
@@ -138,6 +143,7 @@ def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
 
 
 def _check_readable(job: Job, output: Path | None, out_format: str | None) -> None:
+    """Refuse a format in which the solver could not read the wavelet."""
     if job.solver and job.settings.is_forward:
         needed = job.solver.wavelet_layout(output).format
         if out_format not in (None, needed):
@@ -149,6 +155,7 @@ def _check_readable(job: Job, output: Path | None, out_format: str | None) -> No
 
 
 def _refuse_clashes(jobs: list[Job]) -> None:
+    """Refuse outputs that are inputs too, or that share a name."""
     inputs = {_identity(job.input): job.input for job in jobs}
     writers: dict[object, Job] = {}
     for job in jobs:
@@ -168,6 +175,7 @@ def _refuse_clashes(jobs: list[Job]) -> None:
 
 
 def _identity(path: Path | None) -> object:
+    """A value that is equal for two paths to one file, whether that exists yet or not."""
     with suppress(OSError):
         return system.identity(os.stat(path or ""))
     return os.path.realpath(path or "")

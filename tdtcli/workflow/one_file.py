@@ -85,7 +85,7 @@ def _for_solver(job: Job, reader: Reader, axis: Axis) -> tuple[Job, WaveletLayou
     else:
         recipe = recipe_for(reader, axis, job.settings, job.solver)
         if job.observed_format == job.out_format == "su":
-            layout = WaveletLayout("su")  # which is in this machine's byte order
+            layout = WaveletLayout("su")  # a solver reads this machine's byte order
     return dataclasses.replace(job, settings=recipe.settings), layout, recipe.explanation
 
 
@@ -110,6 +110,7 @@ def _format_of(job: Job, reader: Reader) -> Format:
 
 
 def _writer_to(output: Output, settled: _Settled, reader: Reader) -> Writer:
+    """The writer for the output's format, with a second file if that format has one."""
     job, entry = settled.job, _format_of(settled.job, reader)
     if output.is_stream and entry.is_binary and output.stream.isatty():
         raise UsageError(
@@ -181,6 +182,7 @@ def _inputs(job: Job, reader: Reader) -> list[os.stat_result]:
 
 
 def _opened(job: Job, notes: Notes) -> AbstractContextManager[Reader]:
+    """The reader of the job's input, which may be a named wavelet."""
     if job.shape:
         from tdtcli.workflow.shape_input import ShapeReader
 

@@ -20,6 +20,8 @@ _PIECE = 256 << 10
 
 
 class Replace(Enum):
+    """When an output may replace an existing file."""
+
     NEVER = auto()
     IF_CONTAINED = auto()  # only what the new output starts with, so nothing is lost
     ALWAYS = auto()
@@ -69,6 +71,7 @@ def check_output(path: Path | None, replace: Replace, inputs: Iterable[os.stat_r
 
 
 def _check_place(path: Path, existing: os.stat_result | None, replace: Replace) -> None:
+    """Refuse a folder, a missing folder, or a file that must not be replaced."""
     if existing and stat.S_ISDIR(existing.st_mode):
         raise UsageError(f"{path} is a folder. Name a file in it, or pass it as --out-dir.")
     if not (folder := Path(os.path.realpath(path)).parent).is_dir():
@@ -104,6 +107,7 @@ class Output:
         return self
 
     def _open(self) -> None:
+        """Open a temporary file beside the output, or else the stream."""
         if self.path is not None and not self.is_stream:
             self._target = Path(os.path.realpath(self.path))  # write through a link, not over it
             self.file: BufferedWriter[FileIO] | BufferedRandom = self._temporary(
@@ -194,15 +198,17 @@ class Output:
             path.unlink(missing_ok=True)
 
     def _check_replacing(self, new: Path, old: Path, name: Path) -> None:
+        """Refuse to replace `old` if that is not allowed. Otherwise make `new` ready for it."""
         if old.exists():
             contained = self._replace is Replace.IF_CONTAINED and _starts_with(new, old)
             if not (contained or self._replace is Replace.ALWAYS):
                 raise _exists(name)
-            system.sync(new)  # or a power cut could leave neither the old content nor the new
+            system.sync(new)  # without this, a power cut could lose both contents
             with suppress(OSError):
                 new.chmod(stat.S_IMODE(old.stat().st_mode))
 
     def _rename(self, data: Path, path: Path) -> None:
+        """Give the data its name. A link comes first, since it fails if the name is taken."""
         with suppress(OSError):  # the name is taken, or this file system has no links
             os.link(data, self._target)
             data.unlink()
@@ -241,6 +247,7 @@ def sweep(folders: Iterable[Path], token: str) -> None:
 
 
 def _starts_with(whole: Path, part: Path) -> bool:
+    """Whether the file `whole` starts with all the bytes of the file `part`."""
     with whole.open("rb") as first, part.open("rb") as second:
         while chunk := second.read(1 << 20):
             if chunk != first.read(len(chunk)):

@@ -14,6 +14,8 @@ from tdtcli.workflow.job import Job
 
 
 class ShapeReader(Reader):
+    """Gives a named wavelet's samples as if they were in a file."""
+
     format = "text"  # what it is written as, unless the user says otherwise
     traces = 1
 

@@ -88,6 +88,7 @@ WORKER_SECONDS = 60
 
 
 def run_on_cluster(jobs: list[Job], address: str) -> Generator[Outcome, None, None]:
+    """Run each job on a worker of a Dask cluster that shares this machine's file system."""
     if any(job.shape or is_stream(job.input) or is_stream(job.output) for job in jobs):
         raise UsageError("Workers cannot reach a pipe. With --scheduler, read and write files.")
     try:
@@ -141,6 +142,7 @@ def _for_a_worker(job: Job) -> tuple[Job, int | None]:
 
 
 def _attempt_there(task: tuple[Job, int | None]) -> Outcome:
+    """Run a job on a worker, if that sees the same input as the command did."""
     job, size = task
     if size is not None and not (
         job.input and os.path.isfile(job.input) and job.input.stat().st_size == size

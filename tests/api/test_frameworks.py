@@ -67,9 +67,9 @@ def test_torch_complex_gradients_and_plans(torch):
 
 def test_tensors_are_judged_too(torch):
     tensor = torch.tensor(gather(20).T, requires_grad=True)
-    with pytest.warns(TdtWarning, match="Pass axis 0"):
+    with pytest.warns(TdtWarning, match="Pass axis=0"):
         tdtcli.inverse(tensor)
-    with pytest.warns(TdtWarning, match="Pass axis 0"):
+    with pytest.warns(TdtWarning, match="Pass axis=0"):
         torch.vmap(tdtcli.forward)(tensor[None, :, :1])
     with pytest.raises(TdtError, match="detached"):
         tdtcli.inverse(X, wavelet=tensor[:, 0])

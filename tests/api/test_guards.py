@@ -133,7 +133,7 @@ def test_doubt_is_named_where_nothing_is_at_rest(tdt, refused):
     for width in (20, 300):
         np.save(f"{width}.npy", tones[:, :width])
         assert "--time-axis 0" in tdt(f"inverse {width}.npy").err
-        assert "Pass axis 0" in warned(tdtcli.inverse, tones[:, :width])[1][0]
+        assert "Pass axis=0" in warned(tdtcli.inverse, tones[:, :width])[1][0]
 
 
 def test_the_sample_data_raises_no_warning():

@@ -140,7 +140,7 @@ def test_time_last_is_never_turned(**sizes):
 def test_time_first_is_turned_or_warned_of(**sizes):
     transform, traces, options = survey(**sizes)
     assume(np.abs(traces).max() > 1e-3)
-    assert "Pass axis 0" in with_warnings(transform, traces.T, **options)[1]
+    assert "Pass axis=0" in with_warnings(transform, traces.T, **options)[1]
 
 
 @pytest.mark.parametrize("sources", [1, 3, 40, 900])
@@ -230,7 +230,7 @@ def test_obspy_takes_the_start_from_sac():
     trace = obspy.Trace(gather()[0], {"delta": DT, "sac": {"b": np.float32(0.3)}})
     assert relative(tdtcli.inverse(trace).data, tdtcli.inverse(trace.data, dt=DT, t0=0.3)) < 1e-6
     trace.stats.sac.o = -0.1
-    assert "pass t0 0.4" in with_warnings(tdtcli.inverse, trace)[1]
+    assert "pass t0=0.4" in with_warnings(tdtcli.inverse, trace)[1]
 
 
 @pytest.mark.extras

@@ -84,7 +84,7 @@ def test_inverse_undoes_it_for_euler(scheme):
 def test_euler_refuses_a_band_in_which_it_would_amplify_noise():
     with pytest.raises(tdtcli.TdtError, match="more than 4 times") as refusal:
         Transform.disperse(1000, dt=1, scheme="euler", fmax=0.05)
-    safe = float(str(refusal.value).split("fmax ")[1].split()[0])
+    safe = float(str(refusal.value).split("fmax=")[1].split()[0])
     plan = Transform.disperse(1000, dt=1, scheme="euler", fmax=safe)
     assert 1.5 < np.linalg.norm(plan(np.eye(1000)), 2) <= 4
 

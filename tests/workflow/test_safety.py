@@ -202,7 +202,7 @@ def test_text_on_a_terminal_has_no_control_codes(here):
 def test_a_signal_that_lands_in_a_finaliser_is_not_lost():
     script = """
 import signal, time
-from tdtcli.cli.signals import Stopped, raise_on_signals
+from tdtcli.cli import Stopped, raise_on_signals
 class Doomed:
     def __del__(self):
         signal.raise_signal(signal.SIGTERM)

@@ -53,6 +53,7 @@ def open_file(path: str | Path, writable: bool, locking: bool) -> Any:
 
 
 def open_to_read(path: Path, name: str, notes: Notes) -> Any:
+    """Open a file, with a warning if its writer still has it locked."""
     try:
         return open_file(path, writable=False, locking=True)
     except OSError as error:
@@ -105,6 +106,7 @@ def numeric_datasets(file: Any, path: Path, name: str, notes: Notes) -> dict[str
 
 
 def _reopened_with_storage_beside(dataset: Any, key: str) -> Any:
+    """The dataset, opened so that its external storage is looked for beside its file."""
     from h5py import AttributeManager, Dataset, h5d, h5p
 
     file, keys = dataset.file, list(dataset.attrs)
@@ -215,6 +217,8 @@ _UNWRITTEN |= {"u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
 
 @dataclass(frozen=True)
 class Packing:
+    """How NetCDF's stored numbers stand for values, and which of them mean that one is missing."""
+
     scale: float = 1.0
     offset: float = 0.0
     missing: tuple[Any, ...] = ()
@@ -262,12 +266,14 @@ def has_no_values(dataset: Any) -> bool:
 
 
 def scales_of(dataset: Any) -> list[tuple[int, str]]:
+    """The dimension scales that are attached to a dataset, each with its axis."""
     if "DIMENSION_LIST" not in dataset.attrs:
         return []
     return [(n, scale.name) for n, axis in enumerate(dataset.dims) for scale in axis.values()]
 
 
 def _lineage(name: str) -> Iterator[str]:
+    """An object's name, and those of the groups above it."""
     yield name
     while name != "/":
         yield (name := posixpath.dirname(name))
@@ -322,6 +328,7 @@ class Contents:
         return self._numbers[holder]
 
     def clues(self, name: str) -> Clues:
+        """Gather the clues to a dataset's time axis, from itself and from the groups above it."""
         dataset, numbers, seen = self.datasets[name], list[NamedNumber](), set[str]()
         shape, scales, decode = dataset.shape, scales_of(dataset), Packing.of(dataset).decode
         labels: Any = next((np.ravel(dataset.attrs[k]) for k in _LABELS if k in dataset.attrs), [])
@@ -348,6 +355,7 @@ class Contents:
         )
 
     def _starts_on(self, holder: str) -> list[tuple[str, float]]:
+        """The attributes of an object that may be the record's start."""
         if holder not in self._starts_by_holder:
             attributes = (self.datasets.get(holder) or self.file[holder]).attrs
             self._starts_by_holder[holder] = possible_starts(attributes)
@@ -367,6 +375,7 @@ class Contents:
         return list(islice(starts, 8))
 
     def _vectors_in(self, group: str, size: int) -> list[str]:
+        """A group's datasets of this size that may hold times."""
         if (group, size) not in self._nearby:
             self._nearby[group, size] = list(
                 filter(self.vector, self._members.get((group, size), ()))

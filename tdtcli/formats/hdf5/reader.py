@@ -47,7 +47,7 @@ class TraceDatasets:
     others: list[str] = field(default_factory=list)  # traces to which the method does not apply
     reason: str = ""  # why not
     axes: dict[str, int] = field(default_factory=dict)
-    numbers: list[NamedNumber] = field(default_factory=list)  # that resampling must change too
+    numbers: list[NamedNumber] = field(default_factory=list)  # resampling changes these too
     skip: int = 0  # leading entries along the first axis that are not traces
 
 
@@ -56,6 +56,7 @@ def _matching(contents: Contents, pattern: str) -> list[str]:
 
 
 def _gprmax(contents: Contents) -> TraceDatasets:
+    """gprMax's receivers and transmission lines, each with its lag."""
     records, traces = r"/rxs/rx\d+/[EHI][xyz]|/tls/tl\d+/[VI](inc|total)", dict[str, Any]()
     for name in _matching(contents, records):
         offset, interval = (
@@ -73,6 +74,7 @@ def _gprmax(contents: Contents) -> TraceDatasets:
 
 
 def _sw4(contents: Contents) -> TraceDatasets:
+    """The components of SW4's stations."""
     # DELTA is already the kept samples' interval.
     if not any(number.label == "DELTA" and number.value > 0 for number in contents.numbers("/")):
         return TraceDatasets()
@@ -87,6 +89,7 @@ def _sw4(contents: Contents) -> TraceDatasets:
 
 
 def _asdf(contents: Contents, wants_observed: bool) -> TraceDatasets:
+    """ASDF's waveforms: the observed ones or the others, if the tags tell them apart."""
     waveforms = _matching(contents, r"/Waveforms/[^/]+/(?!StationXML$)[^/]+")
     waveforms = [
         name for name in waveforms if any(n.interval for n in contents.clues(name).numbers)
@@ -99,6 +102,7 @@ def _asdf(contents: Contents, wants_observed: bool) -> TraceDatasets:
 
 
 def _specfem3d(contents: Contents) -> TraceDatasets:
+    """SPECFEM3D's seismograms."""
     datasets, name = contents.datasets, "/time_pressure"
     if name in datasets and datasets[name].ndim == 3 and len(datasets[name]) == 2:
         # Its first half holds the times, and its second the pressures.
@@ -113,6 +117,7 @@ def _specfem3d(contents: Contents) -> TraceDatasets:
 
 
 def known_layout(contents: Contents, wants_observed: bool) -> TraceDatasets:
+    """The traces of a known program's file. They are empty for any other file."""
     asdf = partial(_asdf, wants_observed=wants_observed)
     layouts = (recognise(contents) for recognise in (_gprmax, _sw4, asdf, _specfem3d))
     return next((layout for layout in layouts if layout.traces), TraceDatasets())
@@ -214,6 +219,7 @@ class Hdf5Reader(Reader):
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Turn h5py's many errors into one that names the file."""
         try:
             yield
         except TdtError:
@@ -225,6 +231,7 @@ class Hdf5Reader(Reader):
             ) from None
 
     def _find_traces(self) -> None:
+        """Choose the datasets that are traces, and find each one's time axis."""
         self.datasets = numeric_datasets(self.file, self.path, self.name, self.notes)
         self.contents = Contents(self.file, self.datasets, self.name)
         self.layout = known_layout(self.contents, self.hints.is_observed)
@@ -259,6 +266,7 @@ class Hdf5Reader(Reader):
         return shape, math.prod(slabs.without(shape, self.selected[name].axis))
 
     def _resolve(self, name: str) -> Resolved:
+        """Find a dataset's time axis, from its clues and from its layout if that is known."""
         check_filters(self.datasets[name], self.name)
         clues, declared = self.contents.clues(name), self.layout.traces.get(name)
         if declared is not None:
@@ -278,6 +286,9 @@ class Hdf5Reader(Reader):
         return resolved
 
     def _select(self) -> list[str]:
+        """The names of the traces' datasets: the user's, a known layout's, or the only one there
+        is.
+        """
         arrays = {name: dataset for name, dataset in self.datasets.items() if dataset.shape}
         if self.hints.datasets:
             return [n for pattern in self.hints.datasets for n in self._named(pattern, arrays)]
@@ -297,6 +308,7 @@ class Hdf5Reader(Reader):
         return names
 
     def _named(self, pattern: str, datasets: Datasets) -> list[str]:
+        """The datasets that one --dataset matches."""
         pattern = "/" + pattern.lstrip("/")
         if names := [name for name in datasets if name == pattern or fnmatchcase(name, pattern)]:
             return names

@@ -84,6 +84,7 @@ def _storage_like(original: Any, shape: tuple[int, ...], axis: int, dtype: Any) 
 
 
 def _copy_attributes(original: Any, new: Any) -> None:
+    """Copy the attributes, except those that the new values would make false."""
     for key in original.attrs:
         if key not in (*_SCALE_LINKS, *RANGES):
             _copy_attribute(original, new, key)
@@ -121,6 +122,7 @@ def _describe_new_values(new: Any) -> None:
 
 
 def _hard_links(dataset: Any) -> list[str]:
+    """All the names that a dataset has in its file."""
     from h5py import HardLink
 
     file, names = dataset.file, []
@@ -140,6 +142,7 @@ def _sharing(reader: Hdf5Reader) -> list[str]:
 
 
 def check_resampling(reader: Hdf5Reader, name: str, result: Result) -> None:
+    """Refuse to resample a dataset if that would leave something else in its file false."""
     if result.shift and "t0" in reader.layout.traces.get(name, ()):
         raise UsageError(
             f"The layout of {reader.name} fixes the start of {name}, so it cannot be moved. Write "
@@ -158,6 +161,8 @@ def check_resampling(reader: Hdf5Reader, name: str, result: Result) -> None:
 
 
 class Retiming:
+    """Makes whatever describes the time axis in a copied file true of its new traces."""
+
     def __init__(self, reader: Hdf5Reader, file: Any, replaced: list[str]) -> None:
         self._reader, self._file, self._replaced = reader, file, replaced
         self._is_shared = bool(_sharing(reader))
@@ -208,6 +213,7 @@ class Retiming:
             )
 
     def _set_start(self, name: str, t0: float) -> None:
+        """Write the new start time where the old one was, or else into an attribute t0."""
         number = self._reader.selected[name].start
         if number is None or not number.unit:
             self._set(name, "t0", t0)
@@ -216,6 +222,7 @@ class Retiming:
             self._set(name if key and self._is_shared else holder, key, t0 / number.unit)
 
     def _resample(self, vector: str, unit: float | None, result: Result) -> None:
+        """Replace a vector along time by one for the new samples. `unit` is in seconds."""
         original, samples = self._reader.datasets[vector], result.axis.samples
         self._replaced.append(vector)
         axis = int(np.argmax(original.shape))
@@ -228,7 +235,7 @@ class Retiming:
         step = float(old[-1] - old[0]) / (old.size - 1)
         if unit and result.new_interval and result.axis.dt:
             step = result.axis.dt / unit
-        elif not (step == 1 and old[0] in (0, 1)):  # which only counts the samples
+        elif not (step == 1 and old[0] in (0, 1)):  # 0, 1, 2, … only counts samples
             step *= result.stretch
         moved = 0.0
         if unit and result.shift:
@@ -288,6 +295,7 @@ class CopiedFile:
         return open_file(output.name, writable=True, locking=False)
 
     def _plain_traces(self) -> Iterator[tuple[int, int]]:
+        """The ranges of bytes that hold nothing but traces."""
         return (
             (plain.offset, plain.end) for plain in map(self._plain, self._reader.selected) if plain
         )
@@ -325,6 +333,7 @@ class CopiedFile:
         self._current[1][index] = slab
 
     def _prepare(self, file: Any, result: Result) -> Any:
+        """The target for a dataset's traces. It is a new one if their type or length changes."""
         name = result.gather.label
         original, dtype = self._reader.datasets[name], result.samples.dtype
         is_elsewhere = original.is_virtual or original.external

@@ -25,6 +25,7 @@ def output_code(code: int) -> int:
 
 
 def decode(stored: Array, code: int, order: str) -> Array:
+    """Rows of bytes in this sample format and byte order, as rows of floats."""
     if code == IBM:
         words = stored.view(order + "u4")
         samples = np.empty(words.shape, np.float32)
@@ -46,6 +47,7 @@ def decode(stored: Array, code: int, order: str) -> Array:
 
 
 def encode(samples: Array, code: int, order: str, out: Array) -> None:
+    """Store rows of floats into the rows of bytes `out`."""
     if code != IBM:
         out.view(order + _TYPES[code])[...] = samples
         return

@@ -34,6 +34,8 @@ _STRUCT_CODES = {
 
 
 class Field(NamedTuple):
+    """One word of a header."""
+
     position: int
     code: str
 
@@ -47,6 +49,8 @@ class Field(NamedTuple):
 
 
 class Trace:
+    """The fields of a trace header."""
+
     IN_LINE = Field(1, "i4")
     IN_FILE = Field(5, "i4")
     KIND = Field(29, "i2")
@@ -69,6 +73,8 @@ class Extension:
 
 
 class Binary:
+    """The fields of SEG-Y's binary header, counted from the start of the file."""
+
     INTERVAL = Field(3217, "u2")
     SAMPLES = Field(3221, "u2")
     FORMAT = Field(3225, "u2")
@@ -135,6 +141,7 @@ _SNAPSHOT = 30  # in SU; SEG-Y has an electric field there
 
 
 def roles_of(codes: Array) -> Array | None:
+    """The role of each trace by its identification code, or None if all are wavefields."""
     if not (codes > 3).any():
         return None
     roles = np.array([_ROLES.get(code, Role.WAVEFIELD) for code in codes.tolist()])
@@ -142,6 +149,7 @@ def roles_of(codes: Array) -> Array | None:
 
 
 def objection_to(codes: Array, first: int, name: str, is_su: bool) -> str:
+    """Why these traces are not time series, by their codes; empty if they are."""
     known = _NOT_TIME_SERIES | ({_SNAPSHOT: "a snapshot"} if is_su else {})
     for row in np.flatnonzero(codes >= min(known)).tolist():
         if (code := int(codes[row])) in known:
@@ -157,6 +165,7 @@ LARGEST_WORD = 2**16 - 1
 
 
 def new_headers(result: Result, order: str, notes: Notes) -> Array:
+    """Numbered trace headers, for an input that has none."""
     if result.axis.dt is None:
         notes.add("no interval", "The input gives no interval, so the headers say 0. Pass --dt.")
     headers = np.zeros((len(result.samples), TRACE_HEADER), np.uint8)

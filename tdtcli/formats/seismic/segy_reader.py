@@ -83,6 +83,7 @@ def as_revision_2(text: bytes) -> bytes:
 
 
 def read_history(text: bytes) -> History:
+    """The provenance in the cards of a text header."""
     entries: list[str] = []
     for card in _cards(text):
         body = card[4 : 4 + _ROOM].strip(" \0\r\n")
@@ -221,6 +222,7 @@ class SegyReader(TraceReader):
         )
 
     def _limit(self, count: int, limit: int, what: str) -> int:
+        """Return a count from the header, unless it is too large to be meant."""
         if not 0 <= count <= limit:
             raise TdtError(
                 f"{self.name} claims {count:,} {what}; the limit is {limit:,}. Its header is "
@@ -250,6 +252,7 @@ class SegyReader(TraceReader):
         return self._first_that_fits(readings)
 
     def _first_that_fits(self, readings: list[Layout]) -> Layout:
+        """The first reading that the traces bear out, perhaps with an overflowed sample count."""
         for reading in readings:
             varying = replace(reading, varies=not self.hints.samples)
             if weigh(self.source, reading).fits or weigh(self.source, varying).is_convincing:
@@ -267,6 +270,7 @@ class SegyReader(TraceReader):
         return replace(layout, largest_header=layout.header_size).fitted_to(first)
 
     def _with_revision_2(self, layout: Layout) -> Layout:
+        """The layout with revision 2's additional trace headers and trailers."""
         more = self._field(Binary.MORE_HEADERS)
         if self.revision > 2 or more >= 2**16:  # some 2.0 files use 2.1's shorter field
             more = self._field(Binary.MORE_HEADERS_2_1)
@@ -301,6 +305,7 @@ class SegyReader(TraceReader):
         return starts if is_meant else starts[::-1]
 
     def _count_text_records(self) -> int:
+        """Count the extended text headers, up to the one that says that it is the last."""
         for count in range(MAX_TEXT_RECORDS):
             record = self.source.peek(FILE_HEADER + count * TEXT_RECORD, TEXT_RECORD)
             if ends_text(record[:200]):
@@ -315,6 +320,7 @@ class SegyReader(TraceReader):
         )
 
     def _counts(self, start: int) -> list[int]:
+        """The sample counts that the headers offer, the likeliest first."""
         if self.hints.samples:
             return [self.hints.samples]
         first = self.source.peek(start, TRACE_HEADER).ljust(TRACE_HEADER, b"\0")

@@ -94,6 +94,7 @@ class SegyWriter(Writer):
         return headers
 
     def _retime_original(self, headers: Array, result: Result, original: SegyReader) -> None:
+        """Write a new start, length and interval into the input's own trace headers."""
         if not original.revision and self._needs_revision_2(result):
             clear_time_scalars(headers, self._order)
         if result.shift:
@@ -114,6 +115,7 @@ class SegyWriter(Writer):
         return inexact or not _short(result.axis.samples)
 
     def _file_header(self, result: Result) -> Array:
+        """The text and binary headers, with the provenance and the output's time axis."""
         blank = segy_reader.blank_text_header().ljust(FILE_HEADER, b"\0")
         prelude = self._original.prelude if self._original else blank
         text = segy_reader.with_history(prelude[:TEXT_RECORD], result.history)
@@ -129,6 +131,7 @@ class SegyWriter(Writer):
         return header
 
     def _time_fields(self, header: Array, result: Result) -> dict[Any, float]:
+        """The binary header's new length and interval. If they need revision 2, it becomes that."""
         axis = result.axis
         interval, exact = microseconds(axis.dt)
         values: dict[Any, float] = {Binary.SAMPLES: _short(axis.samples)}

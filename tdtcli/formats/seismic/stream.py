@@ -32,6 +32,8 @@ _MAX_STEPS = 64
 
 @dataclass(frozen=True)
 class Layout:
+    """Where the traces of a file lie."""
+
     order: str
     samples: int
     sample_size: int = 4
@@ -51,6 +53,7 @@ class Layout:
         return self if size == self.header_size else replace(self, header_size=size)
 
     def count_in(self, header: bytes) -> int:
+        """The sample count that one trace's headers state."""
         is_there = self.is_extended and len(header) >= 2 * TRACE_HEADER
         own = is_there and Extension.SAMPLES.read(header, self.order)
         return int(own or Trace.SAMPLES.read(header, self.order))
@@ -69,6 +72,8 @@ class Layout:
 
 
 class Evidence(NamedTuple):
+    """How well a layout fits a file."""
+
     ends_well: bool | None  # whether the last trace ends with the file; None if out of sight
     likeness: float | None  # of later headers to the first; None if there is only one
 
@@ -142,6 +147,8 @@ def likenesses(header: bytes, others: list[bytes]) -> list[int]:
 
 
 class TraceReader(Reader):
+    """Reads the trace records that SEG-Y and SU have in common."""
+
     code = encodings.FLOAT32
     most_traces: int | None = None  # where only a count tells the traces from what follows them
     ends_at_text = False  # where there is not even that
@@ -151,12 +158,15 @@ class TraceReader(Reader):
         """Fields that differ wherever two traces' time axes or scales do."""
 
     @abstractmethod
-    def _axis(self, header: bytes, samples: int) -> Axis: ...
+    def _axis(self, header: bytes, samples: int) -> Axis:
+        """The time axis that a trace header states."""
 
     def _decoder(self, header: bytes) -> Callable[[Array], Array]:
+        """The function from the stored bytes to the samples of traces with this header."""
         return partial(encodings.decode, code=self.code, order=self.order)
 
     def _history(self, header: bytes) -> History:
+        """The provenance that is stamped into a trace header."""
         words = su_stamp.words_of(np.frombuffer(header, np.uint8), self.order)
         return su_stamp.read(tuple(words.tolist()))[0]
 
@@ -202,6 +212,7 @@ class TraceReader(Reader):
         return iter(picks)
 
     def _split(self, first: int, records: Array) -> Iterator[Gather]:
+        """Cut records of one length into gathers, where the time axis or provenance changes."""
         size = self.layout.header_size
         headers, stored = records[:, :size], records[:, size:]
         samples = stored.shape[1] // self.layout.sample_size
@@ -270,6 +281,7 @@ class TraceReader(Reader):
         return min(rows, self.most_traces - done) if self.most_traces else rows
 
     def _run_length(self, records: Array, samples: int) -> int:
+        """How many of these records, from the first on, really have this length."""
         # Where lengths vary they often differ at once, and one look is quicker than all.
         second = self.layout.count_in(records[1, : self.layout.header_size].tobytes())
         if self.layout.varies and second not in (0, samples):
@@ -283,6 +295,7 @@ class TraceReader(Reader):
         return int(others.argmax()) if others.any() else len(records)
 
     def _conflicts(self, records: Array, samples: int | None = None) -> Array:
+        """For each record, whether its header states another length that must be heeded."""
         if self._settled and not self.layout.varies:
             return np.zeros(len(records), bool)
         counts = self.layout.counts_in(records)
@@ -323,6 +336,7 @@ class TraceReader(Reader):
         return self._start > 0 or likenesses(self.first_header.tobytes(), [header])[0] > 0
 
     def _truncated(self, done: int, present: int, samples: int) -> TdtError:
+        """The error for a file that ends `present` bytes into the trace after `done` others."""
         if present <= 0:
             return TdtError(f"{self.name} has headers but no traces. Check that the run finished.")
         return TdtError(

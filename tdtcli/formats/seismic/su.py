@@ -174,6 +174,7 @@ class SuWriter(Writer):
 
     @property
     def _order(self) -> str:
+        """The output's byte order."""
         if self.layout:
             return ORDERS[sys.byteorder]  # a solver reads its own machine's
         asked = self._converting and self.reader.hints.endian
@@ -201,6 +202,7 @@ class SuWriter(Writer):
         self.file.write(encoded.data)
 
     def _retime(self, headers: Array, result: Result) -> None:
+        """Write the output's length, start and interval into the headers."""
         axis, order = result.axis, self._order
         if axis.samples > LARGEST_WORD:
             raise TdtError(

@@ -113,6 +113,7 @@ def _pack(record: Record, values: bool = True) -> bytes:
 
 
 def _pack_value(code: int, kind: ValueType, value: Any) -> bytes:
+    """A setting's tag and its value in the fewest bytes; empty if it cannot be held."""
     if isinstance(kind, Switch):
         return bytes([code])
     if isinstance(kind, Choice):
@@ -127,6 +128,7 @@ def _pack_value(code: int, kind: ValueType, value: Any) -> bytes:
 
 
 def _unpack(body: bytes) -> list[Record]:
+    """The records of a version 2 stamp."""
     records, position = [], 0
     while position + 1 < len(body):  # one byte may only fill the last word
         version, flags = struct.unpack_from(">HB", body, position)
@@ -206,6 +208,7 @@ def read(words: tuple[int, ...]) -> tuple[History, slice]:
 
 
 def _read(words: tuple[int, ...]) -> tuple[History, slice]:
+    """Find a stamp with a right checksum among words that are in their true byte order."""
     for start in range(len(words) - 3):
         if (magic := words[start]) not in (_VERSION_1, _VERSION_2):
             continue

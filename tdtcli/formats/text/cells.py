@@ -31,6 +31,8 @@ _BINARY = re.compile(r"[\x00-\x06\x0e-\x19\x1c-\x1f]")
 
 @dataclass(frozen=True)
 class Encoding:
+    """A text encoding, with the byte order mark that the file has."""
+
     name: str = "utf-8"
     mark: bytes = b""
 
@@ -112,6 +114,7 @@ _TO_PLAIN = {
 
 
 def to_number(cell: str) -> float | None:
+    """A cell's number, also as Fortran or a spreadsheet writes it, or None if it has none."""
     plain = cell.translate(_PLAIN)
     try:
         return float(plain)
@@ -150,6 +153,8 @@ def bad_line(name: str, number: int, line: str, problem: str) -> TdtError:
 
 @dataclass(frozen=True)
 class Grammar:
+    """How the rows of one table are written."""
+
     name: str  # of the file
     decimal_comma: bool
     columns: int = 0
@@ -179,6 +184,7 @@ class Grammar:
         return np.array(rows, np.float64).reshape(-1, self.columns), np.array(lines, int)
 
     def _numbers(self, cells: list[str], number: int, line: str) -> list[float | None]:
+        """A row's numbers. A word in it, or a wrong number of cells, is an error."""
         numbers = [
             zlib.crc32(utf8(cell)) if n in self.labels else to_number(cell)
             for n, cell in enumerate(cells)

@@ -25,6 +25,8 @@ _SHORTEST = 8  # rows; fewer can rise evenly or stay the same by chance
 
 @dataclass
 class Columns:
+    """The names of a table's columns, and which of them hold times or row numbers."""
+
     names: Names
     leading: dict[int, Axis] = field(default_factory=dict)  # those that rise evenly
     time: int | None = None  # the one of those that holds times, and not row numbers
@@ -72,6 +74,7 @@ def _rises(values: Array) -> bool:
 
 
 def _numbers_rows(table: Table, kinds: Columns, column: int) -> bool:
+    """Whether a column of whole numbers that rise evenly counts the rows, and is not time."""
     name, axis = kinds.names.columns[column], kinds.leading[column]
     if time_names.is_time(name):
         return axis.is_numbering and kinds.names.unit is None
@@ -97,6 +100,7 @@ def _last_digit(cells: list[str]) -> float:
 
 
 def traces_among(table: Table, kinds: Columns, chosen: str | None, notes: Notes) -> list[int]:
+    """The columns that are traces, where time runs down the lines. `chosen` is --columns."""
     values, name = table.values, table.grammar.name
     others = other_columns(table, kinds)
     varying = [n for n in table.grammar.labels if np.ptp(values[:, n])]
@@ -144,6 +148,7 @@ def samples_among(table: Table, kinds: Columns, chosen: str | None, notes: Notes
 
 
 def _chosen(text: str, kinds: Columns, name: str) -> list[int]:
+    """The columns that --columns names. They no longer count as times or row numbers."""
     names = kinds.names.columns
     columns: set[int] = set()
     for word in (word.strip() for word in text.split(",")):
@@ -171,6 +176,7 @@ def _chosen(text: str, kinds: Columns, name: str) -> list[int]:
 
 
 def _refuse_misplaced_times(table: Table, kinds: Columns, others: list[int], notes: Notes) -> None:
+    """Refuse a column among the traces that rises evenly, or warn if it is the only one."""
     values, name = table.values, table.grammar.name
     with np.errstate(all="ignore"):  # a quick look at a few rows spares most columns the rest
         rises = np.all(np.diff(values[:: len(values) // 4], axis=0) > 0, axis=0)
@@ -306,6 +312,7 @@ class TextReader(Reader):
         return self.table.values[:, slice(numbers[0], numbers[-1] + 1) if are_together else numbers]
 
     def _chunks(self) -> Iterator[bytes]:
+        """The file's bytes in pieces, up to the limit for text."""
         while max(self.source.position, self.source.size or 0) <= MAX_BYTES:
             if not (chunk := self.source.take(1 << 20)).size:
                 return
@@ -316,6 +323,7 @@ class TextReader(Reader):
         )
 
     def _resolve(self) -> None:
+        """Find the direction in which time runs, and the times of any column that holds them."""
         given, kinds = self.hints.time_axis, self.columns
         if given is not None and (not -2 <= given < 2 or (given % 2 and self.hints.samples)):
             raise UsageError(
@@ -353,6 +361,7 @@ class TextReader(Reader):
         self.resolved.reasons = ["time along each line"] if self.resolved.axis else []
 
     def _times(self, samples: int) -> Axis:
+        """The time axis: from a column, from the heading, or else unknown."""
         kinds, labels = self.columns, self.table.labels
         if self.direction is not Direction.DOWN:
             times = (

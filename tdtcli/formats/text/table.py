@@ -41,7 +41,9 @@ def starts_the_table(body: str) -> bool:
     if len(cells) > 1 and time_names.is_time(cells[-1]):
         return False
     if all(to_number(word) is not None or _MISSING.fullmatch(word) for word in words):
-        return any(character.isalnum() for character in body)  # or it is a rule under a title
+        return any(
+            character.isalnum() for character in body
+        )  # a row of dashes is no row of samples
     if len(cells) > 1 and not re.match(r"t\b|time|.*[=:]", cells[0], re.IGNORECASE):
         return bool(_FRACTION.fullmatch(cells[-1]) or _FRACTION.fullmatch(cells[0]))
     return bool(_FRACTION.fullmatch(words[0])) and (
@@ -104,6 +106,8 @@ def labels_columns(rows: list[list[str]]) -> bool:
 
 @dataclass(frozen=True)
 class Names:
+    """What a heading calls the columns."""
+
     columns: list[str]
     unit: time_names.Unit | None = None  # of the column that is named as time
     is_delimited: bool = False  # by more than blanks, so they cannot be the words of a title
@@ -135,6 +139,7 @@ def names_in(heading: list[str], count: int, rises: Callable[[int], bool]) -> Na
 
 
 def _split(line: str, count: int) -> Names | None:
+    """A line of the heading as one name for each column, if it can be split so."""
     line = re.sub(r"^[\s\ufeff]*(?:[#!%]+|//)|^\s*(?i:variables)\s*=", "", line).strip("\r\n")
     for pattern in (r"[,;|\t]", r"\s{2,}", r"\s+(?![(\[]|in\s|(?<=\sin\s))"):
         is_delimited = pattern.startswith("[")
@@ -159,13 +164,15 @@ _SAMPLE_BYTES = 2048
 
 @dataclass
 class Table:
+    """The numbers in a text file, with all that is needed to write new ones in their place."""
+
     content: bytearray
     grammar: Grammar
     heading: list[str]
     labels: Array | None  # the numbers in the heading's last line, if it is one of numbers
     first_rows: list[list[str]]  # as separator, number, separator, and so on
     values: Array  # (row, column)
-    lines: Array  # that each row is on
+    lines: Array  # the line that each row is on
     block_rows: list[int]
 
     def blocks(self) -> Iterator[tuple[bytes, slice]]:
@@ -186,6 +193,7 @@ class Table:
 
 
 def parse_table(content: bytearray, name: str, notes: Notes) -> Table:
+    """Find the heading and the table in some text, and read the numbers."""
     words, width = _labels_in_last_lines(content, name)
     before, rows = _first_lines(content, name, notes, words, width)
     has_commas = _has_decimal_commas(_sample_with_commas(content, rows, name), name)
@@ -278,6 +286,7 @@ def _sample_with_commas(content: bytearray, rows: list[Line], name: str) -> list
 
 
 def _has_decimal_commas(bodies: list[str], name: str) -> bool:
+    """Whether the commas in these rows are decimal marks, and not separators."""
     text = re.sub(r"\b[^\W\d][\w.-]*", "", "\n".join(bodies))  # without labels
     if "," not in text:
         return False
@@ -301,6 +310,7 @@ def _has_decimal_commas(bodies: list[str], name: str) -> bool:
 
 
 def _is_length(content: bytearray, cells: list[list[str]], name: str) -> bool:
+    """Whether the first row only gives the number of rows that follow."""
     if (
         len(cells) < 4
         or len(cells[1]) != 1
@@ -337,6 +347,7 @@ def _is_label_of_a_series(cells: list[list[str]], name: str, notes: Notes) -> bo
 
 
 def _rows(content: bytearray, start: int, grammar: Grammar) -> tuple[Array, Array, list[int]]:
+    """Parse the table from byte `start` on: its values, each row's line, and each block's rows."""
     values, lines, line, total = [], [], grammar.first_line, 0
     for block in blocks(content, start, grammar.name):
         numbers, places = grammar.parse(block, line)

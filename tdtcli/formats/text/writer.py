@@ -24,6 +24,7 @@ _NUMBER = re.compile(r"(?<![\w.])\d")
 
 
 def _rewritten_in_place(reader: TextReader, traces: Array) -> Iterator[bytes]:
+    """The input's text with only the traces' numbers changed, a block at a time."""
     table = reader.table
     cells = reader.as_cells(traces)
     chosen = np.isin(np.arange(table.values.shape[1]), reader.trace_columns)
@@ -122,6 +123,7 @@ def _new_step(old: float, result: Result) -> float:
 
 
 def _heading(reader: TextReader, result: Result) -> bytes:
+    """The input's heading for resampled traces, with a warning if it may be out of date."""
     lines, axis = list(reader.table.heading), result.axis
     is_updated = reader.columns.time is not None or reader.announcement is not None
     pattern = _TELLS_TIMES if is_updated else _NUMBER
@@ -139,6 +141,7 @@ def _heading(reader: TextReader, result: Result) -> bytes:
 
 
 def _remarks(reader: TextReader) -> Iterator[bytes]:
+    """The comments and blank lines that lay among the input's rows."""
     for block, rows in reader.table.blocks():
         if len(lines := split_lines(text_of(block))) > rows.stop - rows.start:
             yield utf8("".join(line for line in lines if not body_of(line, 0, reader.name)))
@@ -212,6 +215,7 @@ class TextWriter(Writer):
         return is_delimited or Path(reader.name).suffix.lower() == self.suffix
 
     def _rewrite(self, reader: TextReader, traces: Array) -> None:
+        """Write the traces in the input's own layout and encoding."""
         if not self._last.resampled:
             blocks = _rewritten_in_place(reader, traces)
         elif reader.direction is Direction.DOWN:
@@ -230,6 +234,7 @@ class TextWriter(Writer):
                 self.file.write(reader.encoding.from_utf8(block))
 
     def _write_wavelet(self, rows: Array, layout: WaveletLayout) -> None:
+        """Write one wavelet in the layout that a solver reads."""
         if rows.shape[1] > 1:
             raise UsageError(
                 f"The solver reads one wavelet from a file, and {self.reader.name} has "
