@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -39,17 +40,15 @@ def run(kernel: Kernel, end: End, traces: Array, out: Array, jobs: int = 1) -> A
     peaks = np.empty(len(traces))
     blocks = -(-len(traces) // kernel.block)
     threads = max(min(jobs, blocks, traces.size // _SAMPLES_PER_THREAD), 1)
-    together = min(-(-blocks // threads), _PREDICTED_TOGETHER) if end.is_predicted else 1
-    count = kernel.block * max(together, 1)
-    starts = deque(range(0, len(traces), count))
+    together = _PREDICTED_TOGETHER if end.is_predicted else 1
+    pieces = deque(_pieces(blocks, kernel.block, together, threads))
 
     def work() -> None:
         try:
-            while (start := _next(starts)) is not None:
-                rows = slice(start, start + count)
+            while (rows := _next(pieces)) is not None:
                 _run_blocks(kernel, end, traces[rows], out[rows], peaks[rows])
         finally:
-            starts.clear()  # after an error or an interrupt, the other threads stop too
+            pieces.clear()  # after an error or an interrupt, the other threads stop too
             release_large_scratch()
 
     if threads == 1:
@@ -65,10 +64,19 @@ def run(kernel: Kernel, end: End, traces: Array, out: Array, jobs: int = 1) -> A
     return peaks
 
 
-def _next(starts: deque[int]) -> int | None:
-    """The first row of the next piece of work, or None if none is left."""
+def _pieces(blocks: int, block: int, together: int, threads: int) -> Iterator[slice]:
+    """The rows of each piece of work. The last are smaller, so that the threads finish together."""
+    done = 0
+    while done < blocks:
+        count = min(together, max((blocks - done) // (2 * threads - 1), 1))
+        yield slice(done * block, (done + count) * block)
+        done += count
+
+
+def _next(pieces: deque[slice]) -> slice | None:
+    """The rows of the next piece of work, or None if none is left."""
     try:
-        return starts.popleft()
+        return pieces.popleft()
     except IndexError:
         return None
 
