@@ -1,5 +1,6 @@
 """SAC, miniSEED, NumPy, ObsPy's objects, and conversion between all formats."""
 
+import re
 from pathlib import Path
 
 import h5py
@@ -170,3 +171,23 @@ def test_sac_states_the_time_of_its_last_sample_after_resampling(tdt):
 @pytest.mark.parametrize("changes", [{420: 0}, {340: 2}])
 def test_sac_that_is_not_an_even_time_series_is_refused(refused, changes):
     refused(f"inverse {sac_version_7(changes)}", "not an evenly sampled")
+
+
+def test_resampled_times_keep_their_unit(tdt):
+    gather().tofile("a.bin")
+    Path("a.rsf").write_text('n1=200 n2=4 d1=2 unit1="ms" label1="Time" in="a.bin"\n')
+    tdt("inverse a.rsf --out-dt 1ms -o b.rsf")
+    assert re.findall(r"d1=(\S+)", Path("b.rsf").read_text()) == ["2", "1"]
+
+    with h5py.File("a.h5", "w") as file:
+        file["traces"], file["time"] = gather(), 2.0 * np.arange(200)
+        file["time"].attrs["units"] = "ms"
+    tdt("inverse a.h5 --out-dt 1ms -o b.h5")
+    with h5py.File("b.h5") as file:
+        assert np.allclose(file["time"], np.arange(399))
+
+
+def test_miniseed_starts_later_if_the_output_does(tdt):
+    obspy.Trace(gather()[0], {"delta": 0.002}).write("a.mseed", format="MSEED")
+    tdt("disperse a.mseed --out-t0 0.05 -o b.mseed")
+    assert obspy.read("b.mseed")[0].stats.starttime == obspy.UTCDateTime(0.05)

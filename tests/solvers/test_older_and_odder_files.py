@@ -182,6 +182,11 @@ def test_gprmax_fields_outside_its_own_file(tdt, component, lag):
     assert f"e-12 {lag}--wavelet ricker:1e+09Hz" in printed
 
 
+def test_gprmax_scales_its_step_by_the_stability_factor():
+    half = read_solver(Path(gprmax("#time_step_stability_factor: 0.5")))
+    assert half.step == pytest.approx(9.434617346998736e-12 / 2, rel=1e-12, abs=0)
+
+
 def test_fdelmodc_keeps_a_sample_every_4_ms_unless_told_otherwise(tdt):
     edited(fdelmodc(), "dtrcv=0.003", "tmod=0.8")
     assert (

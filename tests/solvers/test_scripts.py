@@ -164,6 +164,13 @@ def test_only_the_run_that_wrote_the_output_counts(tdt, refused):
     assert not Path("never").exists()
 
 
+def test_a_later_run_replaces_an_output_only_if_it_is_sure_to_run(tdt, refused):
+    run = f"fdelmodc {MODEL} dtrcv=0.003 file_rcv=a.su"
+    assert options(tdt, f"{run}\n{run} src_type=6") == "--every 3 --lag -2"
+    save("run.sh", f"{run}\ntest -f x && {run} src_type=6")
+    refused("inverse a_rp.su --solver run.sh --force", "src_type=", status=2)
+
+
 def test_an_option_supplies_what_cannot_be_known(tdt, refused):
     script = save("run.sh", f"fdelmodc {MODEL} dt=$1 dtrcv=$2 rec_delay=$3 xsrc=$4")
     line = f"inverse {traces('a_rp.su')} --solver {script}"
