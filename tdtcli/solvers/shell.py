@@ -196,8 +196,9 @@ class _Shell:
                     document=document and _shown(document),
                 )
             )
-        for text in (*words[1:], document or ""):
-            if re.search(rf"{self._program}\S*\s[^#]*=", text):
+        arguments = [] if words[:1] in (["echo"], ["printf"]) else words[1:]
+        for text in (*arguments, document or ""):
+            if re.search(rf"{self._program}\S*[\s\\]+(\w+=|{_UNKNOWN}|\$)", text):
                 with self._subshell():
                     self._forget(self.values.keys() - {_FOLDER})
                     self._run_one_of([parse(text), []])

@@ -162,14 +162,11 @@ def _by_position(text: str) -> list[dict[str, str]]:
         elif not rows:
             return []
         rows[-1].append(value)
-    sources = []
-    for row in rows:
-        # A file's name follows the type of the wavelet, where the frequency used to be.
-        is_oldest = len(row) < len(_SOURCE_UNTIL_2020) and re.match(r"[\d.]*\d", "".join(row[5:6]))
-        sources.append(
-            dict(zip(_SOURCE_UNTIL_2015 if is_oldest else _SOURCE_TODAY, row, strict=False))
-        )
-    return sources
+    # Any other number of values is no version's, so that only the keys' names can be trusted.
+    layouts = {len(keys): keys for keys in (_SOURCE_UNTIL_2015, _SOURCE_UNTIL_2020, _SOURCE_TODAY)}
+    if not all(len(row) in layouts for row in rows):
+        return []
+    return [dict(zip(layouts[len(row)], row, strict=True)) for row in rows]
 
 
 def _by_name(text: str) -> list[dict[str, str]]:

@@ -124,6 +124,13 @@ def test_specfem2d_reads_its_sources_by_position(tdt, middle):
     assert "--every 3 --wavelet ricker:15Hz:0.09s" in printed
 
 
+def test_a_source_with_no_versions_number_of_values_is_read_by_name(tdt):
+    specfem2d()
+    save("DATA/SOURCE", "source_surf = F\ntime_function_type = 1\nf0 = 15\ntshift = 0.01\n")
+    printed = tdt(f"inverse {traces('U_single_d.su')} --solver DATA/Par_file").err
+    assert "--wavelet ricker:15Hz:0.09s" in printed
+
+
 @pytest.mark.parametrize("name", ["Uz_file_single.su", "Uz_file_single.bin"])
 def test_an_output_without_a_letter_is_known_by_seismotype(tdt, name):
     solver = specfem2d(RICKER, seismotype=2, SU_FORMAT=".true.")

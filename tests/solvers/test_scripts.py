@@ -58,6 +58,8 @@ def shown_by_bash(script, *arguments):
         "a=1; eval 'a=2'; export a=3 b=$a; fdelmodc x=$b",
         "a=1; cat << EOF\na=2\nEOF\nfdelmodc x=$a",
         "a=1\ncat << EOF > job\nb=7\nfdelmodc x=$a \\\n y=\\$b\nEOF\n. ./job",
+        'a=1; echo "fdelmodc x=$a (first run)" >> log; fdelmodc x=$a',
+        "a=1; cat << EOF\nIt's fdelmodc with x=1\nEOF\nfdelmodc x=$a",
         'a=1; sh -c "fdelmodc x=$a"',
         "source /dev/null; a=1; mkdir -p b; fdelmodc x=$a",
     ],

@@ -7,6 +7,10 @@ The magic's last digit is the format version, which says how each record is pack
     1: tool version | flags | a float32 in two words for each value that is flagged
     2: tool version (2 bytes) | flags and count (1) | for each setting: tag (1), value
 
+The checksum is the low bits of the records' CRC-32. Their bytes fill each word from its high end,
+and a zero fills the last. The tool's version has 4, 6 and 6 bits. Version 2's flags are, from the
+top: inverse, partial, and made by version 1. Its tag has the value's size (2 bits) and the code.
+
 Version 1 is only read. Its tables are full, and never change. In version 2 a tag holds the option's
 code and the size of its value, so a reader can pass over a code that it does not know, and a new
 option or scheme needs no new version.
