@@ -1,4 +1,4 @@
-"""What `tracing` does once torch.compile is in use. Importing that takes seconds."""
+"""What `untraced` does once torch.compile is in use. Importing that takes seconds."""
 
 import sys
 from collections.abc import Callable
