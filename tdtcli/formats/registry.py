@@ -62,7 +62,7 @@ FORMATS = {
         "rsf:RsfWriter",
         ("time_axis",),
         needs_seek=True,
-        marker=rb"[^\0=]*=",
+        marker=rb"[^\0=]{0,4095}+=",
     ),
     # The marker is -12345, the value of an undefined word, in either byte order.
     "sac": Format(

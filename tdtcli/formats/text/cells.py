@@ -10,6 +10,7 @@ import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -221,6 +222,7 @@ class Grammar:
             lines.append(line[len(body) :].replace("%", "%%"))
         return utf8("".join(lines))
 
+    @lru_cache(maxsize=1)  # noqa: B019 - a small file is one block, which is read and then written
     def _spans(self, block: bytes) -> tuple[Array, Array, Array] | None:
         """Where each cell starts and stops, and each row's line. None unless the block is plain."""
         if self.labels or block.translate(None, _NUMERALS + _SEPARATORS + b","):

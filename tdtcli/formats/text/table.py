@@ -198,7 +198,8 @@ def parse_table(content: bytearray, name: str, notes: Notes) -> Table:
     before, rows = _first_lines(content, name, notes, words, width)
     has_commas = _has_decimal_commas(_sample_with_commas(content, rows, name), name)
     grammar = Grammar(name, has_commas, labels=words)
-    cells = [grammar.pieces(body)[1::2] for _, _, body in rows]
+    split_rows = [grammar.pieces(body) for _, _, body in rows]
+    cells = [pieces[1::2] for pieces in split_rows]
     labels = None
     if _is_length(content, cells, name) or _is_label_of_a_series(cells, name, notes):
         rows = rows[1:]
@@ -212,7 +213,7 @@ def parse_table(content: bytearray, name: str, notes: Notes) -> Table:
                 "times, and not samples. If it is one of samples, put a row of zeros above it.",
             )
     above = [line for _, line, _ in islice(_numbered_lines(content, name), rows[0][0])]
-    first_rows = [grammar.pieces(body) for _, _, body in rows]
+    first_rows = split_rows[len(split_rows) - len(rows) :]
     first_rows[0][-1] += rows[0][1][len(rows[0][2]) :]
     grammar = replace(grammar, columns=len(first_rows[0]) // 2, first_line=len(above))
     values, lines, counts = _rows(content, len(utf8("".join(above))), grammar)
