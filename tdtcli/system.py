@@ -103,12 +103,12 @@ def relative(path: Path) -> str:
         return str(path)
 
 
-def allowed_cores() -> float:
+def usable_cores() -> int:
     """The cores that this process's affinity and its container's quota allow."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with suppress(OSError, ValueError):
         quota, period = map(int, _QUOTA.read_text().split())
-        return min(cores or 1, quota / period)
+        return min(cores or 1, math.ceil(quota / period))
     return cores or 1
 
 
@@ -128,6 +128,8 @@ def installed_memory() -> int | None:
 
 def can_reserve(size: int) -> bool:
     """Whether the system grants so many bytes. Pages that are never touched cost nothing."""
+    if size > (memory_cap() or math.inf):
+        return False
     try:
         if hasattr(mmap, "MAP_PRIVATE"):
             mmap.mmap(-1, size, mmap.MAP_PRIVATE).close()
@@ -155,10 +157,6 @@ class ProcessLock:
         self._locks[os.getpid()].release()
 
 
-def usable_cores() -> int:
-    return math.ceil(allowed_cores())
-
-
 def default_jobs() -> int:
     """The default number of jobs. It is capped, since each takes memory and all share the disk."""
     return min(usable_cores(), 16)
@@ -174,7 +172,7 @@ def usable_memory() -> float:
 def needing_memory(size: float, task: str, cure: str) -> Iterator[None]:
     """Refuse a task at once if the `size` bytes that it needs are not available."""
     try:
-        if size > _SMALL and not _can_take(math.ceil(size)):
+        if size > _SMALL and not can_reserve(math.ceil(size)):
             raise MemoryError
         yield
     except MemoryError:
@@ -184,7 +182,3 @@ def needing_memory(size: float, task: str, cure: str) -> Iterator[None]:
             f"There is not enough memory {task}, which takes {size / 1e6:,.0f} MB or more. Raise "
             f"the memory limit, or {cure}."
         ) from None
-
-
-def _can_take(size: int) -> bool:
-    return size <= (memory_cap() or math.inf) and can_reserve(size)

@@ -33,6 +33,8 @@ class _Settled:
     layout: WaveletLayout | None  # if a solver is going to read the output
     explanation: str  # of the settings that were added
     has_defaults: bool  # nothing but the options and the headers gave the settings
+    out_format: Format
+    inputs: list[os.stat_result]  # of every file that the result is made from
 
 
 def transform_file(
@@ -48,8 +50,8 @@ def transform_file(
             return Outcome(f"{job.output} is up to date", skipped=True)
         advice.check_settings(settled.timing, reader.name, notes)
 
-        entry = _format_of(settled.job, reader)
-        with Output(job.output, may_replace, job.token, entry.needs_seek, job.is_remote) as output:
+        needs_seek = settled.out_format.needs_seek
+        with Output(job.output, may_replace, job.token, needs_seek, job.is_remote) as output:
             writer = _writer_to(output, settled, reader)
             transfer = Transfer(settled.job, reader, writer, settled.record, progress)
             transfer.run(chain([first], gathers))
@@ -68,7 +70,9 @@ def _settle(job: Job, reader: Reader, axis: Axis) -> _Settled:
         job = dataclasses.replace(job, settings=settings)
     timing = timing_of_file(axis, job.settings, reader.name)
     record = history.new_record(job, timing, reader)
-    return _Settled(job, timing, record, layout, explanation, not (job.solver or is_undoing))
+    has_defaults = not (job.solver or is_undoing)
+    out_format, inputs = FORMATS[job.out_format or reader.format], _inputs(job, reader)
+    return _Settled(job, timing, record, layout, explanation, has_defaults, out_format, inputs)
 
 
 def _for_solver(job: Job, reader: Reader, axis: Axis) -> tuple[Job, WaveletLayout | None, str]:
@@ -96,7 +100,7 @@ def _may_replace(settled: _Settled, reader: Reader) -> Replace | None:
         may_replace = Replace.ALWAYS
     elif job.resume or job.may_be_repeated:
         may_replace = Replace.IF_CONTAINED
-    check_output(job.output, may_replace, _inputs(job, reader))
+    check_output(job.output, may_replace, settled.inputs)
     if not (job.resume and job.output and os.path.isfile(job.output)):
         return may_replace
     is_current = history.earlier_output(job, reader, settled.record, settled.timing.axis.samples)
@@ -105,13 +109,9 @@ def _may_replace(settled: _Settled, reader: Reader) -> Replace | None:
     return None if is_current else Replace.ALWAYS
 
 
-def _format_of(job: Job, reader: Reader) -> Format:
-    return FORMATS[job.out_format or reader.format]
-
-
 def _writer_to(output: Output, settled: _Settled, reader: Reader) -> Writer:
     """The writer for the output's format, with a second file if that format has one."""
-    job, entry = settled.job, _format_of(settled.job, reader)
+    job, entry = settled.job, settled.out_format
     if output.is_stream and entry.is_binary and output.stream.isatty():
         raise UsageError(
             f"{entry.label} is binary, and the output is a terminal. Redirect it, or pass -o FILE "
@@ -121,7 +121,7 @@ def _writer_to(output: Output, settled: _Settled, reader: Reader) -> Writer:
     writer.layout = settled.layout
     writer.suffix = job.output.suffix.lower() if job.output else ""
     if job.output and not output.is_stream:
-        writer.binary = writer.binary_for(Path(os.path.realpath(job.output)), _inputs(job, reader))
+        writer.binary = writer.binary_for(Path(os.path.realpath(job.output)), settled.inputs)
     if writer.binary:
         writer.file = output.second_file(writer.binary)
     return writer
@@ -135,7 +135,7 @@ def _report(settled: _Settled, transfer: Transfer, samples: int) -> Outcome:
     if is_piped and not transfer.writer.holds_history:
         reader.notes.add(
             "provenance",
-            f"The {_format_of(job, reader).label} stream has no room for its whole provenance. "
+            f"The {settled.out_format.label} stream has no room for its whole provenance. "
             f"Keep this record of it: {provenance.describe(settled.record)}",
         )
     assumed = _assumptions(settled, transfer)
