@@ -4,10 +4,10 @@ BIN := $(abspath $(VENV))/bin
 PYTEST := -m pytest -n auto --maxprocesses 4
 INSTALLED_FROM := pyproject.toml setup.py $(wildcard tdtcli/native/*.[ch])
 
-test test-extras test-oldest test-oldest-jax test-sanitized: export OPENBLAS_NUM_THREADS = 1
+test test-extras test-oldest test-oldest-jax test-sanitized scoreboard compare: export OPENBLAS_NUM_THREADS = 1
 test-extras: export OMP_NUM_THREADS = 1
 
-.PHONY: demo docs test test-extras test-oldest test-oldest-jax test-sanitized lint examples bench dist clean
+.PHONY: demo docs test test-extras test-oldest test-oldest-jax test-sanitized scoreboard compare lint examples bench dist clean
 
 demo: $(VENV)/.installed
 	@mkdir -p out
@@ -46,6 +46,14 @@ test-sanitized: $(VENV)/.developing
 	ls build/sanitized/tdtcli/native/*.so
 	cd build/sanitized && LD_PRELOAD=$$(gcc -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 \
 		$(BIN)/python -m pytest --capture=sys $(CURDIR)/tests/kernels/test_kernels.py
+
+# What tdt infers, on seeded cases whose truth is known, against scoreboard/limits.toml.
+scoreboard: $(VENV)/.installed
+	$(BIN)/python -m scoreboard
+
+compare: $(VENV)/.installed
+	$(if $(RELEASE),,$(error Name the commit to compare with, as in: make compare RELEASE=f278a91))
+	$(BIN)/python -m scoreboard.compare $(RELEASE) $(if $(MOST),--most $(MOST))
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
