@@ -45,10 +45,12 @@ class TdtWarning(UserWarning):
 # The flags that Python has too. Any other word that starts with -- may be part of a path.
 _FLAGS_IN_PYTHON = (
     "solver solver-version component dt t0 sim-dt every scheme stencil quality lag averaged "
-    "wavelet taper fmax out-dt out-samples out-t0 method form cell space-order speed jobs lazy"
+    "wavelet taper padded fmax out-dt out-samples out-t0 method form cell space-order speed jobs "
+    "lazy"
 )
 _KEYWORDS = {f"--{name}": name.replace("-", "_") for name in _FLAGS_IN_PYTHON.split()}
 _KEYWORDS |= {"--time-axis": "axis", "--no-averaged": "averaged=False"}
+_KEYWORDS |= {"--no-padded": "padded=False"}
 
 
 def in_keywords(message: str) -> str:

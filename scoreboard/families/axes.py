@@ -26,6 +26,11 @@ def trials(rng: np.random.Generator) -> Iterator[Trial]:
         yield from _both_ways("a late record", case, tdtcli.inverse, shot[:, start:], **late)
         components = rng.uniform(0.2, 1, (rng.integers(2, 12), 1, 1)) * shot[:60]
         yield from _both_ways("several shots", case, tdtcli.inverse, components, every=4)
+        dead = shot * (np.arange(len(shot)) >= min(rng.integers(1, 4), len(shot) - 1))[:, None]
+        yield from _both_ways("dead first traces", case, tdtcli.inverse, dead, every=4)
+        late_dead = dead[:, start:]
+        yield from _both_ways("dead traces, cut start", case, tdtcli.inverse, late_dead, every=4)
+        yield _of_noise(case, rng.standard_normal(shot.shape))
 
         source = _shot(rng, rng.uniform(15, 40))
         case = f"shape {source.shape}, number {number}"
@@ -56,6 +61,13 @@ def _taper(rng: np.random.Generator, receivers: int) -> np.ndarray:
         return np.ones(receivers)
     from_end = np.minimum(np.arange(receivers), np.arange(receivers)[::-1])
     return np.sin(np.pi / 2 * np.minimum(from_end / rng.uniform(5, receivers / 2), 1)) ** 2
+
+
+def _of_noise(case: str, noise: np.ndarray) -> Trial:
+    """Random numbers, as in a dot test, show nothing against the last axis."""
+    run = call(tdtcli.inverse, noise)
+    is_right = np.allclose(run.result, call(tdtcli.inverse, noise, axis=-1).result)
+    return Trial("axis: random numbers", case, run, is_right, run.has_warned("axis"), False)
 
 
 def _both_ways(

@@ -44,7 +44,7 @@ PLAIN = {
     "a usage function": "usage() {\ncat << E\nRuns fdelmodc dt=STEP (see the solver's manual)\nE\n"
     f'exit 1\n}}\n[ "$1" = -h ] && usage\n{SET}\n{RUN}',
     "an array": f'{SET}\nwords=({WORDS})\nfdelmodc "${{words[@]}}"',
-    "words that are added up": f'{SET}\nall="{WORDS}"\n[ -f x ] && all+=" verbose=2"\nfdelmodc $all',
+    "added words": f'{SET}\nall="{WORDS}"\n[ -f x ] && all+=" verbose=2"\nfdelmodc $all',
     "a loop over positions": f"{SET}\nfor x in 100 200; do\n{RUN} xsrc=$x\ndone",
     "constants": f"readonly step=STEP\ndeclare -r kind=KIND\n{RUN}",
     "a job script": f"{SET}\ncat > job.sh << E\n{RUN}\nE\nbash job.sh",
@@ -68,7 +68,8 @@ STATEMENTS = (
     'more="$more src_type=N"', "more=", "source $PWD/hidden.sh", ". ./env.sh", "shift", "f", "f N",
     "kind=N f", "C && exit", "RUN", "C && S", "C || S", "( B )", "{ B; } | cat", "f() { B; }",
     "f() { local kind=N; B; }", "f() { kind=${1:-N}; C && return; B; }", "if C; then B; fi",
-    "if C; then B; else B; fi", "for kind in N N; do B; done", "for n in 1 2; do B; C && break; B; done",
+    "if C; then B; else B; fi", "for kind in N N; do B; done",
+    "for n in 1 2; do B; C && break; B; done",
 )  # fmt: skip
 PARTS = {
     "N": ("1", "6"),
@@ -130,7 +131,7 @@ def _filled(rng: np.random.Generator, statement: str, depth: int) -> str:
 def _trial(
     family: str, case: str, script: str, arguments: list[str], is_due: bool | None
 ) -> Trial | None:
-    """Compare tdt's results for the script and for what bash made of it; None if that was nothing."""
+    """Compare tdt's results for the script and for what bash made of it, if that was a run."""
     Path("run.sh").write_text(script + "\n")
     Path("given.par").unlink(missing_ok=True)
     path = os.pathsep.join([os.path.abspath("bin"), os.environ["PATH"]])

@@ -80,7 +80,7 @@ def _moved_start(rng: np.random.Generator, number: int) -> Trial:
     timing = f"--sim-dt 2ms --lag 0.5 --out-t0 {2 * first}ms"
     run = command(f"disperse field.su {timing} -o prepared.{suffix} --force")
     if run.status == 0:
-        run = command(f"inverse prepared.{suffix} -o back.npy --force")
+        run = command(f"inverse prepared.{suffix} --dt 2ms -o back.npy --force")
     error = 1.0
     if run.status == 0:
         error = largest_error(np.load("back.npy").reshape(1, -1), trace[:, first:])

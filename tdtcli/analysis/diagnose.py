@@ -9,6 +9,7 @@ import numpy as np
 from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.checks import advice
 from tdtcli.checks.advice import Verdict, verdict_on
+from tdtcli.checks.jumps import first_jump
 from tdtcli.checks.measurements import (
     EndError,
     Spectrum,
@@ -29,6 +30,7 @@ from tdtcli.transforms.sampling import Timing, timing_of_file
 BAND_SHARE = 0.999
 _OF_TRACES_ONLY: dict[str, Any] = {
     "cell": None, "space_order": None, "speed": None, "wavelet": None, "averaged": False,
+    "padded": None,
 }  # fmt: skip
 
 
@@ -114,7 +116,9 @@ def diagnose(
     if is_wavelet:
         forward = replace(settings, direction="forward", **_OF_TRACES_ONLY)
         timing = timing_of_file(excerpt.axis, forward, reader.name)
-    advice.check_findings(findings_in(traces, timing), timing, reader.name, notes)
+    findings = findings_in(traces, timing)
+    findings.jump = first_jump(traces, peaks_of(traces), timing, excerpt.numbers)
+    advice.check_findings(findings, timing, reader.name, notes)
     ends = rough_ends(rough.traces, peaks_of(rough.traces), recorded, rough.numbers)
     end = end_error(ends, peak)
     advice.check_end(end, recorded, reader.name, notes)

@@ -83,14 +83,15 @@ def transformed(
     apply: Callable[[Array], Array],
     samples: int,
     stretch: float,
-    shift: float,
+    start: float | None,
     is_lazy: bool,
 ) -> Any:
     """Apply a transform, now or lazily, and update the coordinates and attributes of time.
 
-    The result has so many `samples`, at `stretch` times the input's interval, and starts `shift`
-    seconds after the input.
+    The result has so many `samples`, at `stretch` times the input's interval. It has the input's
+    start, unless `start` gives another in seconds.
     """
+    shift = 0.0 if start is None else start - (resolved_time.time.t0 or 0.0)
     if is_lazy:
         whole = data.data.rechunk({resolved_time.axis: -1})
         chunks = [
@@ -110,11 +111,18 @@ def transformed(
                 coords[old.name] = (dim, new, old.attrs)
         for number in resolved_time.numbers:
             attrs[number.label] = number.resampled(Axis(samples), stretch)
-        if shift and resolved_time.start and resolved_time.start.unit:
-            attrs[resolved_time.start.label] = (
-                resolved_time.start.value + shift / resolved_time.start.unit
-            )
+    if start is not None:
+        attrs |= _start_attribute(resolved_time, start)
     return type(data)(values, coords, data.dims, data.name, attrs)
+
+
+def _start_attribute(resolved_time: Resolved, start: float) -> dict[str, float]:
+    """The attribute that gives the new start: the old one, or a new one if no coordinate does."""
+    if (number := resolved_time.start) and number.unit:
+        return {number.label: start / number.unit}
+    if start and not any(resolved_time.vectors.values()):
+        return {"start_time": start}
+    return {}
 
 
 def _resampled(old: Any, ramp: Axis, samples: int, stretch: float, shift: float) -> Array:

@@ -139,6 +139,7 @@ def inverse(
     averaged: bool | None = None,
     wavelet: ArrayLike | str | PathLike[str] | None = None,
     taper: float | None = None,
+    padded: bool | None = None,
     fmax: float | None = None,
     out_dt: float | None = None,
     out_samples: int | None = None,
@@ -197,6 +198,9 @@ def inverse(
         The length in seconds of a fade over the record's end; 0 pads with zeros. By default each
         trace is continued from its own last samples, which is not linear in the data. Tensors
         and JAX arrays stay linear, and end as in a `Transform`.
+    padded
+        Whether the zeros that end a trace are padding, so that it is continued from its last live
+        sample. By default they are data, as after a mute, and a jump to them brings a warning.
     fmax
         Keep everything up to this frequency in Hz, and nothing above 1.25 times it.
     out_dt, out_samples
@@ -432,8 +436,8 @@ def _transform_data_array(
     is_lazy = data_arrays.stays_lazy(data, lazy, plan.out_samples / plan.n_samples)
     name = f"a chunk of {guards.NAME}" if is_lazy else guards.NAME
     apply = partial(_transform_values, plan._arguments, resolved.axis, notes, name)
-    stretch, shift = plan._timing.stretch, plan._timing.shift
-    return data_arrays.transformed(data, resolved, apply, plan.out_samples, stretch, shift, is_lazy)
+    stretch, start = plan._timing.stretch, plan._timing.settings.out_t0
+    return data_arrays.transformed(data, resolved, apply, plan.out_samples, stretch, start, is_lazy)
 
 
 def _transform_values(

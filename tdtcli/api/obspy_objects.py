@@ -126,8 +126,17 @@ def _start_time(stats: Any) -> float:
     """The delay in the header that the trace was read with; a calendar time counts as 0."""
     if "sac" in stats:
         return decimal(stats.sac.get("b", 0.0))
+    if _trace_header(stats) is None:
+        return _start_after_disperse(stats)
     delay = getattr(_trace_header(stats), "delay_recording_time", 0)
     return start_time(int(delay), _time_scalar(stats))
+
+
+def _start_after_disperse(stats: Any) -> float:
+    """The start that `disperse` gave a trace that has no header, by its processing history."""
+    own = [entry for entry in stats.get("processing", []) if entry.startswith("tdtcli: ")]
+    starts = re.findall(r"[( ]out_t0=([-+.\de]+)", " ".join(own))
+    return float(starts[-1]) if starts else 0.0
 
 
 def _trace_header(stats: Any) -> Any:

@@ -48,6 +48,7 @@ class Options(TypedDict, total=False):
     averaged: bool | None
     wavelet: ArrayLike | str | PathLike[str] | None
     taper: float | None
+    padded: bool | None
     fmax: float | None
     out_dt: float | None
     out_samples: int | None
@@ -298,6 +299,8 @@ class Transform:
         start = stated.t0 or 0.0
         is_moved = start > 0 or (start < 0 and self._timing.settings.out_t0 is not None)
         is_late = self._timing.settings.t0 is None and is_moved
+        if is_adjoint and self._timing.settings.out_t0 is not None:
+            is_late = False  # it takes data on the output's times
         if stated.dt and (
             is_late or (dt and not is_same_interval(stated.dt, dt, stated.rounding + 1e-6 * dt))
         ):
@@ -306,12 +309,14 @@ class Transform:
                 "that dt and t0, or pass it data.values."
             )
         apply = partial(self._along_untraced, is_adjoint, axis=resolved.axis, lazy=None)
-        stretch, shift = self._timing.stretch, self._timing.shift
+        stretch, new_start = self._timing.stretch, self._timing.settings.out_t0
         if is_adjoint:
-            stretch, shift = 1 / stretch, -shift
+            stretch = 1 / stretch
+        if is_adjoint and new_start is not None:
+            new_start = self._timing.settings.t0 or 0.0
         is_lazy = data_arrays.stays_lazy(data, lazy, linear.samples_out / linear.samples_in)
         samples = linear.samples_out
-        return data_arrays.transformed(data, resolved, apply, samples, stretch, shift, is_lazy)
+        return data_arrays.transformed(data, resolved, apply, samples, stretch, new_start, is_lazy)
 
 
 @untraced

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdtcli.checks.jumps import Jump
 from tdtcli.checks.measurements import (
     EndError,
     Findings,
@@ -332,12 +333,23 @@ def check_findings(findings: Findings, timing: Timing, name: str, notes: Notes) 
             notes.add(kind, _warning(kind, share, timing))
     if timing.settings.taper is None:  # else the estimate would not be used
         check_end(end_error(findings.ends, findings.peak), timing, name, notes)
+    _check_jump(findings.jump, name, notes)
     verdict = (
         verdict_on(*findings.loudest) if findings.loudest and timing.settings.space_order else None
     )
     if verdict and verdict.word == "harmful":
         notes.add("grid", str(verdict))
     return verdict
+
+
+def _check_jump(jump: Jump | None, name: str, notes: Notes) -> None:
+    if jump:
+        notes.add(
+            "jump",
+            f"Trace {jump.number + 1:,} of {name} jumps to zeros after {jump.live_samples:,} "
+            "samples. The zeros are transformed as data, as after a mute. If they are padding, "
+            "pass --padded; if not, confirm that with --no-padded.",
+        )
 
 
 def check_end(error: EndError | None, timing: Timing, name: str, notes: Notes) -> None:

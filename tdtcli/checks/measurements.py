@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdtcli.checks.jumps import Jump, first_jump
 from tdtcli.kernels.kernel import fast_length, fastest_length
 from tdtcli.kernels.prediction import LONGEST_HISTORY
 from tdtcli.traces import Array, Axis
-from tdtcli.transforms.ending import AvoidGrowth, Ending, Predicted, live_lengths
+from tdtcli.transforms.ending import AvoidGrowth, Ending, Predicted
 from tdtcli.transforms.operators import result_type, shared_operator
 from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.sampling import Sampling, Times, Timing, make_timing, sample
@@ -173,8 +174,9 @@ def _missed(last: Array, used: Ending, best: Ending) -> Array:
     """How the ending in use, without the last sample, differs from the best one with it."""
     before = max(used.history, 1)  # samples ahead of the cut
     length = before + max(used.added, best.added)
-    if used.is_predicted:  # a trace is judged at its last live sample, and not if it has ended
-        live = live_lengths(last.real)[:, None]
+    # A trace is judged where its prediction starts, and not at all if it has ended.
+    if isinstance(used.continuation, Predicted):
+        live = used.continuation.known_lengths(last.real)[:, None]
         places = np.arange(last.shape[1]) + live - last.shape[1]
         last = np.where(places >= 0, np.take_along_axis(last, places, axis=1), 0)
 
@@ -273,14 +275,16 @@ class Findings:
 
     energies: Counter[str] = field(default_factory=Counter)  # "total", and each objectionable part
     loudest: tuple[Spectrum, Timing] | None = None
-    # These two are out of all traces, and not only a few.
+    # These three are out of all traces, and not only a few.
     peak: float = 0.0
     ends: list[RoughEnd] = field(default_factory=list)
+    jump: Jump | None = None  # the first
 
     def update(self, other: "Findings") -> None:
         """Add the findings in further traces."""
         self.energies.update(other.energies)
         self.peak = max(self.peak, other.peak)
+        self.jump = self.jump or other.jump
         if other.ends:
             self.ends = roughest(self.ends + other.ends, self.peak)
         spectra = filter(None, (self.loudest, other.loudest))
@@ -288,9 +292,10 @@ class Findings:
 
 
 def findings_at_ends(traces: Array, peaks: Array, timing: Timing, numbers: Array) -> Findings:
-    """The loudest peak and the roughest ends of these traces, which have these numbers."""
+    """The loudest peak, the roughest ends and the first jump of traces with these numbers."""
     ends = rough_ends(traces, peaks, timing, numbers)
-    return Findings(peak=float(peaks.max(initial=0)), ends=ends)
+    jump = first_jump(traces, peaks, timing, numbers)
+    return Findings(peak=float(peaks.max(initial=0)), ends=ends, jump=jump)
 
 
 def spread(traces: Array, most: int = CHECKED_TRACES) -> Array:
@@ -347,11 +352,14 @@ def _beyond_limits(spectrum: Spectrum, timing: Timing) -> dict[str, float]:
 
 
 def _without_padding(traces: Array, ending: Ending) -> Array:
-    """The traces with their continuation in the place of any zeros that pad them."""
-    if not ending.is_predicted or traces[:, -1].all():
+    """The traces continued into their final zeros, since a jump to those has every frequency."""
+    continuation = ending.continuation
+    if not (isinstance(continuation, Predicted) and continuation.is_recorded):
+        return traces
+    if traces[:, -1].all():
         return traces
     longer = np.pad(real_rows(traces), ((0, 0), (0, ending.added)))
-    ending.apply(longer)
+    replace(ending, continuation=replace(continuation, is_padded=True)).apply(longer)
     return longer[:, : traces.shape[1]]
 
 

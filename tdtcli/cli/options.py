@@ -38,6 +38,8 @@ HELP = {
     "`tdt forward`. With 'none', the solver has its wavelet from `tdt forward`.",
     "taper": "Fade the record out over this last stretch of time. With 0, it is padded with zeros "
     "instead.",
+    "padded": "The zeros that end a trace are padding, so the trace is continued from its last "
+    "live sample. Otherwise they are data, as after a mute.",
     "fmax": "Keep everything up to this frequency, and nothing above 1.25 times it.",
     "out_dt": "Resample the result to this interval.",
     "out_samples": "The number of samples to write.",
@@ -159,9 +161,9 @@ solver = together(
         "--solver",
         type=PATH,
         metavar="FILE",
-        help="The solver's own parameter file (SOFI2D, ASOFI3D, DENISE, SPECFEM, fdelmodc, SW4, "
-        "OpenSWPC or gprMax), from which tdt takes the timing and the wavelet. Any option beside "
-        "it wins.",
+        help="The solver's own parameter file (SOFI2D, SOFI3D, ASOFI3D, DENISE, SPECFEM, "
+        "fdelmodc, SW4, OpenSWPC or gprMax), from which tdt takes the timing and the wavelet. Any "
+        "option beside it wins.",
     ),
     click.option(
         "--solver-version",
@@ -226,7 +228,7 @@ _HEADINGS = {
     "The finer run": ("finer_solver", "finer_sim_dt", "finer_every", "finer_dt"),
     "Whether the correction helps on your grid": ("cell", "space_order", "speed"),
     "Time stepping other than leapfrog": ("scheme", "stencil", "quality"),
-    "The result": ("out_format", "out_dt", "out_samples", "out_t0", "fmax", "taper"),
+    "The result": ("out_format", "out_dt", "out_samples", "out_t0", "fmax", "taper", "padded"),
     "Input that tdt cannot work out for itself": tuple(declared(Hints)),
     "Many files": ("jobs", "resume", "scheduler"),
     "Other options": (),

@@ -211,9 +211,9 @@ def numbers_among(attributes: Any, holder: str = "") -> list[NamedNumber]:
     ]
 
 
-def possible_starts(values: Mapping[Any, Any], unit: Unit | None = None) -> list[tuple[str, float]]:
-    """The positive numbers whose names suggest a time that tdt has no meaning for."""
-    keys = [key for key in values if names.may_be_start(str(key), unit)]
+def possible_starts(values: Mapping[Any, Any]) -> list[tuple[str, float]]:
+    """The positive numbers whose names could mean the record's start, but need not."""
+    keys = [key for key in values if names.may_be_start(str(key))]
     numbers = ((str(key), scalar(values[key])) for key in keys if not names.meaning_of(str(key)))
     return [(key, value) for key, value in numbers if value and 0 < value < IS_A_DATE]
 

@@ -20,7 +20,9 @@ _LOUDEST = 8  # traces, by which the level of a sample is judged
 # Of a trace's peak. A wavelet with a short lead-in, decimated, stays below these in its first and
 # second samples; a dead first trace beside a live one does not.
 _QUIET, _QUIET_SECOND = 0.02, 0.2
-_ROUGH = 1.0  # energy of the differences over that of the values; white noise has 2
+# The energy of the differences over that of the values. White noise has 2, and a Ricker wavelet
+# with 5 samples a period has 1.5.
+_ROUGH = 1.85
 
 
 class Start(Enum):
@@ -67,7 +69,8 @@ class Looks:
                 return False
             if self._dwarfs(other, axis, 100):
                 return True
-            return self._could_be_time(other, start if starts_well else Start.ANYHOW)
+            allowed = start if starts_well else Start.ANYHOW
+            return self._is_smooth(other) and self._starts_like_time(other, allowed)
 
         others = filter(is_rival, range(len(self._shape)))
         return max(others, key=self._shape.__getitem__, default=None)
@@ -81,19 +84,20 @@ class Looks:
         """Whether time runs along `by`, which must start at rest, and so not along `axis`."""
         if by == axis or not self._is_at_rest(by):
             return False
-        if not self._is_smooth(axis):
+        if self._shape[axis] < SHORTEST:
             return True
-        if not self._could_be_time(axis, start):
-            return start is Start.AT_REST or not self._only_scales(by, axis)
+        if not self._starts_like_time(axis, start):
+            scales_a_waveform = self._is_smooth(axis) and self._only_scales(by, axis)
+            return start is Start.AT_REST or not scales_a_waveform
         is_longer = self._shape[by] > self._shape[axis]
         return is_longer and (self._spreads(by, axis) or self._only_scales(axis, by))
 
-    def _could_be_time(self, axis: int, start: Start) -> bool:
-        """Whether the values along this axis are smooth, and begin as `start` allows."""
-        is_sudden = (
-            self._is_quiet(axis) and start is not Start.ANYHOW and not self._is_at_rest(axis)
-        )
-        return self._is_smooth(axis) and self._may_start(axis, start) and not is_sudden
+    def _starts_like_time(self, axis: int, start: Start) -> bool:
+        """Whether the values along this axis begin as `start` allows, and not with a jump."""
+        if start is Start.ANYHOW:
+            return True
+        is_sudden = self._is_quiet(axis) and not self._rises_gently(axis)
+        return self._may_start(axis, start) and not is_sudden
 
     def _may_start(self, axis: int, start: Start) -> bool:
         is_reversed = start is Start.EITHER_END and self._is_quiet(axis, -1)
@@ -127,8 +131,9 @@ class Looks:
 
     def _is_at_rest(self, axis: int) -> bool:
         """Whether the traces start quiet, and rise as waves do."""
-        if not (self._is_smooth(axis) and self._is_quiet(axis)):
-            return False
+        return self._is_smooth(axis) and self._is_quiet(axis) and self._rises_gently(axis)
+
+    def _rises_gently(self, axis: int) -> bool:
         return self._level(np.abs(self._at(axis, 1).take(0, axis)), axis) <= _QUIET_SECOND
 
     def _changes_sign(self, axis: int) -> bool:

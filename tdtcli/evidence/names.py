@@ -33,13 +33,12 @@ _MEANINGS: dict[Meaning, str] = {
     "anisotropy": "epsilon eps",
 }
 _BY_NAME = {name: meaning for meaning, names in _MEANINGS.items() for name in names.split()}
-# A number is about a time if its name has one of the first words, and not about the record's start
-# if it has one of the second.
-_OF_A_TIME = {*_TIME, "delay", "start", "begin", "tmin", "tzero", "tbeg", "tinit", "toffset"}
-_NOT_A_START = set(
-    "end stop final last max total duration length window step interval sampling increment "  # noqa: SIM905
-    "num count index cpu wall run elapsed date source src wavelet stf pulse peak rise x y z".split()
-)
+# The name of a record's start has one of the first words, and no other word but the second ones.
+_STARTS = {"start", "begin", "beg", "initial", "first", "delay", "trigger"}
+_STARTS |= {"tmin", "tzero", "tbeg", "tbegin", "tinit", "toffset"}
+_BESIDE_A_START = {*_TIME, "record", "recording", "rec", "acq", "acquisition", "trace", "sample"}
+_BESIDE_A_START |= {"output", "seismogram", "data", "window", "of", "in"}
+_STARTS_BESIDE_TIME = {"offset", "min", "zero", "0", "origin", "shift", "init"}  # as in time_offset
 _LOOSE = {"delta", "fs", "t0"}
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 
@@ -77,15 +76,18 @@ def is_time(name: str) -> bool:
     return bool(words) and words[0] in _TIME and not counts_samples(name) and "0" not in words
 
 
-def may_be_start(name: str, unit: Unit | None) -> bool:
-    """Whether a number of this name and unit could be the time at which the record starts.
+def may_be_start(name: str) -> bool:
+    """Whether the whole of this name could mean the time at which the record starts.
 
-    >>> [may_be_start(name, None) for name in ("initial_time", "acqDelay", "end_time", "depth")]
-    [True, True, False, False]
+    >>> [may_be_start(name) for name in ("initial_time", "acqDelay", "t_min", "delay_ms")]
+    [True, True, True, True]
+    >>> [may_be_start(name) for name in ("time", "time_order", "start_depth", "offset")]
+    [False, False, False, False]
     """
     words = set(words_of(name))
-    is_a_time = bool(words & _OF_A_TIME or (unit and unit.seconds))
-    return is_a_time and not words & _NOT_A_START
+    starts = _STARTS | _STARTS_BESIDE_TIME if words & _TIME else _STARTS
+    others = words - starts - _BESIDE_A_START
+    return bool(words & starts) and all(unit_of(word).seconds for word in others)
 
 
 def counts_samples(name: str) -> bool:

@@ -140,6 +140,11 @@ class Role(IntEnum):
     TIMES = 3
 
 
+def are_auxiliary(roles: Array, is_forward: bool) -> Array:
+    """Which of the traces with these roles are not to be transformed."""
+    return roles >= (Role.AUXILIARY if is_forward else Role.SOURCE)
+
+
 @dataclass
 class Gather:
     """Consecutive traces on one time axis, as stored. They are decoded later, on any thread."""
@@ -205,6 +210,7 @@ class Reader(ABC):
     traces: int | None = None  # unknown until a pipe has ended
     other_files: tuple[Path, ...] = ()  # further files that hold samples of this input
     history: History = ()
+    states_start = True  # false where a start of 0 only stands in for a date
     has_sidecar = False  # if so, the sidecar holds the whole history
     chosen: tuple[str, ...] = ()  # the arrays that the user picked out of several
     left_out: tuple[str, ...] = ()  # what else runs along time, and is not transformed
@@ -277,8 +283,7 @@ class Writer(ABC):
         self.reader, self.notes = reader, reader.notes
         self._axis: Axis | None = None
 
-    @classmethod
-    def binary_for(cls, output: Path, inputs: list[os.stat_result]) -> Path | None:
+    def binary_for(self, output: Path, inputs: list[os.stat_result]) -> Path | None:
         """The second file that holds this output's samples, in a format that has one."""
         return None
 

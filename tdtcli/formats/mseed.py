@@ -38,6 +38,7 @@ def _without_noise(content: bytes) -> bytes:
 
 class MseedReader(Reader):
     format = "mseed"
+    states_start = False
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
@@ -107,7 +108,7 @@ class MseedWriter(Writer):
                 f"{self.reader.name} is full SEED. The output is miniSEED, without its station "
                 "and response headers, so keep the input for those.",
             )
-        elif result.axis.t0 and not isinstance(self.reader, MseedReader):
+        elif result.axis.t0 and not (isinstance(self.reader, MseedReader) or result.shift):
             self.notes.add(
                 "start",
                 f"miniSEED has only calendar times, so the start time of {seconds(result.axis.t0)} "

@@ -178,8 +178,7 @@ class RsfReader(ArrayReader):
 class RsfWriter(ArrayWriter):
     label = "RSF"
 
-    @classmethod
-    def binary_for(cls, output: Path, inputs: list[os.stat_result]) -> Path:
+    def binary_for(self, output: Path, inputs: list[os.stat_result]) -> Path:
         """The binary of the header that is being replaced, if it lies beside that; else a new one.
 
         Any other binary may belong to a header that has been renamed.
@@ -191,7 +190,15 @@ class RsfWriter(ArrayWriter):
                 return output.with_name(own.name)
         numbered = (f"{output.stem}.{n}{output.suffix}" for n in count(2))
         paths = (output.with_name(f"{name}@") for name in chain([output.name], numbered))
-        return next(path for path in paths if not os.path.lexists(path))
+        free = next(path for path in paths if not os.path.lexists(path))
+        if free.name != f"{output.name}@":
+            self.notes.add(
+                "binary name",
+                f"{output.name}@ exists already, and is kept, since a renamed header may name it. "
+                f"The new samples are in {free.name}, which {output.name} names. If the old file "
+                "is not needed, delete it.",
+            )
+        return free
 
     def _keeps_doubles(self) -> bool:
         return isinstance(self.reader, RsfReader) and self.reader.array.dtype.str[1:] == "f8"

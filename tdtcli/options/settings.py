@@ -36,6 +36,7 @@ _TIMING = (*_JUDGING, "calibrate", "plot")
 _READING = (*_TIMING, "compare")
 _OF_A_RUN = (*_GRID, "calibrate")
 _INVERSE, _DISPERSE = ("inverse",), ("disperse",)
+_OF_AN_END = ("inverse", "info")
 _NO_TAPER = "none; each trace is continued from its last samples"
 _WHOLE_RECORD = "enough to reach the input's last sample"
 # For some options, another that says the same.
@@ -57,6 +58,7 @@ _OPTIONS = {
     "averaged":    Option(Switch(),                       _JUDGING,    8,    directions=OF_TRACES),
     "wavelet":     Option(Text("FILE|SHAPE:HZ:DELAY"),    _OF_A_RUN,         directions=OF_TRACES),
     "taper":       Option(Number("TIME", "s", least=0),   _JUDGING,    9,    _NO_TAPER),
+    "padded":      Option(Switch(),                       _OF_AN_END,  24,   directions=_INVERSE),
     "fmax":        Option(FREQUENCY,                      _TIMING,     10,   "all"),
     "out_dt":      Option(DURATION,                       TRANSFORMS,  11),
     "out_samples": Option(Whole(),                        TRANSFORMS,  12,   _WHOLE_RECORD),
@@ -92,6 +94,7 @@ class Settings:
     averaged: bool = False
     wavelet: Wavelet | None = None
     taper: float | None = None
+    padded: bool | None = None  # None if the user has not said what the final zeros are
     fmax: float | None = None
     out_dt: float | None = None
     out_samples: int | None = None

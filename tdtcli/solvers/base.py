@@ -152,6 +152,10 @@ class Solver(ABC):
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         """The built-in wavelet, or the file that it was given, for these traces' shot."""
 
+    def all_cautions(self) -> list[Caution]:
+        """The warnings about this run, once its timing and its wavelet have been asked for."""
+        return self.cautions
+
     def records(self, component: str) -> bool:
         """Whether the run may have this output."""
         return True

@@ -16,18 +16,20 @@ from tdtcli.formats.seismic.headers import ORDERS, Trace
 from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import SPONGE, Recording, Seismograms, Solver, WaveletFile
+from tdtcli.solvers.base import SPONGE, Caution, Recording, Seismograms, Solver, WaveletFile
 from tdtcli.solvers.fdelmodc_runs import (
+    ABSENT,
     FOLDER,
     IS_3D,
     OTHERS,
     WAVELET_INTERVAL,
     Run,
+    parameters_for,
     runs_in,
-    words_for,
+    values_of,
 )
-from tdtcli.solvers.shell import is_known
-from tdtcli.units import seconds
+from tdtcli.solvers.shell_values import is_known, lines_in, shown
+from tdtcli.units import listed, seconds
 
 _STRESSES = ("p", "txx", "tyy", "tzz", "txz", "txy", "tyz", "q")
 _VELOCITIES = ("vx", "vy", "vz", "pp", "ss", "dxvx", "dzvz")
@@ -88,7 +90,7 @@ class Fdelmodc(Solver):
         super().__init__(path, text)
         self._starts = self.folders  # where the script may have started
         self._runs = runs_in(text, self._par_file, self.label)
-        if not any(run.words.keys() & {"file_cp", OTHERS} for run in self._runs):
+        if not any(run.parameters.keys() & {"file_cp", OTHERS} for run in self._runs):
             raise TdtError(f"{self.label} does not run fdelmodc. Give the script that the run had.")
         self._take_run(None)
 
@@ -105,7 +107,10 @@ class Fdelmodc(Solver):
 
     def _take_run(self, name: str | None, output: Path | None = None) -> None:
         """Take the parameters and the step of the run that wrote the output with this name."""
-        self.values, self._wavelet_interval = words_for(self._runs, name), None
+        self._parameters, self._wavelet_interval = parameters_for(self._runs, name), None
+        values = {key: shown(texts) for key, texts in self._parameters.items()}
+        self.values = {key: value for key, value in values.items() if value != ABSENT}
+        self._used: set[str] = set()  # the keys on which the result depends
         self._enter(self.values.get(FOLDER, "."), output)
         with suppress(TdtError):  # before a run, it may not exist yet
             self._wavelet_interval = self._su_file("file_src").interval or None
@@ -137,14 +142,33 @@ class Fdelmodc(Solver):
             interval, self.step = asked.out_dt, asked.sim_dt or self.step
         if traces and interval and (asked.sim_dt or asked.every):
             self.step = asked.sim_dt or interval / (asked.every or 1)
-        if self.step and (kept := self._known("dtrcv", 0.004) or interval):
+        self._used |= self._keys_of_the_times(asked)
+        kept, duration = self._known("dtrcv", 0.004), self._known("tmod")
+        # Where the step is sure, the traces outrank values that may have been changed.
+        if asked.is_inverse and not self._lines_that_may_change(self._used):
+            kept = None if interval and self._lines_that_may_change({"dtrcv"}) else kept
+            duration = None if self._lines_that_may_change({"tmod"}) else duration
+        if self.step and (kept := kept or interval):
             self.every = max(1, math.floor(kept / self.step + 0.5))
-            self.steps = round((self._known("tmod") or 0) / self.step) or None
+            self.steps = round((duration or 0) / self.step) or None
         if traces and not (self.step and self.every):
             raise UsageError(
                 f"{self.label} does not show the solver's step, which is its dt= or else the "
                 "interval of its file_src. Put that file back, or pass --sim-dt."
             )
+
+    def _keys_of_the_times(self, asked: Settings) -> set[str]:
+        """The keys that give the step and the output's times, where no option does."""
+        keys = set()
+        if not (asked.sim_dt or asked.every):
+            keys.add("dt")
+            if "dt" not in self.values:
+                keys.add(WAVELET_INTERVAL if WAVELET_INTERVAL in self.values else "file_src")
+        if asked.is_disperse and not asked.out_dt:
+            keys.add("dtrcv")
+        if not (asked.is_inverse or asked.out_samples):
+            keys.add("tmod")
+        return keys
 
     def _find_grid(self) -> None:
         """Set the order and the weights in space, the cell and the slowest speed, if they are
@@ -159,7 +183,7 @@ class Fdelmodc(Solver):
 
     def _forward_runs(self) -> list[Run]:
         """The runs that model a shot. A migration's other runs send the observed data back."""
-        runs = [run for run in self._runs if run.words.get("grid_dir", "0") == "0"]
+        runs = [run for run in self._runs if run.value("grid_dir") in (ABSENT, "0")]
         if not runs:
             raise TdtError(
                 f"{self.label} only runs backwards (grid_dir), so it does not show the shot's "
@@ -168,21 +192,42 @@ class Fdelmodc(Solver):
         return runs
 
     def _known(self, key: str, default: float | None = None) -> float | None:
-        """A parameter's value, or None if only running the script would show it."""
+        """A parameter's value, or None if the script shows none, or several."""
         if key not in self.values:
-            return None if OTHERS in self.values else default
+            return default
         return self.number(key) if is_known(self.text(key)) else None
+
+    def _lines_that_may_change(self, keys: set[str]) -> set[int]:
+        return {line for key in keys for line in lines_in(values_of(self._parameters, key))}
+
+    def all_cautions(self) -> list[Caution]:
+        """Add a warning of the lines that may have changed a value which the result depends on."""
+        keys = [key for key in sorted(self._used) if is_known(self.text(key, ""))]
+        keys = [key for key in keys if self._lines_that_may_change({key})]
+        if not keys:
+            return self.cautions
+        lines = [str(line) for line in sorted(self._lines_that_may_change(set(keys)))]
+        taken = [f"{key}={self.values[key]}" for key in keys if key in self.values]
+        if len(taken) < len(keys):
+            taken.append("the defaults of keys that it leaves out")
+        doubt = (
+            f"{'Lines' if lines[1:] else 'Line'} {listed(lines)} of {self.label} may have changed "
+            f"the values that the script shows, and that tdt takes: {listed(taken)}. If the run "
+            "had others, write its key=value words into a file, and pass that as --solver."
+        )
+        return [*self.cautions, Caution(doubt)]
 
     def _needed(self, key: str, default: float, option: str) -> float:
         """A parameter's value. If it is unknown, the error asks for `option`."""
+        self._used.add(key)
         if (value := self._known(key, default)) is None:
             raise self._unknown(key, option)
         return value
 
     def _unknown(self, key: str, option: str) -> UsageError:
         return UsageError(
-            f"{key}= in {self.label} is not known without running it, or differs between the runs "
-            f"that may have written this output. Pass {option}."
+            f"{key}= in {self.label} is not known without running it, or has several values in the "
+            f"runs that may have written this output. Pass {option}."
         )
 
     def _date_of(self, traces: Seismograms | None) -> tuple[tuple[int, ...], bool]:
@@ -317,6 +362,7 @@ class Fdelmodc(Solver):
         return older if self._date < _SHIFT_REMOVED else newer
 
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
+        self._used.add("file_src")
         if not is_known(self.text("file_src", "$")):
             raise self._unknown("file_src", "--wavelet")
         path, made = self.locate(self.text("file_src")), self._known(WAVELET_INTERVAL)

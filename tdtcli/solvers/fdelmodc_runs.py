@@ -2,201 +2,276 @@
 
 import os
 import re
-from collections.abc import Callable
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import PurePath
 
 from tdtcli.errors import TdtError
-from tdtcli.solvers.shell import Command, commands_in, is_known
+from tdtcli.solvers.shell import Command, commands_in
 from tdtcli.solvers.shell_syntax import NotUnderstood
+from tdtcli.solvers.shell_values import UNKNOWN_PART, Texts, is_known, only, shown, unknown_from
+from tdtcli.solvers.shell_words import BREAK
 
-Words = dict[str, str]
+Parameters = dict[str, Texts]  # the values that each key may have had
+ReadFile = Callable[[str, str], str]  # a file's text, by its name and the working folder
 
+ABSENT = ""  # the value of a key that is not given
 # These keys stand among a run's own.
 WAVELET_INTERVAL = "makewave dt"  # where the script makes its wavelet
 IS_3D = "3D"
 FOLDER = "working folder"
-OTHERS = "other keys"  # present if the run may have had keys that the script does not show
+OTHERS = "other keys"  # the values of every key that is not listed
 
-_PROGRAM = re.compile(r"fdelmodc(3D)?(?:[_.-]?(?i:mpi|omp|x|exe))?")
-_MAKEWAVE = re.compile("makewave")
-_NOT_RUNS = {"which", "cd", "echo", "ls", "cp", "mv", "rm", "ln", "make", "ldd", "mkdir", "type"}
-_ONLY_READING = {"cat", "echo", "ls", "grep", "more", "less", "head", "tail", "test", "["}
+_PROGRAM = re.compile(r"(?:[^=]*/)?fdelmodc(3D)?(?:[_.-]?(?i:mpi|omp|x|exe))?")
+_MAKEWAVE = re.compile(r"(?:[^=]*/)?makewave")
+_NOT_RUNS = {"which", "cd", "echo", "printf", "ls", "cp", "mv", "rm", "ln", "make", "ldd", "mkdir"}
+_NOT_RUNS |= {"type", "eval", "for"}
+_ONLY_READING = {"cat", "echo", "ls", "grep", "more", "less", "head", "tail", "test", "[", "wc"}
+_ONLY_READING |= {"tar", "zip", "diff", "md5sum", "sha256sum"}
+_COPYING = {"cp", "scp", "rsync"}  # these write only to their last argument
 _DEEPEST = 8  # par files within par files
+
+
+def values_of(parameters: Parameters, key: str) -> Texts:
+    return parameters.get(key) or parameters.get(OTHERS) or only(ABSENT)
+
+
+def either(alternatives: Iterable[Parameters]) -> Parameters:
+    """The parameters of something that is any one of these."""
+    distinct = list({frozenset(each.items()): each for each in alternatives}.values())
+    keys = {key for each in distinct for key in each}
+    return {key: frozenset().union(*(values_of(each, key) for each in distinct)) for key in keys}
+
+
+def _in_doubt(parameters: Parameters, unknown: Iterable[str]) -> Parameters:
+    """These parameters, or any others."""
+    return either([parameters, {OTHERS: frozenset(unknown)}])
 
 
 @dataclass(frozen=True)
 class Run:
-    """The parameters of one call of fdelmodc."""
+    """One call of fdelmodc."""
 
-    words: Words
+    parameters: Parameters
     is_certain: bool = True
     is_after_exit: bool = False  # people move an exit to run one part of a script at a time
 
-
-@dataclass(frozen=True)
-class _Made:
-    """A wavelet that a script makes."""
-
-    number: int  # of the command
-    path: str
-    interval: str
+    def value(self, key: str) -> str:
+        return shown(values_of(self.parameters, key))
 
 
-def runs_in(text: str, read: Callable[[str, str], str], label: str) -> list[Run]:
-    """The runs of a script or a par file. `read` gives the text of a file in a working folder."""
-    runs = []
+def runs_in(text: str, read: ReadFile, label: str) -> list[Run]:
+    """The runs of a script or a par file."""
+    read, runs = cache(read), []
+
+    def read_if_there(name: str, folder: str) -> str | None:
+        with suppress(TdtError):
+            return read(name, folder)
+        return None
+
     if "fdelmodc" in re.sub("#.*", "", text):
         try:
-            runs = _runs_of(commands_in(text, "fdelmodc"), read, label)
+            runs = _Script(commands_in(text, "fdelmodc", read_if_there), read, label).runs()
         except NotUnderstood as error:
             raise TdtError(
                 f"tdt cannot follow the script {label}, because of {error}. Write the run's "
                 "key=value words into a file, and pass that as --solver."
             ) from None
-    if not runs and re.search(r"^[^#=\n]+\s\S*file_cp=", text, re.MULTILINE):
-        return []  # the words belong to another program's command
-    return runs or [Run(_words(_in_par_file(text), lambda name: read(name, "."), label))]
+    if runs or re.search(r"^[^#=\n]+\s\S*file_cp=", text, re.MULTILINE):
+        return runs  # with no run, the words belong to another program's command
+    own = _parameters_in(_words_of_par_file(only(text)))
+    return [Run(_with_par_file(own, lambda name: only(read(name, ".")), label))]
 
 
-def _runs_of(commands: list[Command], read: Callable[[str, str], str], label: str) -> list[Run]:
-    """The runs of fdelmodc among a script's commands."""
-    wavelets = _wavelets_made(commands, read, label)
-    runs, has_exited = [], False
-    for number, command in enumerate(commands):
-        has_exited |= command.words[0] == "exit" and command.is_certain
-        place = _place_of(_PROGRAM, command.words)
-        if place is None and command.words[0] == "$" and "file_cp=" in " ".join(command.words):
-            place = 0  # a program whose name is unknown, but which takes fdelmodc's keys
-        if place is not None and (words := _words_after(commands, number, place, read, label)):
-            path = _path_of(words.get("file_src", "$"), command)
-            made = [each for each in wavelets if each.path == path and is_known(path)]
-            words = _interval_of(made, commands, number) | words | {FOLDER: command.folder}
-            if "3D" in PurePath(command.words[place]).name:
-                words[IS_3D] = "1"
-            runs.append(Run(words, command.is_certain, has_exited))
-    return runs
+class _Script:
+    """A script's commands, which are gone through once."""
+
+    def __init__(self, commands: list[Command], read: ReadFile, label: str) -> None:
+        self._commands, self._read, self._label = commands, read, label
+        self._changes = defaultdict(list)  # by a file's name, the commands that may change it
+        for number, command in enumerate(commands):
+            for name in {PurePath(file).name for file in _files_changed_by(command)}:
+                self._changes[name].append(number)
+        # By a wavelet's path, and by each branch that is sure to have made it, its intervals.
+        self._intervals: dict[str, dict[tuple[int, ...], Texts]] = defaultdict(dict)
+        self._all_intervals: dict[str, set[str]] = defaultdict(set)
+
+    def runs(self) -> list[Run]:
+        calls, has_exited = [], False
+        for number, command in enumerate(self._commands):
+            has_exited |= command.name == "exit" and command.is_certain
+            if (place := _place_of(_MAKEWAVE, command)) is not None:
+                self._note_wavelet(self._parameters_after(number, place), command)
+            elif parameters := self._parameters_of_run(number):
+                calls.append((Run(parameters, command.is_certain, has_exited), command))
+        for run, command in calls:
+            # The file that is left shows the interval, unless the script makes it in several ways.
+            is_remade = len(self._all_intervals[_path_of(run.value("file_src"), command)]) > 1
+            if is_remade and WAVELET_INTERVAL not in run.parameters and not run.value("dt"):
+                run.parameters["dt"] = only("$")
+        runs = [run for run, _ in calls]
+        return [run for run in runs if run.value("file_cp")] or runs
+
+    def _parameters_of_run(self, number: int) -> Parameters:
+        """The parameters of this command, or none if it does not run fdelmodc."""
+        command = self._commands[number]
+        place = _place_of(_PROGRAM, command)
+        if place is None and not is_known(command.name):  # it may be known by its keys
+            place = 0 if any("file_cp=" in shown(word) for word in command.words) else None
+        if place is None or not (parameters := self._parameters_after(number, place)):
+            return {}
+        parameters[FOLDER] = only(command.folder)
+        if "3D" in PurePath(shown(command.words[place])).name:
+            parameters[IS_3D] = only("1")
+        made = self._intervals[_path_of(shown(values_of(parameters, "file_src")), command)]
+        for depth in range(len(command.branches) + 1):
+            if command.branches[:depth] in made:
+                parameters[WAVELET_INTERVAL] = made[command.branches[:depth]]
+        if not is_known(shown(values_of(parameters, WAVELET_INTERVAL))):
+            parameters.pop(WAVELET_INTERVAL, None)
+        return parameters
+
+    def _note_wavelet(self, parameters: Parameters, command: Command) -> None:
+        path = _path_of(shown(values_of(parameters, "file_out")), command)
+        if not is_known(path):
+            return
+        intervals = frozenset(text or "0.004" for text in values_of(parameters, "dt"))
+        made = self._intervals[path]
+        for depth in range(len(command.branches)):
+            if command.branches[:depth] in made:
+                made[command.branches[:depth]] |= intervals
+        made[command.branches] = intervals
+        self._all_intervals[path].add(shown(intervals))
+
+    def _parameters_after(self, number: int, place: int) -> Parameters:
+        """The parameters that follow the word at `place` in command `number`."""
+        command = self._commands[number]
+        words = command.words[place + 1 :]
+        before = " ".join(map(shown, command.words[:place]))
+        has_placeholder = re.search(r" -(I|i|-replace)", before)
+        if re.search(r"\b(xargs|parallel)\b", before) and not has_placeholder:
+            words.append(only(unknown_from(command.line)))  # they add words from their input
+        own = _parameters_in(words)
+        return _with_par_file(own, lambda name: self._par_file(name, number), self._label)
+
+    def _par_file(self, name: str, number: int) -> Texts:
+        """The texts that a par file may have at command `number`."""
+        run, changes = self._commands[number], self._changes[PurePath(name).name]
+        earlier = bisect_left(changes, number)
+        last = self._commands[changes[earlier - 1]] if earlier else run
+        is_whole_file = last.words == [only("cat")] and last.outputs
+        if is_whole_file and last.document and (last.always_precedes(run) or len(changes) == 1):
+            return last.document
+        text = self._read(name, run.folder)
+        if earlier < len(changes):
+            return frozenset([text, unknown_from(self._commands[changes[earlier]].line)])
+        if earlier and run.is_repeated and last.is_repeated:
+            return frozenset([text, unknown_from(last.line)])
+        return only(text)
 
 
-def _words_after(
-    commands: list[Command], number: int, place: int, read: Callable[[str, str], str], label: str
-) -> Words:
-    """The parameters that follow the word at `place` in command `number`."""
-
-    def par_file(name: str) -> str:
-        text = _as_written_by(commands, number, name, label)
-        return read(name, commands[number].folder) if text is None else text
-
-    return _words(commands[number].words[place + 1 :], par_file, label)
-
-
-def _wavelets_made(
-    commands: list[Command], read: Callable[[str, str], str], label: str
-) -> list[_Made]:
-    """The wavelets that the script's calls of makewave make."""
-    wavelets = []
-    for number, command in enumerate(commands):
-        if (place := _place_of(_MAKEWAVE, command.words)) is not None:
-            words = _words_after(commands, number, place, read, label)
-            path = _path_of(words.get("file_out", ""), command)
-            wavelets.append(_Made(number, path, words.get("dt", words.get(OTHERS, "0.004"))))
-    return wavelets
-
-
-def _interval_of(made: list[_Made], commands: list[Command], number: int) -> Words:
-    """What the script shows of the interval that a wavelet has at command `number`."""
-    possible = {"$"}
-    for wavelet in made:
-        if wavelet.number < number:
-            if commands[wavelet.number].always_precedes(commands[number]):
-                possible.clear()
-            possible.add(wavelet.interval)
-    if len(possible) == 1 and is_known(interval := possible.pop()):
-        return {WAVELET_INTERVAL: interval}
-    # The file that is left shows it, unless the script makes that file in several ways.
-    return {"dt": "$"} if len({wavelet.interval for wavelet in made}) > 1 else {}
+def _files_changed_by(command: Command) -> list[str]:
+    arguments = [shown(word) for word in command.words[1:]]
+    if command.name in _ONLY_READING:
+        arguments = []
+    elif command.name in _COPYING and arguments and not arguments[-1].endswith("."):
+        arguments = arguments[-1:]
+    return [file for file in command.outputs + command.appended + arguments if "=" not in file]
 
 
 def _path_of(name: str, command: Command) -> str:
     return os.path.normpath(os.path.join(command.folder.replace("$", "?"), name))
 
 
-def _place_of(program: re.Pattern[str], words: list[str]) -> int | None:
+def _place_of(program: re.Pattern[str], command: Command) -> int | None:
     """Where a command names the program that it runs, which may follow mpirun or the like."""
-    for place, word in enumerate(words):
-        if program.fullmatch(PurePath(word).name) and "=" not in word:
-            return None if words[0] in _NOT_RUNS else place
+    if command.name not in _NOT_RUNS:
+        for place, word in enumerate(command.words):
+            if any(map(program.fullmatch, word)):
+                return place
     return None
 
 
-def _as_written_by(commands: list[Command], number: int, name: str, label: str) -> str | None:
-    """A par file's text at command `number`, or None if the file still has that text."""
-
-    def may_change(command: Command) -> bool:
-        files = command.outputs + command.appended
-        files += [] if command.words[0] in _ONLY_READING else command.words[1:]
-        return any(PurePath(file).name == PurePath(name).name for file in files if "=" not in file)
-
-    run = commands[number]
-    changes = [place for place, command in enumerate(commands) if may_change(command)]
-    earlier = [commands[place] for place in changes if place < number]
-    last = earlier[-1] if earlier else run
-    is_whole_file = last.words == ["cat"] and last.outputs and last.document
-    if is_whole_file and (last.always_precedes(run) or len(changes) == 1):
-        return last.document
-    if len(earlier) < len(changes) or (run.is_repeated and any(c.is_repeated for c in earlier)):
-        raise TdtError(
-            f"{label} changes {name} between or after its runs, so tdt cannot tell what a run had. "
-            "Pass a copy with that run's values as --solver."
-        )
-    return None
+def _words_of_par_file(texts: Texts) -> list[Texts]:
+    without_comments = (re.sub("#.*", "", text) for text in texts)
+    return [frozenset(BREAK.join(re.sub(r"""["'\\]""", "", t).split()) for t in without_comments)]
 
 
-def _in_par_file(text: str) -> list[str]:
-    return [re.sub(r"""["'\\]""", "", word) for word in re.sub("#.*", "", text).split()]
+def _parameters_in(words: list[Texts]) -> Parameters:
+    """Read key=value words, of which the last wins."""
+    parameters: Parameters = {}
+    for texts in words:
+        outcomes = [_followed_by(parameters, text.split(BREAK)) for text in texts]
+        parameters = either(outcomes) if len(outcomes) > 1 else outcomes[0]
+    return parameters
 
 
-def _words(words: list[str], read: Callable[[str], str], label: str, depth: int = 0) -> Words:
-    """Read key=value words. The last of two wins, and the command line wins over its par file."""
-    own: Words = {}
+def _followed_by(earlier: Parameters, words: list[str]) -> Parameters:
+    parameters = dict(earlier)
     for key, _, value in (word.partition("=") for word in words):
         if not is_known(key):  # it may be any key, and so replace an earlier one
-            own = dict.fromkeys([*own, OTHERS], "$")
+            parameters = _in_doubt(parameters, [key])
         elif value:
-            own[key] = value
-    name = own.pop("par", None)
-    if name is None or (OTHERS in own and name == "$"):
+            parameters[key] = only(value)
+    return parameters
+
+
+def _with_par_file(
+    own: Parameters, read: Callable[[str], Texts], label: str, depth: int = 0
+) -> Parameters:
+    """Add the parameters in the file that par= names. Those of the command line win."""
+    if "par" not in own:
         return own
+    name = shown(own["par"])
     if depth == _DEEPEST or not is_known(name):
-        raise TdtError(f"Cannot follow par={name} in {label}. Pass that par file as --solver.")
-    if OTHERS in own:
-        return own
-    return _words(_in_par_file(read(name)), read, label, depth + 1) | own
+        raise TdtError(
+            f"Cannot follow par={UNKNOWN_PART.sub('$', name)} in {label}. Pass that par file as "
+            "--solver."
+        )
+    texts = (read(name) if name else only("")) | {text for text in own["par"] if not is_known(text)}
+    written = _words_of_par_file(frozenset(filter(_shows_words, texts)) or only(""))
+    in_file = _with_par_file(_parameters_in(written), read, label, depth + 1)
+    if hidden := [text for text in texts if not _shows_words(text)]:
+        in_file = _in_doubt(in_file, hidden)
+    parameters = {}
+    for key in (own.keys() | in_file.keys()) - {"par"}:
+        texts = values_of(own, key)
+        parameters[key] = texts - {ABSENT} | values_of(in_file, key) if ABSENT in texts else texts
+    return parameters
+
+
+def _shows_words(text: str) -> bool:
+    return is_known(text) or "=" in text
 
 
 def _before_exit(runs: list[Run]) -> list[Run]:
     return [run for run in runs if not run.is_after_exit] or runs
 
 
-def words_for(runs: list[Run], output: str | None) -> Words:
-    """The parameters of the run that wrote `output`, a file's name without its component.
+def parameters_for(runs: list[Run], output: str | None) -> Parameters:
+    """The parameters of any run that may have written `output`, a name without its component."""
 
-    If several runs may have written it, a parameter in which they differ is unknown.
-    """
-
-    def target(run: Run) -> str:
-        name = run.words.get("file_rcv", run.words.get(OTHERS, "recv.su"))
-        return os.path.join(run.words.get(FOLDER, "."), name)
-
-    def may_have_written(run: Run) -> bool:
-        pieces = PurePath(target(run)).name.removesuffix(".su").split("$")
+    def is_named(name: str) -> bool:
+        stem = os.path.basename(name or "recv.su").removesuffix(".su")
+        if is_known(stem):
+            return stem == output
+        pieces = UNKNOWN_PART.sub("$", stem).split("$")
         return bool(re.fullmatch(".*".join(map(re.escape, pieces)), output or ""))
 
-    rivals: list[Run] = []
-    for run in _before_exit(list(filter(may_have_written, runs))):
-        if run.is_certain and is_known(target(run)):  # it has overwritten the earlier outputs
-            rivals = [rival for rival in rivals if target(rival) != target(run)]
-        rivals.append(run)
-    candidates = [run.words for run in rivals or _before_exit(runs)]
-    values = {key: {words.get(key) for words in candidates} for each in candidates for key in each}
-    return {key: "$" if len(each) > 1 else each.pop() or "" for key, each in values.items()}
+    by_target: dict[str, list[Run]] = defaultdict(list)
+    for run in _before_exit([run for run in runs if is_named(run.value("file_rcv"))]):
+        target = os.path.join(run.value(FOLDER), run.value("file_rcv"))
+        if run.is_certain and is_known(target):  # it has overwritten the earlier outputs
+            by_target[target].clear()
+        by_target[target].append(run)
+    writers = [run for rivals in by_target.values() for run in rivals]
+    parameters = either(run.parameters for run in writers or _before_exit(runs))
+    # A run that shows another name may have been given this one.
+    others = [run for run in _before_exit(runs) if not is_named(run.value("file_rcv"))]
+    names = {name for run in others for name in values_of(run.parameters, "file_rcv")}
+    doubts = [name for name in names if UNKNOWN_PART.fullmatch(name)]
+    return _in_doubt(parameters, doubts) if doubts and writers else parameters

@@ -166,7 +166,7 @@ def _recording(traces: Seismograms, asked: Settings, solver: Solver) -> Recordin
 
 def pass_on_cautions(solver: Solver, asked: Settings, notes: Notes) -> None:
     """Give the solver's warnings, except any whose remedy the user has applied."""
-    for caution in solver.cautions:
+    for caution in solver.all_cautions():
         if not (asked.quality and caution.is_answered_by_quality):
             notes.add(caution.text, caution.text)
 

@@ -9,18 +9,17 @@ from tdtcli.solvers.denise import Denise
 from tdtcli.solvers.fdelmodc import Fdelmodc
 from tdtcli.solvers.gprmax import Gprmax
 from tdtcli.solvers.openswpc import Openswpc
-from tdtcli.solvers.sofi import Asofi3d, Sofi2d
+from tdtcli.solvers.sofi import Asofi3d, Sofi2d, Sofi3d
 from tdtcli.solvers.specfem import Specfem2d, Specfem3d
 from tdtcli.solvers.sw4 import Sw4
 
 SOLVERS: tuple[type[Solver], ...] = (
-    Sofi2d, Asofi3d, Specfem2d, Specfem3d, Gprmax, Sw4, Denise, Openswpc, Fdelmodc,
+    Sofi2d, Asofi3d, Sofi3d, Specfem2d, Specfem3d, Gprmax, Sw4, Denise, Openswpc, Fdelmodc,
 )  # fmt: skip
 # Programs whose files look like those of a known solver, each with what only it has.
 _RELATIVES = {
     "IFOS2D or IFOS3D": r'(?s)\A(?!.*"WEQ"\s*:).*"(FORWARD_ONLY|ITERMAX|ITMIN, *ITMAX)"\s*:',
     "SPECFEM3D_GLOBE": r"^[ \t]*NCHUNKS[ \t]*=",
-    "SOFI3D": r'"NDT, *NDTSHIFT"\s*:',
     "fdacrtmc": r"(?<!\S)file_mig=",
 }
 _YOUR_OWN = "give --sim-dt and --lag yourself; `tdt calibrate` finds the lag"

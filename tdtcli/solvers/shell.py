@@ -1,15 +1,14 @@
-"""The commands of a shell script, with the variables that are certain filled in. Nothing is run.
+"""The commands that a shell script may run, with the values that their words may have.
 
-These are understood: assignments, also with += and export; quotes; $name and ${name}; and cd.
-Whatever anything else could have changed is unknown, and an unknown part of a word is given as $.
-An unknown value from outside the script, as in xsrc=$1, is taken to be one word.
+Nothing is run. Branches are merged, functions and sourced files are followed, and whatever is out
+of sight adds an unknown value to those that it could change.
 """
 
 import itertools
 import os
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from tdtcli.solvers.shell_syntax import (
@@ -21,57 +20,53 @@ from tdtcli.solvers.shell_syntax import (
     Script,
     Simple,
     Subshell,
-    end_of_part,
     parse,
 )
+from tdtcli.solvers.shell_values import Texts, is_known, only, shown
+from tdtcli.solvers.shell_words import BREAK, USUAL_IFS, Expander
 
-_UNKNOWN = "\0"  # in place of $ until a command is complete, since a here-document may have both
-_BREAK = "\1"  # between two words
+ReadFile = Callable[[str, str], str | None]  # a file's text, by its name and the working folder
+
 _FOLDER = "working folder"  # kept among the variables, since it has the same scope
-_MOST_COMMANDS = 100_000
-_LONGEST_VALUE = 10_000
+_MOST_COMMANDS = 400_000
 _ASSIGNMENT = re.compile(rf"({NAME})(\[.*?\])?(\+?)=(.*)", re.DOTALL)
-_VARIABLE = re.compile(rf"\$(?:({NAME})|\{{({NAME})\}}|[\d@*#?$!-])")
-_CHANGED_IN_PASSING = re.compile(
-    rf"({NAME})\s*(?:(?:[-+*/%:&|^]|<<|>>)?=(?!=)|\+\+|--)|(?:\+\+|--)\s*({NAME})"
-)
 _DECLARING = ("export", "local", "declare", "typeset", "readonly")
 _SETTING = ("read", "unset", "getopts", "mapfile", "readarray", "unsetenv")
-_LEAVING = ("exit", "return", "break", "continue")
-# After `source`, any other name may be a function, which can change any variable.
+# After a file that cannot be read is sourced, any other name may be one of its functions.
 _PROGRAMS = re.compile(
     r".*/.*|su[a-z]+|make(mod|wave)|fdelmodc.*|mpi(run|exec)|srun|module|echo|printf|cat|cp|mv|rm"
     r"|ln|ls|mkdir|touch|date|which|sed|awk|bc|expr|seq|set|ulimit|test|true|false|wait|[:[].*"
 )
 
 
-def is_known(value: str) -> bool:
-    return "$" not in value
-
-
 @dataclass(frozen=True)
 class Command:
-    """One command as it would run, with its variables filled in."""
+    """One command as it may run."""
 
-    words: list[str]
+    words: list[Texts]
+    line: int
     folder: str  # relative to the one in which the script started
     is_certain: bool  # it runs whenever the script does
-    branches: tuple[int, ...]  # a number for each branch, loop or function that it is in
+    branches: tuple[int, ...]  # a number for each branch or loop that it is in
     is_repeated: bool  # it is in a loop
     outputs: list[str]
     appended: list[str]
-    document: str | None
+    document: Texts | None
+
+    @property
+    def name(self) -> str:
+        return shown(self.words[0])
 
     def always_precedes(self, later: "Command") -> bool:
         return later.branches[: len(self.branches)] == self.branches
 
 
-def commands_in(text: str, program: str) -> list[Command]:
+def commands_in(text: str, program: str, read: ReadFile) -> list[Command]:
     """The commands in their order. Raises NotUnderstood.
 
-    A here-document or a quoted text that names `program` counts as a script, as for a batch job.
+    A here-document or a quoted text that runs `program` counts as a script, as for a batch job.
     """
-    shell = _Shell(program)
+    shell = _Shell(program, read)
     try:
         shell.run(parse(text))
     except RecursionError:
@@ -79,21 +74,29 @@ def commands_in(text: str, program: str) -> list[Command]:
     return shell.commands
 
 
-class _Shell:
-    """What is known at one place in a script. A variable that is not in `values` is unknown."""
+@dataclass
+class _Block:
+    """A loop, a function or a sourced file, which may be left before its end."""
 
-    def __init__(self, program: str) -> None:
+    mark: int  # of the variables at its start
+    depth: int  # the branches round it
+    exits: list[dict[str, Texts]]  # the changes at each place where it may be left
+    hidden: dict[str, tuple[Texts, bool]]  # by each local variable, and whether that is sure
+
+
+class _Shell(Expander):
+    def __init__(self, program: str, read: ReadFile) -> None:
+        super().__init__(self._run_text)
         self.commands: list[Command] = []
-        self.values = {_FOLDER: "."}
-        self._program = program
-        self._functions: dict[str, list[Script]] = {}
-        self._changes: list[str] = []  # the name of each variable whenever it is set or forgotten
-        self._with_blanks: set[str] = set()  # variables that may hold several words
-        self._with_attributes: set[str] = set()  # variables for which = does something else
+        self.variables.set(_FOLDER, only("."))
+        self._program, self._read = program, read
+        self._functions: dict[str, list[Script]] = {}  # the definitions that may be in force
+        self._with_attributes: set[str] = set()  # variables for which = may do something else
         self._branches: list[int] = []
+        self._loops: list[_Block] = []
+        self._calls: list[_Block] = []
         self._numbers = itertools.count()
-        self._loops = self._count = 0
-        self._may_have_left = self._has_sourced = False
+        self._may_have_left = self._has_hidden_functions = False
 
     def run(self, script: Script) -> None:
         for part in script:
@@ -108,244 +111,249 @@ class _Shell:
                     with self._subshell():
                         self.run(body)
                 case Function(name, body):
-                    self._define(name, body)
-
-    def _define(self, name: str, body: Script) -> None:
-        """Keep every definition of a function, since any of them may be the one in force."""
-        if body not in self._functions.setdefault(name, []):
-            self._functions[name].append(body)
+                    earlier = self._functions.get(name, [[]]) if self._branches else []
+                    self._functions[name] = [*earlier[-8:], body]
 
     @contextmanager
     def _subshell(self) -> Iterator[None]:
         """Undo, at the end of the block, every change to the variables."""
-        values, changes = dict(self.values), len(self._changes)
+        mark, doubts = self.variables.mark(), len(self.variables.doubts)
+        outside = self.arguments, self._loops, self._calls, self._functions
+        self._loops, self._calls, self._functions = self._loops[:], [], dict(self._functions)
         yield
-        self.values = values
-        del self._changes[changes:]
+        self.arguments, self._loops, self._calls, self._functions = outside
+        self.variables.undo(mark)
+        del self.variables.doubts[doubts:]
 
     def _run_one_of(self, branches: list[Script]) -> None:
-        """Keep the values on which all branches agree."""
-        before, outcomes = self.values, []
+        outcomes, line = [], self.line
         for branch in branches:
-            self.values = dict(before)
+            mark = self.variables.mark()
             self._branches.append(next(self._numbers))
             self.run(branch)
             self._branches.pop()
-            outcomes.append(set(self.values.items()))
-        self.values = dict(set.intersection(*outcomes))
+            outcomes.append(self.variables.changes_since(mark, line))
+            self.variables.undo(mark)
+        self.variables.merge(outcomes, line)
 
-    def _run_block(self, bodies: list[Script]) -> None:
-        """Run a loop's or a function's body, which may be left anywhere. Forget what it changes."""
-        first_change = len(self._changes)
-        self._run_one_of([*bodies, []])
-        self._forget(set(self._changes[first_change:]))
+    @contextmanager
+    def _block(self, blocks: list[_Block]) -> Iterator[_Block]:
+        """Run something that may be left early, and merge the variables of every way out."""
+        blocks.append(block := _Block(self.variables.mark(), len(self._branches), [], {}))
+        yield block
+        blocks.pop()
+        if block.exits:
+            block.exits.append(self.variables.changes_since(block.mark, self.line))
+            self.variables.undo(block.mark)
+            self.variables.merge(block.exits, self.line)
 
     def _run_loop(self, body: Script) -> None:
-        """Repeat the body until it makes nothing more unknown, and keep that pass's commands."""
-        first_command, before = len(self.commands), None
-        self._loops += 1
-        while before != (state := (dict(self.values), len(self._with_blanks))):
-            before = state
-            del self.commands[first_command:]
-            self._run_block([body])
-        self._loops -= 1
+        """A first pass finds what the body changes, and the second stands for all of them."""
+        first_command, mark, line = len(self.commands), self.variables.mark(), self.line
+        with self._block(self._loops):
+            self._run_one_of([body, []])
+        del self.commands[first_command:]
+        for name, texts in self.variables.changes_since(mark, line).items():
+            self.variables.set(name, texts | self.unknown)
+        with self._block(self._loops):
+            self._run_one_of([body, []])
+
+    def _call(self, bodies: list[Script], arguments: list[Texts] | None, local: list[str]) -> None:
+        """Run a function or a sourced file, with assignments that hold only in the call."""
+        outside = self.arguments
+        with self._block(self._calls) as call:
+            self._declare("local", local)
+            self.arguments = arguments
+            if len(bodies) == 1:
+                self.run(bodies[0])
+            else:
+                self._run_one_of(bodies)
+        self.arguments = outside
+        for name, (texts, is_sure) in call.hidden.items():
+            inside = frozenset() if is_sure else self.variables.get(name, self.line)
+            self.variables.set(name, texts | inside)
 
     def _run_simple(self, command: Simple) -> None:
-        self._count += 1
-        if self._count > _MOST_COMMANDS:
+        if next(self._numbers) > _MOST_COMMANDS:
             raise NotUnderstood("its length")
-        assignments, written = _split_assignments(command.words)
+        self.line = command.line
+        assignments = list(itertools.takewhile(_ASSIGNMENT.fullmatch, command.words))
+        written = command.words[len(assignments) :]
+        while written[:1] in (["command"], ["builtin"]):
+            del written[0]
         if written and written[0] in _DECLARING:
             self._declare(written[0], written[1:])
-            return
-        words = [field for word in written for field in self._fields(word)]
-        is_known_eval = words[:1] == ["eval"] and _UNKNOWN not in "".join(words)
-        if not words:
+        elif written and written[0].startswith(("[[ ", "((")):
+            is_test = written[0].startswith("[[")
+            sums = re.findall(r"\$\(\(.*?\)\)|\$\{.*?\}", written[0]) if is_test else written
+            self.forget_changed_in(" ".join(sums))
+        elif written:
+            self._run_command(command, written, assignments)
+        else:
             for assignment in assignments:
-                self._assign(assignment, self._text(assignment[4]))
-            self._record(command, words)
-        elif words[0] in self._functions or is_known_eval:
-            self._forget(assignment[1] for assignment in assignments)  # they hold only in the call
-            self._call(words)
+                self._assign(assignment, self._assigned(assignment))
+            self._record(command, [only(":")])
+
+    def _run_command(self, command: Simple, written: list[str], assignments: list[str]) -> None:
+        words = [each for word in written for each in self.words(word)] or [only(":")]
+        if (name := shown(words[0])) in self._functions:
+            self._call(self._functions[name], words[1:], assignments)
         else:
             self._record(command, words)
-            self._apply_effects(words, written)
+            self._apply_effects(name, words[1:], written[1:])
 
-    def _call(self, words: list[str]) -> None:
-        """Run a function, or the arguments of `eval`."""
-        if words[0] in self._functions:
-            self._run_block(self._functions[words[0]])
-        else:
-            self.run(parse(" ".join(words[1:])))
-
-    def _record(self, command: Simple, words: list[str]) -> None:
+    def _record(self, command: Simple, words: list[Texts]) -> None:
         """Keep a command, and follow any script that it hands to another shell."""
-        document = command.document
-        if document and command.expands_document:
-            document = self._text(document, is_quoted=True)
-        if words or command.outputs or command.appended:
-            self.commands.append(
-                Command(
-                    [_shown(word) for word in words] or [":"],
-                    _shown(self.values.get(_FOLDER, _UNKNOWN)),
-                    is_certain=not (self._branches or self._may_have_left),
-                    branches=tuple(self._branches),
-                    is_repeated=self._loops > 0,
-                    outputs=[_shown(self._text(word)) for word in command.outputs],
-                    appended=[_shown(self._text(word)) for word in command.appended],
-                    document=document and _shown(document),
-                )
-            )
-        arguments = [] if words[:1] in (["echo"], ["printf"]) else words[1:]
-        for text in (*arguments, document or ""):
-            if re.search(rf"{self._program}\S*[\s\\]+(\w+=|{_UNKNOWN}|\$)", text):
-                with self._subshell():
-                    self._forget(self.values.keys() - {_FOLDER})
-                    self._run_one_of([parse(text), []])
+        document = None if command.document is None else only(command.document)
+        if command.document and command.expands_document:
+            document = self.text(command.document, is_quoted=True)
+        recorded = Command(
+            words,
+            command.line,
+            shown(self.variables.get(_FOLDER, self.line)),
+            is_certain=not (self._branches or self._may_have_left),
+            branches=tuple(self._branches),
+            is_repeated=bool(self._loops),
+            outputs=[shown(self.text(word)) for word in command.outputs],
+            appended=[shown(self.text(word)) for word in command.appended],
+            document=document,
+        )
+        self.commands.append(recorded)
+        is_kept = command.is_piped or set(recorded.outputs + recorded.appended) - {"2"}
+        is_only_printed = recorded.name == "cat" and not is_kept
+        if is_only_printed or recorded.name in ("echo", "printf", "eval", "for"):
+            return
+        for texts in (*words[1:], document or ()):
+            for text in sorted(texts):
+                self._run_text(text)
 
-    def _apply_effects(self, words: list[str], written: list[str]) -> None:
-        """Change what is known as one of the shell's own commands would."""
-        name, arguments = words[0], words[1:]
-        if name in ("cd", "chdir", "pushd", "popd"):
-            self._change_folder(name, arguments)
-        elif name in _LEAVING:
-            self._may_have_left |= bool(self._branches)
-        elif name == "read":
-            self._read(arguments, written[1:])
-        elif name in _SETTING or words[:2] == ["printf", "-v"]:
-            self._forget_named(arguments)
-        elif name == "let" or written[0].startswith("(("):
-            self._forget_changed_in(" ".join(written))
+    def _run_text(self, text: str) -> None:
+        """Follow a text that another shell may run, if it has the program with its parameters."""
+        if self._program in text and re.search(rf"{self._program}\S*[\s\\]+(\w+=|\"?\$)", text):
+            with self._subshell(), suppress(NotUnderstood):  # it is prose
+                script, self.arguments = parse(text, self.line), None
+                self.variables.doubts.append(self.line)  # they need not have been exported
+                self._run_one_of([script, []])
+
+    def _apply_effects(self, name: str, arguments: list[Texts], written: list[str]) -> None:
+        """Change the variables as one of the shell's own commands would, or an unknown one may."""
+        texts = [shown(argument) for argument in arguments]
+        if name in ("exit", "return", "break", "continue"):
+            self._leave(name)
+        elif name in ("source", ".", "eval", "alias"):
+            self._include(name, arguments)
+        elif name in ("cd", "chdir", "pushd", "popd"):
+            self._change_folder(name, texts)
+        elif name in ("shift", "set"):
+            self._change_arguments(name, texts)
+        elif name == "for":
+            self._take_one_of(texts[0], arguments[2:])
         else:
-            self._allow_for_other_command(name, written[1:])
+            self._apply_to_variables(name, texts, written)
+
+    def _apply_to_variables(self, name: str, texts: list[str], written: list[str]) -> None:
+        if name in _SETTING or (name == "printf" and texts[:1] == ["-v"]):
+            self._forget(word for word in texts if re.fullmatch(NAME, word))
+        elif name == "let":
+            self.forget_changed_in(" ".join(written))
+        elif name in _DECLARING or (self._has_hidden_functions and not _PROGRAMS.fullmatch(name)):
+            self.variables.doubts.append(self.line)
+
+    def _leave(self, keyword: str) -> None:
+        self._may_have_left |= bool(self._branches) and keyword in ("exit", "return")
+        blocks = {"exit": [], "return": self._calls[-1:]}.get(keyword, self._loops)
+        for block in blocks:
+            block.exits.append(self.variables.changes_since(block.mark, self.line))
+
+    def _include(self, keyword: str, arguments: list[Texts]) -> None:
+        """Run a sourced file or the words of `eval`. What cannot be read may change anything."""
+        words = [shown(argument) for argument in arguments]
+        is_whole = all(len(texts) == 1 for texts in arguments) and is_known("".join(words))
+        with suppress(NotUnderstood):
+            if keyword == "eval":
+                scripts = sorted(self.listed(arguments, " "))
+                bodies = [parse(text.replace(BREAK, " "), self.line) for text in scripts]
+                self.run(bodies[0] if len(bodies) == 1 else [Choice(bodies)])
+                if is_whole:
+                    return
+            elif keyword != "alias" and words and is_whole:
+                text = self._read(words[0], shown(self.variables.get(_FOLDER, self.line)))
+                if text is not None:
+                    self._call([parse(text, self.line)], arguments[1:] or self.arguments, [])
+                    return
+        self.variables.doubts.append(self.line)
+        self._has_hidden_functions = True
 
     def _change_folder(self, name: str, arguments: list[str]) -> None:
-        folder = _UNKNOWN
+        folder = "$"
         if name == "cd" and len(arguments) == 1 and not arguments[0].startswith("-"):
-            folder = os.path.join(self.values.get(_FOLDER, _UNKNOWN), arguments[0])
-        self._set(_FOLDER, _UNKNOWN if _UNKNOWN in folder else os.path.normpath(folder))
+            folder = os.path.join(shown(self.variables.get(_FOLDER, self.line)), arguments[0])
+        self.variables.set(_FOLDER, only(os.path.normpath(folder) if is_known(folder) else "$"))
 
-    def _allow_for_other_command(self, name: str, written: list[str]) -> None:
-        """Forget what a command could change whose own text is out of sight."""
-        if name in ("source", ".", "eval", "alias", *_DECLARING):
-            self._forget(list(self.values))
-            self._has_sourced = True
-        elif self._has_sourced and not _PROGRAMS.fullmatch(name):
-            self._forget(list(self.values))
-        elif name == _UNKNOWN:  # it may be export, and so set the names that are not after a $
-            self._forget(re.findall(rf"(?<![$\w]){NAME}", " ".join(written)))
+    def _change_arguments(self, name: str, words: list[str]) -> None:
+        """Follow a `shift` that is sure to run once. After any other change they are unknown."""
+        sets_options = name == "set" and words and words[0] != "--" and words[0][:1] in "-+"
+        if self.arguments is None or sets_options:
+            return
+        is_sure = bool(self._calls) and len(self._branches) == self._calls[-1].depth
+        count = "".join(words) or "1"
+        is_shift = name == "shift" and count.isdigit()
+        self.arguments = self.arguments[int(count) :] if is_shift and is_sure else None
 
-    def _read(self, arguments: list[str], written: list[str]) -> None:
-        """The head of a `for` loop comes here too, with its values after the variable."""
-        self._forget(word for word in written if re.fullmatch(NAME, word))
-        if len(written) == 1:
-            self._forget_named(arguments)
-        if any(re.search(r"\s.*=", argument) for argument in arguments):
-            self._with_blanks.add(arguments[0])
+    def _take_one_of(self, name: str, values: list[Texts]) -> None:
+        """Give a `for` loop's variable its values. A list of plain ones shows no value."""
+        texts = frozenset(word for texts in values for text in texts for word in text.split(BREAK))
+        is_plain_list = len(texts) != 1 and not any("=" in text for text in texts)
+        self.variables.set(name, self.unknown if is_plain_list else texts)
 
     def _declare(self, keyword: str, words: list[str]) -> None:
-        """Run export, local, declare, typeset or readonly."""
-        # All its values are worked out before the first is assigned.
-        assignments = [match for word in words if (match := _ASSIGNMENT.fullmatch(word))]
-        values = [self._text(assignment[4]) for assignment in assignments]
-        others = [self._text(word) for word in words if not _ASSIGNMENT.fullmatch(word)]
-        if keyword != "export" or not all(re.fullmatch(NAME, word) for word in others):
-            self._forget_named(others)
-        has_options = any(word.startswith("-") for word in others)
-        if has_options:
-            self._with_attributes.update(re.findall(NAME, " ".join(words)))
-            self._forget(self._with_attributes)
-        for assignment, value in zip(assignments, values, strict=True):
-            self._assign(assignment, value)
-        if keyword == "readonly":
+        """Run export, local, declare, typeset or readonly. All values are worked out first."""
+        values = {word: self._assigned(word) for word in words if _ASSIGNMENT.fullmatch(word)}
+        others = [shown(self.text(word)) for word in words if word not in values]
+        names = re.findall(rf"(?<![-\w]){NAME}", " ".join(word.split("=")[0] for word in words))
+        options = "".join(word for word in others if word.startswith("-"))
+        if not is_known("".join(others)):
+            self.variables.doubts.append(self.line)
+        if self._calls and keyword in ("local", "declare", "typeset") and "g" not in options:
+            call = self._calls[-1]
+            is_sure = len(self._branches) == call.depth and not call.exits
+            for name in names:
+                call.hidden.setdefault(name, (self.variables.get(name, self.line), is_sure))
+            self._forget(word for word in others if word in names)
+        for word, texts in values.items():
+            self._assign(word, texts)
+        if keyword == "readonly" or set(options) & set("rinlu"):
             self._with_attributes.update(re.findall(NAME, " ".join(words)))
 
-    def _assign(self, assignment: re.Match[str], value: str) -> None:
-        name, index, adds, written = assignment.groups()
-        if name == "IFS":
-            raise NotUnderstood("its change of IFS")
-        if index or written.startswith("("):  # an array
-            value = _UNKNOWN
-        self._set(name, self._value_of(name) + value if adds else value)
+    def _assigned(self, assignment: str) -> Texts:
+        """The value in an assignment. An array's has a BREAK before each of its words."""
+        written = assignment.partition("=")[2]
+        if not written.startswith("("):
+            return self.text(written)
+        parts = parse(": " + re.sub(r"(\s#.*)?\n", " ", written[1:-1]), self.line)
+        words = parts[0].words[1:] if isinstance(parts[0], Simple) else ["$?"]
+        elements = [each for word in words for each in self.words(word)]
+        return self.listed([only(""), *elements], BREAK)
 
-    def _set(self, name: str, value: str) -> None:
-        self._forget([name])
-        if re.search(r"\s", value):
-            self._with_blanks.add(name)
-        if name not in self._with_attributes and len(value) < _LONGEST_VALUE:
-            self.values[name] = value
+    def _assign(self, assignment: str, texts: Texts) -> None:
+        match = _ASSIGNMENT.fullmatch(assignment)
+        assert match
+        name, index, adds, written = match.groups()
+        other_form = f"{name}[@]"  # a name's array is kept apart from its plain value
+        if written.startswith("("):
+            name, other_form = other_form, name
+        self._forget([other_form])
+        earlier = self.variables.get(name, self.line)
+        if index:
+            texts = self.unknown
+        elif adds:
+            texts = self.listed([earlier, texts], "")
+        if name in self._with_attributes:
+            texts |= earlier | self.unknown
+        if name == "IFS" and texts != USUAL_IFS:
+            texts |= self.unknown  # which names this line
+        self.variables.set(name, texts)
 
     def _forget(self, names: Iterable[str]) -> None:
-        """Make these variables unknown."""
         for name in names:
-            self.values.pop(name, None)
-            self._changes.append(name)
-
-    def _forget_named(self, words: list[str]) -> None:
-        text = " ".join(words)
-        self._forget(list(self.values) if _UNKNOWN in text else re.findall(NAME, text))
-
-    def _forget_changed_in(self, expression: str) -> None:
-        self._forget(first or second for first, second in _CHANGED_IN_PASSING.findall(expression))
-
-    def _value_of(self, name: str) -> str:
-        unknown = f"{_UNKNOWN} {_UNKNOWN}" if name in self._with_blanks else _UNKNOWN
-        return self.values.get(name, unknown)
-
-    def _fields(self, word: str) -> list[str]:
-        """The arguments that one written word becomes."""
-        if word.startswith(("[[ ", "((")):
-            self._forget_changed_in(" ".join(re.findall(r"\$\(\(.*?\)\)|\$\{.*?\}", word)))
-            return ["test"]
-        text = self._text(word, splits=True)
-        return list(filter(None, text.split(_BREAK))) or [""] * bool(re.search("['\"]", word))
-
-    def _text(self, written: str, is_quoted: bool = False, splits: bool = False) -> str:
-        """Take off the quotes and fill in the variables. With `splits`, mark where words end."""
-        pieces, place = [], 0
-        while place < len(written):
-            variable = _VARIABLE.match(written, place)
-            end = variable.end() if variable else end_of_part(written, place, is_quoted)
-            part = written[place:end]
-            if variable:
-                value = self._value_of(variable[1] or variable[2] or "")
-                pieces.append(re.sub(r"\s+", _BREAK, value) if splits else value)
-            elif len(part) > 1:
-                pieces.append(self._text_of_part(part, is_quoted))
-            elif not is_quoted and (part == "~" or (splits and part in "*?{}")):
-                pieces.append(_UNKNOWN)
-            else:
-                pieces.append(part)
-            place = end
-        return "".join(pieces)
-
-    def _text_of_part(self, part: str, is_quoted: bool) -> str:
-        """The text of an escaped character, a quotation or a substitution."""
-        if part == "\\\n":
-            return ""
-        if part[0] == "\\":
-            return part if is_quoted and part[1] not in '$`"\\' else part[1]
-        if part[0] == "'":
-            return part[1:-1]
-        if part[0] == '"':
-            return self._text(part[1:-1], is_quoted=True)
-        if part.startswith(("$((", "${", "$[")):
-            self._forget_changed_in(part)
-        elif self._program in part:
-            self.run([Subshell(parse(part[1 if part[0] in "`(" else 2 : -1]))])
-        return _UNKNOWN
-
-
-def _split_assignments(words: list[str]) -> tuple[list[re.Match[str]], list[str]]:
-    """The assignments at the start of a command, and the command's own words."""
-    assignments, rest = [], list(words)
-    while rest and (assignment := _ASSIGNMENT.fullmatch(rest[0])):
-        assignments.append(assignment)
-        del rest[0]
-    while rest[:1] in (["command"], ["builtin"]):
-        del rest[0]
-    return assignments, rest
-
-
-def _shown(text: str) -> str:
-    return text.replace(_UNKNOWN, "$")
+            self.variables.set(name, self.unknown)

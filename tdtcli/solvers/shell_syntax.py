@@ -5,9 +5,11 @@ are unmaintained or read bash alone, and many of fdelmodc's scripts are for csh.
 """
 
 import re
+from bisect import bisect
 from dataclasses import dataclass, field
 
 NAME = r"[A-Za-z_]\w*"
+PLAIN = re.compile(r"[\w./=+,:-]+")  # characters that mean only themselves
 
 
 class NotUnderstood(Exception):
@@ -18,11 +20,13 @@ class NotUnderstood(Exception):
 class Simple:
     """One command. Its words are as written, with their quotes."""
 
+    line: int
     words: list[str] = field(default_factory=list)
     outputs: list[str] = field(default_factory=list)  # the files after >
     appended: list[str] = field(default_factory=list)  # the files after >>
     document: str | None = None  # its here-document
     expands_document: bool = True
+    is_piped: bool = False  # another command reads its output
 
 
 @dataclass
@@ -63,31 +67,34 @@ _RESERVED = ("then", "elif", "else", "fi", "do", "done", "esac", "}", "coproc")
 _IS_CSH = re.compile(rf"\A#!.*csh|^[ \t]*(?:foreach |setenv |endif\b|set +{NAME} *=)", re.MULTILINE)
 _CSH_IN_BASH = (
     (r"\$(\w+|\{\w+\})(?::[a-z]+|\[[^]\n]*\])+", r"$?"),
-    (r"^(\s*else +)if *\(.*\) *then\b", r"elif :; then"),
-    (r"^\s*if *\(.*\) *then\b", r"if :; then"),
-    (r"^\s*if *\((?:[^()\n]|\([^()\n]*\))*\)", r": &&"),
-    (r"^\s*foreach +(\w+) *\((.*)\)", r"for \1 in \2; do"),
-    (r"^\s*while *\(.*\)", r"while :; do"),
-    (r"^\s*endif\b", r"fi"),
-    (r"^\s*end\b", r"done"),
-    (r"(^|&&)\s*@ *(\w+).*", r"\1 read \2"),
-    (r"(^|&&)\s*set +(\w+) *= *\((.*)\)", r'\1 \2="\3"'),
-    (r"(^|&&)\s*set +(\w+) *= *", r"\1 export \2="),
-    (r"(^|&&)\s*setenv +(\w+) +", r"\1 export \2="),
+    (r"^([ \t]*else +)if *\(.*\) *then\b", r"elif :; then"),
+    (r"^[ \t]*if *\(.*\) *then\b", r"if :; then"),
+    (r"^[ \t]*if *\((?:[^()\n]|\([^()\n]*\))*\)", r": &&"),
+    (r"^[ \t]*foreach +(\w+) *\((.*)\)", r"for \1 in \2; do"),
+    (r"^[ \t]*while *\(.*\)", r"while :; do"),
+    (r"^[ \t]*endif\b", r"fi"),
+    (r"^[ \t]*end\b", r"done"),
+    (r"(^|&&)[ \t]*@ *(\w+).*", r"\1 read \2"),
+    (r"(^|&&)[ \t]*set +(\w+) *= *\((.*)\)", r'\1 \2="\3"'),
+    (r"(^|&&)[ \t]*set +(\w+) *= *", r"\1 export \2="),
+    (r"(^|&&)[ \t]*setenv +(\w+) +", r"\1 export \2="),
 )
 
 
-def parse(text: str) -> Script:
-    """Parse a script for bash or csh. Raises NotUnderstood."""
+def parse(text: str, line: int | None = None) -> Script:
+    """Parse a script for bash or csh. Raises NotUnderstood.
+
+    For a text that another script runs, `line` is that script's line, which every command gets.
+    """
     if _IS_CSH.search(text):
         text = _csh_as_bash(text)
-    parser = _Parser(text)
+    parser = _Parser(text, line)
     return parser.script_until("")
 
 
 def _csh_as_bash(text: str) -> str:
     """Rewrite csh's assignments and control flow as those of bash."""
-    if jump := re.search(r"^\s*(switch|goto)\b|\) *(goto) ", text, re.MULTILINE):
+    if jump := re.search(r"^[ \t]*(switch|goto)\b|\) *(goto) ", text, re.MULTILINE):
         raise NotUnderstood(f"csh's {jump[1] or jump[2]}")
     for pattern, replacement in _CSH_IN_BASH:
         text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
@@ -95,12 +102,12 @@ def _csh_as_bash(text: str) -> str:
 
 
 def end_of_part(text: str, start: int, is_quoted: bool = False) -> int:
-    """Where the quotation, substitution or single character that begins at `start` ends."""
+    """Where the quotation, substitution or run of characters that begins at `start` ends."""
     is_literal = is_quoted and not text.startswith(("\\", "`", "$(", "${", "$["), start)
     if is_literal:
         return start + 1
-    if opaque := _OPAQUE.match(text, start):
-        return opaque.end()
+    if whole := PLAIN.match(text, start) or _OPAQUE.match(text, start):
+        return whole.end()
     opening = next((each for each in _CLOSING if text.startswith(each, start)), None)
     if opening is None:
         if text[start] in "'`":
@@ -117,8 +124,9 @@ def end_of_part(text: str, start: int, is_quoted: bool = False) -> int:
 class _Parser:
     """Reads one token ahead. `token` is a word or an operator, and is empty at the text's end."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, fixed_line: int | None) -> None:
         self._text, self._place = text, 0
+        self._fixed_line, self._line_ends = fixed_line, [m.end() for m in re.finditer("\n", text)]
         self._awaiting_documents: list[tuple[Simple, str]] = []
         self.token, self._is_operator = "", False
         self._take()
@@ -160,8 +168,12 @@ class _Parser:
         self._take()
 
     def _unexpected(self) -> NotUnderstood:
-        line = self._text.count("\n", 0, self._place - 1) + 1
-        return NotUnderstood(f"{self.token!r} in line {line}" if self.token else "its end")
+        return NotUnderstood(f"{self.token!r} in line {self._line}" if self.token else "its end")
+
+    @property
+    def _line(self) -> int:
+        """The number of the line on which the current token starts."""
+        return self._fixed_line or bisect(self._line_ends, self._place - len(self.token)) + 1
 
     def _skip(self, *tokens: str) -> None:
         while self.token in tokens:
@@ -191,6 +203,8 @@ class _Parser:
         self._skip("!", "time")
         stages = [self._command()]
         while self.token in ("|", "|&"):
+            if isinstance(writer := stages[-1][0], Simple):
+                writer.is_piped = True
             self._take()
             self._skip("\n")
             stages.append(self._command())
@@ -215,7 +229,7 @@ class _Parser:
 
     def _simple(self) -> Simple:
         """Parse a command's words and redirections."""
-        command = Simple()
+        command = Simple(self._line)
         while self.token and (not self._is_operator or _REDIRECTION.fullmatch(self.token)):
             if not self._is_operator:
                 if not command.words and self.token in _RESERVED:
@@ -244,7 +258,7 @@ class _Parser:
         return [*condition, Choice([when_true, otherwise])]
 
     def _case(self) -> Script:
-        subject = Simple([":", self._take()])
+        subject = Simple(self._line, [":", self._take()])
         self._skip("\n")
         self._expect("in")
         self._skip("\n")
@@ -265,11 +279,11 @@ class _Parser:
         return [subject, Choice(branches)]
 
     def _for(self) -> Script:
-        variable, *values = self._simple().words or [""]
+        head = self._simple()
         self._skip(";", "\n")
-        # Each pass gives the variable one of the values, as `read` would.
-        head = [variable] if variable.startswith("((") else ["read", variable, *values[1:]]
-        return [Loop([Simple(head), *self._loop_body()])]
+        if head.words and not head.words[0].startswith("(("):
+            head.words.insert(0, "for")  # a command that gives the variable one of its values
+        return [Loop([head, *self._loop_body()])]
 
     def _while(self) -> Script:
         return [Loop([*self.script_until("do"), *self._loop_body()])]

@@ -1,4 +1,4 @@
-"""SOFI2D and ASOFI3D, which read JSON and a file of sources, and what DENISE shares with them."""
+"""SOFI2D, SOFI3D and ASOFI3D, which read JSON, and what DENISE shares with them."""
 
 import math
 import re
@@ -55,7 +55,7 @@ def has_keys(text: str, *keys: str) -> bool:
 
 
 class SofiFamily(Solver):
-    """What SOFI2D, ASOFI3D and DENISE, which grew from one code, have in common."""
+    """What the SOFI codes and DENISE, which grew from one code, have in common."""
 
     components = _COMPONENTS
     observed_format = "su"
@@ -116,7 +116,7 @@ class SofiFamily(Solver):
 
 
 class SofiJson(SofiFamily):
-    """SOFI2D and ASOFI3D, whose parameters are JSON that they read line by line."""
+    """The codes whose parameters are JSON that they read line by line."""
 
     wavelet_keywords = "SOURCE_SHAPE 3 and SIGNAL_FILE {}"
     shapes: Mapping[int, tuple[str, float]]  # by number: the name, and the delay in periods
@@ -230,23 +230,21 @@ class Sofi2d(SofiJson):
         return WaveletLayout("su" if output and output.suffix == ".su" else "text")
 
 
-# Names and delays in periods. Shape 1 is a Ricker wavelet's difference over two steps.
-_ASOFI3D_SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0), 5: ("ricker", 1.5)}
-_ASOFI3D_INJECTIONS: dict[float, Injection] = {
-    **dict.fromkeys((1, 6, 7), Injection.STRESS),
+_SOFI3D_INJECTIONS: dict[float, Injection] = {
+    1: Injection.DIFFERENCED_STRESS,  # an explosion
     **dict.fromkeys((2, 3, 4, 5), Injection.FORCE),
+    6: Injection.STRESS,  # a moment tensor
 }
 
 
-class Asofi3d(SofiJson):
-    name = "ASOFI3D"
-    shapes = _ASOFI3D_SHAPES
-    injections = _ASOFI3D_INJECTIONS
+class Sofi3d(SofiJson):
+    name = "SOFI3D"
+    shapes = _SOFI2D_SHAPES
+    injections = _SOFI3D_INJECTIONS
 
     @classmethod
     def recognises(cls, text: str) -> bool:
-        is_3d = has_keys(text, "DT", "DZ", "FDORDER", "SOURCE_SHAPE")
-        return is_3d and bool(re.search(r'"(RSF|RTM_FLAG|AMON\b[^"\n]*)"\s*:', text))
+        return has_keys(text, "DT", "DZ", "FDORDER", "SOURCE_SHAPE")
 
     def __init__(self, path: Path, text: str) -> None:
         super().__init__(path, text)
@@ -271,4 +269,27 @@ class Asofi3d(SofiJson):
         return self._skipped * self.timing()[0]
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
-        return Recording(component, self.lag_after(1, component, traces), self.shape_number == 1)
+        return Recording(component, self.lag_after(1, component, traces), self._averages(traces))
+
+    def _averages(self, traces: Seismograms) -> bool:
+        return self.the_one(self.injections_of(traces), "type") is Injection.DIFFERENCED_STRESS
+
+
+_ASOFI3D_SHAPES = _SOFI2D_SHAPES | {5: ("ricker", 1.5)}
+_ASOFI3D_INJECTIONS = _SOFI3D_INJECTIONS | dict.fromkeys((1, 7), Injection.STRESS)
+
+
+class Asofi3d(Sofi3d):
+    """It has all of SOFI3D's keys, and does not run without RSF and RTM_FLAG."""
+
+    name = "ASOFI3D"
+    shapes = _ASOFI3D_SHAPES
+    injections = _ASOFI3D_INJECTIONS
+
+    @classmethod
+    def recognises(cls, text: str) -> bool:
+        return super().recognises(text) and (has_keys(text, "RSF") or has_keys(text, "RTM_FLAG"))
+
+    def _averages(self, traces: Seismograms) -> bool:
+        """Its shape 1 is a Ricker wavelet's difference over two steps, for any type of source."""
+        return self.shape_number == 1

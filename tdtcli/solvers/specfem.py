@@ -410,6 +410,8 @@ class Specfem3d(Specfem):
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         if self.is_on("USE_EXTERNAL_SOURCE_FILE"):
             files = re.findall(r"^\s*([^\s:#!]+)\s*$", self._source_file(), re.MULTILINE)
+            # For a later source, this word stands for the first one's file.
+            files = files[:1] + [name for name in files[1:] if name not in ("reuse", "REUSE")]
             return WaveletFile(self.locate(self.the_one(files, "wavelet")))
         shapes, delay = self._shapes_and_delay(traces)
         pairs = zip(shapes, self._sources(), strict=True)

@@ -19,7 +19,9 @@ from tdtcli.transforms.schemes import Scheme
 
 _HIGH_FREQUENCY = 0.45  # radians per step: 14 steps a period, high for a solver's data
 _LEAST_FADE, _MOST_ADDED = 96, 8192  # samples
-_NEARBY, _SUDDEN = 32, 0.8  # samples before a drop to zero, and the share of their steepest change
+# A last zero ends a taper if the two samples before it are under these shares of the largest of the
+# last sixteen. A cosine taper falls as the square of the distance to its end.
+_TAPERED_SHARES, _TAPERED_SAMPLES = (0.12, 0.03), 16
 _ROUNDED_ZERO = 1e-9  # of the sample before; a taper may end with the rounding of cos(π/2)
 # A high-pass filter that lets through less than 2e-3 below 0.83 of the Nyquist frequency.
 _NYQUIST_FILTER = np.kaiser(33, 8) / np.kaiser(33, 8).sum() * (-1) ** np.arange(33)
@@ -32,8 +34,9 @@ class Predicted:
     added: int
     unfaded: int  # of those, the first ones, which the transform may move into the record
     growth: float  # how many times larger than the last samples the prediction may become
-    is_recorded: bool  # a solver wrote the traces, so that zeros at their end are padding
+    is_recorded: bool  # a solver wrote the traces, and may have left their last sample unwritten
     is_decimated: bool
+    is_padded: bool = False  # the user says that the zeros at the traces' ends are not data
 
     @classmethod
     def for_record(
@@ -55,15 +58,9 @@ class Predicted:
         return replace(self, added=added, unfaded=self.unfaded * added // self.added)
 
     def end_of(self, traces: Array) -> Array:
-        """The last samples of real traces, from the first that changes, and the added ones.
-
-        A trace that falls smoothly to zero has ended. A solver's trace that drops to zero suddenly
-        was padded, and is continued from its last live sample.
-        """
+        """The last samples of real traces, from the first that changes, and the added ones."""
         samples = traces.shape[1]
-        lengths = live_lengths(traces)
-        if not self.is_recorded:  # a solver would read a wavelet's zeros
-            lengths[lengths > 0] = samples
+        lengths = self.known_lengths(traces)
         if (lengths == samples).all():
             return self._after(traces)
         first = lengths.min(initial=samples, where=lengths > 0)
@@ -75,6 +72,29 @@ class Predicted:
             end[rows, start : start + self.added] = self._after(history)
         return end
 
+    def known_lengths(self, traces: Array) -> Array:
+        """After how many samples each trace is predicted; 0 for one that is followed by zeros.
+
+        A mute and padding are the same samples, so two or more zeros are data unless the user says
+        otherwise. A single last zero is a sample that was not written, unless a taper leads to it.
+        """
+        samples = traces.shape[1]
+        lengths = np.full(len(traces), samples)
+        rows = np.flatnonzero(np.abs(traces[:, -1]) <= _ROUNDED_ZERO * np.abs(traces[:, -2]))
+        if not rows.size:
+            return lengths
+        if self.is_padded:
+            live = lengths_without_zeros(traces[rows, :-1])
+            lengths[rows] = np.where(live >= SHORTEST_HISTORY, live, 0)
+            return lengths
+        sizes = np.abs(traces[rows, -_TAPERED_SAMPLES - 1 : -1])
+        is_tapered = (sizes[:, -2:] < np.outer(sizes.max(axis=1), _TAPERED_SHARES)).all(axis=1)
+        has_ended = is_tapered | (sizes[:, -1] == 0)
+        if self.is_recorded and samples > SHORTEST_HISTORY:
+            lengths[rows] = samples - 1
+        lengths[rows[has_ended]] = 0
+        return lengths
+
     def _after(self, traces: Array) -> Array:
         """The samples that follow traces which are live up to their last sample."""
         added = predicted(traces, _fade(self.added, self.unfaded), self.growth)
@@ -83,23 +103,10 @@ class Predicted:
         return added
 
 
-def live_lengths(traces: Array) -> Array:
-    """Each trace's samples without any zeros that pad it; 0 for one that falls smoothly to zero.
-
-    Padding starts with a sudden drop: that and the change before it are together nearly as large
-    as the steepest change nearby. This is so for a wave that is cut anywhere, but not for a taper.
-    """
-    lengths = np.full(len(traces), traces.shape[1])
-    rows = np.flatnonzero(np.abs(traces[:, -1]) <= _ROUNDED_ZERO * np.abs(traces[:, -2]))
-    if not rows.size:
-        return lengths
-    is_live = traces[rows, -2::-1] != 0
-    live = traces.shape[1] - 1 - is_live.argmax(axis=1)
-    nearby = traces[rows[:, None], np.maximum(live[:, None] + np.arange(-_NEARBY, 0), 0)]
-    changes = np.abs(np.diff(nearby.astype(np.float64)))
-    is_sudden = np.abs(nearby[:, -1]) + changes[:, -1] > _SUDDEN * changes.max(axis=1)
-    lengths[rows] = np.where(is_sudden & (live >= SHORTEST_HISTORY), live, 0)
-    return lengths
+def lengths_without_zeros(traces: Array) -> Array:
+    """The number of samples in each trace before the zeros that end it."""
+    is_live = traces[:, ::-1] != 0
+    return np.where(is_live.any(axis=1), traces.shape[1] - is_live.argmax(axis=1), 0)
 
 
 def _quieten(traces: Array, added: Array) -> None:

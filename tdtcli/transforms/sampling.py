@@ -236,7 +236,13 @@ def _ending(
             f"--taper is {seconds(settings.taper)}, longer than the record "
             f"({seconds(duration)}). Check its unit."
         )
-    if settings.is_inverse and scheme.waves is Waves.DAMPED:  # it would amplify a taper's kinks too
+    is_damped = settings.is_inverse and scheme.waves is Waves.DAMPED
+    if settings.padded and (is_linear or is_damped or settings.taper is not None):
+        raise UsageError(
+            "--padded needs each trace to be predicted, which is not done with --taper, for "
+            "backward Euler, or for plans, tensors and JAX arrays. Cut the padding off instead."
+        )
+    if is_damped:  # it would amplify a taper's kinks too
         quiet = ending.AvoidGrowth(scheme, passband, source.end, source.spacing)
         return Ending(source.samples, continuation=quiet)
     if settings.taper is not None:
@@ -250,6 +256,7 @@ def _ending(
     predicted = ending.Predicted.for_record(
         scheme, settings.is_inverse, passband, source.end, source.spacing
     )
+    predicted = replace(predicted, is_padded=bool(settings.padded))
     # The sums repeat, so samples beyond this room would come round to the record's start.
     room = 0.9 * max(source.end - reach, source.end / 2) / source.spacing
     return Ending(source.samples, continuation=predicted.within(room))
@@ -348,6 +355,7 @@ class Timing(NamedTuple):
             f"wavelet {settings.wavelet}": settings.wavelet is not None,
             f"start {seconds(settings.t0 or 0)}": (settings.t0 or 0) > 0,
             f"last {math.ceil(self.ending.taper)} samples tapered": self.ending.taper,
+            "final zeros are padding": settings.padded,
             f"Q {settings.quality or 0:g}": settings.quality,
             f"resampled to {self.axis}": (
                 settings.out_dt or settings.out_samples or settings.out_t0 is not None

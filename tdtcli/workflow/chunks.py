@@ -21,7 +21,17 @@ from tdtcli.checks.measurements import (
     spread,
 )
 from tdtcli.errors import NotFiniteError, TdtError
-from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Record, Result, Role, Writer
+from tdtcli.formats.base import (
+    CHUNK_BYTES,
+    Gather,
+    History,
+    Reader,
+    Record,
+    Result,
+    Role,
+    Writer,
+    are_auxiliary,
+)
 from tdtcli.options.settings import Settings
 from tdtcli.traces import Array, Axis
 from tdtcli.transforms.operators import shared_operator, transform_all
@@ -122,7 +132,7 @@ def _auxiliary_rows(gather: Gather, settings: Settings) -> Array | None:
     """Which rows are not to be transformed."""
     if gather.roles is None:
         return None
-    rows = gather.roles >= (Role.AUXILIARY if settings.is_forward else Role.SOURCE)
+    rows = are_auxiliary(gather.roles, settings.is_forward)
     return rows if rows.any() else None
 
 
@@ -187,6 +197,7 @@ class Transfer:
         self.job, self.reader, self.writer = job, reader, writer
         self._record, self._progress = record, progress
         self.traces, self.varies = 0, False
+        self._has_transformed = False
         self.history: History = ()
         self.findings = Findings()
 
@@ -201,6 +212,11 @@ class Transfer:
             threads = min(self.job.threads, _MOST_THREADS, max(1, _PERIODS_AT_ONCE // period))
             numbered = enumerate(chain(first, chunks))
             run_in_order(numbered, self._transform, self._write, threads)
+            if not self._has_transformed:
+                raise TdtError(
+                    f"{self.reader.name} holds no trace to transform, only times or auxiliary "
+                    "traces. Check that it is the right file."
+                )
             self.writer.finish()
         except BaseException:
             self.writer.abandon()
@@ -276,6 +292,8 @@ class Transfer:
         for result, encoded in chunk.results:
             self.writer.write(result, encoded)
             self.traces += len(result.samples)
+            auxiliary = _auxiliary_rows(result.gather, self.job.settings)
+            self._has_transformed |= auxiliary is None or not auxiliary.all()
             self.history = self.history or result.history
         self.findings.update(chunk.findings)
         self._progress(self.traces, self.reader.traces)

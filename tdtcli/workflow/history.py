@@ -22,6 +22,7 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
     given["lag_from_file"] = (
         reader.states_lags and "lag" not in settings.stated and not settings.is_disperse
     ) or None
+    given["padded"] = settings.padded or None
     given["every"] = timing.settings.every
     if settings.out_dt:
         given["dt"] = timing.settings.dt
@@ -51,6 +52,19 @@ def refuse_repeat(history: History, job: Job, name: str, trace: int) -> None:
     )
 
 
+def times_after_disperse(reader: Reader, axis: Axis) -> dict[str, float | None]:
+    """The interval and start that `disperse` gave this file, where the file does not show them."""
+    record, times = reader.history[-1], {}
+    stated = {"dt": axis.dt, "t0": axis.t0 if reader.states_start else None}
+    for name in ("dt", "t0"):
+        written = record.get(f"out_{name}")
+        if written is None:
+            times[name] = record.get(name)  # it overruled the headers, which were kept
+        elif stated[name] is None:
+            times[name] = written
+    return times
+
+
 def undoing(reader: Reader, axis: Axis, asked: Settings) -> tuple[Settings, str]:
     """The settings with which `inverse` undoes this file's `disperse`, and their explanation."""
     record = reader.history[-1]
@@ -64,12 +78,7 @@ def undoing(reader: Reader, axis: Axis, asked: Settings) -> tuple[Settings, str]
     recorded = {name: record.get(name) for name in ("stencil", "quality", "lag", "averaged")}
     recorded["scheme"] = None if record.get("stencil") else record.get("scheme")
     recorded["sim_dt"], recorded["every"] = record.get("sim_dt"), record.get("every")
-    # An option that overruled the input's headers is not in the output's, unless it was resampled.
-    for name, stated in (("dt", axis.dt), ("t0", axis.t0)):
-        written = record.get(f"out_{name}")
-        recorded[name] = (
-            record.get(name) if written is None else written if stated is None else None
-        )
+    recorded |= times_after_disperse(reader, axis)
     if "wavelet" in record and "wavelet" not in asked.stated:
         if record["wavelet"] not in SHAPE_NAMES:
             raise UsageError(

@@ -62,9 +62,12 @@ def transform_file(
 def _settle(job: Job, reader: Reader, axis: Axis) -> _Settled:
     """Complete the user's settings from the solver's file, the provenance and the headers."""
     layout, explanation = None, ""
+    is_undoing = job.settings.is_inverse and provenance.latest(reader.history) == "disperse"
+    if is_undoing and job.solver and "out_t0" in reader.history[-1]:
+        start = history.times_after_disperse(reader, axis).get("t0")
+        job = dataclasses.replace(job, settings=job.settings.completed({"t0": start}))
     if job.solver or reader.solver:
         job, layout, explanation = _for_solver(job, reader, axis)
-    is_undoing = job.settings.is_inverse and provenance.latest(reader.history) == "disperse"
     if is_undoing and not job.solver:
         settings, explanation = history.undoing(reader, axis, job.settings)
         job = dataclasses.replace(job, settings=settings)

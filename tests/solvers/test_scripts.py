@@ -1,6 +1,8 @@
 """fdelmodc's scripts are read as the shell would read them, and its version is found or named."""
 
+import cProfile
 import os
+import pstats
 import random
 import re
 import subprocess
@@ -15,8 +17,10 @@ from parameter_files import save, traces
 
 from tdtcli import TdtError
 from tdtcli.solvers import shell
-from tdtcli.solvers.fdelmodc_runs import OTHERS, runs_in, words_for
+from tdtcli.solvers.fdelmodc_runs import parameters_for, runs_in, values_of
 from tdtcli.solvers.registry import read_solver
+from tdtcli.solvers.shell_values import UNKNOWN_PART, is_known, lines_in, shown
+from tdtcli.solvers.shell_words import BREAK
 
 MODEL = "file_cp=cp.su file_den=ro.su ischeme=1 src_injectionrate=1 file_src=w.su tmod=0.6"
 
@@ -27,8 +31,11 @@ def wavelet(here):
 
 
 def shown_by_tdt(script):
-    commands = shell.commands_in(script, "fdelmodc")
-    return [command.words[1:] for command in commands if command.words[0] == "fdelmodc"]
+    """The words of each run, and the lines that may have changed them."""
+    commands = shell.commands_in(script, "fdelmodc", lambda name, folder: None)
+    runs = [command.words[1:] for command in commands if command.name == "fdelmodc"]
+    words = [[UNKNOWN_PART.sub("$", shown(word)).strip(BREAK) for word in run] for run in runs]
+    return words, {line for run in runs for word in run for line in lines_in(word)}
 
 
 def shown_by_bash(script, *arguments):
@@ -62,10 +69,16 @@ def shown_by_bash(script, *arguments):
         "a=1; cat << EOF\nIt's fdelmodc with x=1\nEOF\nfdelmodc x=$a",
         'a=1; sh -c "fdelmodc x=$a"',
         "source /dev/null; a=1; mkdir -p b; fdelmodc x=$a",
+        "a=1; f() { a=2; }; f; fdelmodc x=$a",
+        "a=1; f() { local a=$2; fdelmodc x=$a y=$1; }; f 5 6; fdelmodc x=$a",
+        'f() { shift; "$@"; }; f label fdelmodc x=1 "y=2 3"',
+        'a=(x=1 "y=2 3"); a+=(z=4); fdelmodc "${a[@]}"',
+        "a=1; b=${a:-2}; c=; d=${c:-3}; fdelmodc x=$b y=$d",
+        "for a in 7; do fdelmodc x=$a; done",
     ],
 )
 def test_words_are_those_that_the_shell_gives(script):
-    assert shown_by_tdt(script) == shown_by_bash(script)
+    assert shown_by_tdt(script) == (shown_by_bash(script), set())
 
 
 @pytest.mark.parametrize(
@@ -83,22 +96,35 @@ def test_words_are_those_that_the_shell_gives(script):
         "for a in 1 2; do RUN; done",
         "a=1; while true; do RUN; a=3; done",
         "a=1; while true; do a=2; test -f x && break; a=1; done; RUN",
-        "a=1; f() { a=2; }; f; RUN",
-        "a=1; source other.sh; RUN",
-        "source other.sh; a=1; set_up; RUN",
-        "a=1; eval $1; RUN",
-        "declare -i a; a=1; a+=1; RUN",
+        "a=1; f() { a=2; test -f x && return; a=3; }; f; RUN",
         "set a = 1\nif ($1 == 2) set a = 2\nRUN",
         "foreach a (1 2)\nRUN\nend",
     ],
 )
-def test_what_only_a_run_would_show_is_unknown(script):
-    assert shown_by_tdt(script.replace("RUN", "fdelmodc x=$a")) == [["x=$"]]
+def test_no_value_or_rival_values_are_unknown(script):
+    ((word,),) = shown_by_tdt(script.replace("RUN", "fdelmodc x=$a"))[0]
+    assert not is_known(word)
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "a=1\nsource other.sh\nRUN",
+        "source other.sh; a=1\nset_up\nRUN",
+        "a=1\neval $1\nRUN",
+        "#!/bin/sh\na=${1:-1}\nRUN",
+        "a=1\n[ -f x ] && a=$(cat x)\nRUN",
+        "a=1; f() {\nread a; }\ntest -f x && f\nRUN",
+        "#!/bin/csh\nif ($1) set a = 1\nRUN",
+    ],
+)
+def test_one_value_is_taken_and_the_line_that_may_change_it_is_named(script):
+    assert shown_by_tdt(script.replace("RUN", "fdelmodc x=$a")) == ([["x=1"]], {2})
 
 
 def test_csh():
     script = "#!/bin/csh\nset a = 1\nsetenv b 2\nif ($1) then\n@ c = 3\nendif\nfdelmodc x=$a$b y=$c"
-    assert shown_by_tdt(script) == [["x=12", "y=$"]]
+    assert shown_by_tdt(script)[0] == [["x=12", "y=$"]]
 
 
 STATEMENTS = (
@@ -109,8 +135,11 @@ STATEMENTS = (
     "RUN", "RUN", "C && S", "C || S", "( B )", "{ B; }", "{ B; } | cat", "f() { B; }",
     "f() { local V=N; B; }", "if C; then B; fi", "if C; then B; elif C; then B; else B; fi",
     "for V in N N; do B; done", "for n in 1 2; do B; C && break; B; done",
-    "case $1 in 1) B;; 2|3) B;; esac",
+    "case $1 in 1) B;; 2|3) B;; esac", "f() { B; C && return; B; }", "f() { V=$1; shift; B; }",
+    "f N N", "f() { C && local V; B; }", "while C; do B; break; done", "IFS=N", "V=${1:-N}",
+    "for k in K=N K=N; do B; done", 'eval "$k"',
 )  # fmt: skip
+PLACEHOLDER = r"RUN|(?<!IF)[VWNKCBS]"
 ARGUMENTS = ("$k K=$V", "K=$V $k", "K=$V K=N", 'K=N "$@"', '"K=$V"', "K=${V}N")
 
 
@@ -123,27 +152,32 @@ def random_script(rng, statements, depth=0):
             "C": ("true", "false", '[ "$1" = 2 ]', "[[ $a == 1 ]]"),
             "RUN": [f"fdelmodc file_cp=c {each}" for each in ARGUMENTS],
         }  # fmt: skip
-        return re.sub(r"RUN|[VWNKCBS]", filled, rng.choice(choices[found[0]]))
+        return re.sub(PLACEHOLDER, filled, rng.choice(choices[found[0]]))
 
     allowed = [s for s in STATEMENTS if depth == 0 or not re.search(r"\bf\b|<< ", s)]
-    allowed = [s for s in allowed if depth < 2 or not re.search("[BS]", s)]
-    lines = [re.sub(r"RUN|[VWNKCBS]", filled, rng.choice(allowed)) for _ in range(statements)]
+    allowed = [s for s in allowed if depth < 2 or not re.search(r"\b[BS]\b", s)]
+    lines = [re.sub(PLACEHOLDER, filled, rng.choice(allowed)) for _ in range(statements)]
     return "\n".join(lines)
 
 
-def test_random_scripts_agree_with_bash_or_are_unknown():
-    """Each value that tdt gives is that of the last run, whose output is the one that is left."""
+def missing(name, folder):
+    raise TdtError(name)
+
+
+def test_random_scripts_never_give_a_wrong_value_in_silence():
+    """Each value that tdt is sure of is that of the last run, whose output is left."""
     rng, compared = random.Random(1), 0
     save("other", "a=9; k='dt=9 src_type=9'")
     for _ in range(int(os.environ.get("TDT_SCRIPTS", "350"))):
         last = rng.choice(ARGUMENTS).replace("K", "dt").replace("V", "a").replace("N", "4")
         script = f"a=1; b=2; k=\n{random_script(rng, 4)}\nfdelmodc file_cp=c {last}"
-        ours = words_for(runs_in(script, None, "script"), "recv")
+        ours = parameters_for(runs_in(script, missing, "script"), "recv")
         for words in shown_by_bash(script, rng.choice("12"), "src_type=8")[-1:]:
             theirs = dict(word.split("=", 1) for word in words if "=" in word and word[-1] != "=")
             for key in ("dt", "src_type"):
-                if shell.is_known(ours.get(key, ours.get(OTHERS, ""))):
-                    assert ours.get(key) == theirs.get(key), script
+                possible = values_of(ours, key)
+                if is_known(shown(possible)) and not lines_in(possible):
+                    assert shown(possible) == theirs.get(key, ""), script
                     compared += key in ours
     assert compared > 100
 
@@ -196,17 +230,39 @@ def test_a_par_file_that_the_script_writes(tdt, refused):
     script = written % (MODEL, 6, "a.su") + written % (MODEL, 1, "b.su")
     assert options(tdt, script) == "--every 3 --lag -2"
     save("run.sh", "fdelmodc par=a.par file_rcv=a.su; sed -i s/=6/=1/ a.par")
-    refused("inverse a_rp.su --solver run.sh", "changes a.par")
+    assert "Line 1 of run.sh may have changed" in tdt("inverse a_rp.su --solver run.sh --force").err
 
 
-def test_the_scripts_arguments_may_replace_any_earlier_key(tdt, refused):
-    line = f"inverse {traces('a_rp.su')} --solver run.sh --solver-version 2026"
-    save("run.sh", f'fdelmodc {MODEL} dtrcv=0.003 "$@"')
-    refused(line, "--sim-dt", status=2)
+def test_the_scripts_arguments_bring_a_warning_and_the_headers_still_check(tdt, refused):
+    line = "--solver run.sh --solver-version 2026 --force"
+    save("run.sh", f'#!/bin/sh\nfdelmodc {MODEL} dt=0.001 dtrcv=0.003 "$@"')
+    printed = tdt(f"inverse {traces('a_rp.su')} {line}").err
+    assert "Line 2 of run.sh may have changed" in printed and "dt=0.001" in printed
+    assert "--lag -2.5" in printed
+    refused(f"inverse {traces('b_rp.su', 300, 2000)} {line}", "contradicts")
     given = "--sim-dt 1ms --t0 0 --lag -2 --no-averaged --wavelet w.su"
-    assert "--lag -2" in tdt(f"{line} {given}").err
-    save("run.sh", f"IFS=,; fdelmodc {MODEL}")
-    refused(line, "cannot follow the script", "IFS")
+    assert "warning" not in tdt(f"inverse b_rp.su {line} {given}").err
+
+
+def test_the_headers_outrank_an_interval_that_may_have_been_changed(tdt):
+    script = f"kept=0.002; . /none/env.sh; fdelmodc {MODEL} dtrcv=$kept"
+    assert options(tdt, script) == "--every 3 --lag -2.5"
+
+
+def test_the_work_grows_with_the_length_of_a_script():
+    """Calls are counted, since time is not repeatable."""
+
+    def calls_for(runs):
+        lines = (
+            f"x{n}=1; makewave file_out=w.su; cat > a.par << E\n{MODEL}\nE\n"
+            f"true && fdelmodc par=a.par xsrc=$x{n} file_rcv=s{n}.su\n"
+            for n in range(runs)
+        )
+        with cProfile.Profile() as profile:
+            parameters_for(runs_in("".join(lines), missing, "script"), "s1")
+        return pstats.Stats(profile).total_calls
+
+    assert calls_for(200) < 4.2 * calls_for(50)
 
 
 def test_files_are_found_in_the_scripts_working_folder(tdt):

@@ -368,9 +368,7 @@ class Contents:
             (name, value)
             for name, dataset in self.datasets.items()
             if dataset.size == 1
-            for _, value in possible_starts(
-                {posixpath.basename(name): dataset[()]}, unit_among(dataset.attrs)
-            )
+            for _, value in possible_starts({posixpath.basename(name): dataset[()]})
         )
         return list(islice(starts, 8))
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdtcli.errors import TdtError
-from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Source
+from tdtcli.formats.base import CHUNK_BYTES, Gather, History, Reader, Source, are_auxiliary
 from tdtcli.formats.seismic import encodings, su_stamp
 from tdtcli.formats.seismic.headers import (
     ORDER_NAMES,
@@ -28,6 +28,7 @@ from tdtcli.traces import MAX_SAMPLES, Array, Axis
 
 LOOK_AHEAD = 1 << 20  # a pipe that ends within this is judged by its size, as a file is
 _MAX_STEPS = 64
+_MOST_HELD = 32 << 20  # bytes of a pipe that are searched for a trace that is not auxiliary
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,7 @@ class TraceReader(Reader):
     code = encodings.FLOAT32
     most_traces: int | None = None  # where only a count tells the traces from what follows them
     ends_at_text = False  # where there is not even that
+    _ignores_marks = False  # every trace is marked as auxiliary
 
     @abstractmethod
     def _keys(self, headers: Array) -> list[Array]:
@@ -191,8 +193,37 @@ class TraceReader(Reader):
             self.source.seek(self._start)
 
     def gathers(self) -> Iterator[Gather]:
-        for first, records in self._runs():
+        for first, records in self._runs_with_marks_judged():
             yield from self._split(first, records)
+
+    def _runs_with_marks_judged(self) -> Iterator[tuple[int, Array]]:
+        """The runs of records, once it is known whether every trace is marked as auxiliary.
+
+        Such a file holds data, since fdacrtmc and others use those codes for their own components.
+        A pipe is judged by its start.
+        """
+        runs, held = self._runs(), []
+        if self._are_all_marked(self.first_header[None]):
+            self._ignores_marks, size = True, 0
+            for first, records in runs:
+                self._ignores_marks = self._are_all_marked(records)
+                if not self.source.can_seek:
+                    held.append((first, records))
+                    size += records.size
+                if not self._ignores_marks or size > _MOST_HELD:
+                    break
+            if self.source.can_seek:
+                self.source.seek(self._start)
+                runs = self._runs()
+        if self._ignores_marks:
+            reason = "every trace taken as data, since all are marked as sweeps or the like"
+            self.resolved = replace(self.resolved, reasons=[reason])
+        return itertools.chain(held, runs)
+
+    def _are_all_marked(self, headers: Array) -> bool:
+        """Whether the identification codes would keep all these traces from being transformed."""
+        roles = roles_of(Trace.KIND.of(headers, self.order))
+        return roles is not None and bool(are_auxiliary(roles, self.hints.is_source).all())
 
     def spread(self, traces: int) -> Iterator[Gather]:
         size = self.layout.record_size()
@@ -201,6 +232,7 @@ class TraceReader(Reader):
             or self.layout.varies
             or self.layout.is_extended
             or self.traces * size < 4 * CHUNK_BYTES
+            or self._are_all_marked(self.first_header[None])
         ):
             return self.gathers()
         picks: list[Gather] = []
@@ -217,6 +249,12 @@ class TraceReader(Reader):
         headers, stored = records[:, :size], records[:, size:]
         samples = stored.shape[1] // self.layout.sample_size
         believed, changes = self._believed(headers), []
+        if self._ignores_marks and not self._are_all_marked(believed):
+            raise TdtError(
+                f"The first {first:,} traces of {self.name} are marked as sweeps or the like, and "
+                "were taken as data, but a later one is not so marked. Give tdt the file, and "
+                "not a pipe."
+            )
         if len(records) > 1:
             stamps = su_stamp.words_of(believed, self.order)
             stamps = stamps * su_stamp.is_stamped(stamps)[:, None]
@@ -232,7 +270,7 @@ class TraceReader(Reader):
                 self._decoder(header),
                 self._history(header),
                 headers[rows],
-                roles=roles_of(codes),
+                roles=None if self._ignores_marks else roles_of(codes),
                 objection=objection_to(codes, first + start, self.name, self.format == "su"),
             )
 
