@@ -1,4 +1,4 @@
-"""Results that an earlier release got right. These tests also pass on 0.2.0."""
+"""Results that an earlier release got right."""
 
 import contextlib
 import os
@@ -33,6 +33,17 @@ def test_rsf_outputs_that_are_renamed_keep_their_samples(tdt, force):
         os.rename("tmp.rsf", f"{n}.out.rsf")
     for n, shot in enumerate(SHOTS):
         assert relative(in_rsf(tdt, f"{n}.out.rsf"), expected(shot)) < 1e-5
+
+
+def test_a_binary_that_has_lost_its_header_is_kept_and_named(tdt):
+    np.save("in.npy", SHOTS[0])
+    assert "warning" not in tdt("inverse in.npy -o out.rsf").err
+    assert "warning" not in tdt("inverse in.npy -o out.rsf --force").err
+    old = Path("out.rsf@").read_bytes()
+    os.remove("out.rsf")
+    np.save("in.npy", SHOTS[1])
+    assert "The new samples are in out.2.rsf@" in tdt("inverse in.npy -o out.rsf").err
+    assert Path("out.rsf@").read_bytes() == old
 
 
 def test_a_copied_or_moved_rsf_folder_is_whole(tdt):

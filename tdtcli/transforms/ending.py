@@ -21,7 +21,7 @@ _HIGH_FREQUENCY = 0.45  # radians per step: 14 steps a period, high for a solver
 _LEAST_FADE, _MOST_ADDED = 96, 8192  # samples
 # A last zero ends a taper if the two samples before it are under these shares of the largest of the
 # last sixteen. A cosine taper falls as the square of the distance to its end.
-_TAPERED_SHARES, _TAPERED_SAMPLES = (0.12, 0.03), 16
+_TAPERED_SHARES, _TAPERED_SAMPLES = (0.1, 0.03), 16
 _ROUNDED_ZERO = 1e-9  # of the sample before; a taper may end with the rounding of cos(π/2)
 # A high-pass filter that lets through less than 2e-3 below 0.83 of the Nyquist frequency.
 _NYQUIST_FILTER = np.kaiser(33, 8) / np.kaiser(33, 8).sum() * (-1) ** np.arange(33)

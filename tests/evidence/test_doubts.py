@@ -30,6 +30,8 @@ def saved(values=(), attributes=(), unit=None):
         ({"values": {"run/axis1": 0.3 + 0.002 * np.arange(200)}}, "axis1 rises evenly from 0.3"),
         ({"attributes": {"end_time": 0.7, "cpu_time": 3.5, "source_delay": 0.1}}, None),
         ({"attributes": {"time": 0.4, "initial_time": 0, "depth": 0.3}}, None),
+        ({"attributes": {"time_order": 2, "n_time": 9, "time_stride": 4}}, None),
+        ({"values": {"simulation_time": 3.0, "run/start_depth": 5}, "unit": "s"}, None),
         ({"values": {"run/n": np.arange(1, 201)}}, None),
     ],
 )

@@ -290,8 +290,47 @@ def test_a_padded_trace_is_continued_from_its_last_live_sample(zeros, dtype):
     tones = onset(N) * np.sin(0.2 * N + np.linspace(0, 3.2, 33)[:, None])
     lives = 1000 - zeros - np.arange(33) % 3
     padded = np.where(N[:1000] < lives[:, None], tones[:, :1000], 0).astype(dtype)
-    error = np.abs(tdtcli.inverse(padded) - tdtcli.inverse(tones)[:, :1000])
+    error = np.abs(tdtcli.inverse(padded, padded=True) - tdtcli.inverse(tones)[:, :1000])
     assert error[padded != 0].max() < 1e-3
+
+
+@pytest.mark.parametrize("zeros", [2, 3, 400])
+def test_zeros_are_data_and_a_jump_to_them_is_named_once(tdt, zeros):
+    traces = np.array([onset(N) * np.sin(0.2 * N + phase) for phase in (0, 1, 2)])
+    traces[0], traces[:, -zeros:] = ricker(N, 0.03, 50), 0
+    np.save("a.npy", traces)
+    printed = tdt("inverse a.npy -o b.npy").err
+    assert printed.count("warning") == 1 and f"jumps to zeros after {1500 - zeros:,}" in printed
+    assert "Trace 1 " not in printed
+    assert relative(np.load("b.npy"), plain_sums("inverse", traces).real) < 1e-11
+    assert "jumps to zeros" in tdt("info a.npy").err
+    for option in ("--no-padded", "--taper 0"):
+        assert "jumps" not in tdt(f"inverse a.npy {option} -o c.npy --force").err
+        assert relative(np.load("c.npy"), np.load("b.npy")) < 1e-11
+    with pytest.warns(TdtWarning, match="pass padded; if not, confirm that with padded=False"):
+        tdtcli.inverse(traces)
+
+
+def test_padding_is_recorded_and_refused_where_nothing_is_predicted(tdt, refused):
+    write("a.su", su([onset(N) * (N < 1400)]))
+    tdt("inverse a.su --padded -o b.su")
+    assert tdt("info b.su --json").json["provenance"][0]["padded"] is True
+    refused("inverse a.su --padded --taper 0", "Cut the padding off", status=2)
+    with pytest.raises(tdtcli.TdtError, match="Cut the padding off"):
+        Transform.inverse(100, padded=True)
+
+
+def test_an_unwritten_last_sample_is_predicted_at_every_phase():
+    tones = onset(N) * np.sin(0.25 * N + np.linspace(0, np.pi, 200)[:, None])
+    unwritten = np.where(N < 1499, tones, 0)
+    assert np.abs(tdtcli.inverse(unwritten) - tdtcli.inverse(tones)).max() < 1e-3
+
+
+def test_padding_among_the_hard_ends_is_data_with_a_warning(tdt, data):
+    name = data / "hard-ends/zero-padded/in.npy"
+    assert "jumps to zeros after 2,000 samples" in tdt(f"inverse {name} -o a.npy").err
+    tdt(f"inverse {name} --taper 0 -o b.npy")
+    assert relative(np.load("a.npy"), np.load("b.npy")) < 1e-6
 
 
 def test_the_zeros_after_a_wavelet_or_a_mute_are_kept():
@@ -319,7 +358,7 @@ def test_a_faint_trace_is_judged_by_its_own_peak(tdt):
         ("ghost-pulse", "--dt 4ms --every 10", 750, 0.02),
         ("muted", "", 1000, 0.01),
         ("muted-false-alarm", "--dt 7.2ms --every 4", 250, 1e-4),
-        ("zero-padded", "", 2000, 0.01),
+        ("zero-padded", "--padded", 2000, 0.01),
         ("faint-trace", "--dt 1.8ms", 500, 0.01),
     ],
 )

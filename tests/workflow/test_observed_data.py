@@ -244,3 +244,27 @@ def test_a_shot_of_a_denise_inversion(tdt, data):
     error = relative(su_traces("ready/obs_p.su.shot1"), su_traces(folder / "p.su.shot1"))
     print(f"\nDENISE's inversion: {error:.1e}")
     assert error < 2e-3
+
+
+def late_pulse():
+    return ricker(np.arange(600) * 2e-3, 30, 0.8)
+
+
+def test_inverse_finds_the_start_that_disperse_gave_miniseed(tdt):
+    obspy.Trace(late_pulse(), {"delta": 2e-3}).write("a.mseed")
+    tdt("disperse a.mseed --sim-dt 2ms --out-t0 0.4 -o b.mseed")
+    tdt("inverse b.mseed -o c.npy")
+    assert relative(np.load("c.npy"), late_pulse()[200:]) < 1e-4
+
+
+def test_inverse_finds_the_start_that_disperse_gave_a_bare_trace():
+    prepared = tdtcli.disperse(obspy.Trace(late_pulse(), {"delta": 2e-3}), out_t0=0.4)
+    assert relative(tdtcli.inverse(prepared).data, late_pulse()[200:]) < 1e-4
+
+
+@pytest.mark.extras
+def test_inverse_finds_the_start_that_disperse_gave_a_data_array_with_no_times():
+    data = pytest.importorskip("xarray").DataArray(late_pulse(), dims="time", attrs={"dt": 2e-3})
+    prepared = tdtcli.disperse(data, out_t0=0.4)
+    assert prepared.attrs["start_time"] == 0.4
+    assert relative(tdtcli.inverse(prepared).values, late_pulse()[200:]) < 1e-4
