@@ -316,10 +316,11 @@ def findings_in(recorded: Array, timing: Timing) -> Findings:
     if settings.is_disperse:
         return _findings_in_observed(recorded, timing)
     with np.errstate(all="ignore"):
-        traces = faded(
-            _without_padding(recorded, timing.ending),
-            at_start=sampling.is_inverse and (settings.t0 or 0) > 0,
-        )
+        if sampling.is_inverse:
+            starts_late = (settings.t0 or 0) > 0
+            traces = faded(_without_padding(recorded, timing.ending), at_start=starts_late)
+        else:
+            traces = faded(recorded)
         spectrum = Spectrum.of(traces)
         if not 0 < spectrum.total < math.inf:
             return Findings()
@@ -354,9 +355,7 @@ def _beyond_limits(spectrum: Spectrum, timing: Timing) -> dict[str, float]:
 def _without_padding(traces: Array, ending: Ending) -> Array:
     """The traces continued into their final zeros, since a jump to those has every frequency."""
     continuation = ending.continuation
-    if not (isinstance(continuation, Predicted) and continuation.is_recorded):
-        return traces
-    if traces[:, -1].all():
+    if not isinstance(continuation, Predicted) or traces[:, -1].all():
         return traces
     longer = np.pad(real_rows(traces), ((0, 0), (0, ending.added)))
     replace(ending, continuation=replace(continuation, is_padded=True)).apply(longer)

@@ -19,9 +19,9 @@ from tdtcli.transforms.schemes import Scheme
 
 _HIGH_FREQUENCY = 0.45  # radians per step: 14 steps a period, high for a solver's data
 _LEAST_FADE, _MOST_ADDED = 96, 8192  # samples
-# A last zero ends a taper if the two samples before it are under these shares of the largest of the
-# last sixteen. A cosine taper falls as the square of the distance to its end.
-_TAPERED_SHARES, _TAPERED_SAMPLES = (0.1, 0.03), 16
+# A last zero ends a taper if the sample before it, and the value that the parabola through the last
+# three gives for it, are both under this share of the largest of so many samples.
+_TAPERED_SHARE, _TAPERED_SAMPLES = 0.06, 16
 _ROUNDED_ZERO = 1e-9  # of the sample before; a taper may end with the rounding of cos(π/2)
 # A high-pass filter that lets through less than 2e-3 below 0.83 of the Nyquist frequency.
 _NYQUIST_FILTER = np.kaiser(33, 8) / np.kaiser(33, 8).sum() * (-1) ** np.arange(33)
@@ -34,7 +34,6 @@ class Predicted:
     added: int
     unfaded: int  # of those, the first ones, which the transform may move into the record
     growth: float  # how many times larger than the last samples the prediction may become
-    is_recorded: bool  # a solver wrote the traces, and may have left their last sample unwritten
     is_decimated: bool
     is_padded: bool = False  # the user says that the zeros at the traces' ends are not data
 
@@ -51,7 +50,7 @@ class Predicted:
         # A prediction that moves into the record must not bring a peak of its own.
         growth = 1.5 if moved_earlier > 0.01 else 4.0
         added = math.ceil(unfaded + fade)
-        return cls(added, int(unfaded), growth, is_inverse, spacing > 1).within(_MOST_ADDED)
+        return cls(added, int(unfaded), growth, spacing > 1).within(_MOST_ADDED)
 
     def within(self, room: float) -> "Predicted":
         added = min(self.added, math.floor(room))
@@ -87,12 +86,12 @@ class Predicted:
             live = lengths_without_zeros(traces[rows, :-1])
             lengths[rows] = np.where(live >= SHORTEST_HISTORY, live, 0)
             return lengths
-        sizes = np.abs(traces[rows, -_TAPERED_SAMPLES - 1 : -1])
-        is_tapered = (sizes[:, -2:] < np.outer(sizes.max(axis=1), _TAPERED_SHARES)).all(axis=1)
-        has_ended = is_tapered | (sizes[:, -1] == 0)
-        if self.is_recorded and samples > SHORTEST_HISTORY:
-            lengths[rows] = samples - 1
-        lengths[rows[has_ended]] = 0
+        last = traces[rows, -_TAPERED_SAMPLES - 1 : -1]
+        extrapolated = 3 * last[:, -1] - 3 * last[:, -2] + last[:, -3]
+        at_the_end = np.maximum(np.abs(last[:, -1]), np.abs(extrapolated))
+        is_tapered = at_the_end < _TAPERED_SHARE * np.abs(last).max(axis=1)
+        has_ended = is_tapered | (last[:, -1] == 0) | (samples <= SHORTEST_HISTORY)
+        lengths[rows] = np.where(has_ended, 0, samples - 1)
         return lengths
 
     def _after(self, traces: Array) -> Array:

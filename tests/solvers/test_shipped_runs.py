@@ -21,6 +21,7 @@ CASES = [
     ("fdelmodc", "shot_rp.su", "run.sh", 4e-4),
     ("gprmax", "scan.h5", "scan.in", 1e-5),
     ("openswpc", "*.sac", "input.inf", 6e-3),
+    ("sofi3d", "shot_vy.su", "sofi3d.json", 1e-3),
     ("specfem2d-2017", "*.semv", "DATA/Par_file", 1.5e-4),
     ("specfem2d-7.0", "*.semv", "DATA/Par_file", 1e-4),
     ("specfem3d", "*.semd", "DATA/Par_file", 4e-5),
