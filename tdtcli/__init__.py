@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from tdtcli.errors import TdtError, TdtWarning
 
 if TYPE_CHECKING:
+    from tdtcli.api.estimate import estimate
     from tdtcli.api.functions import disperse, forward, inverse
     from tdtcli.api.nonmatching import nonmatching_kernel
     from tdtcli.api.plan import Transform
@@ -23,6 +24,7 @@ __all__ = [
     "TdtWarning",
     "Transform",
     "disperse",
+    "estimate",
     "forward",
     "inverse",
     "nonmatching_kernel",
@@ -31,6 +33,7 @@ __all__ = [
 # Loaded on first use, so that `tdt --help` does not wait for NumPy.
 _HOMES = {
     "disperse": "tdtcli.api.functions",
+    "estimate": "tdtcli.api.estimate",
     "forward": "tdtcli.api.functions",
     "inverse": "tdtcli.api.functions",
     "Snapshots": "tdtcli.api.snapshots",

@@ -44,7 +44,8 @@ class TdtWarning(UserWarning):
 
 # The flags that Python has too. Any other word that starts with -- may be part of a path.
 _FLAGS_IN_PYTHON = (
-    "solver solver-version component dt t0 sim-dt every scheme stencil quality lag averaged "
+    "solver solver-version component source origin duration dt t0 sim-dt every scheme stencil "
+    "quality lag averaged "
     "wavelet taper padded fmax out-dt out-samples out-t0 method form cell space-order speed jobs "
     "lazy"
 )

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from tdtcli.units import seconds
 Array = NDArray[Any]
 
 MAX_SAMPLES = 2**24  # in one trace
+CODES = ("network", "station", "location", "channel")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,15 @@ class Axis:
         interval = f" at {seconds(self.dt)}" if self.dt else ""
         start = f" from {seconds(self.t0)}" if self.t0 else ""
         return f"{self.samples:,} samples{interval}{start}"
+
+
+class Calendar(NamedTuple):
+    """What an earthquake record says of its date and its station."""
+
+    date: int | None  # of time 0 on its axis, in nanoseconds since 1970
+    origin: float | None = None  # the event's time on that axis
+    codes: tuple[str, ...] = ()  # in the order of CODES
+    states_start: bool = False  # its axis has a start of its own, as SAC's has
 
 
 def is_same_interval(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
 
 TIME_UNITS = {"s": 0, "ms": -3, "us": -6, "µs": -6, "μs": -6, "ns": -9, "ps": -12}
 FREQUENCY_UNITS = {"Hz": 0, "hz": 0, "kHz": 3, "MHz": 6, "GHz": 9}
@@ -34,6 +35,33 @@ def seconds(value: float, digits: int = 6) -> str:
         if abs(scaled) >= 1 - 1e-9 or value == 0:
             break
     return f"{float(f'{scaled:.{digits}g}'):g} {unit}"
+
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def nanoseconds(time: float) -> int:
+    return round(time * 1e9)
+
+
+def parse_date(text: str) -> int:
+    """Read an ISO 8601 time, in UTC unless it says otherwise, as nanoseconds since 1970."""
+    moment = datetime.fromisoformat(text)
+    since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
+    return 1000 * (since // timedelta(microseconds=1))
+
+
+def moment_of(date: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=(date + 500) // 1000)
+
+
+def date_text(date: int) -> str:
+    """
+    >>> date_text(parse_date("2021-03-04T06:06:07.25+01:00"))
+    '2021-03-04T05:06:07.25'
+    """
+    moment = moment_of(date).replace(tzinfo=None)
+    return moment.isoformat(timespec="microseconds").rstrip("0").rstrip(".")
 
 
 def hertz(value: float) -> str:

@@ -34,7 +34,7 @@ LAYERS = {
     "transforms": {*BASICS, "kernels"},
     "checks": {*BASICS, "kernels", "transforms"},
     "formats": set(BASICS),
-    "solvers": {*BASICS, "transforms", "formats"},
+    "solvers": {*BASICS, "transforms", "checks", "formats"},
     "analysis": {*BASICS, "kernels", "transforms", "checks", "formats"},
     "workflow": {*BASICS, "transforms", "checks", "formats", "solvers", "analysis"},
     "api": {*BASICS, "kernels", "transforms", "checks", "formats", "solvers"},
@@ -46,7 +46,7 @@ MODULES = {
 }
 # The public names, the command's entry, and the name that old pickles ask for.
 FRONT_DOORS = {"tdtcli", "tdtcli.__main__", "tdtcli.transforms.transform"}
-OF_A_SOLVER = ("solver", "solver_version", "component")
+OF_A_SOLVER = ("solver", "solver_version", "source", "component")
 
 
 def imports_of(module):
@@ -85,7 +85,7 @@ def test_the_signatures_are_the_declaration(direction):
     }
     # A solver's file can give these three, so a value that the caller gives must be told from none.
     expected |= dict.fromkeys(expected.keys() & {"scheme", "lag", "averaged"})
-    expected |= dict.fromkeys(OF_A_SOLVER[: 2 if direction == "forward" else 3])
+    expected |= dict.fromkeys(OF_A_SOLVER[: 3 if direction == "forward" else 4])
     _, *keywords = inspect.signature(getattr(tdtcli, direction)).parameters.values()
     assert {p.name: p.default for p in keywords} == expected | dict.fromkeys(
         ("axis", "jobs", "lazy")

@@ -8,7 +8,6 @@ import numpy as np
 
 from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.checks import advice
-from tdtcli.checks.advice import Verdict, verdict_on
 from tdtcli.checks.jumps import first_jump
 from tdtcli.checks.measurements import (
     EndError,
@@ -20,6 +19,7 @@ from tdtcli.checks.measurements import (
     rough_ends,
     roughest_rows,
 )
+from tdtcli.checks.verdict import SteppingError, Verdict, stepping_error, verdict_on
 from tdtcli.errors import Notes, NotFiniteError
 from tdtcli.formats import provenance
 from tdtcli.formats.base import Gather, Role
@@ -59,6 +59,7 @@ class Diagnosis:
     outside_share: float
     end_error: EndError | None
     verdict: Verdict
+    stepping: SteppingError
 
 
 class RoughTraces:
@@ -132,6 +133,7 @@ def diagnose(
         spectrum.above(band_limit(timing.sampling) * every) / spectrum.total,
         end,
         verdict_on(spectrum, recorded),
+        stepping_error(spectrum, recorded),
     )
 
 

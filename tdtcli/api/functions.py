@@ -16,7 +16,7 @@ from tdtcli.api.array_types import (
     type_and_array,
     untraced,
 )
-from tdtcli.api.plan import Transform, plain_options
+from tdtcli.api.plan import Stated, Transform, plain_options
 from tdtcli.errors import Notes, naming_keywords
 from tdtcli.evidence.resolver import resolve
 from tdtcli.options.settings import Hints, Settings
@@ -29,6 +29,7 @@ def forward(
     *,
     solver: str | PathLike[str] | None = None,
     solver_version: str | None = None,
+    source: str | PathLike[str] | None = None,
     dt: float | None = None,
     t0: float | None = None,
     sim_dt: float | None = None,
@@ -61,8 +62,8 @@ def forward(
     data
         The wavelet, which must start from zero, or several of them: a NumPy array, a PyTorch
         tensor, a JAX array, an xarray DataArray, or an ObsPy Trace or Stream.
-    solver, solver_version
-        The solver's parameter file and version. The result then has a sample for each of its steps.
+    solver, solver_version, source
+        As for `inverse`. The result then has a sample for each of the solver's steps.
     dt, t0
         The time between its samples, and that of the first one, in seconds. Neither is needed
         if there is a sample for every solver step from time 0 on.
@@ -128,6 +129,7 @@ def inverse(
     solver: str | PathLike[str] | None = None,
     solver_version: str | None = None,
     component: str | None = None,
+    source: str | PathLike[str] | None = None,
     dt: float | None = None,
     t0: float | None = None,
     sim_dt: float | None = None,
@@ -171,9 +173,12 @@ def inverse(
         The traces, real or complex and of any shape: a NumPy array, a PyTorch tensor, a JAX
         array, an xarray DataArray, or an ObsPy Trace or Stream. They are not modified.
     solver, solver_version, component
-        The solver's parameter file, which gives the step, the lag, the averaging and the wavelet;
-        its version, where that matters; and which of its outputs the data is, such as "p" or "vz".
-        An ObsPy trace's channel or a DataArray's name can give the component. Other keywords win.
+        The solver's parameter file or a run description, which gives the step, the lag, the
+        averaging and the wavelet; its version, where that matters; and which of its outputs the
+        data is, such as "p" or "vz". An ObsPy trace's channel or a DataArray's name can give the
+        component. Other keywords win.
+    source
+        The source file of this shot, in the place of the one that the parameter file names.
     dt, t0
         The sample interval (1, or a Trace's or DataArray's own) and the first sample's time, in
         seconds from the start of the simulation.
@@ -266,6 +271,7 @@ def disperse(
     solver: str | PathLike[str] | None = None,
     solver_version: str | None = None,
     component: str | None = None,
+    source: str | PathLike[str] | None = None,
     dt: float | None = None,
     t0: float | None = None,
     sim_dt: float | None = None,
@@ -281,6 +287,7 @@ def disperse(
     out_dt: float | None = None,
     out_samples: int | None = None,
     out_t0: float | None = None,
+    origin: Any = None,
     method: str = "fast",
     cell: float | None = None,
     space_order: int | None = None,
@@ -307,11 +314,15 @@ def disperse(
     ----------
     data
         The observed traces, of any kind that `inverse` takes. They may be noisy, muted or dead.
-    solver, solver_version, component
+    solver, solver_version, component, source
         As for `inverse`, but the file may be that of an inversion, a migration or an adjoint run.
         The result then has the interval, length and start at which that solver reads its data.
     dt, t0
-        The data's own interval, and its first sample's time after the start of the simulation.
+        The data's own interval, and its first sample's time after the shot or the event.
+    origin
+        For ObsPy's traces, the calendar time of the event or the shot: ISO 8601 text in UTC, a
+        datetime or a UTCDateTime. By default it is SAC's o, or the date in the solver's source
+        file.
     sim_dt, every
         The solver's step in seconds, or else its steps for each sample of the result.
     scheme, stencil, quality, lag, averaged
@@ -431,7 +442,9 @@ def _transform_data_array(
     from tdtcli.api import data_arrays
 
     resolved = data_arrays.resolved(data, axis, hints, notes)
-    options = plain_options(direction, options, resolved.time, notes, channel=str(data.name or ""))
+    options, _ = plain_options(
+        direction, options, Stated(resolved.time, str(data.name or "")), notes
+    )
     plan = Transform(direction, data.shape[resolved.axis], options, notes, False)
     is_lazy = data_arrays.stays_lazy(data, lazy, plan.out_samples / plan.n_samples)
     name = f"a chunk of {guards.NAME}" if is_lazy else guards.NAME

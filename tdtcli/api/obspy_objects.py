@@ -2,49 +2,47 @@
 
 import copy
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import obspy
+from obspy.io.sac.util import SacHeaderTimeError, get_sac_reftime
 
 from tdtcli.api import guards
-from tdtcli.api.plan import Transform, plain_options
+from tdtcli.api.plan import Stated, Transform, plain_options
 from tdtcli.checks import advice
 from tdtcli.checks.measurements import Findings, findings_at_ends, findings_in, spread
 from tdtcli.errors import Notes
 from tdtcli.evidence.resolver import check_origin
 from tdtcli.formats import provenance
+from tdtcli.formats.sac import sac_times
+from tdtcli.formats.seg2 import delay_of
 from tdtcli.formats.seismic.headers import MICROSECOND, start_time
 from tdtcli.options.settings import Hints
-from tdtcli.traces import Axis, peaks_of
+from tdtcli.traces import Axis, Calendar, peaks_of
 from tdtcli.transforms.sampling import Timing
 from tdtcli.units import decimal
-
-
-class _Kind(NamedTuple):
-    """What decides a trace's plan."""
-
-    axis: Axis
-    channel: str
-    format: str
 
 
 def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: Notes) -> Any:
     """Transform a Trace or a Stream, with one plan for each kind of trace."""
     given = {name: value for name, value in options.items() if value is not None}
     traces = [data] if isinstance(data, obspy.Trace) else list(data)
-    keys = [_kind_of(trace.stats, has_solver="solver" in given) for trace in traces]
+    kinds = [_kind_of(trace.stats, direction, has_solver="solver" in given) for trace in traces]
     plans = {}
-    for key in dict.fromkeys(keys):
-        plain = plain_options(direction, given, key.axis, notes, key.channel, key.format)
-        plans[key] = Transform(direction, key.axis.samples, plain, notes, False)
+    for kind, stats in dict(zip(kinds, (trace.stats for trace in traces), strict=True)).items():
+        own = _times_after_disperse(stats) if direction == "inverse" else {}
+        plain, calendar = plain_options(direction, own | given, kind, notes)
+        plans[kind] = Transform(direction, kind.axis.samples, plain, notes, False), calendar
 
-    own_plans = [plans[key] for key in keys]
-    results = [
-        _transformed(trace, plan, notes) for trace, plan in zip(traces, own_plans, strict=True)
-    ]
+    results = []
+    for trace, kind in zip(traces, kinds, strict=True):
+        plan, calendar = plans[kind]
+        results.append(result := _transformed(trace, plan, notes))
+        if plan._timing.has_new_start(kind.axis):
+            _move_start(result.stats, plan._timing, kind, calendar)
     if traces:
-        _check_traces(traces, [plan._timing for plan in own_plans], given.get("t0"), notes)
+        _check_traces(traces, [plans[kind][0]._timing for kind in kinds], given.get("t0"), notes)
     return results[0] if isinstance(data, obspy.Trace) else _stream_like(data, results)
 
 
@@ -62,8 +60,6 @@ def _transformed(trace: Any, plan: Transform, notes: Notes) -> Any:
     result.data = plan(trace.data)
     if plan.out_dt != trace.stats.delta:
         result.stats.delta = plan.out_dt
-    if plan._timing.shift:
-        _move_start(result.stats, plan._timing)
     result.stats.get("mseed", {}).pop("encoding", None)  # it may be one for integers
     result.stats.setdefault("processing", []).append(f"tdtcli: {plan!r}")
     return result
@@ -81,24 +77,54 @@ def _check_traces(
         findings.update(findings_at_ends(row, peaks_of(row), timing, np.array([n])))
     advice.check_findings(findings, timings[0], guards.NAME, notes)
     for trace in traces:
-        if "o" in (header := trace.stats.get("sac", {})):
+        header = trace.stats.get("sac", {})
+        if "o" in header and not (
+            timings[0].settings.is_disperse or _times_after_disperse(trace.stats)
+        ):
             start, hints = _start_time(trace.stats), Hints(given_t0=given_t0)
             check_origin(start, decimal(header["o"]), f"trace {trace.id}", hints, notes)
 
 
-def _kind_of(stats: Any, has_solver: bool) -> _Kind:
-    format = next((name for name in ("sac", "su", "segy") if name in stats), "")
+def _kind_of(stats: Any, direction: str, has_solver: bool) -> Stated:
+    """All that a trace states, as far as it decides the plan."""
+    format = next((name for name in ("sac", "su", "segy", "seg2") if name in stats), "")
     rounding = MICROSECOND if format else 0.0  # ObsPy rounds SAC's interval too
-    axis = Axis(stats.npts, stats.delta, _start_time(stats), rounding)
-    return _Kind(axis, stats.channel if has_solver else "", format)
+    start, calendar = _start_time(stats), None
+    if direction == "disperse" and format == "sac":
+        start, calendar = _start_and_calendar_of_sac(stats)
+    elif direction == "disperse" and not format:
+        calendar = Calendar(stats.starttime.ns)
+    axis = Axis(stats.npts, stats.delta, start, rounding)
+    return Stated(axis, stats.channel if has_solver else "", format, calendar)
 
 
-def _move_start(stats: Any, timing: Timing) -> None:
+def _start_and_calendar_of_sac(stats: Any) -> tuple[float, Calendar]:
+    """The true b, which ObsPy does not update when it trims a trace, and the header's calendar."""
+    start = _start_time(stats)
+    origin = decimal(stats.sac["o"]) if "o" in stats.sac else None
+    try:
+        date = get_sac_reftime(stats.sac).ns
+    except SacHeaderTimeError:
+        return start, Calendar(None, origin, states_start=True)
+    by_dates = (stats.starttime.ns - date) / 1e9
+    if abs(by_dates - start) > stats.delta / 2:
+        start = by_dates
+    return start, Calendar(date, origin, states_start=True)
+
+
+def _move_start(stats: Any, timing: Timing, kind: Stated, calendar: Calendar | None) -> None:
     """Give the trace, and the header that it was read with, the output's start time."""
     stats.starttime += timing.shift
     start = timing.axis.t0 or 0.0
-    if "sac" in stats:
-        stats.sac.b = start
+    if "sac" in stats and kind.calendar and calendar:
+        stats.sac.b, origin = sac_times(
+            kind.axis.t0 or 0.0, kind.calendar, start, timing.shift, calendar
+        )
+        if origin is not None:
+            stats.sac.o = origin
+    elif "seg2" in stats:
+        stats.seg2["DELAY"] = f"{start:.9g}"
+        stats.starttime -= timing.shift  # ObsPy dates a SEG-2 trace by its trigger
     elif (header := _trace_header(stats)) is not None:
         one = start_time(1, _time_scalar(stats))
         header.delay_recording_time = round(start / one)
@@ -126,17 +152,17 @@ def _start_time(stats: Any) -> float:
     """The delay in the header that the trace was read with; a calendar time counts as 0."""
     if "sac" in stats:
         return decimal(stats.sac.get("b", 0.0))
-    if _trace_header(stats) is None:
-        return _start_after_disperse(stats)
+    if "seg2" in stats:
+        return delay_of(stats)
     delay = getattr(_trace_header(stats), "delay_recording_time", 0)
     return start_time(int(delay), _time_scalar(stats))
 
 
-def _start_after_disperse(stats: Any) -> float:
-    """The start that `disperse` gave a trace that has no header, by its processing history."""
+def _times_after_disperse(stats: Any) -> dict[str, float]:
+    """The times that `disperse` gave a trace, by its processing history, if it came last."""
     own = [entry for entry in stats.get("processing", []) if entry.startswith("tdtcli: ")]
-    starts = re.findall(r"[( ]out_t0=([-+.\de]+)", " ".join(own))
-    return float(starts[-1]) if starts else 0.0
+    values = dict(re.findall(r"[( ](out_t0|sim_start)=([-+.\de]+)", "".join(own[-1:])))
+    return {name.removeprefix("out_"): float(value) for name, value in values.items()}
 
 
 def _trace_header(stats: Any) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,8 +27,12 @@ from tdtcli.options.declaration import Whole, given, refuse_without_solver
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.system import default_jobs
-from tdtcli.traces import Axis, is_same_interval
+from tdtcli.traces import Axis, Calendar, is_same_interval
+from tdtcli.transforms.clock import Clock
 from tdtcli.transforms.sampling import make_timing
+
+if TYPE_CHECKING:
+    from tdtcli.solvers.description import SolverFile
 
 
 class Options(TypedDict, total=False):
@@ -37,6 +41,7 @@ class Options(TypedDict, total=False):
     solver: str | PathLike[str] | None
     solver_version: str | None
     component: str | None
+    source: str | PathLike[str] | None
     dt: float | None
     t0: float | None
     sim_dt: float | None
@@ -53,6 +58,7 @@ class Options(TypedDict, total=False):
     out_dt: float | None
     out_samples: int | None
     out_t0: float | None
+    origin: Any
     method: str
     form: str
     cell: float | None
@@ -61,50 +67,84 @@ class Options(TypedDict, total=False):
     jobs: int | None
 
 
+class Stated(NamedTuple):
+    """What the data says of itself, which any option overrules."""
+
+    axis: Axis
+    channel: str = ""
+    format: str = ""
+    calendar: Calendar | None = None
+
+
+_OF_A_SOLVER = ("solver", "solver_version", "component", "source")
+_WITHOUT_KEYWORD = ("space_weights", "sim_start")  # a solver gives these, and a pickle keeps them
+
+
 def plain_options(
-    direction: str,
-    options: Mapping[str, Any],
-    axis: Axis,
-    notes: Notes,
-    channel: str = "",
-    format: str = "",
-) -> dict[str, Any]:
+    direction: str, options: Mapping[str, Any], data: Stated, notes: Notes
+) -> tuple[dict[str, Any], Calendar | None]:
     """The same options in a form that needs no file, and that leaves out what was not given.
 
-    `axis`, `channel` and `format` are what the data says of itself, which any option overrules.
+    Also gives the data's calendar, on the clock of the result.
     """
     plain = {name: value for name, value in options.items() if value is not None}
     with naming_keywords():
         if "wavelet" in plain:
             plain["wavelet"] = wavelet_from(plain["wavelet"], notes)
-        if "solver" in plain:
-            plain = _from_solver(direction, plain, axis, notes, channel, format)
-        refuse_without_solver(plain)
-    stated = {name: value for name in ("dt", "t0") if (value := getattr(axis, name)) is not None}
-    return stated | {name: value for name, value in plain.items() if value is not None}
+        solver = solver_from({name: plain.pop(name, None) for name in _OF_A_SOLVER})
+        calendar = data.calendar
+        if solver or direction == "disperse":
+            jobs = plain.pop("jobs", None)
+            settings, calendar = _settings(direction, plain, solver, data, notes)
+            plain = given(settings) | {name: getattr(settings, name) for name in _WITHOUT_KEYWORD}
+            plain |= {"jobs": jobs, "origin": None}
+    plain = {"dt": data.axis.dt, "t0": data.axis.t0} | {
+        k: v for k, v in plain.items() if v is not None
+    }
+    return {name: value for name, value in plain.items() if value is not None}, calendar
 
 
-def _from_solver(
-    direction: str, options: dict[str, Any], axis: Axis, notes: Notes, channel: str, format: str
-) -> dict[str, Any]:
-    """Replace the keyword `solver` by the options that its file stands for."""
-    from tdtcli.solvers.base import Seismograms
-    from tdtcli.solvers.recipe import forward_recipe, solver_recipe
-    from tdtcli.solvers.registry import read_solver
+def solver_from(options: Mapping[str, Any]) -> "SolverFile | None":
+    """The solver whose file the keyword `solver` names, or None without that keyword."""
+    path, source = options["solver"], options.get("source")
+    if path is None:
+        refuse_without_solver(options)
+        return None
+    from tdtcli.solvers.description import SolverOptions
+    from tdtcli.solvers.registry import open_solver
 
-    path, version, component, jobs = (
-        options.pop(name, None) for name in ("solver", "solver_version", "component", "jobs")
+    for name, value in (("solver", path), ("source", source or "")):
+        if not isinstance(value, str | PathLike):
+            raise UsageError(f"--{name} is the path of a parameter file, not {value!r}.")
+    version, component = (options.get(name) for name in ("solver_version", "component"))
+    given = SolverOptions(
+        version and str(version), component and str(component), source and Path(source)
     )
-    if not isinstance(path, str | PathLike):
-        raise UsageError(f"--solver is the path of a parameter file, not {path!r}.")
-    solver = read_solver(Path(path), version and str(version), component and str(component))
-    asked = Settings(direction, **options, stated=frozenset(options))
-    traces = Seismograms(NAME, axis, notes, asked.is_disperse, format, channel)
-    if asked.is_forward:
-        settings = forward_recipe(traces, asked, solver, None).settings
-    else:
-        settings = solver_recipe(traces, asked, solver).settings
-    return given(settings) | {"space_weights": settings.space_weights, "jobs": jobs}
+    return open_solver(Path(path), given)
+
+
+def _settings(
+    direction: str, options: dict[str, Any], solver: "SolverFile | None", data: Stated, notes: Notes
+) -> tuple[Settings, Calendar | None]:
+    """The settings with the solver's added, and with observed data on the simulation's clock."""
+    settings, run = Settings(direction, **options, stated=frozenset(options)), None
+    if solver:
+        from tdtcli.solvers.description import Seismograms
+        from tdtcli.solvers.run_settings import settings_for_traces, settings_for_wavelet
+
+        traces = Seismograms(
+            NAME, data.axis, notes, settings.is_disperse, data.format, data.channel
+        )
+        if settings.is_forward:
+            return settings_for_wavelet(
+                solver.describe(None, settings), traces, settings
+            ), data.calendar
+        run = solver.describe(traces, settings)
+        settings = settings_for_traces(run, traces, settings)
+    if not settings.is_disperse:
+        return settings, data.calendar
+    clock = Clock(settings, run.clock() if run else None, data.format, NAME, notes)
+    return clock.place(data.axis, data.calendar)[:2]
 
 
 def wavelet_from(value: Any, notes: Notes) -> Wavelet | None:
@@ -185,13 +225,12 @@ class Transform:
         _is_linear: bool = True,
         /,
     ) -> None:
-        # A solver's own weights in space have no keyword, but a pickle must keep them.
-        if unknown := _options.keys() - Options.__optional_keys__ - {"space_weights"}:
+        if unknown := _options.keys() - Options.__optional_keys__ - set(_WITHOUT_KEYWORD):
             raise TypeError(f"Transform.{_direction}() has no keyword {min(unknown)!r}")
         notes = _notes or guards.raised_notes()
         with naming_keywords():
             samples = Whole().check(_samples, "The number of samples")
-            options = plain_options(_direction, _options, Axis(samples), notes)
+            options, _ = plain_options(_direction, _options, Stated(Axis(samples)), notes)
             self._arguments = (_direction, _samples, dict(options))
             jobs = Whole().check(options.pop("jobs", default_jobs()), "--jobs")
             stated = frozenset(options.keys() & {"cell"})  # whose unit is then unknown

@@ -48,10 +48,14 @@ def _raise_again(lost: Any) -> None:
 
 # Each command's module, which is imported only when that command is needed.
 _MODULES = {
+    "estimate": "estimate",
     "inverse": "transform",
     "forward": "transform",
     "disperse": "transform",
-    **dict.fromkeys(("info", "calibrate", "compare", "plot"), "reports"),
+    "calibrate": "calibrate",
+    "info": "info",
+    "compare": "pictures",
+    "plot": "pictures",
 }
 
 
@@ -96,7 +100,8 @@ def tdt() -> None:
     """Remove time dispersion, the error of time stepping, from finite-difference wave simulations.
 
     \b
-    Examples of the three jobs:
+    Examples:
+      tdt estimate --solver run.inp                   # is the correction needed?
       tdt inverse shot_p.su --solver run.inp          # correct a finished run
       tdt forward wavelet.su                          # prepare a wavelet
       tdt disperse obs_p.su.shot1 --solver fwi.inp    # prepare observed data

@@ -14,7 +14,7 @@ from tdtcli.options.declaration import TRANSFORMS, declared, flag, refuse_withou
 from tdtcli.options.settings import Hints, Settings
 
 if TYPE_CHECKING:
-    from tdtcli.solvers.base import Solver
+    from tdtcli.solvers.description import SolverFile
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(readable=False, allow_dash=True)  # only for completion: readers explain better
@@ -30,7 +30,8 @@ HELP = {
     "every": "How many steps the solver took for each sample that it kept. Give either this or "
     "--sim-dt.",
     "dt": "The time between the input's samples.",
-    "t0": "How long after the start of the simulation the first sample was taken.",
+    "t0": "How long after the start of the simulation the first sample was taken. For observed "
+    "data, how long after the shot or the event.",
     "lag": "The solver's samples really lie this many steps after their stated times.",
     "averaged": "The solver smooths its traces slightly, because it averages two half steps or "
     "takes a difference over two steps.",
@@ -43,8 +44,10 @@ HELP = {
     "fmax": "Keep everything up to this frequency, and nothing above 1.25 times it.",
     "out_dt": "Resample the result to this interval.",
     "out_samples": "The number of samples to write.",
-    "out_t0": "The time of the first sample to write. The simulation starts at time 0, or at this "
-    "time if it is negative.",
+    "out_t0": "The time of the first sample to write. Without --solver, a negative one is also the "
+    "start of the simulation.",
+    "origin": "The calendar time of the event or the shot in UTC, as in 2021-03-04T05:06:07.25, "
+    "for miniSEED, SAC and ASDF.",
     "method": "How to evaluate the transform. The direct method adds up every term in double "
     "precision, which is slow but serves as a check.",
     "cell": "The size of the grid's cells, in any unit of length.",
@@ -161,9 +164,15 @@ solver = together(
         "--solver",
         type=PATH,
         metavar="FILE",
-        help="The solver's own parameter file (SOFI2D, SOFI3D, ASOFI3D, DENISE, SPECFEM, "
-        "fdelmodc, SW4, OpenSWPC or gprMax), from which tdt takes the timing and the wavelet. Any "
-        "option beside it wins.",
+        help="The solver's own parameter file (SOFI2D, SOFI3D, ASOFI3D, DENISE, IFOS2D, SPECFEM, "
+        "fdelmodc, SW4, OpenSWPC or gprMax), or a run description from `tdt calibrate --save`. It "
+        "gives the timing and the wavelet. Any option beside it wins.",
+    ),
+    click.option(
+        "--source",
+        type=PATH,
+        metavar="FILE",
+        help="This shot's source file, in the place of the one that the parameter file names.",
     ),
     click.option(
         "--solver-version",
@@ -178,6 +187,12 @@ component = click.option(
     "by the input's name]",
 )
 force = click.option("--force", is_flag=True, help="Replace an existing output (never an input).")
+save = click.option(
+    "--save",
+    type=PATH,
+    metavar="FILE.toml",
+    help="Write a run description, which every command takes as --solver.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
@@ -196,14 +211,17 @@ def settings_from(direction: str, options: dict[str, Any]) -> Settings:
     return Settings(direction, **declaration, stated=stated)
 
 
-def solver_from(options: dict[str, Any]) -> "Solver | None":
+def solver_from(options: dict[str, Any]) -> "SolverFile | None":
     """The solver whose file --solver names, or None without that option."""
     if options["solver"] is None:
         refuse_without_solver(options)
         return None
-    from tdtcli.solvers.registry import read_solver
+    from tdtcli.solvers.description import SolverOptions
+    from tdtcli.solvers.registry import open_solver
 
-    return read_solver(Path(options["solver"]), options["solver_version"], options.get("component"))
+    source = Path(options["source"]) if options["source"] else None
+    given = SolverOptions(options["solver_version"], options.get("component"), source)
+    return open_solver(Path(options["solver"]), given)
 
 
 def hints_from(options: dict[str, Any]) -> Hints:
@@ -222,10 +240,13 @@ def input_path(name: str) -> Path | None:
 # An option that is named nowhere goes under the last heading.
 _HEADINGS = {
     "Everyday options": (
-        "solver", "component", "sim_dt", "wavelet", "output", "out_dir", "force", "as_json",
+        "solver", "component", "sim_dt", "duration", "wavelet", "output", "out_dir", "save",
+        "force", "as_json",
     ),
-    "When the samples were taken": ("every", "dt", "t0", "lag", "averaged", "solver_version"),
-    "The finer run": ("finer_solver", "finer_sim_dt", "finer_every", "finer_dt"),
+    "When the samples were taken": (
+        "every", "dt", "t0", "origin", "lag", "averaged", "source", "solver_version",
+    ),
+    "The finer run": ("finer_solver", "finer_sim_dt", "finer_every", "finer_dt", "finer_samples"),
     "Whether the correction helps on your grid": ("cell", "space_order", "speed"),
     "Time stepping other than leapfrog": ("scheme", "stencil", "quality"),
     "The result": ("out_format", "out_dt", "out_samples", "out_t0", "fmax", "taper", "padded"),

@@ -14,7 +14,7 @@ from tdtcli.errors import Notes, TdtError
 from tdtcli.units import counted, listed
 
 if TYPE_CHECKING:
-    from tdtcli.checks.advice import SlowWaves
+    from tdtcli.checks.verdict import SlowWaves
     from tdtcli.workflow.job import Job, Outcome
 
 _RECIPES_SHOWN = 12  # a survey can have a wavelet for every shot
@@ -48,6 +48,13 @@ _running = options.together(
         "--out-format",
         type=options.FORMAT,
         help="The format to write.  [default: by the suffix of -o, or else the input's]",
+    ),
+    click.option(
+        "--sidecar",
+        type=click.Choice(["visible", "hidden", "none"]),
+        default="visible",
+        help="Where an output that has no room for its provenance keeps it: in NAME.tdt.json, in "
+        ".NAME.tdt.json, or nowhere.  [default: visible]",
     ),
     click.option(
         "--jobs",
@@ -112,12 +119,12 @@ def disperse(**given: Any) -> int:
     Gives the data the solver's own error of time stepping, so that the error cancels when the two
     are compared, and writes NAME.disp.SUFFIX. It undoes `tdt inverse` with the same options. With
     --solver, the output has the interval, length and format that the solver reads. Without it,
-    give --sim-dt, --lag and --wavelet; --every then counts the steps for each output sample.
+    give --sim-dt, --lag, --wavelet and --out-dt.
 
     \b
     Examples:
       tdt disperse field/obs_p.su.shot* --solver fwi.inp --out-dir prepared/
-      tdt disperse line7.segy --solver DATA/Par_file --component velocity
+      tdt disperse event.mseed --solver DATA/Par_file --component d --origin 2021-03-04T05:06:07
       tdt disperse shot.su --sim-dt 2ms --out-dt 2ms --lag 0.5 --wavelet ricker:15Hz:0.1s
     """
     return _transform("disperse", given)
@@ -135,7 +142,7 @@ def _transform(direction: str, given: dict[str, Any]) -> int:
         options.settings_from(direction, given),
         options.hints_from(given),
         options.solver_from(given),
-        **{name: given[name] for name in ("out_format", "force", "reapply", "resume")},
+        **{name: given[name] for name in ("out_format", "sidecar", "force", "reapply", "resume")},
         threads=cores,
         token=os.urandom(4).hex(),
     )

@@ -76,6 +76,23 @@ def is_time(name: str) -> bool:
     return bool(words) and words[0] in _TIME and not counts_samples(name) and "0" not in words
 
 
+def names_in(text: str) -> list[str]:
+    """
+    >>> names_in("time, locus"), names_in("['Distance (m)', 'Time (s)']")
+    (['time', 'locus'], ['Distance (m)', 'Time (s)'])
+    """
+    text = text.strip()
+    if text[:1] + text[-1:] in ("[]", "()"):
+        text = text[1:-1]
+    return [name.strip(" '\"") for name in text.split(",")]
+
+
+def has_one_time(names: list[str]) -> bool:
+    """Whether these could name an array's axes: a word or two each, and exactly one for time."""
+    are_short = all(1 <= len(words_of(name)) <= 2 for name in names)
+    return are_short and sum(map(is_plainly_time, names)) == 1
+
+
 def may_be_start(name: str) -> bool:
     """Whether the whole of this name could mean the time at which the record starts.
 

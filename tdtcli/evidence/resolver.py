@@ -87,6 +87,8 @@ class _Resolver:
         axis, reason = self._stated_axis()
         resolved = Resolved(self._guessed_axis() if axis is None else axis, Axis(0))
         resolved.is_guessed = axis is None and resolved.axis != self.usual
+        if axis is None and self.hints.is_observed and sum(size > 1 for size in self.shape) > 1:
+            reason = ", which nothing declares (if that is wrong, pass --time-axis)"
         if len(self.shape) > 1:
             resolved.reasons.append(f"time along axis {resolved.axis} of {self.shape}{reason}")
         self._find_times(resolved)

@@ -298,7 +298,7 @@ class RawWriter(ArrayWriter):
 
     def _storage(self, usual: Stored) -> Stored:
         hints = self.reader.hints
-        order = ">" if hints.endian == "big" else "<"
+        order = ">" if self.byte_order == "big" else "<"
         return replace(usual, dtype=np.dtype(order + ("f8" if hints.is_double else "f4")))
 
     def _write_header(self, array: Stored, result: Result) -> None:

@@ -18,7 +18,8 @@ from tdtcli import system
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import Resolved
 from tdtcli.options.settings import Hints
-from tdtcli.traces import MAX_SAMPLES, Array, Axis
+from tdtcli.traces import MAX_SAMPLES, Array, Axis, Calendar
+from tdtcli.units import nanoseconds
 
 Bytes = NDArray[np.uint8]
 
@@ -159,6 +160,7 @@ class Gather:
     label: str = ""  # the name of the stored array
     roles: Array | None = None  # of each trace, unless all are wavefields
     objection: str = ""  # why these are not time series at all
+    calendar: Calendar | None = None  # of a trace in an earthquake record
 
     def __len__(self) -> int:
         return len(self.stored)
@@ -196,10 +198,19 @@ class Result:
     stretch: float = 1.0  # the new interval over the old
     shift: float = 0.0  # seconds by which it starts after the input
     moved: float = 0.0  # seconds by which the input's samples were taken to lie after their times
+    new_start: bool = False  # the input's headers do not give the output's start
+    calendar: Calendar | None = None  # on the output's axis
 
     @property
     def resampled(self) -> bool:
-        return self.new_interval or self.axis.samples != self.gather.axis.samples or self.shift != 0
+        return self.new_interval or self.new_start or self.axis.samples != self.gather.axis.samples
+
+    @property
+    def start_date(self) -> int | None:
+        """The calendar time of the first sample, in nanoseconds since 1970."""
+        if self.calendar is None or self.calendar.date is None:
+            return None
+        return self.calendar.date + nanoseconds(self.axis.t0 or 0.0)
 
 
 class Reader(ABC):
@@ -210,7 +221,6 @@ class Reader(ABC):
     traces: int | None = None  # unknown until a pipe has ended
     other_files: tuple[Path, ...] = ()  # further files that hold samples of this input
     history: History = ()
-    states_start = True  # false where a start of 0 only stands in for a date
     has_sidecar = False  # if so, the sidecar holds the whole history
     chosen: tuple[str, ...] = ()  # the arrays that the user picked out of several
     left_out: tuple[str, ...] = ()  # what else runs along time, and is not transformed
@@ -276,12 +286,16 @@ class Writer(ABC):
 
     suffix = ""  # of the output's name
     layout: WaveletLayout | None = None  # set where the output is for a solver to read
+    byte_order: str | None = None  # where the solver or the user asks for one
+    is_for_a_solver = False  # which reads the samples at its own interval, whatever the headers say
     binary: Path | None = None  # set where `file` is this one, apart from the `header_file`
 
     def __init__(self, file: BinaryIO, reader: Reader) -> None:
         self.file = self.header_file = file
         self.reader, self.notes = reader, reader.notes
         self._axis: Axis | None = None
+        if reader.format != "su":  # there --endian is about the input
+            self.byte_order = reader.hints.endian
 
     def binary_for(self, output: Path, inputs: list[os.stat_result]) -> Path | None:
         """The second file that holds this output's samples, in a format that has one."""

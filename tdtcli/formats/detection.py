@@ -21,6 +21,10 @@ _OPTIONS = {
 
 _TO_NPY = "numpy.save the array"
 _WITH_OBSPY = "Convert it with ObsPy: obspy.read(NAME).write(NEW, format='{}')"
+_WITH_IMPDAR = (
+    "Convert it with ImpDAR: numpy.save(NEW, impdar.lib.load.load('{}', [NAME])[0].data.T). Then "
+    "pass its interval as --dt"
+)
 _UNPACK = "Unpack or export it first"
 _KNOWN = (
     (
@@ -44,6 +48,26 @@ _KNOWN = (
         rb"\x80[\x02-\x05](?:\x95|c[a-z_])",
         "a Python pickle, which tdt never loads",
         f"Load it yourself, and {_TO_NPY}",
+    ),
+    (
+        # A tape's label, or the general header: a format code, and a date in decimal digits.
+        rb"(?s:.{4}SD\d\.\d(?:RECORD|FIXREC)|..[\x80\x90][\x15\x22\x24\x36\x38\x42\x44\x48\x58\x80]"
+        rb".{6}[\x00-\x99].[\x00-\x99][\x00-\x23][\x00-\x59]{2})",
+        "SEG-D",
+        "Export it as SEG-Y with the recorder's software. ObsPy converts Fairfield's files: "
+        "obspy.read(NAME).write(NEW, format='MSEED')",
+    ),
+    (
+        # Its tag, the header's size, the samples in a scan, and their bits.
+        rb"(?s:\xff[\x00-\x0f](?!\0\0)..(?!\0\0)..[\x08\x10\x20]\0)",
+        "GSSI's DZT",
+        _WITH_IMPDAR.format("gssi"),
+    ),
+    (
+        # In float32: trace number 1, four other values, and 2 or 4 bytes to a sample.
+        rb"(?s:\0\0\x80\x3f.{4}\0.{2}[\x41-\x47].{8}\0\0[\0\x80]\x40)",
+        "Sensors & Software's DT1",
+        _WITH_IMPDAR.format("pe"),
     ),
     (rb"PAR1", "Parquet", "Save it with to_csv, or as .npy"),
     (rb"\x0e\x03\x13\x01", "HDF4", "Convert it with h4toh5"),
@@ -75,9 +99,8 @@ def open_reader(
 
 def _detect(source: Source, hints: Hints) -> str:
     """The name of a file's format: by its content, and by its suffix only where that is unsure."""
-    # An SU file starts with a trace's number, which could spell any short signature.
     foreign = foreign_format(source.peek(0, 4096))
-    if foreign and FORMATS["su"].reader.match(source, replace(hints, samples=None)) != Match.SURE:
+    if foreign and not _is_su_or_sac(source, replace(hints, samples=None)):
         raise TdtError(f"{source.name} {foreign}")
     possible, start = [], source.peek(0, 2**16 + 8)
     for name, entry in FORMATS.items():
@@ -97,6 +120,11 @@ def _detect(source: Source, hints: Hints) -> str:
         f"{source.name} is not in a format that tdt recognises ({labels}), or is cut short. "
         "If it is one of these, pass --format; for bare float32 samples, --format raw --samples N."
     )
+
+
+def _is_su_or_sac(source: Source, hints: Hints) -> bool:
+    """These start with numbers, which could spell the marks of any other format."""
+    return any(FORMATS[name].reader.match(source, hints) == Match.SURE for name in ("su", "sac"))
 
 
 def foreign_format(start: bytes) -> str | None:

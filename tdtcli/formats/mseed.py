@@ -1,4 +1,4 @@
-"""miniSEED, through ObsPy. Its calendar times say nothing of the simulation, so t0 is 0."""
+"""miniSEED, through ObsPy. Each trace's axis starts at 0, and its calendar gives the date."""
 
 import io
 import re
@@ -21,10 +21,11 @@ from tdtcli.formats.base import (
 )
 from tdtcli.options.settings import Hints
 from tdtcli.system import needing_memory
-from tdtcli.traces import Axis
+from tdtcli.traces import CODES, Axis, Calendar
 from tdtcli.units import seconds
 
 _FULL_SEED = rb"\d{6}V 0(?:05|08|10|11)"  # a volume header, and its first blockette
+_CODE_LENGTHS = (2, 5, 2, 3)
 _MAX_NEW_TRACES = 99_999  # each needs a station code of its own, or readers join them
 
 
@@ -38,7 +39,6 @@ def _without_noise(content: bytes) -> bytes:
 
 class MseedReader(Reader):
     format = "mseed"
-    states_start = False
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
@@ -70,8 +70,8 @@ class MseedReader(Reader):
         if len({trace.id for trace in self.stream}) < len(self.stream):
             notes.add(
                 "gaps",
-                f"{self.name} has gaps or repeats, and each piece is taken to start with the "
-                "simulation. If they are one record, merge them first.",
+                f"{self.name} has gaps or repeats, and each piece is transformed as a record of "
+                "its own. If they are one record, merge them first.",
             )
         self.traces = len(self.stream)
         self.byte_order = "little" if self.stream[0].stats.mseed.byteorder == "<" else "big"
@@ -95,7 +95,10 @@ class MseedReader(Reader):
     def gathers(self) -> Iterator[Gather]:
         for number, trace in enumerate(self.stream):
             axis = Axis(trace.stats.npts, trace.stats.delta, 0.0, 2e-7 * trace.stats.delta)
-            yield Gather(axis, number, trace.data[None], as_floats)
+            calendar = Calendar(
+                trace.stats.starttime.ns, codes=tuple(trace.stats[c] for c in CODES)
+            )
+            yield Gather(axis, number, trace.data[None], as_floats, calendar=calendar)
 
 
 class MseedWriter(Writer):
@@ -108,7 +111,7 @@ class MseedWriter(Writer):
                 f"{self.reader.name} is full SEED. The output is miniSEED, without its station "
                 "and response headers, so keep the input for those.",
             )
-        elif result.axis.t0 and not (isinstance(self.reader, MseedReader) or result.shift):
+        elif result.axis.t0 and result.start_date is None and not result.new_start:
             self.notes.add(
                 "start",
                 f"miniSEED has only calendar times, so the start time of {seconds(result.axis.t0)} "
@@ -142,8 +145,26 @@ class MseedWriter(Writer):
             return header
         if number >= _MAX_NEW_TRACES:
             raise UsageError(f"miniSEED can name {_MAX_NEW_TRACES:,} traces. Write SU instead.")
-        start = obspy.UTCDateTime(result.axis.t0 or 0.0)
-        return {"station": f"{number + 1:05d}", "starttime": start}
+        header = {
+            "station": f"{number + 1:05d}",
+            "starttime": obspy.UTCDateTime(result.axis.t0 or 0),
+        }
+        if result.start_date is not None:
+            header["starttime"] = obspy.UTCDateTime(ns=result.start_date)
+        if result.calendar and any(result.calendar.codes):
+            header |= self._codes(result.calendar.codes)
+        return header
+
+    def _codes(self, codes: tuple[str, ...]) -> dict[str, str]:
+        """The station's codes by name, cut to the lengths that miniSEED holds."""
+        kept = [code[:room] for code, room in zip(codes, _CODE_LENGTHS, strict=True)]
+        if kept != list(codes):
+            self.notes.add(
+                "codes",
+                f"The codes {'.'.join(codes)} are too long for miniSEED, and are written as "
+                f"{'.'.join(kept)}. Write SAC to keep them.",
+            )
+        return dict(zip(CODES, kept, strict=True))
 
     def _check_interval(self, records: io.BytesIO, dt: float) -> None:
         """Refuse an interval that the written records do not give back."""

@@ -107,8 +107,10 @@ SIDECAR_SUFFIX = ".tdt.json"
 _MAX_SIDECAR_BYTES = 1 << 20
 
 
-def sidecar_of(data: Path) -> Path:
-    return data.with_name(data.name + SIDECAR_SUFFIX)
+def sidecars_of(data: Path) -> dict[str, Path]:
+    """The path of a file's sidecar, by its kind."""
+    name = data.name + SIDECAR_SUFFIX
+    return {"visible": data.with_name(name), "hidden": data.with_name(f".{name}")}
 
 
 def sidecar_content(data: Path, history: History) -> bytes:
@@ -126,10 +128,9 @@ def read_sidecar(data: Path, notes: Notes) -> History:
 
     One that is unreadable or stale is ignored, with a warning.
     """
-    path = sidecar_of(data)
-    if not os.path.isfile(path):
-        path = sidecar_of(data.resolve())
-    if not os.path.isfile(path):
+    files = [data, data.resolve()] if data.is_symlink() else [data]
+    paths = (path for file in files for path in sidecars_of(file).values())
+    if (path := next(filter(os.path.isfile, paths), None)) is None:
         return ()
     try:
         with path.open("rb") as file:

@@ -13,7 +13,7 @@ class Format(NamedTuple):
     label: str
     suffixes: tuple[str, ...]
     reader_name: str
-    writer_name: str
+    writer_name: str  # empty for a format that is only read
     hints: tuple[str, ...] = ()  # the options that its reader understands
     needs_seek: bool = False  # to be written
     is_binary: bool = True
@@ -79,6 +79,7 @@ FORMATS = {
         "mseed:MseedWriter",
         marker=rb"[\d \0]{6}[DRQMV ]",
     ),
+    "seg2": Format("SEG-2", (".sg2", ".seg2"), "seg2:Seg2Reader", "", marker=rb"U:|:U"),
     "text": Format(
         "text",
         (".txt", ".csv", ".tsv", ".asc", ".ascii"),

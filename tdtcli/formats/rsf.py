@@ -227,7 +227,7 @@ class RsfWriter(ArrayWriter):
             words += [f'unit{n}="s"'] if scale == 1 else []
         if not own:
             words += [f"o{n}={axis.t0 or 0:.12g}", f'label{n}="Time"']
-        elif result.shift:
+        elif result.new_start:
             words.append(f"o{n}={(axis.t0 or 0) / scale:.12g}")
         form = "native" if array.dtype.isnative else "xdr"
         kind = next(name for name, code in _TYPES.items() if code == array.dtype.str[1:])

@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,16 @@ from tdtcli.evidence.resolver import check_origin
 from tdtcli.formats.base import Gather, Match, Reader, Result, Source, Writer, single_precision
 from tdtcli.formats.solver_marks import SW4_COMPONENTS
 from tdtcli.options.settings import Hints
-from tdtcli.traces import Axis
-from tdtcli.units import decimal
+from tdtcli.traces import Axis, Calendar
+from tdtcli.units import decimal, moment_of, parse_date
 
 _HEADER = 632
-_FOOTER = 176  # version 7 repeats 22 words as doubles, starting with DELTA, B and E
+_FOOTER = 176  # version 7 repeats 22 words as doubles, starting with DELTA, B, E and O
 _DELTA, _B, _E, _O = 0, 20, 24, 28  # byte offsets of floats
 _NVHDR, _NPTS, _IFTYPE, _LEVEN = 304, 316, 340, 420  # byte offsets of integers
-_IZTYPE, _LCALDA = 348, 432
+_NZYEAR, _IZTYPE, _LCALDA = 280, 348, 432
 _COMPONENT, _NETWORK = slice(600, 608), slice(608, 616)
+_CODES = (_NETWORK, slice(440, 448), slice(464, 472), _COMPONENT)
 _UNDEFINED = -12345
 
 
@@ -77,10 +79,39 @@ class SacReader(Reader):
             t0 if t0 != _UNDEFINED and np.isfinite(t0) else None,
             rounding=2e-7 * dt,
         )
+        origin = struct.unpack_from(order + "d", self.footer, 24)[0] if self.footer else None
+        origin = decimal(words[_O // 4]) if origin is None else origin
         if self._is_from_sw4():
             self.solver = "SW4"
-        elif (origin := decimal(words[_O // 4])) != _UNDEFINED and self._time.t0 is not None:
-            check_origin(self._time.t0, origin, self.name, hints, notes)
+        has_origin = origin != _UNDEFINED and np.isfinite(origin) and self._time.t0 is not None
+        self.calendar = Calendar(
+            self._reference_date(),
+            origin if has_origin and not self.solver else None,
+            tuple(map(self._code, _CODES)),
+            states_start=True,
+        )
+        if self.calendar.origin is not None and not hints.is_observed:
+            check_origin(self._time.t0 or 0.0, self.calendar.origin, self.name, hints, notes)
+
+    def _code(self, place: slice) -> str:
+        code = self.header[place].decode("latin-1").partition("\0")[0].strip()
+        return "" if code == str(_UNDEFINED) else code
+
+    def _reference_date(self) -> int | None:
+        """The calendar time that b and o count from, if the header has a valid one."""
+        year, day, hour, minute, second, ms = struct.unpack_from(
+            self.order + "6i", self.header, _NZYEAR
+        )
+        if (
+            min(year, day, hour, minute, second, ms) < 0
+            or day > 366
+            or max(hour, minute, second, ms) > 1000
+        ):
+            return None
+        with suppress(ValueError):
+            whole_seconds = (((day - 1) * 24 + hour) * 60 + minute) * 60 + second
+            return parse_date(f"{year:04}-01-01") + int(1000 * whole_seconds + ms) * 10**6
+        return None
 
     def _is_from_sw4(self) -> bool:
         """Whether SW4 wrote the file, by the component names and the header words left unset."""
@@ -92,7 +123,7 @@ class SacReader(Reader):
         )
 
     def gathers(self) -> Iterator[Gather]:
-        yield Gather(self._time, 0, self._samples)
+        yield Gather(self._time, 0, self._samples, calendar=self.calendar)
 
 
 class SacWriter(Writer):
@@ -110,14 +141,15 @@ class SacWriter(Writer):
             raise UsageError(f"SAC needs the interval, which {self.reader.name} lacks. Pass --dt.")
         from obspy.io.sac import SACTrace
 
-        trace = SACTrace(delta=axis.dt, b=axis.t0 or 0.0, data=samples)
-        trace.write(self.file, byteorder=self.reader.hints.endian or "little")
+        words = {"b": axis.t0 or 0.0} | _words_of_calendar(result)
+        trace = SACTrace(delta=axis.dt, data=samples, **words)
+        trace.write(self.file, byteorder=self.byte_order or "little")
 
     def _rewrite(self, reader: SacReader, result: Result, samples: Any) -> None:
         """Write new samples between the input's header and footer, with their times updated."""
         header, footer, axis = bytearray(reader.header), bytearray(reader.footer), result.axis
         if result.resampled:
-            start = (axis.t0 if result.shift else result.gather.axis.t0) or 0.0
+            start, origin = _start_and_origin(result)
             dt = (axis.dt if result.new_interval else result.gather.axis.dt) or 0.0
             end = start + (axis.samples - 1) * dt
             for code, offset, value in (
@@ -126,8 +158,56 @@ class SacWriter(Writer):
                 ("f", _E, end),
             ):
                 struct.pack_into(reader.order + code, header, offset, value)
-            if result.shift:
+            if result.new_start:
                 struct.pack_into(reader.order + "f", header, _B, start)
+            if origin is not None:
+                struct.pack_into(reader.order + "f", header, _O, origin)
             if footer:
-                struct.pack_into(reader.order + "3d", footer, 0, dt, start, end)
+                times = [dt, start, end] + [origin] * (origin is not None)
+                struct.pack_into(f"{reader.order}{len(times)}d", footer, 0, *times)
         self.file.write(header + samples.astype(reader.order + "f4").tobytes() + footer)
+
+
+def _start_and_origin(result: Result) -> tuple[float, float | None]:
+    """The output's b and o, on the input's reference time. None leaves o as it is."""
+    old_start = result.gather.axis.t0 or 0.0
+    if not (result.new_start and result.gather.calendar and result.calendar):
+        return old_start, None
+    return sac_times(
+        old_start, result.gather.calendar, result.axis.t0 or 0.0, result.shift, result.calendar
+    )
+
+
+def sac_times(
+    old_start: float, old: Calendar, start: float, shift: float, new: Calendar
+) -> tuple[float, float | None]:
+    """b and o for a trace whose start has moved by `shift`, to `start` on the simulation's clock.
+
+    The reference time is kept, so that the header's other times stay true. None leaves o as it is.
+    """
+    if old.date is None and old.origin is None:
+        return start, None
+    b = old_start + shift
+    offset = round(b - start, 9)  # of the header's times from the simulation's
+    if new.origin is None or (old.origin is None and offset == 0):
+        return b, None
+    return b, new.origin + offset
+
+
+def _words_of_calendar(result: Result) -> dict[str, Any]:
+    """The header words that give a new file its station's codes, its date and its origin time."""
+    calendar = result.calendar
+    if calendar is None or calendar.date is None:
+        return {}
+    names = ("knetwk", "kstnm", "khole", "kcmpnm")
+    words: dict[str, Any] = {
+        n: code for n, code in zip(names, calendar.codes, strict=False) if code
+    }
+    milliseconds, rest = divmod(calendar.date, 10**6)  # a reference time holds no more
+    moment = moment_of(milliseconds * 10**6)
+    words |= {"nzyear": moment.year, "nzjday": moment.timetuple().tm_yday, "nzhour": moment.hour}
+    words |= {"nzmin": moment.minute, "nzsec": moment.second, "nzmsec": moment.microsecond // 1000}
+    words["b"] = (result.axis.t0 or 0.0) + rest / 1e9
+    if calendar.origin is not None:
+        words |= {"o": calendar.origin + rest / 1e9, "iztype": "iunkn"}
+    return words

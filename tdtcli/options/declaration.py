@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
 
 from tdtcli.errors import UsageError
+from tdtcli.units import date_text, parse_date
 
 
 def plain(value: Any) -> Any:
@@ -90,7 +91,22 @@ class Text(NamedTuple):
         return value
 
 
-ValueType = Number | Whole | Switch | Choice | Pairs | Text
+class Date(NamedTuple):
+    """A calendar time, which is kept as ISO 8601 text in UTC."""
+
+    metavar: str = "DATE-TIME"
+
+    def check(self, value: Any, name: str) -> str:
+        try:
+            return date_text(parse_date(str(value)))
+        except (ValueError, OverflowError):
+            raise UsageError(
+                f"{name} must be a date and time in UTC, such as 2021-03-04T05:06:07.25, not "
+                f"{value!r}."
+            ) from None
+
+
+ValueType = Number | Whole | Switch | Choice | Pairs | Text | Date
 
 DURATION = Number("TIME", "s")
 FREQUENCY = Number("HZ", "Hz")
@@ -123,7 +139,7 @@ def flag(name: str) -> str:
 
 def refuse_without_solver(options: Mapping[str, Any]) -> None:
     """Refuse the options that only describe a solver's parameter file, when there is none."""
-    for name in ("solver_version", "component"):
+    for name in ("solver_version", "component", "source"):
         if options.get(name) is not None:
             raise UsageError(f"{flag(name)} needs the solver's parameter file. Pass --solver.")
 

@@ -12,6 +12,7 @@ from tdtcli.options.declaration import (
     OF_TRACES,
     TRANSFORMS,
     Choice,
+    Date,
     Number,
     Option,
     Pairs,
@@ -31,9 +32,10 @@ SCHEME_NAMES = (
 )  # fmt: skip
 
 _JUDGING = (*TRANSFORMS, "info")
-_GRID = (*OF_TRACES, "info")
+_GRID = (*OF_TRACES, "info", "estimate")
 _TIMING = (*_JUDGING, "calibrate", "plot")
 _READING = (*_TIMING, "compare")
+_STEPPING = (*_TIMING, "estimate")
 _OF_A_RUN = (*_GRID, "calibrate")
 _INVERSE, _DISPERSE = ("inverse",), ("disperse",)
 _OF_AN_END = ("inverse", "info")
@@ -47,10 +49,10 @@ _TIME_ON_A_CLOCK = Number("TIME", "s", least=-1e9)
 
 _OPTIONS = {
     # name                kind                            commands     code  default in the help
-    "scheme":      Option(Choice(SCHEME_NAMES),           _TIMING,     1,    "leapfrog"),
-    "stencil":     Option(Pairs("OFFSET:WEIGHT,..."),     _TIMING),
+    "scheme":      Option(Choice(SCHEME_NAMES),           _STEPPING,   1,    "leapfrog"),
+    "stencil":     Option(Pairs("OFFSET:WEIGHT,..."),     _STEPPING),
     "quality":     Option(Number("Q", least=1),           _TIMING,     2,    "no attenuation"),
-    "sim_dt":      Option(DURATION,                       _TIMING,     3,    "the sample interval"),
+    "sim_dt":      Option(DURATION,                       _STEPPING,   3,    "the sample interval"),
     "every":       Option(Number("K"),                    _TIMING,     4,    "1"),
     "dt":          Option(DURATION,                       _READING,    5,    "the file's"),
     "t0":          Option(_TIME_ON_A_CLOCK,               _TIMING,     6,    "the file's"),
@@ -63,6 +65,8 @@ _OPTIONS = {
     "out_dt":      Option(DURATION,                       TRANSFORMS,  11),
     "out_samples": Option(Whole(),                        TRANSFORMS,  12,   _WHOLE_RECORD),
     "out_t0":      Option(_TIME_ON_A_CLOCK,               _DISPERSE,   23,   "the input's start",
+                          directions=_DISPERSE),
+    "origin":      Option(Date(),                         _DISPERSE,   None, "the file's",
                           directions=_DISPERSE),
     "method":      Option(Choice(("fast", "direct")),     TRANSFORMS,  13,   "fast"),
     "cell":        Option(Number("SIZE"),                 _GRID,             directions=OF_TRACES),
@@ -99,12 +103,14 @@ class Settings:
     out_dt: float | None = None
     out_samples: int | None = None
     out_t0: float | None = None
+    origin: str | None = None
     method: str = "fast"
     cell: float | None = None
     space_order: int | None = None
     speed: float | None = None
     form: str = "wittsten"  # "koene" samples the inverse evenly in true frequency
     only_resamples: bool = False  # the scheme is taken to be exact, so only the times change
+    sim_start: float | None = None  # on the data's clock, if not 0 or an earlier output's start
     space_weights: tuple[float, ...] | None = None  # a solver's own, where they are not Taylor's
     # The options that the user gave, at their defaults or not. They win over what a file says.
     stated: frozenset[str] = frozenset()
@@ -113,6 +119,7 @@ class Settings:
         Choice(TRANSFORMS).check(self.direction, "direction")
         check_values(self)
         self._check_combinations()
+        self._check_direction()
 
     @property
     def is_forward(self) -> bool:
@@ -148,15 +155,19 @@ class Settings:
         ]
 
     def _check_combinations(self) -> None:
-        """Refuse options that contradict each other, or that belong to another transform."""
+        """Refuse options that contradict each other."""
         if self.sim_dt is not None and self.every is not None:
             raise UsageError("--sim-dt and --every say the same thing. Give one of them.")
+        if self.origin is not None and {"origin", "t0"} <= self.stated:
+            raise UsageError("--origin and --t0 both say where time 0 is. Give one of them.")
         if self.stencil is not None and self.scheme != "leapfrog":
             raise UsageError("--stencil defines the scheme. Give --scheme or --stencil, not both.")
         if (self.space_order or 0) % 2:
             raise UsageError(f"--space-order must be even, such as 4 or 8, not {self.space_order}.")
         if self.quality is not None and self.scheme_name != "leapfrog":
             raise UsageError("--quality is worked out for the leapfrog scheme only. Leave it out.")
+
+    def _check_direction(self) -> None:
         for name in given(self):
             if self.direction not in (directions := declared(Settings)[name].directions):
                 raise UsageError(

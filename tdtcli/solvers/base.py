@@ -1,22 +1,24 @@
-"""What tdt needs to know of any solver's run."""
+"""What a reader of any solver's parameter file must say, and the helpers that they share."""
 
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
+
+import numpy as np
 
 from tdtcli import system
-from tdtcli.errors import Notes, TdtError
+from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.text.cells import encoding_of
 from tdtcli.options.declaration import flag
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.traces import Axis
+from tdtcli.solvers.description import Caution, Seismograms, SolverOptions
 from tdtcli.units import seconds
 
 Value = TypeVar("Value")
@@ -31,23 +33,6 @@ class Unreadable(TdtError):
     """A value or a file that the parameters lack, or a value that tdt does not know."""
 
 
-@contextmanager
-def supplied_by(options: str) -> Iterator[None]:
-    """Add to such an error which options make the value unnecessary."""
-    try:
-        yield
-    except Unreadable as error:
-        raise TdtError(f"{error} Or pass {options}.") from None
-
-
-@dataclass(frozen=True)
-class Caution:
-    """A warning about a setting of the solver that limits the gain."""
-
-    text: str
-    is_answered_by_quality: bool = False  # --quality is its remedy
-
-
 @dataclass(frozen=True)
 class Recording:
     """When one output's samples were really taken."""
@@ -55,23 +40,6 @@ class Recording:
     component: str
     lag: float | None = 0.0  # None where the output states its own
     averaged: bool = False
-
-
-@dataclass(frozen=True)
-class Seismograms:
-    """The traces that a run's timing is wanted for: its output, or observed data for it."""
-
-    name: str
-    axis: Axis
-    notes: Notes
-    is_observed: bool = False
-    format: str = ""  # of their file
-    channel: str = ""  # an ObsPy trace's, or a DataArray's name
-    output: Reader | None = None  # their file, if the solver wrote it, so that it tells of the run
-
-    @property
-    def file_name(self) -> str:
-        return Path(self.name).name
 
 
 @dataclass(frozen=True)
@@ -102,6 +70,7 @@ class Solver(ABC):
     step: float | None = None  # None if the file does not say
     step_is_its_own = False  # it follows from the model, and not from the wavelet
     steps: int | None = None
+    duration: float | None = None  # if the wavelet's length follows from that, and not from `steps`
     every: int | None = None  # None if the output says
     cell: float | None = None
     space_order: int | None = None
@@ -111,11 +80,14 @@ class Solver(ABC):
     wavelet_keywords: str  # what makes it read a wavelet from the file {}
     components: Mapping[str, str]  # its names for its outputs, each with the quantity
     observed_format: str | None = None  # in which it reads observed data, if it needs one
-    # These two are as the user gave them.
-    version: str | None = None
-    component: str | None = None
+    has_source_file = True
+    reads_interval = False  # from the headers of observed data
+    estimates_wavelet = False  # from the observed data
 
-    def __init__(self, path: Path, text: str) -> None:
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        self.version, self.component, self.source = options
+        if self.source and not self.has_source_file:
+            raise UsageError(f"{self.name} has its sources in {path} itself. Leave --source out.")
         self.label = str(path)
         self.folders = [path.absolute().parent, Path.cwd()]  # where it may have been run
         self.cautions: list[Caution] = []
@@ -126,6 +98,11 @@ class Solver(ABC):
     @abstractmethod
     def recognises(cls, text: str) -> bool:
         """Whether this text is a parameter file of this solver."""
+
+    @classmethod
+    def settings_in_output(cls, reader: Reader, stated: frozenset[str]) -> dict[str, Any]:
+        """The settings that an output itself shows, for a user who has not given --solver."""
+        return {}
 
     def for_run(self, traces: Seismograms | None, asked: Settings) -> Self:
         """A copy for the run that these traces belong to, or for one that a wavelet is for."""
@@ -168,6 +145,14 @@ class Solver(ABC):
         """The time that its text or SAC output gives to the start of the simulation."""
         return 0.0
 
+    def event_time(self) -> float:
+        """The time that its text or SAC output gives to the event."""
+        return 0.0
+
+    def origin(self) -> str | None:
+        """The event's calendar time in ISO 8601, if its source file gives one."""
+        return None
+
     def saved_wavelet(self, traces: Seismograms) -> WaveletFile | None:
         """A built-in wavelet as the solver wrote it out."""
         return None
@@ -184,13 +169,9 @@ class Solver(ABC):
         """The samples in each trace of the output, if the parameters show that."""
         return self.steps // self.every if self.steps and self.every else None
 
-    def wavelet_step(self) -> float | None:
-        """The interval at which the solver reads a wavelet, if that is known."""
-        return self.step
-
-    def wavelet_samples(self, step: float) -> int | None:
-        """How many samples of a wavelet the solver reads at this step, if that is known."""
-        return self.steps
+    def earlier_step(self) -> float | None:
+        """The step of an earlier run, for a solver whose file does not give it."""
+        return None
 
     def wavelet_layout(self, output: Path | None) -> WaveletLayout:
         """The form in which the solver reads a wavelet from this file."""
@@ -263,6 +244,12 @@ class Solver(ABC):
                 f"Cannot read {system.relative(path)}, the {meaning} of {self.label}: "
                 f"{error.strerror}. Keep it where {self.name} found it."
             ) from None
+
+    def read_sources(self, name: str, meaning: str) -> str:
+        """The text of the source file that the parameters name, or else that of --source."""
+        if self.source:
+            return self.read(str(self.source.absolute()), "--source")
+        return self.read(name, meaning)
 
     def shape(self, name: str, frequency: float, delay: float, periods: float = 0) -> Shape:
         """A named wavelet whose delay is so many seconds plus so many periods."""
@@ -339,3 +326,14 @@ class Solver(ABC):
                 "`tdt forward` wavelet and pass --wavelet none."
             )
         return distinct.pop()
+
+
+def single_precision_ratio(time: float, step: float) -> float:
+    """A time in steps, as a solver works it out in float32. That decides how it is rounded.
+
+    >>> round(2.5 / 0.0016), math.floor(single_precision_ratio(2.5, 0.0016) + 0.5)
+    (1562, 1563)
+    """
+    with np.errstate(all="ignore"):
+        steps = float(np.float32(time) / np.float32(step))
+    return steps if math.isfinite(steps) else time / step

@@ -12,7 +12,8 @@ from typing import Self
 from tdtcli.errors import TdtError
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.solvers.base import Seismograms, WaveletFile
+from tdtcli.solvers.base import WaveletFile
+from tdtcli.solvers.description import Seismograms, SolverOptions
 from tdtcli.solvers.sofi import FROM_FILE, Injection, SofiFamily, SofiSource
 from tdtcli.traces import MAX_SAMPLES
 from tdtcli.transforms.wavelets import filtered_spike
@@ -82,8 +83,8 @@ class Denise(SofiFamily):
         values = _values(text)
         return len(values) > max(_POSITIONS["NDT"]) and all(value.isdigit() for value in values[:6])
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         values = _values(text)
         fitting = [named for layout in _LAYOUTS if (named := _in_layout(values, layout))]
         if len(fitting) != 1:
@@ -132,10 +133,9 @@ class Denise(SofiFamily):
         return names[max(own, key=len)] if own else None
 
     def sources(self) -> list[SofiSource]:
-        count, *lines = self.read(self.text("SOURCE_FILE"), "SOURCE_FILE").splitlines() or [""]
         sources = []
-        for line in lines[: round(self.to_number(count.strip(), "The first line of SOURCE_FILE"))]:
-            words = [*line.split(), *["missing"] * 8]
+        for row in self.counted_source_rows():
+            words = [*row, *["missing"] * 8]
             delay, frequency, kind = (
                 self.to_number(words[n], f"Column {n + 1} of SOURCE_FILE") for n in (3, 4, 7)
             )

@@ -16,7 +16,8 @@ from tdtcli.formats.seismic.headers import ORDERS, Trace
 from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import SPONGE, Caution, Recording, Seismograms, Solver, WaveletFile
+from tdtcli.solvers.base import SPONGE, Recording, Solver, WaveletFile, single_precision_ratio
+from tdtcli.solvers.description import Caution, Seismograms, SolverOptions
 from tdtcli.solvers.fdelmodc_runs import (
     ABSENT,
     FOLDER,
@@ -28,7 +29,7 @@ from tdtcli.solvers.fdelmodc_runs import (
     runs_in,
     values_of,
 )
-from tdtcli.solvers.shell_values import is_known, lines_in, shown
+from tdtcli.solvers.shell_values import is_known, lines_in, only, shown
 from tdtcli.units import listed, seconds
 
 _STRESSES = ("p", "txx", "tyy", "tzz", "txz", "txy", "tyz", "q")
@@ -76,20 +77,22 @@ class Fdelmodc(Solver):
     wavelet_keywords = "file_src={}"
     components = _COMPONENTS
     observed_format = "su"
+    reads_interval = True
     # These describe one run, and are set by `for_run`.
     _asked: Settings
     _date: tuple[int, ...]
     _is_assumed: bool
+    _is_injected = False  # the traces are observed data that a backward run takes as its sources
 
     @classmethod
     def recognises(cls, text: str) -> bool:
         is_run = re.search(r"fdelmodc\S*[\s\\]+(?:\S+=\S+[\s\\]+){0,99}?par=", text)
         return bool(is_run or ("file_cp=" in text and "file_den=" in text))
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         self._starts = self.folders  # where the script may have started
-        self._runs = runs_in(text, self._par_file, self.label)
+        self._runs = self._all_runs = runs_in(text, self._par_file, self.label)
         if not any(run.parameters.keys() & {"file_cp", OTHERS} for run in self._runs):
             raise TdtError(f"{self.label} does not run fdelmodc. Give the script that the run had.")
         self._take_run(None)
@@ -110,6 +113,11 @@ class Fdelmodc(Solver):
         self._parameters, self._wavelet_interval = parameters_for(self._runs, name), None
         values = {key: shown(texts) for key, texts in self._parameters.items()}
         self.values = {key: value for key, value in values.items() if value != ABSENT}
+        if self.source:
+            self.values["file_src"] = str(self.source.absolute())
+            self._parameters["file_src"] = only(self.values["file_src"])
+            self.values.pop(WAVELET_INTERVAL, None)
+        self.duration = self._known("tmod")
         self._used: set[str] = set()  # the keys on which the result depends
         self._enter(self.values.get(FOLDER, "."), output)
         with suppress(TdtError):  # before a run, it may not exist yet
@@ -129,6 +137,8 @@ class Fdelmodc(Solver):
             if run._known(key):
                 raise run.refusal(f"{key}={run.text(key)}", reason, f"Run with {key}=0")
         run._find_timing(traces, asked)
+        if traces and traces.is_observed:
+            run._suit_backward_runs([r for r in self._runs if r not in run._runs], traces)
         run._date, run._is_assumed = run._date_of(traces)
         run._find_grid()
         run._caution_of_source()
@@ -143,14 +153,14 @@ class Fdelmodc(Solver):
         if traces and interval and (asked.sim_dt or asked.every):
             self.step = asked.sim_dt or interval / (asked.every or 1)
         self._used |= self._keys_of_the_times(asked)
-        kept, duration = self._known("dtrcv", 0.004), self._known("tmod")
+        kept, duration = self._known("dtrcv", 0.004), self.duration
         # Where the step is sure, the traces outrank values that may have been changed.
         if asked.is_inverse and not self._lines_that_may_change(self._used):
             kept = None if interval and self._lines_that_may_change({"dtrcv"}) else kept
             duration = None if self._lines_that_may_change({"tmod"}) else duration
         if self.step and (kept := kept or interval):
             self.every = max(1, math.floor(kept / self.step + 0.5))
-            self.steps = round((duration or 0) / self.step) or None
+            self.steps = _steps_in(duration or 0, self.step) or None
         if traces and not (self.step and self.every):
             raise UsageError(
                 f"{self.label} does not show the solver's step, which is its dt= or else the "
@@ -190,6 +200,35 @@ class Fdelmodc(Solver):
                 "wavelet or timing. Give the script that also models the source's wavefield."
             )
         return runs
+
+    def _suit_backward_runs(self, backward: list[Run], traces: Seismograms) -> None:
+        """Take the timing of injected data, if that is what these traces are for."""
+        if not backward:
+            return
+        is_named = any(Path(run.value("file_src")).name == traces.file_name for run in backward)
+        # Without dt=, its step is the injected file's interval, so no other interval can be right.
+        needs_each_step = self.every != 1 and all(run.value("dt") == ABSENT for run in backward)
+        if is_named or needs_each_step:
+            self._is_injected, self.every = True, 1
+        elif "lag" not in self._asked.stated:
+            self.caution(
+                "The backward run (grid_dir)",
+                f"does not name {traces.file_name} as its file_src, so that is given the timing of "
+                "the modelled traces. If it is to be injected, give it that name",
+            )
+
+    def _injected_recording(self, component: str, traces: Seismograms) -> Recording:
+        """The lag at which the forward and the backward run's snapshots of one time agree."""
+        kinds = {run.value("src_type") for run in self._all_runs} - {ABSENT, "1"}
+        if "lag" in self._asked.stated:
+            return Recording(f"{component} for the backward run", None)
+        if kinds or component != "p" or self._date < _SHIFT_REMOVED:
+            raise UsageError(
+                "tdt knows the lag of fdelmodc's backward run only for pressure that is injected "
+                "with src_type=1, in versions since 10 April 2025. Pass --lag."
+            )
+        self._source_lag(traces)  # which warns if the version is only assumed
+        return Recording("pressure for the backward run", 0.0)
 
     def _known(self, key: str, default: float | None = None) -> float | None:
         """A parameter's value, or None if the script shows none, or several."""
@@ -294,11 +333,9 @@ class Fdelmodc(Solver):
         is_whole = "rec_ntsam" not in self.values and not self._known("plane_wave")
         if not (self.steps and self.every and self.step and is_whole) or delay is None:
             return None
-        intervals = (self.steps - round(delay / self.step)) / self.every
-        return math.floor(intervals + 0.5 * (self._date < _SHIFT_REMOVED)) + 1
-
-    def wavelet_samples(self, step: float) -> int | None:
-        return round(duration / step) + 1 if (duration := self._known("tmod")) else None
+        if self._is_injected:  # the backward run calls its first step the last but one
+            return self.steps + 2
+        return math.ceil((self.steps - _steps_in(delay, self.step)) / self.every) + 1
 
     def component_of(self, traces: Seismograms) -> str | None:
         match = _OUTPUT.fullmatch(traces.file_name)
@@ -306,10 +343,14 @@ class Fdelmodc(Solver):
 
     def record_start(self) -> float | None:
         assert self.step
-        return round(self._needed("rec_delay", 0, "--t0") / self.step) * self.step or None
+        if self._is_injected:
+            return None
+        return _steps_in(self._needed("rec_delay", 0, "--t0"), self.step) * self.step or None
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
         assert self.every
+        if self._is_injected:
+            return self._injected_recording(component, traces)
         stated, averaged = self._asked.stated, False
         if "averaged" not in stated:
             # Moved onto the other field's grid, a trace is also averaged onto its times.
@@ -378,6 +419,10 @@ class Fdelmodc(Solver):
         # It interpolates by a whole factor, rounded down in single precision.
         interval = np.float32(self._wavelet_interval)
         return WaveletFile(path, max(1, math.floor(interval / np.float32(self.step))))
+
+
+def _steps_in(time: float, step: float) -> int:
+    return math.floor(single_precision_ratio(time, step) + 0.5)
 
 
 def _date_in(version: str) -> tuple[int, ...]:

@@ -13,7 +13,8 @@ from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.solver_marks import GPRMAX_INTERVAL
 from tdtcli.formats.wavelet_file import as_samples
 from tdtcli.options.wavelet import Samples, Wavelet
-from tdtcli.solvers.base import Recording, Seismograms, Solver, Unreadable, Value, WaveletFile
+from tdtcli.solvers.base import Recording, Solver, Unreadable, Value, WaveletFile
+from tdtcli.solvers.description import Seismograms, SolverOptions
 from tdtcli.traces import Axis
 from tdtcli.transforms.schemes import SCHEMES
 from tdtcli.transforms.wavelets import appearance
@@ -52,8 +53,8 @@ def saved_wavelet(reader: Reader) -> Wavelet | None:
     return waveforms.pop() if len(waveforms) == 1 else None
 
 
-def settings_in_output(reader: Reader, stated: frozenset[str]) -> dict[str, Any]:
-    """The settings that the output itself shows, for a user who has not given --solver."""
+def _settings_in_output(reader: Reader, stated: frozenset[str]) -> dict[str, Any]:
+    """The wavelet and the averaging that version 4's output shows."""
     settings: dict[str, Any] = {"space_order": 2, "wavelet": saved_wavelet(reader)}
     excitations, doubt = _excitations(reader), None
     if excitations and all(map(_is_users, excitations)):
@@ -106,6 +107,7 @@ _DEEPEST = 8  # included files within included files
 class Gprmax(Solver):
     name = "gprMax"
     every = 1
+    has_source_file = False
     space_order = 2
     components = _COMPONENTS
     wavelet_keywords = "#excitation_file: {}, and no #waveform of the same name"
@@ -114,8 +116,12 @@ class Gprmax(Solver):
     def recognises(cls, text: str) -> bool:
         return bool(re.search(r"^#(dx_dy_dz|time_window|include_file):", text, re.MULTILINE))
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    @classmethod
+    def settings_in_output(cls, reader: Reader, stated: frozenset[str]) -> dict[str, Any]:
+        return _settings_in_output(reader, stated)
+
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         self._commands = list(self._commands_in(text))
         self.values = {name: " ".join(words) for name, words in self._commands}
         self._python = "".join(_PYTHON.findall(text))

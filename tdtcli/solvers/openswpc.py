@@ -9,7 +9,8 @@ from tdtcli.errors import TdtError
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.settings import Hints
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import SPONGE, VISCOELASTIC, Recording, Seismograms, Solver, WaveletFile
+from tdtcli.solvers.base import SPONGE, VISCOELASTIC, Recording, Solver, WaveletFile
+from tdtcli.solvers.description import Seismograms, SolverOptions
 
 _LINE = re.compile(r"""^[ \t]*(\w+)[ \t]*=[ \t]*("[^"\n]*"|'[^'\n]*'|[^\s!#,]*)""", re.MULTILINE)
 # It stores the stresses of the stated time and the velocities of half a step later, and adds the
@@ -42,8 +43,8 @@ class Openswpc(Solver):
     def recognises(cls, text: str) -> bool:
         return bool(re.search(r"^\s*(stftype|fn_stf|vmodel_type)\s*=", text, re.MULTILINE))
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         self.values = {key: value.strip("'\"") for key, value in reversed(_LINE.findall(text))}
         self.folders.insert(1, self.folders[0].parent)  # its examples keep it in a subfolder
         self.refuse_if_on(
@@ -80,6 +81,12 @@ class Openswpc(Solver):
     def recording(self, component: str, traces: Seismograms) -> Recording:
         return Recording(*_OUTPUTS[component[0]])
 
+    def recorded_samples(self) -> int | None:
+        """It keeps the first step, and every ntdec_w-th after it."""
+        if not (self.steps and self.every):
+            return None
+        return math.ceil(self.steps / self.every)
+
     def record_start(self) -> float | None:
         return 0.0
 
@@ -93,12 +100,19 @@ class Openswpc(Solver):
         if not (_FORCE_FORMATS if self.is_on("bf_mode") else _MOMENT_FORMATS).fullmatch(columns):
             raise self.unknown_wavelet(f"The source of stf_format = '{columns}'")
         name, shapes = _SHAPES[kind], []
-        for line in self.read(self.text("fn_stf"), "fn_stf").splitlines():
-            if len(words := line.replace(",", " ").split()) > 5 and not words[0].startswith("#"):
-                start, rise = (self.to_number(word, "A source's time") for word in words[3:5])
-                frequency = (2 * math.pi if name == "Brune pulse" else 1) / (rise or -1)
-                shapes.append(self.shape(name, frequency, start - self.number("tbeg", 0)))
+        for start, rise in self._starts_and_rise_times():
+            frequency = (2 * math.pi if name == "Brune pulse" else 1) / (rise or -1)
+            shapes.append(self.shape(name, frequency, start - self.number("tbeg", 0)))
         return self.common(shapes)
+
+    def event_time(self) -> float:
+        return min((start for start, _ in self._starts_and_rise_times()), default=0.0)
+
+    def _starts_and_rise_times(self) -> list[list[float]]:
+        lines = self.read_sources(self.text("fn_stf"), "fn_stf").splitlines()
+        rows = [line.replace(",", " ").split() for line in lines]
+        sources = [row for row in rows if len(row) > 5 and not row[0].startswith("#")]
+        return [[self.to_number(word, "A source's time") for word in row[3:5]] for row in sources]
 
     def wavelet_layout(self, output: Path | None) -> WaveletLayout:
         raise TdtError(

@@ -1,46 +1,52 @@
-"""The times of a run's samples by its parameters, checked against those that the traces state."""
+"""The times of a run's samples by its description, checked against those that the traces state."""
 
 from typing import Any
 
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.options.settings import Settings
-from tdtcli.solvers.base import Seismograms, Solver, supplied_by
+from tdtcli.solvers.description import RunDescription, Seismograms
 from tdtcli.traces import is_same_interval
 from tdtcli.units import seconds
 
 _SAMPLE_SLACK = 3  # solvers differ in how they count the two ends
 
 
-def output_times(traces: Seismograms, asked: Settings, solver: Solver) -> dict[str, Any]:
+def output_times(run: RunDescription, traces: Seismograms, asked: Settings) -> dict[str, Any]:
     """The true times of a solver's output, once the traces are seen to agree with them."""
-    times: dict[str, Any] = {"every": solver.every}
-    if "t0" not in asked.stated:
-        times["t0"] = solver.record_start()
+    run.require("t0")
+    times: dict[str, Any] = {"every": run.every, "t0": run.t0}
     is_overruled = bool(asked.stated & {"every", "sim_dt"})
-    if solver.step and solver.every and "dt" not in asked.stated:
-        times["dt"] = _true_interval(traces, solver, is_overruled)
-    _check_length(traces, asked, solver, is_overruled)
+    if not run.every:
+        times["sim_dt"] = run.sim_dt
+    elif run.sim_dt and "dt" not in asked.stated:
+        times["dt"] = _true_interval(run, traces, is_overruled)
+    _check_length(run, traces, asked, is_overruled)
     return times
 
 
-def _is_whole_record(samples: int, solver: Solver) -> bool:
-    expected = solver.recorded_samples()
+def _is_misstated(run: RunDescription, traces: Seismograms) -> bool:
+    return is_same_interval(traces.axis.dt, run.stated_dt, traces.axis.rounding / 2)
+
+
+def _is_whole_record(samples: int, run: RunDescription) -> bool:
+    expected = run.samples
     return expected is not None and abs(samples - expected) <= _SAMPLE_SLACK
 
 
-def _true_interval(traces: Seismograms, solver: Solver, is_overruled: bool) -> float | None:
+def _true_interval(run: RunDescription, traces: Seismograms, is_overruled: bool) -> float | None:
     """The run's interval, where the traces lack it, round it or are known to misstate it."""
-    (step, every), axis = solver.timing(), traces.axis
-    interval, is_whole = step * every, _is_whole_record(axis.samples, solver)
+    step, every, axis = run.sim_dt, run.every, traces.axis
+    assert step and every
+    interval, is_whole = step * every, _is_whole_record(axis.samples, run)
     if is_same_interval(axis.dt, interval):
         return None
-    if solver.misstates_interval(traces, interval) and (is_whole or not is_overruled):
+    if _is_misstated(run, traces) and (is_whole or not is_overruled):
         return interval
     if axis.dt is None or is_same_interval(axis.dt, interval, axis.rounding, 1e-5):
         return None if is_overruled else interval
     contradiction = (
-        f"{solver.label} contradicts the traces of {traces.name}: it keeps a sample every "
-        f"{seconds(interval)} ({every} × {seconds(step)}), and they have one every "
+        f"{run.label} contradicts the traces of {traces.name}: it keeps a sample every "
+        f"{seconds(interval)} ({every:g} × {seconds(step)}), and they have one every "
         f"{seconds(axis.dt)}."
     )
     wrong_header = f"If the interval in their file is wrong, pass --dt {interval:.9g}."
@@ -59,15 +65,17 @@ def _true_interval(traces: Seismograms, solver: Solver, is_overruled: bool) -> f
     )
 
 
-def _check_length(traces: Seismograms, asked: Settings, solver: Solver, is_overruled: bool) -> None:
+def _check_length(
+    run: RunDescription, traces: Seismograms, asked: Settings, is_overruled: bool
+) -> None:
     """Refuse traces that are not as long as the run's, or warn if the user has given the step."""
-    axis, expected = traces.axis, solver.recorded_samples()
-    if not expected or _is_whole_record(axis.samples, solver):
+    axis, expected = traces.axis, run.samples
+    if not expected or _is_whole_record(axis.samples, run):
         return
     if axis.samples < expected and (axis.t0 or asked.t0 or 0) > 0:  # a window of the record
         return
     contradiction = (
-        f"{solver.label} contradicts the traces of {traces.name}: it records {expected:,} "
+        f"{run.label} contradicts the traces of {traces.name}: it records {expected:,} "
         f"samples, and they have {axis.samples:,}."
     )
     may_be_joined = traces.format in ("text", "raw") and axis.samples % expected == 0
@@ -88,30 +96,29 @@ def _check_length(traces: Seismograms, asked: Settings, solver: Solver, is_overr
     )
 
 
-def solver_times(traces: Seismograms, asked: Settings, solver: Solver) -> dict[str, Any]:
-    """The step of the solver, and the times at which it compares its traces with observed data."""
-    step = asked.sim_dt or solver.wavelet_step()
+def solver_times(run: RunDescription, traces: Seismograms, asked: Settings) -> dict[str, Any]:
+    """The step of the solver, and the interval and length in which it reads observed data."""
+    if "out_t0" not in asked.stated:
+        run.require("t0")
+    step = asked.sim_dt or run.sim_dt
     if step is None:
-        raise UsageError(f"{solver.label} does not give the solver's step. Pass --sim-dt.")
-    usual = (solver.step or step) * (solver.every or 1)
-    interval = asked.out_dt or step * (asked.every or solver.every or 1)
+        raise UsageError(f"{run.label} does not give the solver's step. Pass --sim-dt.")
+    usual = (run.sim_dt or step) * (run.every or 1)
+    interval = asked.out_dt or step * (asked.every or run.every or 1)
     times: dict[str, Any] = {"sim_dt": step, "out_dt": float(f"{interval:.15g}")}
     if "dt" not in asked.stated:
-        times["dt"] = _observed_interval(traces, solver, interval)
+        times["dt"] = _observed_interval(run, traces, interval)
     if "out_samples" not in asked.stated:
-        samples = solver.recorded_samples() or (not solver.every and solver.wavelet_samples(step))
+        samples = run.samples or (not run.every and run.wavelet_samples(step))
         if not samples:
             raise UsageError(
-                f"{solver.label} does not show how many samples the run records. Pass "
-                "--out-samples."
+                f"{run.label} does not show how many samples the run records. Pass --out-samples."
             )
         times["out_samples"] = max(round(samples * usual / interval), 1)
-    if "out_t0" not in asked.stated:
-        times["out_t0"] = _first_time(traces, asked, solver)
     return times
 
 
-def _observed_interval(traces: Seismograms, solver: Solver, interval: float) -> float | None:
+def _observed_interval(run: RunDescription, traces: Seismograms, interval: float) -> float | None:
     """The data's interval, where that is not the one that its file states."""
     stated = traces.axis.dt
     if stated is None:
@@ -121,7 +128,7 @@ def _observed_interval(traces: Seismograms, solver: Solver, interval: float) -> 
         )
     if is_same_interval(stated, interval):
         return None
-    if stated < interval / 100 and solver.misstates_interval(traces, interval):  # in its unit
+    if stated < interval / 100 and _is_misstated(run, traces):  # in its unit
         return interval
     if is_same_interval(stated, interval, 0.999 * traces.axis.rounding):
         traces.notes.add(
@@ -130,21 +137,3 @@ def _observed_interval(traces: Seismograms, solver: Solver, interval: float) -> 
             f"{seconds(stated)}. If its header only rounds the solver's, pass --dt {interval:.9g}.",
         )
     return None
-
-
-def _first_time(traces: Seismograms, asked: Settings, solver: Solver) -> float:
-    """The time of the solver's first sample, on the clock of the observed data.
-
-    Some solvers count time from the source's centre in text and SAC, and so start before zero.
-    """
-    start = asked.t0 if "t0" in asked.stated else traces.axis.t0
-    origin = 0.0
-    if start is not None and (start < 0 or traces.format in ("text", "sac")):
-        with supplied_by("--out-t0"):
-            origin = solver.simulation_start(traces)
-    if origin > 0:
-        raise UsageError(
-            f"The simulation of {solver.label} starts at {seconds(origin)}. Pass --out-t0 0, and "
-            "--t0 with the time by which the data starts after that."
-        )
-    return float(f"{origin:.15g}") + (solver.record_start() or 0.0)

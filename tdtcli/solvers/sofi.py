@@ -12,7 +12,8 @@ from typing import Self
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import SPONGE, Recording, Seismograms, Solver, WaveletFile
+from tdtcli.solvers.base import SPONGE, Recording, Solver, WaveletFile, single_precision_ratio
+from tdtcli.solvers.description import Seismograms, SolverOptions
 
 FROM_FILE = 3  # the number of the shape
 _COMPONENTS = {
@@ -61,6 +62,7 @@ class SofiFamily(Solver):
     observed_format = "su"
     injections: Mapping[float, Injection]  # by the number of a source's type
     shape_number: int
+    shapes_from_files: tuple[int, ...] = (FROM_FILE,)
     runs_each_source: bool
 
     @abstractmethod
@@ -68,7 +70,18 @@ class SofiFamily(Solver):
 
     def read_length(self) -> None:
         if (duration := self.if_given("TIME")) and self.step:
-            self.steps = round(duration / self.step)
+            self.steps = self.whole_steps(single_precision_ratio(duration, self.step))
+
+    def whole_steps(self, steps: float) -> int:
+        """The number of steps that the solver takes for this ratio of TIME to DT."""
+        return math.floor(steps + 0.5)
+
+    def counted_source_rows(self) -> list[list[str]]:
+        """The words of each source, in a file whose first line counts them."""
+        text = self.read_sources(self.text("SOURCE_FILE"), "SOURCE_FILE")
+        first, *lines = text.splitlines() or [""]
+        count = self.to_number(first.strip(), "The first line of SOURCE_FILE")
+        return [line.split() for line in lines[: round(count)]]
 
     def use_weights(self, order: float | None, table: float) -> None:
         """Set the weights in space: Taylor's for table 0, and Holberg's for tables 1 to 4."""
@@ -91,7 +104,10 @@ class SofiFamily(Solver):
     def firing(self, traces: Seismograms | None) -> list[SofiSource]:
         """The sources of these traces' shot, or all sources if the shot is unknown."""
         sources, shot = self.sources(), self.shot(traces)
-        return sources[shot - 1 : shot] if shot and self.runs_each_source else sources
+        is_this_shots_file = self.source is not None and len(sources) == 1
+        if shot and self.runs_each_source and not is_this_shots_file:
+            return sources[shot - 1 : shot]
+        return sources
 
     def injections_of(self, traces: Seismograms) -> list[Injection]:
         """How each source of this shot enters. An unknown type of source is an error."""
@@ -107,7 +123,7 @@ class SofiFamily(Solver):
         # step after one in the velocities.
         lag = steps - 0.5 * (component != "p") - 0.5 * (not is_force)
         # A built-in wavelet's first sample is its value at DT, and a file's that at 0.
-        return lag + (self.shape_number != FROM_FILE)
+        return lag + (self.shape_number not in self.shapes_from_files)
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
         kind = self.the_one(self.injections_of(traces), "type")
@@ -121,8 +137,8 @@ class SofiJson(SofiFamily):
     wavelet_keywords = "SOURCE_SHAPE 3 and SIGNAL_FILE {}"
     shapes: Mapping[int, tuple[str, float]]  # by number: the name, and the delay in periods
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         values: dict[str, str] = {}
         for match in _PAIR.finditer(text):
             if (value := match[2] or match[3] or "") != "comment":
@@ -150,9 +166,16 @@ class SofiJson(SofiFamily):
         components = re.findall(r"(?:^|_)(v[xyz]|p|div|curl|rot)(?=\.|$)", traces.file_name)
         return components[-1] if components else None
 
+    def caution_of_inversion(self, setting: str) -> None:
+        self.caution(
+            setting,
+            "lets each stage of the inversion filter or replace the wavelet, which leaves part "
+            "of the error. If it did, pass the wavelet that it saved as --wavelet",
+        )
+
     def source_rows(self, least: int) -> Iterator[list[float]]:
         """The numbers on each line of the source file that has `least` or more."""
-        for line in self.read(self.text("SOURCE_FILE"), "SOURCE_FILE").splitlines():
+        for line in self.read_sources(self.text("SOURCE_FILE"), "SOURCE_FILE").splitlines():
             if len(words := line.split()) >= least and not re.search("[#%]", line):
                 yield [self.to_number(word, "A value of SOURCE_FILE") for word in words[:10]]
 
@@ -189,8 +212,8 @@ class Sofi2d(SofiJson):
     def recognises(cls, text: str) -> bool:
         return has_keys(text, "DT", "DH", "FDORDER", "SOURCE_SHAPE") and not has_keys(text, "NZ")
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         self.cell = self.if_given("DH")
         self.use_weights(self.if_given("FDORDER"), self.number("MAXRELERROR", 0))
         self._is_inversion = self.text("MODE", "FW") == "FWI"
@@ -201,11 +224,7 @@ class Sofi2d(SofiJson):
         run = super().for_run(traces, asked)
         # A stage filters the observed data as it does the wavelet.
         if self._is_inversion and not (traces and traces.is_observed):
-            run.caution(
-                "MODE FWI",
-                "lets each stage of the inversion filter or replace the wavelet, which leaves part "
-                "of the error. If it did, pass the wavelet that it saved as --wavelet",
-            )
+            run.caution_of_inversion("MODE FWI")
         return run
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
@@ -246,8 +265,8 @@ class Sofi3d(SofiJson):
     def recognises(cls, text: str) -> bool:
         return has_keys(text, "DT", "DZ", "FDORDER", "SOURCE_SHAPE")
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         self.cell = max(self.if_given(key) or 0 for key in ("DX", "DY", "DZ")) or None
         self.use_weights(self.if_given("FDORDER"), self.number("FDCOEFF", 1) - 1)
         self._skipped = abs(round(self.number("NDTSHIFT", 0)))
@@ -258,6 +277,9 @@ class Sofi3d(SofiJson):
         usual = [0, 0, 0, 0, self.number("FC", 0), 1, self.number("SOURCE_TYPE")]
         rows = ([*row, *usual[len(row) :]] for row in self.source_rows(3))
         return [SofiSource(row[3], row[4], row[6]) for row in rows]
+
+    def whole_steps(self, steps: float) -> int:
+        return math.ceil(steps)
 
     def recorded_samples(self) -> int | None:
         if not (self.steps and self.every):

@@ -4,6 +4,7 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -11,14 +12,8 @@ from tdtcli.errors import TdtError
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.solvers.base import (
-    VISCOELASTIC,
-    Recording,
-    Seismograms,
-    Solver,
-    Unreadable,
-    WaveletFile,
-)
+from tdtcli.solvers.base import VISCOELASTIC, Recording, Solver, Unreadable, WaveletFile
+from tdtcli.solvers.description import Seismograms, SolverOptions
 from tdtcli.traces import is_same_interval
 from tdtcli.units import seconds
 
@@ -62,8 +57,8 @@ class Specfem(Solver):
 
     components = _COMPONENTS
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         written = dict(reversed(assignments(text)))  # the first of two wins
         self.values = {new: written[old] for old, new in _RENAMED.items() if old in written}
         self.values |= written
@@ -105,7 +100,8 @@ class Specfem(Solver):
     def written_with(self, traces: Seismograms | None, name: str) -> Path | None:
         """A file that the run wrote beside this output, or else into OUTPUT_FILES."""
         places = [Path(traces.name).parent / name] if traces and traces.output else []
-        places += [self.locate(f"OUTPUT_FILES/{name}")] if traces else []
+        if traces and not self.source:  # with one file for each shot, it may be another shot's
+            places.append(self.locate(f"OUTPUT_FILES/{name}"))
         return next((place.absolute() for place in places if place.is_file()), None)
 
     def beside(self, name: str) -> str:
@@ -188,8 +184,8 @@ class Specfem2d(Specfem):
     def recognises(cls, text: str) -> bool:
         return has_keys(text, "NSTEP", "DT", "time_stepping_scheme")
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         if self.number("time_stepping_scheme") != 1:
             raise self.refusal(
                 f"time_stepping_scheme = {self.text('time_stepping_scheme')}",
@@ -209,7 +205,7 @@ class Specfem2d(Specfem):
                     raise self.refusal("The source's vx or vz", "makes it move", "Set both to 0")
 
     def _sources(self) -> list[dict[str, str]]:
-        text = self.read(self.beside("SOURCE"), "SOURCE file")
+        text = self.read_sources(self.beside("SOURCE"), "SOURCE file")
         sources = _by_position(text) or _by_name(text)
         return sources[: round(self.positive("NSOURCES", 1))]
 
@@ -303,6 +299,8 @@ class Specfem2d(Specfem):
 # The numbers of a force's source time functions.
 _GAUSSIAN, _RICKER, _STEP, _NARROW_GAUSSIAN, _BRUNE = 0, 1, 2, 4, 5
 _OLD_GAUSSIAN = -1  # before version 4, a force's file has no line for its function
+# A catalogue's code, which may touch the year; then the date and the time.
+_HYPOCENTRE = re.compile(r"\s*[A-Za-z]*\s*(\d{4})" + 4 * r"[ \t]+(\d\d?)" + r"[ \t]+(\d+\.?\d*)")
 
 
 class _SourceTimes(NamedTuple):
@@ -321,8 +319,8 @@ class Specfem3d(Specfem):
     def recognises(cls, text: str) -> bool:
         return has_keys(text, "NSTEP", "DT", "USE_FORCE_POINT_SOURCE")
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         self.refuse_if_on(
             {
                 "USE_LDDRK": "is a Runge-Kutta scheme",
@@ -358,7 +356,7 @@ class Specfem3d(Specfem):
 
     def _source_file(self) -> str:
         name = "FORCESOLUTION" if self.is_on("USE_FORCE_POINT_SOURCE") else "CMTSOLUTION"
-        return self.read(self.beside(name), "source file")
+        return self.read_sources(self.beside(name), "source file")
 
     def _sources(self) -> list[_SourceTimes]:
         """The sources, with the widths that the solver really gives them."""
@@ -423,6 +421,20 @@ class Specfem3d(Specfem):
         if self.is_on("USE_EXTERNAL_SOURCE_FILE"):
             return 0.0
         return -self._shapes_and_delay(traces)[1]
+
+    def origin(self) -> str | None:
+        """The first source's centre: the hypocentre's time on its first line, and its shift."""
+        text = self._source_file()
+        hypocentre = _HYPOCENTRE.match(text)
+        if not hypocentre or self.is_on("USE_FORCE_POINT_SOURCE"):
+            return None
+        shifts = re.findall(r"^\s*time shift\s*:\s*(\S+)", text, re.MULTILINE)
+        shift = min((self.to_number(word, "A time shift") for word in shifts), default=0)
+        year, month, day, hour, minute, second = hypocentre.groups()
+        with suppress(ValueError, OverflowError):  # synthetic sources often have no real date
+            start = datetime(int(year), int(month), int(day), int(hour), int(minute))
+            return (start + timedelta(seconds=float(second) + shift)).isoformat()
+        return None
 
     def _shapes_and_delay(self, traces: Seismograms | None) -> tuple[list[Shape], float]:
         """Each source's wavelet, and how long before the first one's centre the run starts."""

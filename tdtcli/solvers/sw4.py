@@ -12,7 +12,8 @@ from tdtcli.formats.base import WaveletLayout
 from tdtcli.formats.detection import open_reader
 from tdtcli.options.settings import Hints
 from tdtcli.options.wavelet import Wavelet
-from tdtcli.solvers.base import VISCOELASTIC, Recording, Seismograms, Solver, WaveletFile
+from tdtcli.solvers.base import VISCOELASTIC, Recording, Solver, WaveletFile
+from tdtcli.solvers.description import Seismograms, SolverOptions
 
 _ANGULAR = 1 / (math.pi * math.sqrt(2))  # these take freq as 1/σ of their Gaussian
 _SHAPES = {
@@ -48,7 +49,9 @@ def _commands(text: str) -> Iterator[tuple[str, dict[str, str]]]:
 
 class Sw4(Solver):
     name = "SW4"
+    scheme = _SCHEMES[4]
     step_is_its_own = True
+    has_source_file = False
     space_order = 4
     components = _COMPONENTS
     layout = WaveletLayout(heading="0 {dt!r} {samples}")
@@ -58,8 +61,8 @@ class Sw4(Solver):
     def recognises(cls, text: str) -> bool:
         return all(re.search(rf"^[ \t]*{name}[ \t]+\w+=", text, re.M) for name in ("grid", "time"))
 
-    def __init__(self, path: Path, text: str) -> None:
-        super().__init__(path, text)
+    def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
+        super().__init__(path, text, options)
         self._commands, self._sources = [], Counter[tuple[str, ...]]()  # a fault has very many
         for name, values in _commands(text):
             if name == "source":
@@ -76,6 +79,8 @@ class Sw4(Solver):
         self.scheme = _SCHEMES[order]
         if steps := self.if_given("time steps"):
             self.steps = round(steps) + 1  # it records time 0 too
+        else:
+            self.duration = self.if_given("time t")
         if "grid h" in self.values and not self._named("refinement"):
             self.cell = self.if_given("grid h")
         speeds = [
@@ -97,7 +102,7 @@ class Sw4(Solver):
     def _named(self, *names: str) -> list[dict[str, str]]:
         return [values for name, values in self._commands if name in names]
 
-    def wavelet_step(self) -> float | None:
+    def earlier_step(self) -> float | None:
         """The step of an earlier run, from its first receiver's output."""
         folder = self.text("fileio path", ".")
         if not (receivers := self._named("rec", "sac")):
@@ -107,9 +112,6 @@ class Sw4(Solver):
             with suppress(TdtError), open_reader(path, Hints(), Notes()) as reader:
                 return next(reader.gathers()).axis.dt
         return None
-
-    def wavelet_samples(self, step: float) -> int | None:
-        return self.steps or round(self.positive("time t") / step) + 1
 
     def recorded_samples(self) -> int | None:
         return None if self._named("rechdf5", "sachdf5") else self.steps

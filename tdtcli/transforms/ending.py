@@ -19,8 +19,8 @@ from tdtcli.transforms.schemes import Scheme
 
 _HIGH_FREQUENCY = 0.45  # radians per step: 14 steps a period, high for a solver's data
 _LEAST_FADE, _MOST_ADDED = 96, 8192  # samples
-# A last zero ends a taper if the sample before it, and the value that the parabola through the last
-# three gives for it, are both under this share of the largest of so many samples.
+# A last zero ends a taper if the sample before it, and the mean of its linear and its quadratic
+# extrapolation, are both under this share of the largest of so many samples.
 _TAPERED_SHARE, _TAPERED_SAMPLES = 0.06, 16
 _ROUNDED_ZERO = 1e-9  # of the sample before; a taper may end with the rounding of cos(π/2)
 # A high-pass filter that lets through less than 2e-3 below 0.83 of the Nyquist frequency.
@@ -87,7 +87,8 @@ class Predicted:
             lengths[rows] = np.where(live >= SHORTEST_HISTORY, live, 0)
             return lengths
         last = traces[rows, -_TAPERED_SAMPLES - 1 : -1]
-        extrapolated = 3 * last[:, -1] - 3 * last[:, -2] + last[:, -3]
+        # A line overshoots the end of a taper, and a parabola falls short of it.
+        extrapolated = 2.5 * last[:, -1] - 2 * last[:, -2] + 0.5 * last[:, -3]
         at_the_end = np.maximum(np.abs(last[:, -1]), np.abs(extrapolated))
         is_tapered = at_the_end < _TAPERED_SHARE * np.abs(last).max(axis=1)
         has_ended = is_tapered | (last[:, -1] == 0) | (samples <= SHORTEST_HISTORY)

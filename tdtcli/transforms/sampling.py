@@ -117,8 +117,8 @@ def _stated_times(samples: int, settings: Settings, step: float) -> tuple[Times,
     every, t0 = steps_per_sample(settings), settings.t0 or 0.0
     out_t0 = t0 if settings.out_t0 is None else settings.out_t0
     dt = (settings.dt or 1.0) if out_t0 == t0 else _interval(settings, "--out-t0")
-    # An output that starts before time zero starts with the simulation.
-    origin = min(out_t0, 0.0)
+    # Unless the solver says otherwise, an output that starts before time zero starts with it.
+    origin = min(out_t0, 0.0) if settings.sim_start is None else settings.sim_start
     start, out_start = (_snap((time - origin) / dt) * every for time in (t0, out_t0))
     out_every = _snap(settings.out_dt / step) if settings.out_dt else every
     span = (samples - 1) * every + (start - out_start)
@@ -197,7 +197,7 @@ def _length(source: Times, target: Times, settings: Settings, fitted: WaveletFil
     """The padded length, which must cover the delay and both records."""
     even = source if settings.is_inverse != (settings.form == "koene") else target
     end = max(source.end, target.end - max(target.spacing - source.spacing, 0))
-    end -= min(source.start, 0.0)  # observed data may start before the simulation
+    end -= min(source.start, target.start, 0.0)  # observed data may start before the simulation
     if abs(settings.lag) > end / 2:
         end += abs(settings.lag)
     if fitted and fitted.reach > end / 2:
@@ -336,6 +336,12 @@ class Timing(NamedTuple):
     def shift(self) -> float:
         """The seconds by which the output starts after the input."""
         return (self.axis.t0 or 0.0) - (self.settings.t0 or 0.0)
+
+    def has_new_start(self, stated: Axis) -> bool:
+        """Whether the output is given a start that an input with this axis does not state."""
+        if self.settings.out_t0 is None:
+            return False
+        return self.shift != 0 or self.settings.out_t0 != (stated.t0 or 0.0)
 
     @property
     def last_step(self) -> float:

@@ -222,3 +222,8 @@ def _number(text: str) -> float:
     from fractions import Fraction
 
     return float(Fraction(text)) if "/" in text else float(text)
+
+
+def same_warp(first: str, second: str) -> bool:
+    """Whether the schemes with these names have the same forward transform."""
+    return first == second or all(name.startswith("lax-wendroff4") for name in (first, second))

@@ -76,7 +76,7 @@ def fit_filter(
 
     ε is raised until the filter amplifies no frequency by more than `largest_gain`.
     """
-    values, start, spacing = _samples_of(wavelet, step, end)
+    values, start, spacing = samples_of(wavelet, step, end)
     starts_loud = bool(abs(values[0]) > ENDED)
     values, start, order = brought_to_rest(values, start, spacing)
     times = start + spacing * np.arange(values.size)
@@ -120,7 +120,7 @@ def fit_filter(
     return min(narrow, fitted_up_to(top_of_traces), key=lambda fitted: fitted.misfit)
 
 
-def _samples_of(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array, float, float]:
+def samples_of(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array, float, float]:
     """The samples that can have reached the record, the first one's time and their spacing."""
     start, spacing = 0.0, 1.0
     if isinstance(wavelet, Shape):

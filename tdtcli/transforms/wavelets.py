@@ -110,6 +110,9 @@ CURVES: dict[str, Curve] = {
     "herrmann": _in_one_period(_herrmann),
     "cosine": _in_one_period(lambda u: np.sin(np.pi * u) ** 2),
     "ramp": _in_one_period(lambda u: np.sin(np.pi / 2 * u) ** 2),
+    "integral of sin3": _in_one_period(
+        lambda u: 2 - 3 * np.cos(np.pi * u) + np.cos(np.pi * u) ** 3
+    ),
     "very smooth bump": _in_one_period(lambda u: (u * (1 - u)) ** 5),
     "C6 smooth bump": _in_one_period(lambda u: (u * (1 - u)) ** 7),
     "smooth wave": _in_one_period(lambda u: (u * (1 - u)) ** 3 * (1 - 2 * u)),

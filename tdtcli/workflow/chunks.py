@@ -26,18 +26,17 @@ from tdtcli.formats.base import (
     Gather,
     History,
     Reader,
-    Record,
     Result,
     Role,
     Writer,
     are_auxiliary,
 )
 from tdtcli.options.settings import Settings
-from tdtcli.traces import Array, Axis
+from tdtcli.traces import Array, Axis, Calendar
 from tdtcli.transforms.operators import shared_operator, transform_all
 from tdtcli.transforms.sampling import Timing, make_timing, timing_of_file
 from tdtcli.workflow import history
-from tdtcli.workflow.job import Job
+from tdtcli.workflow.settling import Settled
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
@@ -192,10 +191,10 @@ class Transfer:
     """The traces of one file on their way from its reader to its writer."""
 
     def __init__(
-        self, job: Job, reader: Reader, writer: Writer, record: Record, progress: Progress
+        self, settled: Settled, reader: Reader, writer: Writer, progress: Progress
     ) -> None:
-        self.job, self.reader, self.writer = job, reader, writer
-        self._record, self._progress = record, progress
+        self.job, self.reader, self.writer = settled.job, reader, writer
+        self._record, self._clock, self._progress = settled.record, settled.clock, progress
         self.traces, self.varies = 0, False
         self._has_transformed = False
         self.history: History = ()
@@ -234,7 +233,7 @@ class Transfer:
                     "stated times. Correct it with `tdt inverse` first."
                 )
             history.refuse_repeat(self._history(gather), self.job, self.reader.name, gather.first)
-            timing = timing_of_file(gather.axis, self.job.settings, self.reader.name)
+            timing = timing_of_file(gather.axis, self._placed(gather)[0], self.reader.name)
             first_axis = first_axis or gather.axis
             self.varies |= gather.axis != first_axis
             # A delay or a finer output can make a trace far longer than it is stored.
@@ -247,6 +246,12 @@ class Transfer:
                     chunk, size = [], 0
         if chunk:
             yield chunk
+
+    def _placed(self, gather: Gather) -> tuple[Settings, Calendar | None]:
+        """The settings and the calendar of a gather. Each observed trace may have its own date."""
+        if self._clock and gather.calendar:
+            return self._clock.place(gather.axis, gather.calendar)[:2]
+        return self.job.settings, gather.calendar
 
     def _history(self, gather: Gather) -> History:
         own = gather.history
@@ -271,6 +276,8 @@ class Transfer:
             result = Result(gather, samples, timing.axis, records_so_far, new_interval)
             result.stretch = timing.stretch
             result.shift = timing.shift
+            result.new_start = timing.has_new_start(gather.axis)
+            result.calendar = self._placed(gather)[1]
             result.moved = timing.settings.lag * timing.sampling.step
             result.moved *= -1 if timing.settings.is_disperse else 1
             done.results.append((result, self.writer.encode(result)))

@@ -5,12 +5,11 @@ from dataclasses import replace
 from tdtcli import __version__
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats import provenance
-from tdtcli.formats.base import History, Reader, Record
+from tdtcli.formats.base import Gather, History, Reader, Record
 from tdtcli.formats.detection import open_reader
 from tdtcli.options import declaration
 from tdtcli.options.settings import OF_THE_GRID, Hints, Settings
 from tdtcli.options.wavelet import SHAPE_NAMES, Shape
-from tdtcli.traces import Axis
 from tdtcli.transforms.sampling import Timing
 from tdtcli.workflow.job import Job
 
@@ -23,6 +22,7 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
         reader.states_lags and "lag" not in settings.stated and not settings.is_disperse
     ) or None
     given["padded"] = settings.padded or None
+    given["sim_start"] = settings.sim_start
     given["every"] = timing.settings.every
     if settings.out_dt:
         given["dt"] = timing.settings.dt
@@ -52,10 +52,12 @@ def refuse_repeat(history: History, job: Job, name: str, trace: int) -> None:
     )
 
 
-def times_after_disperse(reader: Reader, axis: Axis) -> dict[str, float | None]:
-    """The interval and start that `disperse` gave this file, where the file does not show them."""
-    record, times = reader.history[-1], {}
-    stated = {"dt": axis.dt, "t0": axis.t0 if reader.states_start else None}
+def times_after_disperse(reader: Reader, first: Gather) -> dict[str, float | None]:
+    """The times that `disperse` gave this file, where its headers do not show them."""
+    record = reader.history[-1]
+    times = {"sim_start": record.get("sim_start")}
+    # The headers of an earthquake record count from its date, and not from the simulation.
+    stated = {"dt": first.axis.dt, "t0": None if first.calendar else first.axis.t0}
     for name in ("dt", "t0"):
         written = record.get(f"out_{name}")
         if written is None:
@@ -65,7 +67,7 @@ def times_after_disperse(reader: Reader, axis: Axis) -> dict[str, float | None]:
     return times
 
 
-def undoing(reader: Reader, axis: Axis, asked: Settings) -> tuple[Settings, str]:
+def undoing(reader: Reader, first: Gather, asked: Settings) -> tuple[Settings, str]:
     """The settings with which `inverse` undoes this file's `disperse`, and their explanation."""
     record = reader.history[-1]
     if record.get("partial"):
@@ -78,7 +80,7 @@ def undoing(reader: Reader, axis: Axis, asked: Settings) -> tuple[Settings, str]
     recorded = {name: record.get(name) for name in ("stencil", "quality", "lag", "averaged")}
     recorded["scheme"] = None if record.get("stencil") else record.get("scheme")
     recorded["sim_dt"], recorded["every"] = record.get("sim_dt"), record.get("every")
-    recorded |= times_after_disperse(reader, axis)
+    recorded |= times_after_disperse(reader, first)
     if "wavelet" in record and "wavelet" not in asked.stated:
         if record["wavelet"] not in SHAPE_NAMES:
             raise UsageError(

@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from tdtcli import system
-from tdtcli.checks.advice import SlowWaves
+from tdtcli.checks.verdict import SlowWaves
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats import provenance
+from tdtcli.formats.base import WaveletLayout
 from tdtcli.formats.registry import FORMATS, by_suffix
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Shape, parse_shape
 from tdtcli.workflow.output import is_stream
 
 if TYPE_CHECKING:
-    from tdtcli.solvers.base import Solver
+    from tdtcli.solvers.description import SolverFile
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,10 @@ class Job:
     output: Path | None  # None is standard output
     settings: Settings
     hints: Hints = field(default_factory=Hints)
-    solver: "Solver | None" = None
+    solver: "SolverFile | None" = None
     shape: Shape | None = None  # a named wavelet, in the place of the input
     out_format: str | None = None  # None keeps the input's
+    sidecar: str = "visible"
     force: bool = False
     reapply: bool = False
     resume: bool = False
@@ -71,9 +73,9 @@ def plan_jobs(
     if shape := _shape_among(template, inputs):
         template, inputs = replace(template, shape=shape), [f"{shape.name}.txt"]
     paths = [None if name == "-" else Path(name) for name in inputs or ["-"]]
-    if output is None and template.solver and template.settings.is_forward:
+    if output is None and (layout := _wavelet_layout(template, None)):
         _check_readable(template, None, template.out_format)
-        template = replace(template, out_format=template.solver.layout.format)
+        template = replace(template, out_format=layout.format)
     _check_destination(paths, output, folder, template.resume)
     if output is not None:
         return [_named_job(template, paths[0], output)]
@@ -131,6 +133,8 @@ def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
     if path is None or is_stream(path):
         return None
     suffix = path.suffix
+    if by_suffix(suffix) == "seg2":  # which is read, and written as SU
+        suffix = FORMATS["su"].usual_suffix
     if job.out_format and by_suffix(suffix) != job.out_format:
         suffix = FORMATS[job.out_format].usual_suffix
     elif not job.out_format and job.observed_format and by_suffix(suffix):
@@ -142,16 +146,21 @@ def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
     return path.parent / f"{path.stem}.{_MARKS[job.settings.direction]}{suffix}"
 
 
+def _wavelet_layout(job: Job, output: Path | None) -> WaveletLayout | None:
+    if job.solver and job.settings.is_forward:
+        return job.solver.wavelet_layout(output)
+    return None
+
+
 def _check_readable(job: Job, output: Path | None, out_format: str | None) -> None:
     """Refuse a format in which the solver could not read the wavelet."""
-    if job.solver and job.settings.is_forward:
-        needed = job.solver.wavelet_layout(output).format
-        if out_format not in (None, needed):
-            entry = FORMATS[needed]
-            raise UsageError(
-                f"{job.solver.name} reads its wavelet as {entry.label}. End the output's name in "
-                f"{entry.usual_suffix}."
-            )
+    layout = _wavelet_layout(job, output)
+    if job.solver and layout and out_format not in (None, layout.format):
+        entry = FORMATS[layout.format]
+        raise UsageError(
+            f"{job.solver.name} reads its wavelet as {entry.label}. End the output's name in "
+            f"{entry.usual_suffix}."
+        )
 
 
 def _refuse_clashes(jobs: list[Job]) -> None:

@@ -3,7 +3,6 @@
 import dataclasses
 import os
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -11,30 +10,14 @@ from tdtcli import native
 from tdtcli.checks import advice
 from tdtcli.errors import Notes, UsageError
 from tdtcli.formats import provenance
-from tdtcli.formats.base import Reader, Record, WaveletLayout, Writer
+from tdtcli.formats.base import Reader, Writer
 from tdtcli.formats.detection import open_reader
-from tdtcli.formats.registry import FORMATS, Format
-from tdtcli.traces import Axis
-from tdtcli.transforms.sampling import Timing, timing_of_file
 from tdtcli.units import counted, listed
 from tdtcli.workflow import history
 from tdtcli.workflow.chunks import Progress, Transfer
 from tdtcli.workflow.job import Job, Outcome
 from tdtcli.workflow.output import Output, Replace, check_output, is_stream, name_of
-
-
-@dataclass(frozen=True)
-class _Settled:
-    """All that is decided about a file before its samples are transformed."""
-
-    job: Job  # with the settings that the solver's file or the provenance has added
-    timing: Timing  # of the first trace
-    record: Record  # for the provenance
-    layout: WaveletLayout | None  # if a solver is going to read the output
-    explanation: str  # of the settings that were added
-    has_defaults: bool  # nothing but the options and the headers gave the settings
-    out_format: Format
-    inputs: list[os.stat_result]  # of every file that the result is made from
+from tdtcli.workflow.settling import Settled, settle
 
 
 def transform_file(
@@ -44,66 +27,30 @@ def transform_file(
     with _opened(job, notes) as reader:
         gathers = reader.gathers()
         first = next(gathers)
-        settled = _settle(job, reader, first.axis)
-        may_replace = _may_replace(settled, reader)
+        settled = settle(job, reader, first)
+        inputs = _inputs(settled.job, reader)
+        may_replace = _may_replace(settled, reader, inputs)
         if may_replace is None:
             return Outcome(f"{job.output} is up to date", skipped=True)
         advice.check_settings(settled.timing, reader.name, notes)
 
         needs_seek = settled.out_format.needs_seek
         with Output(job.output, may_replace, job.token, needs_seek, job.is_remote) as output:
-            writer = _writer_to(output, settled, reader)
-            transfer = Transfer(settled.job, reader, writer, settled.record, progress)
+            writer = _writer_to(output, settled, reader, inputs)
+            transfer = Transfer(settled, reader, writer, progress)
             transfer.run(chain([first], gathers))
-            output.publish(() if writer.holds_history else transfer.history)
+            output.publish(() if writer.holds_history else transfer.history, job.sidecar)
         return _report(settled, transfer, first.axis.samples)
 
 
-def _settle(job: Job, reader: Reader, axis: Axis) -> _Settled:
-    """Complete the user's settings from the solver's file, the provenance and the headers."""
-    layout, explanation = None, ""
-    is_undoing = job.settings.is_inverse and provenance.latest(reader.history) == "disperse"
-    if is_undoing and job.solver and "out_t0" in reader.history[-1]:
-        start = history.times_after_disperse(reader, axis).get("t0")
-        job = dataclasses.replace(job, settings=job.settings.completed({"t0": start}))
-    if job.solver or reader.solver:
-        job, layout, explanation = _for_solver(job, reader, axis)
-    if is_undoing and not job.solver:
-        settings, explanation = history.undoing(reader, axis, job.settings)
-        job = dataclasses.replace(job, settings=settings)
-    timing = timing_of_file(axis, job.settings, reader.name)
-    record = history.new_record(job, timing, reader)
-    has_defaults = not (job.solver or is_undoing)
-    out_format, inputs = FORMATS[job.out_format or reader.format], _inputs(job, reader)
-    return _Settled(job, timing, record, layout, explanation, has_defaults, out_format, inputs)
-
-
-def _for_solver(job: Job, reader: Reader, axis: Axis) -> tuple[Job, WaveletLayout | None, str]:
-    """Add the solver's settings to the job. Also give its wavelet's layout, and an explanation."""
-    from tdtcli.solvers.base import Seismograms
-    from tdtcli.solvers.recipe import forward_recipe, recipe_for
-
-    layout = None
-    if job.solver and job.settings.is_forward:
-        wavelet = Seismograms(reader.name, axis, reader.notes, output=reader)
-        recipe = forward_recipe(wavelet, job.settings, job.solver, job.output)
-        layout = job.solver.wavelet_layout(job.output)
-        job = dataclasses.replace(job, out_format=layout.format)
-    else:
-        recipe = recipe_for(reader, axis, job.settings, job.solver)
-        if job.observed_format == job.out_format == "su":
-            layout = WaveletLayout("su")  # a solver reads this machine's byte order
-    return dataclasses.replace(job, settings=recipe.settings), layout, recipe.explanation
-
-
-def _may_replace(settled: _Settled, reader: Reader) -> Replace | None:
+def _may_replace(settled: Settled, reader: Reader, inputs: list[os.stat_result]) -> Replace | None:
     """What an existing output may be replaced by, or None if --resume finds it up to date."""
     job, may_replace = settled.job, Replace.NEVER
     if job.force:
         may_replace = Replace.ALWAYS
     elif job.resume or job.may_be_repeated:
         may_replace = Replace.IF_CONTAINED
-    check_output(job.output, may_replace, settled.inputs)
+    check_output(job.output, may_replace, inputs)
     if not (job.resume and job.output and os.path.isfile(job.output)):
         return may_replace
     is_current = history.earlier_output(job, reader, settled.record, settled.timing.axis.samples)
@@ -112,7 +59,9 @@ def _may_replace(settled: _Settled, reader: Reader) -> Replace | None:
     return None if is_current else Replace.ALWAYS
 
 
-def _writer_to(output: Output, settled: _Settled, reader: Reader) -> Writer:
+def _writer_to(
+    output: Output, settled: Settled, reader: Reader, inputs: list[os.stat_result]
+) -> Writer:
     """The writer for the output's format, with a second file if that format has one."""
     job, entry = settled.job, settled.out_format
     if output.is_stream and entry.is_binary and output.stream.isatty():
@@ -121,16 +70,20 @@ def _writer_to(output: Output, settled: _Settled, reader: Reader) -> Writer:
             "or --out-format text."
         )
     writer = entry.writer(output.file, reader)
-    writer.layout = settled.layout
+    writer.layout = settled.wavelet_layout
+    writer.byte_order = settled.byte_order(reader) or writer.byte_order
+    writer.is_for_a_solver = settled.is_for_the_solver and not (
+        settled.run and settled.run.reads_interval
+    )
     writer.suffix = job.output.suffix.lower() if job.output else ""
     if job.output and not output.is_stream:
-        writer.binary = writer.binary_for(Path(os.path.realpath(job.output)), settled.inputs)
+        writer.binary = writer.binary_for(Path(os.path.realpath(job.output)), inputs)
     if writer.binary:
         writer.file = output.second_file(writer.binary)
     return writer
 
 
-def _report(settled: _Settled, transfer: Transfer, samples: int) -> Outcome:
+def _report(settled: Settled, transfer: Transfer, samples: int) -> Outcome:
     """Give the warnings about what was transformed, and sum the work up."""
     job, reader = settled.job, transfer.reader
     verdict = advice.check_findings(transfer.findings, settled.timing, reader.name, reader.notes)
@@ -156,19 +109,19 @@ def _report(settled: _Settled, transfer: Transfer, samples: int) -> Outcome:
     )
 
 
-def _assumptions(settled: _Settled, transfer: Transfer) -> str:
+def _assumptions(settled: Settled, transfer: Transfer) -> str:
     """The part of the summary that says what was taken to be true of the solver and the file."""
     timing, reader = settled.timing, transfer.reader
     parts = [timing.describe(), *reader.resolved.reasons]
     if timing.settings.is_disperse:
-        parts += advice.limits_of_disperse(timing)
+        parts += [settled.time_zero, *advice.limits_of_disperse(timing)]
     if settled.record.get("lag_from_file"):
         parts.append("and for each other dataset the lag that the file states")
     elif transfer.varies:
         parts.append("other traces on their own time axes")
     if reader.left_out:
         parts.append(f"leaving out {listed(reader.left_out)}")
-    if settled.has_defaults:
+    if not (settled.job.solver or settled.is_undoing):
         parts += advice.defaults_taken(timing)
     return ", ".join(parts)
 

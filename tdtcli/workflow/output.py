@@ -138,22 +138,22 @@ class Output:
         file = self._beside[path] = self._temporary(path.parent)
         return file
 
-    def publish(self, history: History = ()) -> None:
-        """Give the output its name; with `history`, a sidecar too."""
+    def publish(self, history: History = (), sidecar: str = "visible") -> None:
+        """Give the output its name; with `history`, a sidecar of this kind too."""
         self.file.flush()
         if self.path is None or self.is_stream:
             if self._needs_seek:
                 self._copy_to_stream()
             return
         self.file.close()  # a network file system reports a full disk only now
-        data, record = self._temporaries[0], provenance.sidecar_of(self._target)
+        data, sidecars = self._temporaries[0], provenance.sidecars_of(self._target)
         for path, file in self._beside.items():
             assert file
             file.close()
             self._check_replacing(Path(file.name), path, path)
-        self._beside[record] = None
-        if history:
-            with self.second_file(record) as file:
+        self._beside |= dict.fromkeys(filter(os.path.lexists, sidecars.values()))  # now stale
+        if history and sidecar in sidecars:
+            with self.second_file(sidecars[sidecar]) as file:
                 file.write(provenance.sidecar_content(data, history))
         if self._needs_lease and not lease_in(self._target.parent, self._token).exists():
             raise TdtError(f"The command that asked for {self.path} has ended.")

@@ -7,7 +7,6 @@ from tdtcli.errors import Notes, UsageError
 from tdtcli.formats.base import Gather, Match, Reader, Source
 from tdtcli.options.settings import Hints
 from tdtcli.options.wavelet import Shape
-from tdtcli.solvers.recipe import step_for
 from tdtcli.traces import Axis
 from tdtcli.transforms import wavelets
 from tdtcli.workflow.job import Job
@@ -22,10 +21,11 @@ class ShapeReader(Reader):
     def __init__(self, shape: Shape, job: Job, notes: Notes) -> None:
         self.name, self.hints, self.notes = str(shape), job.hints, notes
         settings = job.settings
-        dt = settings.dt or step_for(settings, job.solver)
+        run = job.solver.describe(None, settings) if job.solver else None
+        dt = settings.dt or settings.sim_dt or (run and run.sim_dt) or None
         if dt is None:
             raise UsageError(f"{shape} needs the solver's step. Pass --sim-dt or --solver.")
-        samples = settings.out_samples or (job.solver and job.solver.wavelet_samples(dt))
+        samples = settings.out_samples or (run and run.wavelet_samples(dt))
         length = samples * (settings.out_dt or dt) if samples else wavelets.duration(shape)
         self.check_samples(count := math.ceil(length / dt - 1e-6))
         wavelets.require_sensible(shape, dt, count)

@@ -44,7 +44,7 @@ def test_shell_completion():
                 "tdtcli.solvers",
                 "tdtcli.formats.text",
                 "tdtcli.formats.hdf5",
-                "tdtcli.cli.reports",
+                "tdtcli.cli.info",
                 "tdtcli.evidence.resolver",
             },
         ),

@@ -51,7 +51,6 @@ def test_each_listed_run(tdt, runs, case, route):
     [
         ("specfem3d-rupture", "OUTPUT_FILES/AA.S1.BXZ.semd", "DATA/Par_file", "dynamic rupture"),
         ("specfem3d-globe", "GE.ZKR.MXZ.sem.ascii", "DATA/Par_file", "SPECFEM3D_GLOBE"),
-        ("ifos2d", "s_vy.su.shot1", "p.json", "IFOS2D"),
     ],
 )
 def test_what_is_refused_by_name(refused, runs, name, traces, parameters, phrase):

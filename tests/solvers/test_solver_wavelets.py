@@ -20,7 +20,7 @@ from tdtcli.errors import Notes
 from tdtcli.formats.detection import open_reader
 from tdtcli.options.settings import Hints
 from tdtcli.options.wavelet import SHAPE_NAMES
-from tdtcli.solvers.base import Seismograms
+from tdtcli.solvers.description import Seismograms
 from tdtcli.solvers.registry import read_solver
 from tdtcli.transforms import wavelets
 

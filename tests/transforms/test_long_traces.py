@@ -12,7 +12,7 @@ from oracles import packet
 
 import tdtcli
 from tdtcli import TdtError, Transform
-from tdtcli.analysis import calibrate
+from tdtcli.analysis import run_pair
 from tdtcli.formats import base
 from tdtcli.options.settings import SCHEME_NAMES
 from tdtcli.transforms import operators
@@ -67,8 +67,8 @@ def test_miniseed_has_the_limit_too(refused, monkeypatch):
 def test_calibrate_takes_only_what_it_needs_of_long_runs(tdt, monkeypatch):
     for name, step in (("coarse", 0.05), ("finer", 0.025)):
         np.save(name, staggered_run(step, 0.5, False, duration=1500)[0][:2])
-    lengths, sample = [], calibrate.sample
-    monkeypatch.setattr(calibrate, "sample", lambda n, *a: lengths.append(n) or sample(n, *a))
+    lengths, sample = [], run_pair.sample
+    monkeypatch.setattr(run_pair, "sample", lambda n, *a: lengths.append(n) or sample(n, *a))
     assert (
         tdt("calibrate coarse.npy finer.npy --dt 0.05 --finer-dt 0.025 --json").json["lag"] == 0.5
     )

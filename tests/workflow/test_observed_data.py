@@ -126,8 +126,9 @@ def test_the_solver_gives_the_output_start(tdt, delay):
 
 
 def test_what_the_times_leave_open_is_said(tdt, refused):
-    write("early.su", su(field_data(), delay=-50))
-    assert "pass --out-t0 0" in tdt("disperse early.su").err
+    t = -0.05 + np.arange(400) * 2e-3
+    np.savetxt("early.txt", np.c_[t, ricker(t, 15, 0.2)])
+    assert "pass --out-t0 0" in tdt("disperse early.txt").err
     solver = sofi2d(SOURCE_SHAPE=1)
     write("short_p.su", su(field_data(250)))
     assert "ends 99 ms before the output" in tdt(f"disperse short_p.su --solver {solver}").err
@@ -202,7 +203,23 @@ def test_a_migration_script_is_read_for_its_forward_run(tdt, refused):
     write("obs_rp.su", su(field_data()))
     line = "disperse obs_rp.su --solver-version 2026-01-01 --solver"
     refused(f"{line} {save('back.sh', backward)}", "only runs backwards")
-    assert "--out-dt 0.003" in tdt(f"{line} {save('both.sh', forward + backward)}").err
+    stepped = backward.replace("grid_dir=1", "grid_dir=1 dt=0.001")
+    printed = tdt(f"{line} {save('both.sh', forward + stepped)}").err
+    assert "--out-dt 0.003" in printed and "does not name obs_rp.su as its file_src" in printed
+
+
+@pytest.mark.parametrize("change", ["", "dt=0.001 file_src=obs_rp.su"])
+def test_data_for_fdelmodcs_backward_run_have_every_step_and_no_lag(tdt, refused, change):
+    """In a real migration the image's error was 0.006, and 0.11 with half a step of lag."""
+    write("w.su", su(waves(np.arange(600) * 1e-3)[:1], dt=1000))
+    forward = Path(fdelmodc()).read_text()
+    script = save("both.sh", forward + forward.replace("tmod=", f"grid_dir=1 {change} tmod="))
+    write("obs_rp.su", su(field_data()))
+    line = f"disperse obs_rp.su --solver {script} --wavelet none -o a.su --solver-version"
+    refused(f"{line} 2.1.2", "backward run", "Pass --lag", status=2)
+    assert "warning" not in tdt(f"{line} 2026").err
+    tdt("disperse obs_rp.su --sim-dt 1ms --out-dt 1ms --out-samples 602 -o b.su")
+    assert np.array_equal(su_traces("a.su"), su_traces("b.su"))
 
 
 @pytest.mark.parametrize("command", ["inverse", "disperse"])

@@ -259,6 +259,7 @@ class Packing:
 
 Datasets = dict[str, Any]  # by absolute name; only those that hold numbers
 _LABELS = ("DIMENSION_LABELS", "_ARRAY_DIMENSIONS", "dimensions", "dims")
+_MOST_AXES = 32
 
 
 def has_no_values(dataset: Any) -> bool:
@@ -287,6 +288,7 @@ class Contents:
         self._numbers: dict[str, list[NamedNumber]] = {}
         self._vectors: dict[str, Vector | None] = {}
         self._starts_by_holder: dict[str, list[tuple[str, float]]] = {}
+        self._lists_by_holder: dict[str, list[list[str]]] = {}
         self._nearby: dict[tuple[str, int], list[str]] = {}
         self._members: dict[tuple[str, int], list[str]] = defaultdict(list)  # by group and size
         for member, dataset in datasets.items():
@@ -331,10 +333,7 @@ class Contents:
         """Gather the clues to a dataset's time axis, from itself and from the groups above it."""
         dataset, numbers, seen = self.datasets[name], list[NamedNumber](), set[str]()
         shape, scales, decode = dataset.shape, scales_of(dataset), Packing.of(dataset).decode
-        labels: Any = next((np.ravel(dataset.attrs[k]) for k in _LABELS if k in dataset.attrs), [])
-        dimensions = [
-            (n, text(label)) for n, label in enumerate(labels) if len(labels) == len(shape)
-        ]
+        dimensions = list(enumerate(self._axis_names(name)))
         dimensions += [(n, posixpath.basename(scale)) for n, scale in scales]
         nearby = [scale for _, scale in scales]
         for distance, holder in enumerate(_lineage(name)):
@@ -353,6 +352,34 @@ class Contents:
             [start for holder in _lineage(name) for start in self._starts_on(holder)]
             + self._starts,
         )
+
+    def _axis_names(self, name: str) -> list[str]:
+        """The names that an attribute gives to a dataset's axes, or none.
+
+        Each writer has its own attribute for that. So beside the usual ones, any on the dataset or
+        above it counts if it has one name for each axis, of which one is time.
+        """
+        dataset = self.datasets[name]
+        for key in _LABELS:
+            if key in dataset.attrs and len(labels := np.ravel(dataset.attrs[key])) == dataset.ndim:
+                return list(map(text, labels))
+        for holder in _lineage(name) if dataset.ndim > 1 else ():
+            lists = [each for each in self._lists_with_time(holder) if len(each) == dataset.ndim]
+            if len({tuple(map(names.is_time, each)) for each in lists}) == 1:
+                return lists[0]
+        return []
+
+    def _lists_with_time(self, holder: str) -> list[list[str]]:
+        """An object's attributes that are lists of names, of which exactly one is time."""
+        if holder not in self._lists_by_holder:
+            attributes, lists = (self.datasets.get(holder) or self.file[holder]).attrs, []
+            for key in attributes:
+                with suppress(*H5PY_ERRORS):  # h5py cannot read every type
+                    values = np.ravel(attributes[key])
+                    if values.dtype.kind in "OSU" and values.size <= _MOST_AXES:
+                        lists.append(names.names_in(",".join(map(text, values))))
+            self._lists_by_holder[holder] = [each for each in lists if names.has_one_time(each)]
+        return self._lists_by_holder[holder]
 
     def _starts_on(self, holder: str) -> list[tuple[str, float]]:
         """The attributes of an object that may be the record's start."""

@@ -12,6 +12,8 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import Resolved
 from tdtcli.evidence.clues import NamedNumber, scalar, text
@@ -33,6 +35,7 @@ from tdtcli.formats.hdf5.contents import (
 )
 from tdtcli.formats.solver_marks import GPRMAX_INTERVAL, GPRMAX_OFFSET, SW4_COMPONENTS
 from tdtcli.options.settings import Hints
+from tdtcli.traces import Calendar
 from tdtcli.units import listed
 
 _OBSERVED = re.compile(r"obs|raw|record|real|field|^data$", re.IGNORECASE)  # in an ASDF tag
@@ -48,6 +51,7 @@ class TraceDatasets:
     reason: str = ""  # why not
     axes: dict[str, int] = field(default_factory=dict)
     numbers: list[NamedNumber] = field(default_factory=list)  # resampling changes these too
+    calendars: dict[str, Calendar] = field(default_factory=dict)  # of the traces that have dates
     skip: int = 0  # leading entries along the first axis that are not traces
 
 
@@ -98,7 +102,17 @@ def _asdf(contents: Contents, wants_observed: bool) -> TraceDatasets:
     wanted = [name for name in waveforms if (name in observed) == wants_observed] or waveforms
     reason = f"their tags {'do not ' * wants_observed}say that they were observed"
     others = sorted({*waveforms} - {*wanted})
-    return TraceDatasets({name: {"t0": 0.0} for name in wanted}, None, others, reason)
+    calendars = {name: _asdf_calendar(name, contents.datasets[name]) for name in waveforms}
+    traces = {name: {"t0": 0.0} for name in wanted}
+    return TraceDatasets(traces, None, others, reason, calendars=calendars)
+
+
+def _asdf_calendar(name: str, dataset: Any) -> Calendar:
+    """A waveform's name starts with its codes, and its start time is in nanoseconds."""
+    codes = tuple(posixpath.basename(name).partition("__")[0].split("."))
+    start = np.ravel(dataset.attrs.get("starttime", []))
+    is_dated = start.size == 1 and start.dtype.kind in "iu"
+    return Calendar(int(start[0]) if is_dated else None, codes=codes if len(codes) == 4 else ())
 
 
 def _specfem3d(contents: Contents) -> TraceDatasets:
@@ -356,7 +370,12 @@ class Hdf5Reader(Reader):
                 if names is None or name in names
             )
             with self._reading():
-                own = {"decode": Packing.of(dataset).decode, "history": history, "label": name}
+                own: dict[str, Any] = {
+                    "decode": Packing.of(dataset).decode,
+                    "history": history,
+                    "label": name,
+                }
+                own["calendar"] = self.layout.calendars.get(name)
                 cuts = [
                     (first, (slice(rows.start + skip, rows.stop + skip), *others))
                     for first, (rows, *others) in slabs.cut(
@@ -365,7 +384,7 @@ class Hdf5Reader(Reader):
                 ]
                 if cuts:
                     for gather in gathers_in(dataset, resolved, cuts, name):
-                        yield replace(gather, first=before + gather.first, **own)  # type: ignore[arg-type]
+                        yield replace(gather, first=before + gather.first, **own)
             before += count
 
 

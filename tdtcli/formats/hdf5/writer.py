@@ -28,7 +28,7 @@ from tdtcli.formats.hdf5.reader import ATTRIBUTE, Hdf5Reader
 from tdtcli.formats.slabs import resized
 from tdtcli.formats.solver_marks import GPRMAX_INTERVAL, GPRMAX_OFFSET
 from tdtcli.traces import Axis
-from tdtcli.units import listed
+from tdtcli.units import date_text, listed, nanoseconds
 
 _SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
 
@@ -143,7 +143,8 @@ def _sharing(reader: Hdf5Reader) -> list[str]:
 
 def check_resampling(reader: Hdf5Reader, name: str, result: Result) -> None:
     """Refuse to resample a dataset if that would leave something else in its file false."""
-    if result.shift and "t0" in reader.layout.traces.get(name, ()):
+    is_undated = result.start_date is None
+    if result.new_start and is_undated and "t0" in reader.layout.traces.get(name, ()):
         raise UsageError(
             f"The layout of {reader.name} fixes the start of {name}, so it cannot be moved. Write "
             "another format."
@@ -158,6 +159,17 @@ def check_resampling(reader: Hdf5Reader, name: str, result: Result) -> None:
             f"({listed(_sharing(reader)) or 'its own times'}), so it cannot be resampled alone. "
             "Name all of it with --dataset, or write another format."
         )
+
+
+def asdf_name(name: str, result: Result | None) -> str:
+    """A dataset's name in the output. That of an ASDF waveform holds its first and last times."""
+    parts = name.split("__")
+    if result is None or result.start_date is None or not result.new_start or len(parts) != 4:
+        return name
+    duration = (result.axis.samples - 1) * (result.axis.dt or 0)
+    dates = (result.start_date, result.start_date + nanoseconds(duration))
+    first, last = (date_text(date).partition(".")[0] for date in dates)
+    return "__".join([parts[0], first, last, parts[3]])
 
 
 class Retiming:
@@ -195,8 +207,8 @@ class Retiming:
             self._set(name, "dt", result.axis.dt)
             if not self._reader.notes.has("stale"):
                 self._warn_of_stale_interval()
-        if result.shift:
-            self._set_start(name, result.axis.t0 or 0.0)
+        if result.new_start:
+            self._set_start(name, result)
 
     def _warn_of_stale_interval(self) -> None:
         """Warn, unless the file holds nothing but its traces."""
@@ -212,10 +224,12 @@ class Retiming:
                 "interval or length.",
             )
 
-    def _set_start(self, name: str, t0: float) -> None:
+    def _set_start(self, name: str, result: Result) -> None:
         """Write the new start time where the old one was, or else into an attribute t0."""
-        number = self._reader.selected[name].start
-        if number is None or not number.unit:
+        number, t0 = self._reader.selected[name].start, result.axis.t0 or 0.0
+        if result.start_date is not None:
+            self._file[name].attrs["starttime"] = np.int64(result.start_date)
+        elif number is None or not number.unit:
             self._set(name, "t0", t0)
         else:
             holder, key = number.place
@@ -238,7 +252,7 @@ class Retiming:
         elif not (step == 1 and old[0] in (0, 1)):  # 0, 1, 2, … only counts samples
             step *= result.stretch
         moved = 0.0
-        if unit and result.shift:
+        if unit and result.new_start:
             moved = ((result.axis.t0 or 0.0) - (result.gather.axis.t0 or 0.0)) / unit
         is_whole = old.dtype.kind in "iu" and abs(step - round(step)) < 1e-9 * step and not moved
         if is_whole and abs(int(old[0]) + step * samples) < np.iinfo(old.dtype).max:
@@ -316,7 +330,8 @@ class CopiedFile:
     def history(self, result: Result) -> History:
         record, reader = result.history[-1], self._reader
         if reader.chosen:
-            record = {**record, "datasets": reader.chosen}
+            names = [asdf_name(name, self._results.get(name)) for name in reader.chosen]
+            record = {**record, "datasets": names}
         return (*reader.history, record)
 
     def time_axis(self, result: Result) -> int:
@@ -368,6 +383,9 @@ class CopiedFile:
                 had_its_length = len(self._reader.file[scale]) == original.shape[dimension]
                 if len(file[scale]) == file[name].shape[dimension] or not had_its_length:
                     file[name].dims[dimension].attach_scale(file[scale])
+        for name, result in self._results.items():
+            if (renamed := asdf_name(name, result)) not in file:
+                file.move(name, renamed)
 
 
 class NewFile:
@@ -427,6 +445,7 @@ class Hdf5Writer(Writer):
         super().__init__(file, reader)
         self._content = CopiedFile(reader) if isinstance(reader, Hdf5Reader) else NewFile(self)
         self._h5: Any = None
+        self._recorded = ""
 
     def encode(self, result: Result) -> Any:
         axis = self._content.time_axis(result)
@@ -438,12 +457,19 @@ class Hdf5Writer(Writer):
         with _writing():
             if self._h5 is None:
                 self._h5 = self._content.open(self.file)
-                self._h5.attrs[ATTRIBUTE] = json.dumps(self._content.history(result))
+                self._record(result)
             self._content.write(self._h5, result, *encoded)
+
+    def _record(self, first: Result) -> None:
+        self._first = first
+        text = json.dumps(self._content.history(first))
+        if text != self._recorded:
+            self._h5.attrs[ATTRIBUTE] = self._recorded = text
 
     def finish(self) -> None:
         with _writing():
             self._content.finish(self._h5)
+            self._record(self._first)  # again, since datasets may have got new names
             self._h5.close()
 
     def abandon(self) -> None:

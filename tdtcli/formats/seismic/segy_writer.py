@@ -97,7 +97,7 @@ class SegyWriter(Writer):
         """Write a new start, length and interval into the input's own trace headers."""
         if not original.revision and self._needs_revision_2(result):
             clear_time_scalars(headers, self._order)
-        if result.shift:
+        if result.new_start:
             if original.revision:  # the statics share the delay's scalar, which is cleared
                 apply_time_scalars(headers, self._order, self.notes)
                 clear_time_scalars(headers, self._order)

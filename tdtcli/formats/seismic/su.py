@@ -2,7 +2,6 @@
 
 import json
 import re
-import sys
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -175,10 +174,9 @@ class SuWriter(Writer):
     @property
     def _order(self) -> str:
         """The output's byte order."""
-        if self.layout:
-            return ORDERS[sys.byteorder]  # a solver reads its own machine's
-        asked = self._converting and self.reader.hints.endian
-        return ORDERS[asked] if asked else self._own or "<"
+        if self.byte_order:
+            return ORDERS[self.byte_order]
+        return self._own or "<"
 
     def encode(self, result: Result) -> Array:
         samples, given = single_precision(result, "SU"), result.gather.headers
@@ -214,7 +212,7 @@ class SuWriter(Writer):
             if getattr(self.reader, "revision", 0) >= 1:
                 apply_time_scalars(headers, order, self.notes)
             clear_time_scalars(headers, order)
-        if self._converting or result.shift:
+        if self._converting or result.new_start:
             set_delay(headers, order, axis.t0, self.notes, scaled=False)
         if axis.dt is not None and (self._converting or result.new_interval):
             self._set_interval(headers, axis.dt, result)
@@ -222,7 +220,7 @@ class SuWriter(Writer):
     def _set_interval(self, headers: Array, dt: float, result: Result) -> None:
         """Write the interval in microseconds, and exactly into d1 where that word is free."""
         order, (interval, exact) = self._order, microseconds(dt)
-        if not interval:
+        if not (interval or self.is_for_a_solver):
             raise TdtError(
                 f"An SU header holds intervals from 1 to 65,535 us, not {seconds(dt)}. Write "
                 "SEG-Y or HDF5 instead."
@@ -235,7 +233,13 @@ class SuWriter(Writer):
             with np.errstate(invalid="ignore"):  # these bytes may hold anything
                 was_interval = np.abs(d1 - (result.gather.axis.dt or np.inf)) < MICROSECOND
             d1[was_interval if exact else was_interval | (d1 == 0)] = dt
-        if not exact:
+        if not interval:
+            self.notes.add(
+                "interval",
+                f"An SU header cannot hold an interval of {seconds(dt)}, so it says 0. The solver "
+                "does not read that word. Give any other program the true interval.",
+            )
+        elif not exact:
             self.notes.add(
                 "interval",
                 f"The interval of {seconds(dt)} is rounded to {interval} us in the SU header. "

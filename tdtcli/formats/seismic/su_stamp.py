@@ -87,6 +87,7 @@ CODES: dict[int, tuple[str, ValueType]] = {
     18: ("wavelet_frequency", FREQUENCY),
     19: ("wavelet_delay", DURATION),
     20: ("wavelet_checksum", Whole(least=0)),
+    25: ("sim_start", DURATION),
     21: ("ending", Choice(("predicted", "zeros", "fixed"))),
 }
 _DISPERSE = 22  # a code among the options', since the flags have no bit for a third direction

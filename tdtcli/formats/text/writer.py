@@ -110,7 +110,7 @@ def _with_new_columns(reader: TextReader, traces: Array, result: Result) -> Iter
 def _new_start(old: float, old_step: float, result: Result) -> float:
     """The first of the output's times, in the unit of the input's."""
     stated = result.gather.axis
-    if not (result.shift and stated.dt):
+    if not (result.new_start and stated.dt):
         return old
     return old + ((result.axis.t0 or 0.0) - (stated.t0 or 0.0)) * old_step / stated.dt
 
