@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scoreboard.families import axes, ends, scripts, times
+from scoreboard.families import axes, clock, ends, scripts, times
 from scoreboard.trials import Trial
 
-TOPICS = {"ends": ends, "axes": axes, "times": times, "scripts": scripts}
+TOPICS = {"ends": ends, "axes": axes, "times": times, "clock": clock, "scripts": scripts}
 
 
 def run_trials(seed: int, topics: Sequence[str] = ()) -> list[Trial]:

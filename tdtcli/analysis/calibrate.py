@@ -33,7 +33,7 @@ _ALIKE_SHARED = 3.0  # for one that shifts both runs equally, which boundaries c
 _CERTAIN_GAIN = 100  # a decimation that is wrong by one step in 16 still gains 8 times
 _MOST_UNSTATED = 32  # steps per sample that are tried
 _CLEARLY_BETTER = 3.0  # times; a wavelet that gains this much over none was surely there
-_OF_THE_WAVELET = 0.5  # if one filter leaves less of the misfit than this, the wavelet is its cause
+_OF_THE_WAVELET = 0.6  # if one filter leaves less of the misfit than this, the wavelet is its cause
 
 
 class Fit(NamedTuple):

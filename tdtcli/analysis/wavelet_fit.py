@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdtcli.analysis.run_pair import WINDOWS, Candidate, Pair
-from tdtcli.checks.measurements import Spectrum
+from tdtcli.checks.measurements import Spectrum, faded
 from tdtcli.kernels.kernel import fast_length
 from tdtcli.options.wavelet import Shape
 from tdtcli.traces import Array
@@ -31,7 +31,8 @@ _SHAPES = {
     4: ("gaussian-d4", 4, False),
 }
 _MOST_MIXTURES = 8  # of the traces, which stand for all of them
-_FILTER_TAPS, _FILTER_PERIODS = 25, 6  # of the filter that shows what the wavelet has left
+_FILTER_TAPS, _FILTER_PERIODS = 61, 22  # of the filter that shows what the wavelet has left
+_PARTS = 8
 
 
 class Guess(NamedTuple):
@@ -54,7 +55,13 @@ class WaveletFit:
         self._length = 2 * fast_length(coarse.shape[1])
         self._spectra = [np.fft.rfft(mixing @ traces, self._length) for traces in (coarse, finer)]
         self._omega = 2 * np.pi * np.fft.rfftfreq(self._length, pair.dt).clip(1e-9)
-        self._mean_omega = Spectrum.of(finer).centre / pair.dt
+        spectrum = Spectrum.of(faded(finer))
+        self._mean_omega = spectrum.centre / pair.dt
+        # A trial wavelet's gain is large above the data's band, where there is only rounding.
+        top = spectrum.quantile(1 - 1e-6) / pair.dt
+        self._spectra = [
+            each * np.exp(-((self._omega / (1.3 * top)) ** 16)) for each in self._spectra
+        ]
         self._weights = np.ones(pair.samples)
         self._solver_omegas = [self._solver_frequency(run.step) for run in pair.runs]
 
@@ -135,15 +142,22 @@ def share_left_by_any_filter(coarse: Array, finer: Array) -> float:
     A wrong wavelet acts on all waves alike, so it leaves a small share. A boundary leaves nearly
     all.
     """
-    period = 2 * np.pi / Spectrum.of(finer).centre  # in samples
-    spacing = max(1, round(_FILTER_PERIODS * period / _FILTER_TAPS / 1.5))
+    period = 2 * np.pi / Spectrum.of(faded(coarse - finer)).centre  # in samples
+    length = min(_FILTER_PERIODS * period / 1.5, finer.shape[1] / 2)
+    spacing = max(1, round(length / _FILTER_TAPS))
     reach = spacing * (_FILTER_TAPS // 2)
     count = finer.shape[1] - reach
     if count < 4 * _FILTER_TAPS // len(finer) + 2:
         return 1.0
     padded = np.pad(finer, ((0, 0), (reach, 0)))
-    columns = [padded[:, n : n + count].ravel() for n in range(0, 2 * reach + 1, spacing)]
-    difference = (coarse - finer)[:, :count].ravel()
-    matrix = np.column_stack(columns)
-    left = difference - matrix @ np.linalg.lstsq(matrix, difference)[0]
-    return float(np.linalg.norm(left) / (np.linalg.norm(difference) + 1e-300))
+    delayed = np.stack([padded[:, n : n + count] for n in range(0, 2 * reach + 1, spacing)], -1)
+    difference = (coarse - finer)[:, :count]
+    # A filter can fit any few traces, so each part of them gets the filter that fits the rest.
+    parts, left = np.arange(len(finer)) % _PARTS, 0.0
+    for part in np.unique(parts):
+        tested = parts == part
+        fitted = ~tested if len(finer) > 1 else tested
+        matrix = delayed[fitted].reshape(-1, _FILTER_TAPS)
+        taps = np.linalg.lstsq(matrix, difference[fitted].ravel(), rcond=1e-5)[0]
+        left += np.sum((difference[tested] - delayed[tested] @ taps) ** 2)
+    return math.sqrt(left / (np.sum(difference**2) + 1e-300))

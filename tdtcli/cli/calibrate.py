@@ -8,7 +8,7 @@ import click
 
 from tdtcli.cli import console, options, saving
 from tdtcli.cli.options import GroupedCommand
-from tdtcli.errors import Notes
+from tdtcli.errors import Notes, TdtError
 from tdtcli.options.declaration import declared, flag
 from tdtcli.options.settings import Settings
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tdtcli.solvers.description import RunDescription
 
 _TRACES_TO_CALIBRATE = 48  # looked at
+_IF_DECIMATED = "If the runs did not keep every step, pass their intervals as --dt and --finer-dt."
 
 
 @click.command(cls=GroupedCommand)
@@ -58,10 +59,15 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
     from tdtcli.analysis.calibrate import calibrate
 
     saving.check(given, [coarse, finer])
-    excerpts = _read_both_runs(coarse, finer, given)
+    excerpts, is_interval_assumed = _read_both_runs(coarse, finer, given)
     settings, run = _settings_of_both_runs(excerpts, given)
     finds_wavelet = given["wavelet"] is None and given["solver"] is None
-    calibration = calibrate(excerpts, settings, finds_wavelet)
+    try:
+        calibration = calibrate(excerpts, settings, finds_wavelet)
+    except TdtError as error:
+        if is_interval_assumed and "--every" not in str(error):
+            raise type(error)(f"{error} {_IF_DECIMATED}") from None
+        raise
     for caution in calibration.cautions:
         console.warn(caution)
     if calibration.scale != 1:
@@ -86,24 +92,38 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
         console.print_table(_next_commands(coarse, given))
 
 
-def _read_both_runs(coarse: str, finer: str, given: dict[str, Any]) -> "list[Excerpt]":
-    """Read some traces of each run. One with no interval is taken to have kept every step."""
+def _read_both_runs(coarse: str, finer: str, given: dict[str, Any]) -> "tuple[list[Excerpt], bool]":
+    """Some traces of each run, and whether one has no interval and is taken to keep every step."""
     from tdtcli.analysis.excerpt import read_excerpt
 
-    hints, excerpts = options.hints_from(given), []
+    hints, excerpts, is_assumed = options.hints_from(given), [], False
     finer_hints = replace(hints, samples=given["finer_samples"] or hints.samples)
     for name, prefix, own in ((coarse, "", hints), (finer, "finer_", finer_hints)):
         path = options.input_path(name)
-        excerpts.append(
-            excerpt := read_excerpt(path, own, Notes(console.warn), _TRACES_TO_CALIBRATE)
-        )
-        # If that is wrong, the search for a forgotten decimation shows it.
+        try:
+            excerpt = read_excerpt(path, own, Notes(console.warn), _TRACES_TO_CALIBRATE)
+        except TdtError as error:
+            if prefix and "--samples" in str(error):
+                raise type(error)(str(error).replace("--samples", "--finer-samples")) from None
+            raise
+        excerpts.append(excerpt)
         if given[f"{prefix}sim_dt"] and not (given[f"{prefix}dt"] or excerpt.axis.dt):
-            given[f"{prefix}dt"] = given[f"{prefix}sim_dt"]
+            given[f"{prefix}dt"], is_assumed = given[f"{prefix}sim_dt"], True
             console.say(
                 f"{excerpt.reader.name} has no interval, so every step is taken to be kept."
             )
-    return excerpts
+    _refuse_shared_length(excerpts, given)
+    return excerpts, is_assumed
+
+
+def _refuse_shared_length(excerpts: "list[Excerpt]", given: dict[str, Any]) -> None:
+    """The finer run has more samples, so the coarse run's --samples cuts its traces up."""
+    coarse, finer = (excerpt.reader for excerpt in excerpts)
+    if given["samples"] and not given["finer_samples"] and coarse.traces != finer.traces:
+        raise TdtError(
+            f"With --samples {given['samples']}, {coarse.name} has {coarse.traces:,} traces and "
+            f"{finer.name} has {finer.traces:,}. Pass the finer run's length as --finer-samples."
+        )
 
 
 def _settings_of_both_runs(

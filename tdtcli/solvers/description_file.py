@@ -41,6 +41,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
 }
 _NUMBER, _WHOLE, _SWITCH, _TEXT, _LIST = _TYPES
 _TIME = Number("TIME", "s", least=-1e9)
+_WRITTEN_FORMATS = tuple(name for name, entry in FORMATS.items() if entry.writer_name)
 KEYS = {
     "sim_dt": Key(_NUMBER, "the solver's step, in seconds"),
     "every": Key(_NUMBER, "steps for each recorded sample"),
@@ -48,7 +49,7 @@ KEYS = {
     "averaged": Key(_SWITCH, "whether it averages two half steps"),
     "wavelet": Key(_TEXT, 'a shape, a file, or "none" after `tdt forward`'),
     "samples": Key(_WHOLE, "in each trace that it writes and reads", Whole()),
-    "format": Key(_TEXT, "of those traces", Choice(tuple(FORMATS))),
+    "format": Key(_TEXT, "of those traces", Choice(_WRITTEN_FORMATS)),
     "endian": Key(_TEXT, "their byte order", Choice(("big", "little"))),
     "time_axis": Key(_WHOLE, "0 if raw traces are stored one time after another", Whole(least=-2)),
     "scheme": Key(_TEXT, "how it steps through time"),

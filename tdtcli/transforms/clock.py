@@ -90,13 +90,7 @@ class Clock:
             return self._from_dates(calendar.date, axis, calendar.states_start)
         if calendar and not calendar.states_start:
             return _TimeZero(stated, "its first sample", is_event=False)
-        if axis.t0 is None:
-            return _TimeZero(0.0, "its first sample, since it states no start")
-        if stated == 0:
-            return _TimeZero(stated, "its first sample, as its start time says")
-        side = "after" if stated < 0 else "before"
-        evidence = f"{seconds(abs(stated))} {side} its first sample, as its start time says"
-        return _TimeZero(stated, evidence)
+        return _from_start_time(axis.t0)
 
     def _from_origin(self, origin: str, axis: Axis, calendar: Calendar | None) -> _TimeZero:
         if calendar is None or calendar.date is None:
@@ -228,6 +222,17 @@ class Clock:
         if sim_start != min(settings.out_t0, 0.0):
             settings = replace(settings, sim_start=sim_start)
         return settings
+
+
+def _from_start_time(start: float | None) -> _TimeZero:
+    if start is None:
+        return _TimeZero(0.0, "its first sample, since it states no start")
+    if start == 0:
+        return _TimeZero(start, "its first sample, as its start time says")
+    side = "after" if start < 0 else "before"
+    return _TimeZero(
+        start, f"{seconds(abs(start))} {side} its first sample, as its start time says"
+    )
 
 
 def _after(earlier: int, later: int) -> float:

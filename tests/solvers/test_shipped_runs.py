@@ -20,8 +20,9 @@ CASES = [
     ("denise-sh", "vy.su.shot2", "denise.inp", 4e-4),
     ("fdelmodc", "shot_rp.su", "run.sh", 4e-4),
     ("gprmax", "scan.h5", "scan.in", 1e-5),
+    ("ifos2d", "s_vy.su.shot1", "ifos.json", 1e-3),
     ("openswpc", "*.sac", "input.inf", 6e-3),
-    ("sofi3d", "shot_vy.su", "sofi3d.json", 1e-3),
+    ("sofi3d", "shot_vy.su", "sofi3d.json", 4e-4),
     ("specfem2d-2017", "*.semv", "DATA/Par_file", 1.5e-4),
     ("specfem2d-7.0", "*.semv", "DATA/Par_file", 1e-4),
     ("specfem3d", "*.semd", "DATA/Par_file", 4e-5),
@@ -75,3 +76,13 @@ def test_a_saved_wavelet_that_cannot_be_read_does_not_stop_the_run(tdt):
 def test_openswpc_gives_its_grid_in_kilometres():
     solver = read_solver(RUNS / "openswpc" / "input.inf")
     assert (solver.cell, solver.speed) == (500, 3140)
+
+
+@pytest.mark.parametrize(("name", "pattern", "parameters"), [case[:3] for case in CASES])
+def test_a_saved_description_gives_the_same_samples(tdt, name, pattern, parameters):
+    output = sorted((RUNS / name).glob(pattern))[0]
+    solver = f"--solver {RUNS / name / parameters} --solver-version 2026"
+    tdt(f"info {output} {solver} --save run.toml")
+    tdt(f"inverse {output} {solver} -o theirs.npy")
+    tdt(f"inverse {output} --solver run.toml -o saved.npy")
+    assert np.array_equal(np.load("saved.npy"), np.load("theirs.npy"))

@@ -9,6 +9,7 @@ from parameter_files import (
     asofi3d,
     denise,
     gprmax,
+    ifos2d,
     openswpc,
     sofi2d,
     specfem2d,
@@ -87,7 +88,15 @@ def test_every_curve_is_among_them(here):
     for name in RUNS:
         if name.startswith(("SW4", "OpenSWPC")):
             names.add(read_solver(Path(parameters(*name.split(" ", 1)))).wavelet(None).name)
-    assert names >= wavelets.CURVES.keys() - SHAPE_NAMES
+    assert names | {"integral of sin3"} >= wavelets.CURVES.keys() - SHAPE_NAMES
+
+
+def test_ifos2ds_shape_8_is_the_integral_of_its_shape_4(here):
+    pulse, integral = (
+        values_of(read_solver(Path(ifos2d(SOURCE_SHAPE=n))).wavelet(None), first, 1e-4, 900)
+        for n, first in ((4, -5e-5), (8, 0))
+    )
+    assert np.abs(np.cumsum(pulse) / pulse.sum() - integral / integral[-1]).max() < 1e-5
 
 
 def test_denises_filtered_spike():

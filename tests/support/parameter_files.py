@@ -20,6 +20,13 @@ def sofi2d(sources="5 5 0.01 20 1", **changes):
     return save("sofi", "{\n" + "".join(f'"{k}" : "{v}",\n' for k, v in values.items()) + "}")
 
 
+def ifos2d(source="5 0 5 0.01 20 1", **changes):
+    values = {"FDORDER": 8, "DH": 10, "TIME": 0.6, "DT": 0.001, "NDT": 3, "SOURCE_SHAPE": 1}
+    values |= {"SOURCE_TYPE": 1, "SIGNAL_FILE": "w.txt", "FORWARD_ONLY": 1}
+    values |= {"SOURCE_FILE": save("s.dat", f"1\n{source}\n"), **changes}
+    return save("ifos", "{\n" + "".join(f'"{k}" : "{v}",\n' for k, v in values.items()) + "}")
+
+
 def denise(kind=1, shape=3, second="0.02 15"):
     values = dict.fromkeys(range(1, 70), 0) | {2: 1, 5: 8, 9: 10.0, 10: 0.6, 11: 0.001, 12: shape}
     values |= {
