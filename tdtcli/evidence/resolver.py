@@ -295,6 +295,7 @@ class _Resolver:
             for v in along
             if v.ramp and _starts_late(v.ramp) and not v.ramp.is_numbering
             if v.axes == (resolved.axis,)
+            if not (self.hints.is_observed and v.ramp.t0 > IS_A_DATE)
         ]
         values = [(n.label, n.value) for n in numbers if n.meaning == "start" and n.value > 0]
         dt = resolved.time.dt or self.hints.given_dt or math.inf

@@ -16,13 +16,12 @@ from tdtcli.units import seconds
 
 def settings_for_traces(run: RunDescription, traces: Seismograms, asked: Settings) -> Settings:
     """The settings with which `inverse` or `disperse` suits this run."""
-    run.require("lag")
     values = _stepping(run) | _grid(run, asked) | {"lag": run.lag, "averaged": run.averaged}
     if asked.is_disperse:
         values |= solver_times(run, traces, asked)
     else:
         values |= output_times(run, traces, asked)
-    run.require("wavelet")
+    run.require("lag", "wavelet")
     _warn(run, asked, traces.notes)
     return asked.completed(values | {"wavelet": run.wavelet})
 

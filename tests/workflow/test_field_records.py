@@ -80,7 +80,8 @@ def test_seg2_honours_its_delay(prepare, data):
 
 
 def test_a_fibres_named_dimensions_give_the_time_axis(prepare):
-    _, expected = prepare("das", "prodml.h5", "--sim-dt 0.5ms --dt 1ms -o a.h5")
+    printed, expected = prepare("das", "prodml.h5", "--sim-dt 0.5ms --dt 1ms -o a.h5")
+    assert "with the simulation, although" not in printed
     with h5py.File("a.h5") as file:
         assert relative(file["Acquisition/Raw[0]/RawData"][:, ::2], expected) < 2e-3
 
