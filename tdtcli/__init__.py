@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from tdtcli.api.plan import Transform
     from tdtcli.api.snapshots import Snapshots
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Snapshots",
     "TdtError",

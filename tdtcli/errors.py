@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
 from typing import Any
 
 
@@ -40,59 +39,6 @@ class ClosedPipe(Exception):
 
 class TdtWarning(UserWarning):
     """The result is probably wrong, although it may look right."""
-
-
-# The flags that Python has too. Any other word that starts with -- may be part of a path.
-_FLAGS_IN_PYTHON = (
-    "solver solver-version component source origin duration dt t0 sim-dt every scheme stencil "
-    "quality lag averaged "
-    "wavelet taper padded fmax out-dt out-samples out-t0 method form cell space-order speed jobs "
-    "lazy"
-)
-_KEYWORDS = {f"--{name}": name.replace("-", "_") for name in _FLAGS_IN_PYTHON.split()}
-_KEYWORDS |= {"--time-axis": "axis", "--no-averaged": "averaged=False"}
-_KEYWORDS |= {"--no-padded": "padded=False"}
-
-
-def in_keywords(message: str) -> str:
-    """The message for a Python caller, who knows keywords and not flags.
-
-    >>> in_keywords("Pass --sim-dt, --time-axis 0 or --wavelet none.")
-    "Pass sim_dt, axis=0 or wavelet='none'."
-    >>> in_keywords("Cannot read run--dt/--lag or --e-f/w.su; pass --dt=1.")
-    'Cannot read run--dt/--lag or --e-f/w.su; pass dt=1.'
-    """
-    words, spelt = message.split(" "), []
-    while words:
-        word = words.pop(0)
-        flag = word.lstrip("(`").partition("=")[0].rstrip(".,;:)`").removesuffix("'s")
-        if flag in _KEYWORDS:
-            takes_value = word.endswith(flag) and words and _as_value(words[0])
-            word = word.replace(flag, _KEYWORDS[flag])
-            word += f"={_as_value(words.pop(0))}" if takes_value else ""
-        spelt.append(word)
-    return " ".join(spelt)
-
-
-def _as_value(word: str) -> str:
-    """A word after a flag as a Python value, with its punctuation; empty if it is no value."""
-    value = word.rstrip(".,;:)")
-    if value == "none":
-        return word.replace(value, repr(value))
-    with suppress(ValueError):
-        float(value)
-        return word
-    return ""
-
-
-@contextmanager
-def naming_keywords() -> Iterator[None]:
-    """Make errors speak of the keyword ``sim_dt`` instead of the option ``--sim-dt``."""
-    try:
-        yield
-    except TdtError as error:
-        error.args = (in_keywords(str(error)),)
-        raise
 
 
 class Notes:

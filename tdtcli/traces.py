@@ -27,6 +27,15 @@ class Axis:
     lag: float | None = None  # steps by which the samples lie after these times
 
     @property
+    def spacing(self) -> float:
+        """The interval, or 1 where time is counted in samples because that is unknown."""
+        return self.dt or 1.0
+
+    @property
+    def start(self) -> float:
+        return self.t0 or 0.0
+
+    @property
     def is_numbering(self) -> bool:
         """Whether it runs 0, 1, 2, … or 1, 2, 3, …, as the numbers of samples do."""
         return self.dt == 1 and self.t0 in (0, 1)

@@ -8,6 +8,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tdtcli import cli
+from tdtcli.solvers.run_settings import explanation
+from tdtcli.workflow import one_file
+from tdtcli.workflow.settling import settle
 
 settings.register_profile(
     "seeded",
@@ -25,6 +28,11 @@ class Ran:
     status: int
     out: str
     err: str
+    options: str = ""  # what `tdt info` would say of the settings that --solver gave
+
+    @property
+    def described(self):
+        return self.err + self.options
 
     @property
     def json(self):
@@ -38,12 +46,22 @@ def here(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def tdt(here, capsys):
+def tdt(here, capsys, monkeypatch):
     """Run a command line in this process, in an empty folder, and check its status."""
+    options = []
+
+    def noting_options(*arguments):
+        settled = settle(*arguments)
+        if settled.run:
+            options.append(explanation(settled.run, settled.job.settings) + "\n")
+        return settled
+
+    monkeypatch.setattr(one_file, "settle", noting_options)
 
     def run(line, status=0):
         capsys.readouterr()
-        ran = Ran(cli.run(shlex.split(line)), *capsys.readouterr())
+        options.clear()
+        ran = Ran(cli.run(shlex.split(line)), *capsys.readouterr(), "".join(options))
         assert status is None or ran.status == status, ran.err
         return ran
 

@@ -12,7 +12,7 @@ from files import ROOT
 import tdtcli
 from tdtcli import cli
 from tdtcli.api.plan import Options
-from tdtcli.errors import in_keywords
+from tdtcli.api.spelling import in_keywords
 from tdtcli.formats.seismic import su_stamp
 from tdtcli.options.declaration import declared, flag
 from tdtcli.options.settings import SCHEME_NAMES, Hints, Settings

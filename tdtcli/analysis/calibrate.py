@@ -28,7 +28,7 @@ _BOUNDARY = (
     "The likely cause is the absorbing boundary: a sponge's damping depends on the step, which the "
     "transforms do not undo. Use a PML, a wider layer, or a centred difference for the damping."
 )
-_ALIKE = 1.5  # a rival whose score is within this factor fits as well
+_ALIKE = 1.5  # an alternative whose score is within this factor fits as well
 _ALIKE_SHARED = 3.0  # for one that shifts both runs equally, which boundaries can tip either way
 _CERTAIN_GAIN = 100  # a decimation that is wrong by one step in 16 still gains 8 times
 _MOST_UNSTATED = 32  # steps per sample that are tried
@@ -70,9 +70,9 @@ def calibrate(
     shifted = pair.refined(pair.refined(unaveraged, warp=False), warp=False)
     shifted_score, uncorrected = pair.misfits(shifted, warp=False)
 
-    plain_score, rival = best.score, None
+    plain_score, alternative = best.score, None
     if finds_wavelet and not scheme_of(settings[0]).is_complex:
-        best, rival = _with_wavelet(pair, best)
+        best, alternative = _with_wavelet(pair, best)
     if _CERTAIN_GAIN * best.score > shifted_score:
         _refuse_unstated_decimation(pair, min(plain_score, best.score), shifted_score)
     if best.wavelet:
@@ -80,10 +80,10 @@ def calibrate(
     is_partial = best.wavelet is not None and _has_error_of_wavelet(pair, best)
     _refuse_poor_fit(pair, best, shifted_score, uncorrected, is_partial)
     cautions = [_caution_of_fit(best, uncorrected, is_partial)]
-    if rival:
-        cautions.append(_caution_of_shared_shift(pair, best.candidate, rival))
+    if alternative:
+        cautions.append(_caution_of_shared_shift(pair, best.candidate, alternative))
     if best.wavelet is None:
-        _refuse_rivals(pair, ranked, best)
+        _refuse_ambiguous_fit(pair, ranked, best)
     return Calibration(best, uncorrected, pair.scale, is_partial, tuple(filter(None, cautions)))
 
 
@@ -134,10 +134,10 @@ def _with_wavelet(pair: Pair, plain: Fit) -> tuple[Fit, Candidate | None]:
     if not (is_clear or (least < plain.score and _has_error_of_wavelet(pair, plain))):
         return plain, None
     best, *others = (fit for fit in fits if fit.score <= _ALIKE_SHARED * least)
-    rivals = (
+    alternatives = (
         fit.candidate for fit in others if _is_shared_shift(pair, best.candidate, fit.candidate)
     )
-    return best, next(rivals, None)
+    return best, next(alternatives, None)
 
 
 def _lags_with_difference(pair: Pair, fitted: Candidate) -> list[Candidate]:
@@ -204,12 +204,12 @@ def _caution_of_boundary(fit: Fit, uncorrected: float) -> str:
 _SAME_STEPS = "Keep the same number of steps per sample in both runs, and not the same interval."
 
 
-def _caution_of_shared_shift(pair: Pair, best: Candidate, rival: Candidate) -> str:
-    shift = abs(best.lag - rival.lag) * pair.runs[0].step
+def _caution_of_shared_shift(pair: Pair, best: Candidate, alternative: Candidate) -> str:
+    shift = abs(best.lag - alternative.lag) * pair.runs[0].step
     return (
         f"The solver is assumed to keep the last step of each {pair.runs[0].every:g}. If it keeps "
-        f"the first, the result is {seconds(shift)} late ({rival} is then right), which these runs "
-        f"cannot show. {_SAME_STEPS}"
+        f"the first, the result is {seconds(shift)} late ({alternative} is then right), which "
+        f"these runs cannot show. {_SAME_STEPS}"
     )
 
 
@@ -219,18 +219,21 @@ def _is_shared_shift(pair: Pair, first: Candidate, second: Candidate) -> bool:
     return coarse != 0 and math.isclose(coarse, finer, rel_tol=0.02)
 
 
-def _refuse_rivals(pair: Pair, ranked: list[Fit], best: Fit) -> None:
+def _refuse_ambiguous_fit(pair: Pair, ranked: list[Fit], best: Fit) -> None:
     """Refuse the best candidate if one with other options fits about as well."""
     first = ranked[0].candidate
-    for rival in ranked:
+    for alternative in ranked:
         alike, remedy = _ALIKE, "Record for longer, keep every step, or use steps that differ more."
-        if _is_shared_shift(pair, first, rival.candidate):
+        if _is_shared_shift(pair, first, alternative.candidate):
             alike = _ALIKE_SHARED
             remedy = f"They shift both runs alike, which no comparison can see. {_SAME_STEPS}"
-        if rival.candidate.options != first.options and rival.score < alike * best.score:
+        if (
+            alternative.candidate.options != first.options
+            and alternative.score < alike * best.score
+        ):
             raise TdtError(
                 f"Two settings fit alike, at a misfit of about {best.misfit:.2g}: {first} and "
-                f"{rival.candidate}. {remedy}"
+                f"{alternative.candidate}. {remedy}"
             )
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdtcli.analysis import excerpt
+from tdtcli.analysis import header_words
 from tdtcli.analysis.excerpt import require_finite
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.base import Reader, Role
@@ -71,10 +71,10 @@ def _check_positions(
     """Warn if the positions differ. Only header words that are set in both files are compared."""
     if own is None or theirs is None or reader.notes.has(f"positions of {reader.name}"):
         return
-    for name in excerpt.POSITIONS:
+    for name in header_words.POSITIONS:
         here, there = (
-            excerpt.scaled(own, name, reader),
-            excerpt.scaled(theirs, name, reference),
+            header_words.scaled(own, name, reader),
+            header_words.scaled(theirs, name, reference),
         )
         differ = ~np.isclose(here, there, rtol=1e-9, atol=0)
         if here.any() and there.any() and differ.any():

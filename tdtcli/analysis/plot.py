@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tdtcli.analysis.compare import same_times
-from tdtcli.analysis.excerpt import POSITIONS, Excerpt, scaled, short_name
+from tdtcli.analysis.excerpt import Excerpt
+from tdtcli.analysis.header_words import POSITIONS, scaled, short_name
 from tdtcli.checks.measurements import Spectrum, faded
 from tdtcli.errors import UsageError
 from tdtcli.options.settings import Settings
@@ -37,7 +38,7 @@ class Units:
 
     def __init__(self, axes: list[Axis]) -> None:
         self.known = all(axis.dt for axis in axes)
-        length = max(axis.samples * (axis.dt or 1) for axis in axes)
+        length = max(axis.samples * axis.spacing for axis in axes)
         fits = (unit for unit in ("s", "ms", "us") if length >= 0.5 * 10.0 ** TIME_UNITS[unit])
         time = next(fits, "ns")
         frequency = {"s": "Hz", "ms": "Hz", "us": "MHz", "ns": "GHz"}[time]
@@ -47,10 +48,10 @@ class Units:
 
     def times(self, axis: Axis) -> Array:
         samples = np.arange(axis.samples)
-        return ((axis.t0 or 0) + samples * (axis.dt or 1)) * self._second if self.known else samples
+        return (axis.start + samples * axis.spacing) * self._second if self.known else samples
 
     def frequencies(self, radians_per_sample: Any, axis: Axis) -> Any:
-        scale = self._hertz / (axis.dt or 1) if self.known else 1
+        scale = self._hertz / axis.spacing if self.known else 1
         return radians_per_sample / (2 * math.pi) * scale
 
 
@@ -85,7 +86,7 @@ def draw_wavelets(shown: list[Shown], first: Excerpt, settings: Settings) -> Fig
     size = max(np.abs(item.traces).max() for item in shown) or 1.0
     spectra = [Spectrum.of(faded(item.traces / size), least=4096) for item in shown]
     amplitudes = [  # per unit of frequency, so that different intervals compare
-        np.sqrt(s.energy * s.energy.size) * ((item.axis.dt or 1) if units.known else 1)
+        np.sqrt(s.energy * s.energy.size) * (item.axis.spacing if units.known else 1)
         for s, item in zip(spectra, shown, strict=True)
     ]
     top = max(amplitude.max() for amplitude in amplitudes) or 1.0

@@ -18,13 +18,13 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tdtcli.api.spelling import naming_keywords
 from tdtcli.errors import (
     NotFiniteError,
     TdtError,
     TdtWarning,
     TooLargeError,
     UsageError,
-    naming_keywords,
 )
 from tdtcli.options.declaration import given, plain
 from tdtcli.options.settings import Settings

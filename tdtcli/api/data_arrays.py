@@ -9,9 +9,10 @@ import numpy as np
 
 from tdtcli.api import guards
 from tdtcli.api.array_types import checked_axis, is_a, not_finite_at
-from tdtcli.errors import Notes, NotFiniteError, UsageError, naming_keywords
+from tdtcli.api.spelling import naming_keywords
+from tdtcli.errors import Notes, NotFiniteError, UsageError
 from tdtcli.evidence import Resolved, names
-from tdtcli.evidence.clues import (
+from tdtcli.evidence.metadata import (
     Vector,
     fit_times,
     is_marked_as_time,
@@ -30,7 +31,7 @@ _SHARE_OF_MEMORY = 0.25  # if data and result take more than this, the result st
 
 
 def resolved(
-    data: Any, axis: Any, hints: Hints, notes: Notes, looks_at_samples: bool = True
+    data: Any, axis: Any, hints: Hints, notes: Notes, reads_samples: bool = True
 ) -> Resolved:
     """Find the time dimension, interval and start. `axis` is the user's, by name or number."""
     if isinstance(axis, str):
@@ -41,20 +42,20 @@ def resolved(
     if not data.size:
         return Resolved(given, Axis(data.shape[given]))
 
-    clues = guards.clues_in(data.shape, None, looks_at_samples)
-    if looks_at_samples:
-        clues.read = lambda index: data.variable[index].values
-    clues.may_hold_times = axis is None and not data.coords
-    clues.dimensions = [(n, str(dim)) for n, dim in enumerate(data.dims)]
-    clues.vectors = [
+    metadata = guards.metadata_of(data.shape, None, reads_samples)
+    if reads_samples:
+        metadata.read = lambda index: data.variable[index].values
+    metadata.may_hold_times = axis is None and not data.coords
+    metadata.dimensions = [(n, str(dim)) for n, dim in enumerate(data.dims)]
+    metadata.vectors = [
         _vector(coordinate).attached(n)
         for n, dim in enumerate(data.dims)
         for coordinate in _along(data, dim)
         if coordinate.size > 1
     ]
-    clues.numbers, clues.other_times = numbers_among(data.attrs), possible_starts(data.attrs)
+    metadata.numbers, metadata.other_times = numbers_among(data.attrs), possible_starts(data.attrs)
     with naming_keywords():
-        return resolve(clues, replace(hints, time_axis=None if axis is None else given), notes)
+        return resolve(metadata, replace(hints, time_axis=None if axis is None else given), notes)
 
 
 def stays_lazy(data: Any, lazy: bool | None, growth: float) -> bool:
@@ -142,7 +143,7 @@ def _along(data: Any, dim: Any) -> list[Any]:
 
 
 def _vector(coordinate: Any) -> Vector:
-    """A coordinate as a clue to the time axis."""
+    """A coordinate as evidence of the time axis."""
     name, kind, unit = str(coordinate.name), coordinate.dtype.kind, unit_among(coordinate.attrs)
     if kind in "mM":
         unit = names.Unit(coordinate.encoding.get("units", "dates"), 1.0, kind == "M")

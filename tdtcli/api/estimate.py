@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from tdtcli.api.guards import raised_notes
 from tdtcli.api.plan import solver_from, wavelet_from
-from tdtcli.errors import naming_keywords
+from tdtcli.api.spelling import naming_keywords
 from tdtcli.options.declaration import DURATION
 from tdtcli.options.settings import Settings
 from tdtcli.solvers.estimate import Estimate, estimate_of

@@ -17,7 +17,8 @@ from tdtcli.api.array_types import (
     untraced,
 )
 from tdtcli.api.plan import Stated, Transform, plain_options
-from tdtcli.errors import Notes, naming_keywords
+from tdtcli.api.spelling import naming_keywords
+from tdtcli.errors import Notes
 from tdtcli.evidence.resolver import resolve
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.traces import Array
@@ -423,11 +424,11 @@ def _time_axis(
     if len(shape) < 2 or not all(isinstance(size, int) and size for size in shape):
         return -1  # a tracer may leave a size open
     if values is None and (shards := array_type.shards(data)):
-        clues = guards.clues_on_device(array_type, shards[0])
+        metadata = guards.metadata_on_device(array_type, shards[0])
     else:
         # A tensor's values cannot always be read, so they never decide its time axis.
-        clues = guards.clues_in(shape, values, may_turn=array_type is numpy_arrays)
-    return resolve(clues, hints, notes).axis
+        metadata = guards.metadata_of(shape, values, may_turn=array_type is numpy_arrays)
+    return resolve(metadata, hints, notes).axis
 
 
 def _transform_data_array(

@@ -11,11 +11,12 @@ from typing import Any, cast
 import numpy as np
 
 from tdtcli.api.array_types import ArrayType, Linear, numpy_arrays
+from tdtcli.api.spelling import in_keywords
 from tdtcli.checks import advice, measurements
 from tdtcli.checks.measurements import Findings, end_error
-from tdtcli.errors import Notes, TdtWarning, in_keywords
-from tdtcli.evidence.clues import Clues
-from tdtcli.evidence.looks import Read
+from tdtcli.errors import Notes, TdtWarning
+from tdtcli.evidence.metadata import AxisMetadata
+from tdtcli.evidence.sample_statistics import Read
 from tdtcli.traces import Array, peaks_of
 from tdtcli.transforms.sampling import Timing
 
@@ -39,18 +40,18 @@ def _warn(text: str) -> None:
     warnings.warn(in_keywords(text[0].upper() + text[1:]), TdtWarning, stacklevel=level)
 
 
-def clues_in(shape: tuple[int, ...], array: Array | None, may_turn: bool) -> Clues:
-    """The clues to the time axis. If the values cannot be read, the shape is the only one."""
+def metadata_of(shape: tuple[int, ...], array: Array | None, may_turn: bool) -> AxisMetadata:
+    """The metadata on the time axis. If the values cannot be read, the shape is the only one."""
     read = cast(Read, (np.broadcast_to(0.0, shape) if array is None else array).__getitem__)
-    return Clues(NAME, shape, read, may_turn=may_turn, is_file=False)
+    return AxisMetadata(NAME, shape, read, may_turn=may_turn, is_file=False)
 
 
-def clues_on_device(array_type: ArrayType, shard: Any) -> Clues:
-    """The clues to the time axis, from a few values that are copied to the host."""
-    clues = clues_in(tuple(shard.shape), None, may_turn=False)
-    clues.read = partial(array_type.read, shard)
-    clues.most_values = _VALUES_FROM_DEVICE
-    return clues
+def metadata_on_device(array_type: ArrayType, shard: Any) -> AxisMetadata:
+    """The metadata on the time axis, from a few values that are copied to the host."""
+    metadata = metadata_of(tuple(shard.shape), None, may_turn=False)
+    metadata.read = partial(array_type.read, shard)
+    metadata.most_values = _VALUES_FROM_DEVICE
+    return metadata
 
 
 def traces_from_device(array_type: ArrayType, data: Any, axis: int) -> Array | None:

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from tdtcli.api.array_types import untraced
-from tdtcli.errors import UsageError, naming_keywords
+from tdtcli.api.spelling import naming_keywords
+from tdtcli.errors import UsageError
 from tdtcli.options.declaration import Whole, plain
 from tdtcli.options.settings import Settings
 from tdtcli.traces import Array
 from tdtcli.transforms.passband import ROLL_OFF, roll_off
+from tdtcli.transforms.sampling import Intervals
 from tdtcli.transforms.schemes import SCHEMES, Scheme, scheme_of
 
 
@@ -69,7 +71,7 @@ def nonmatching_kernel(
     with naming_keywords():
         samples = Whole().check(n_samples, "The number of samples")
         settings = Settings("forward", dt=dt, fmax=fmax)
-    dt, fmax, decay = settings.dt or 1.0, settings.fmax, plain(decay)
+    dt, fmax, decay = Intervals.of(settings).interval, settings.fmax, plain(decay)
     if decay is not None and not 0 <= decay < np.inf:
         raise UsageError(f"decay is the rate C in 1/s, 0 or more, not {decay}.")
     main, other = _named(scheme), _named(auxiliary)

@@ -20,10 +20,11 @@ from tdtcli.api.array_types import (
     untraced,
 )
 from tdtcli.api.guards import NAME
+from tdtcli.api.spelling import naming_keywords
 from tdtcli.checks import advice
 from tdtcli.checks.measurements import end_samples
-from tdtcli.errors import Notes, UsageError, naming_keywords
-from tdtcli.options.declaration import Whole, given, refuse_without_solver
+from tdtcli.errors import Notes, UsageError
+from tdtcli.options.declaration import OF_A_SOLVER, Whole, given, refuse_without_solver
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.system import default_jobs
@@ -76,7 +77,6 @@ class Stated(NamedTuple):
     calendar: Calendar | None = None
 
 
-_OF_A_SOLVER = ("solver", "solver_version", "component", "source")
 _WITHOUT_KEYWORD = ("space_weights", "sim_start")  # a solver gives these, and a pickle keeps them
 
 
@@ -91,7 +91,7 @@ def plain_options(
     with naming_keywords():
         if "wavelet" in plain:
             plain["wavelet"] = wavelet_from(plain["wavelet"], notes)
-        solver = solver_from({name: plain.pop(name, None) for name in _OF_A_SOLVER})
+        solver = solver_from({name: plain.pop(name, None) for name in OF_A_SOLVER})
         calendar = data.calendar
         if solver or direction == "disperse":
             jobs = plain.pop("jobs", None)
@@ -261,7 +261,7 @@ class Transform:
 
     @property
     def dt(self) -> float:
-        return self._timing.settings.dt or 1.0
+        return self._timing.intervals.interval
 
     @property
     def out_samples(self) -> int:
@@ -269,7 +269,7 @@ class Transform:
 
     @property
     def out_dt(self) -> float:
-        return self._timing.axis.dt or 1.0
+        return self._timing.axis.spacing
 
     @property
     def end_samples(self) -> int:
@@ -330,32 +330,35 @@ class Transform:
         from tdtcli.api import data_arrays
 
         hints = Hints(given_dt=self._timing.settings.dt, given_t0=self._timing.settings.t0)
-        resolved = data_arrays.resolved(data, axis, hints, Notes(), looks_at_samples=False)
+        resolved = data_arrays.resolved(data, axis, hints, Notes(), reads_samples=False)
         _check_length(linear, data.shape, resolved.axis)
-        dt = self._timing.axis.dt if is_adjoint else self._timing.settings.dt
-        stated = resolved.time
-        # With out_t0, a start before time zero counts too.
-        start = stated.t0 or 0.0
-        is_moved = start > 0 or (start < 0 and self._timing.settings.out_t0 is not None)
-        is_late = self._timing.settings.t0 is None and is_moved
-        if is_adjoint and self._timing.settings.out_t0 is not None:
-            is_late = False  # it takes data on the output's times
-        if stated.dt and (
-            is_late or (dt and not is_same_interval(stated.dt, dt, stated.rounding + 1e-6 * dt))
-        ):
-            raise UsageError(
-                f"The data has {stated}, which is not what {self!r} was made for. Give the plan "
-                "that dt and t0, or pass it data.values."
-            )
+        self._refuse_other_times(resolved.time, is_adjoint)
         apply = partial(self._along_untraced, is_adjoint, axis=resolved.axis, lazy=None)
         stretch, new_start = self._timing.stretch, self._timing.settings.out_t0
         if is_adjoint:
             stretch = 1 / stretch
-        if is_adjoint and new_start is not None:
-            new_start = self._timing.settings.t0 or 0.0
+            if new_start is not None:
+                new_start = self._timing.intervals.start
         is_lazy = data_arrays.stays_lazy(data, lazy, linear.samples_out / linear.samples_in)
         samples = linear.samples_out
         return data_arrays.transformed(data, resolved, apply, samples, stretch, new_start, is_lazy)
+
+    def _refuse_other_times(self, stated: Axis, is_adjoint: bool) -> None:
+        """Refuse data that states an interval or a start which the plan was not made for."""
+        if not stated.dt:
+            return
+        settings = self._timing.settings
+        dt = self._timing.axis.dt if is_adjoint else settings.dt
+        has_other_interval = dt and not is_same_interval(stated.dt, dt, stated.rounding + 1e-6 * dt)
+        if settings.out_t0 is None:
+            is_moved = stated.start > 0
+        else:  # a start before time zero counts too, but the adjoint takes the output's times
+            is_moved = stated.start != 0 and not is_adjoint
+        if has_other_interval or (is_moved and settings.t0 is None):
+            raise UsageError(
+                f"The data has {stated}, which is not what {self!r} was made for. Give the plan "
+                "that dt and t0, or pass it data.values."
+            )
 
 
 @untraced

@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from tdtcli.api import guards
 from tdtcli.api.array_types import untraced
 from tdtcli.api.plan import wavelet_from
+from tdtcli.api.spelling import naming_keywords
 from tdtcli.checks import advice
-from tdtcli.errors import TdtError, UsageError, naming_keywords
+from tdtcli.errors import TdtError, UsageError
 from tdtcli.options.declaration import DURATION, FREQUENCY, Number, Whole
 from tdtcli.options.settings import Settings
 from tdtcli.traces import Array, Axis
 from tdtcli.transforms.operators import sums_of
 from tdtcli.transforms.passband import ROLL_OFF, ringing
-from tdtcli.transforms.sampling import Sampling, Times, Timing, make_timing
+from tdtcli.transforms.sampling import Intervals, Sampling, Times, Timing, make_timing
 from tdtcli.transforms.schemes import scheme_of
 from tdtcli.units import hertz
 
@@ -165,7 +166,7 @@ class Snapshots:
 
 def _timing_up_to(latest: float, settings: Settings) -> Timing:
     """The timing of a record, one sample a step, that is long enough for a snapshot at `latest`."""
-    scheme, step = scheme_of(settings), settings.dt or 1.0
+    scheme, step = scheme_of(settings), Intervals.of(settings).interval
     edge = 2 * math.pi * (settings.fmax or math.inf) * step
     if scheme.is_complex:
         raise UsageError(

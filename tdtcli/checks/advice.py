@@ -9,7 +9,6 @@ from tdtcli.checks.measurements import (
     band_limit,
     end_error,
     end_samples,
-    highest_frequency,
 )
 from tdtcli.checks.verdict import Verdict, verdict_on
 from tdtcli.errors import Notes
@@ -63,8 +62,7 @@ def check_settings(timing: Timing, name: str, notes: Notes) -> None:
 
 def _check_observed_times(timing: Timing, name: str, notes: Notes) -> None:
     """Warn of observed data that starts before time zero, or ends before the output does."""
-    settings, interval = timing.settings, timing.settings.dt or 1.0
-    start = settings.t0 or 0.0
+    settings, interval, start = timing.settings, timing.intervals.interval, timing.intervals.start
     if settings.every and settings.dt and not settings.out_dt:
         notes.add(
             "every",
@@ -80,7 +78,7 @@ def _check_observed_times(timing: Timing, name: str, notes: Notes) -> None:
             "in SPECFEM. If it starts at time 0, pass --out-t0 0; otherwise confirm this with "
             f"--out-t0 {start:.9g}.",
         )
-    out_interval = timing.axis.dt or 1.0
+    out_interval = timing.axis.spacing
     missing = timing.shift + (timing.axis.samples - 1) * out_interval
     missing -= (timing.ending.samples - 1) * interval
     if missing > 2 * max(interval, out_interval):
@@ -92,29 +90,21 @@ def _check_observed_times(timing: Timing, name: str, notes: Notes) -> None:
         )
 
 
-def defaults_taken(timing: Timing) -> list[str]:
-    """For the summary: what was assumed of the run because nothing said otherwise."""
-    settings, taken = timing.settings, []
-    if settings.is_disperse and not settings.stated & {"sim_dt", "every"}:
-        taken.append("the solver's step is assumed to be the interval (if not, pass --sim-dt)")
-    if not (settings.is_forward or settings.wavelet is not None or "wavelet" in settings.stated):
-        taken.append(
-            "the solver's wavelet is assumed to have been through `tdt forward` (if not, pass it "
-            "as --wavelet)"
-        )
-    return taken
-
-
-def limits_of_disperse(timing: Timing) -> list[str]:
-    """For the summary: which frequencies are kept, and which samples had too little data."""
-    limits = [f"kept up to {frequency_text(timing.sampling.passband, timing)}"]
-    if count := end_samples(timing):
-        basis = "a prediction" if timing.ending.is_predicted else "a taper or on zeros"
-        highest = frequency_text(timing.sampling.scheme.q(highest_frequency(timing)).real, timing)
-        limits.append(
-            f"the last {counted(count, 'sample')} rest on {basis} (for waves up to {highest})"
-        )
-    return limits
+def stepping_text(timing: Timing) -> str:
+    """What is taken to be true of the solver's steps."""
+    settings, every = timing.settings, timing.recorded.spacing
+    rate = f"{every:.6g} steps per sample"
+    if every == 1:
+        rate = "one step per sample"
+    step = f"{rate}, interval unknown"
+    if timing.has_interval:
+        step = f"{seconds(timing.sampling.step)} ({rate})"
+    parts = [step, settings.scheme_name, f"lag {settings.lag:g}"]
+    if settings.averaged:
+        parts.append("averaged")
+    if settings.quality:
+        parts.append(f"Q {settings.quality:g}")
+    return ", ".join(parts)
 
 
 def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:

@@ -15,8 +15,17 @@ _bars: list[Any] = []
 
 
 def say(text: str) -> None:
-    """Print a line on standard error, above any progress bar."""
-    line = f"tdt: {printable(text)}"
+    _print_message(f"tdt: {printable(text)}")
+
+
+def say_summary(heading: str, rows: Iterable[tuple[str, str]]) -> None:
+    """Print a heading and its labelled lines at once, so that a pipeline's do not mix."""
+    lines = [f"  {label:<9}{printable(text)}" for label, text in rows]
+    _print_message("\n".join([f"tdt: {printable(heading)}", *lines]))
+
+
+def _print_message(line: str) -> None:
+    """Print on standard error, above any progress bar."""
     if _bars:
         _bars[-1].write(line, file=sys.stderr)
     else:

@@ -16,8 +16,10 @@ from tdtcli.units import counted, listed, percent, seconds
 
 if TYPE_CHECKING:
     from tdtcli.analysis.diagnose import Diagnosis, Drift
-    from tdtcli.analysis.excerpt import Excerpt, Ranges
+    from tdtcli.analysis.excerpt import Excerpt
+    from tdtcli.analysis.header_words import Ranges
     from tdtcli.solvers.description import SolverFile
+    from tdtcli.transforms.sampling import Timing
 
 _TRACES_FOR_INFO = 64  # looked at
 _DONE = {
@@ -50,11 +52,12 @@ def info(file: str | None, as_json: bool, **given: Any) -> None:
       tdt info --solver sofi2d.json --component p --save run.toml
     """
     from tdtcli.analysis.diagnose import RoughTraces, diagnose
-    from tdtcli.analysis.excerpt import Ranges, take_excerpt
-    from tdtcli.checks.measurements import end_samples
+    from tdtcli.analysis.excerpt import take_excerpt
+    from tdtcli.analysis.header_words import Ranges
     from tdtcli.formats import provenance
     from tdtcli.formats.detection import open_reader
     from tdtcli.solvers.file_settings import hints_for, settings_for_file
+    from tdtcli.solvers.run_settings import explanation
     from tdtcli.transforms.sampling import timing_of_file
 
     settings, notes = options.settings_from("inverse", given), Notes()
@@ -68,41 +71,55 @@ def info(file: str | None, as_json: bool, **given: Any) -> None:
         words, rough = Ranges(reader), RoughTraces()
         gathers = map(rough.noting, map(words.noting, reader.spread(_TRACES_FOR_INFO)))
         excerpt = take_excerpt(reader, gathers, _TRACES_FOR_INFO)
-        settings, run, explanation = settings_for_file(reader, excerpt.axis, settings, solver)
+        settings, run, note = settings_for_file(reader, excerpt.axis, settings, solver)
     # A transform refuses to guess the interval. `info` may, since it says that it does.
     is_step_only = settings.sim_dt is not None and not (settings.dt or excerpt.axis.dt)
     if is_step_only:
         settings = replace(settings, dt=settings.sim_dt)
     diagnosis = diagnose(excerpt, rough, settings, is_output=solver is not None)
     timing = timing_of_file(excerpt.axis, settings, reader.name)
-    resolved = timing.settings
     if given["save"]:
         saving.save(saving.description_of(excerpt, settings, run), given, [reader.name])
         console.say(f"saved {given['save']}")
     if as_json:
-        report = {
-            "format": reader.format,
-            "traces": (reader.traces or 0) + reader.unsuitable_traces,
-            "samples": excerpt.axis.samples,
-            "dt": resolved.dt,
-            "t0": resolved.t0,
-            "end_samples": end_samples(timing),
-            "byte_order": reader.byte_order,
-            "headers": words.ranges,
-            "provenance": reader.history,
-            "warnings": list(notes),
-            "verdict": diagnosis.verdict.word if diagnosis else "unknown",
-            "diagnosis": diagnosis and _figures(diagnosis),
-        }
-        console.print_json(report)
+        console.print_json(_report(excerpt, timing, words, diagnosis, notes))
         return
-    console.print_table(_description(excerpt, resolved.dt, resolved.t0))
-    console.print_table(_header_rows(words))
+    rows = [("note", note)]
+    if run:
+        rows = [("solver", explanation(run, settings))]
     if is_step_only:
-        console.print_table([("note", _EVERY_STEP)])
-    if explanation:
-        console.print_table([("solver", explanation)])
+        rows.insert(0, ("note", _EVERY_STEP))
+    console.print_table(_description(excerpt, timing.settings.dt, timing.settings.t0))
+    console.print_table(_header_rows(words))
+    console.print_table((label, text) for label, text in rows if text)
     _print_diagnosis(diagnosis, provenance.latest(reader.history), notes)
+
+
+def _report(
+    excerpt: "Excerpt",
+    timing: "Timing",
+    words: "Ranges",
+    diagnosis: "Diagnosis | None",
+    notes: Notes,
+) -> dict[str, Any]:
+    """What `--json` prints."""
+    from tdtcli.checks.measurements import end_samples
+
+    reader = excerpt.reader
+    return {
+        "format": reader.format,
+        "traces": (reader.traces or 0) + reader.unsuitable_traces,
+        "samples": excerpt.axis.samples,
+        "dt": timing.settings.dt,
+        "t0": timing.settings.t0,
+        "end_samples": end_samples(timing),
+        "byte_order": reader.byte_order,
+        "headers": words.ranges,
+        "provenance": reader.history,
+        "warnings": list(notes),
+        "verdict": diagnosis.verdict.word if diagnosis else "unknown",
+        "diagnosis": diagnosis and _figures(diagnosis),
+    }
 
 
 def _save_without_traces(
@@ -211,7 +228,7 @@ def _band(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
 
 def _findings(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
     """The rows on the timing error, the band's limit and the record's end."""
-    from tdtcli.checks.advice import frequency_text
+    from tdtcli.checks.advice import frequency_text, stepping_text
     from tdtcli.checks.measurements import band_limit, end_samples
 
     timing = diagnosis.timing
@@ -227,7 +244,7 @@ def _findings(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
             f"cycles) at {frequency_text(at.frequency, timing)}; envelope {time(abs(at.envelope))}"
         )
 
-    yield "assuming", timing.describe()
+    yield "step", stepping_text(timing)
     yield "timing error", "by the record's end, uncorrected:"
     yield "", drift(diagnosis.centre)
     yield "", drift(diagnosis.highest)

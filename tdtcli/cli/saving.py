@@ -11,7 +11,9 @@ from tdtcli.options.wavelet import Samples
 
 if TYPE_CHECKING:
     from tdtcli.analysis.excerpt import Excerpt
+    from tdtcli.formats.base import Reader
     from tdtcli.solvers.description import RunDescription
+    from tdtcli.traces import Axis
 
 _AS_IN_THE_SETTINGS = (
     "lag", "averaged", "wavelet", "scheme", "stencil", "quality", "cell", "space_order", "speed",
@@ -34,27 +36,35 @@ def description_of(
     step = float(f"{resolved.dt / every:.15g}")
     run = run or RunDescription()
     run = replace(run, **{name: getattr(resolved, name) for name in _AS_IN_THE_SETTINGS})
-    is_overruled = bool(settings.stated & {"sim_dt", "every"})
-    run = replace(
-        run,
-        sim_dt=step,
-        every=every,
-        samples=axis.samples if is_overruled else run.samples or axis.samples,
-        steps=run.wavelet_samples(step),
-        format=reader.format,
-    )
+    samples = run.samples
+    if samples is None or settings.stated & {"sim_dt", "every"}:
+        samples = axis.samples
+    run = replace(run, sim_dt=step, every=every, samples=samples, steps=run.wavelet_samples(step))
+    if reader.states_lags and "lag" not in settings.stated:
+        run = replace(run, lag=None)
+    return _with_times(_with_layout(run, reader), axis, resolved.dt, resolved.t0 or 0.0)
+
+
+def _with_layout(run: "RunDescription", reader: "Reader") -> "RunDescription":
+    run = replace(run, format=reader.format)
     if reader.format in ("su", "sac", "raw"):
         run = replace(run, endian=reader.byte_order)
     if reader.format == "raw" and reader.time_axis == 0:
         run = replace(run, time_axis=0)
-    if reader.states_lags and "lag" not in settings.stated:
-        run = replace(run, lag=None)
-    if axis.dt and abs(axis.dt - resolved.dt) > max(axis.rounding, 1e-5 * axis.dt):
-        run = replace(run, stated_dt=axis.dt)
-    start = resolved.t0 or 0.0
+    return run
+
+
+def _with_times(
+    run: "RunDescription", stated: "Axis", interval: float, start: float
+) -> "RunDescription":
+    """Add the true start, and any interval that the output states wrongly."""
+    if stated.dt and abs(stated.dt - interval) > max(stated.rounding, 1e-5 * stated.dt):
+        run = replace(run, stated_dt=stated.dt)
     if start < 0:
         return replace(run, sim_start=start)
-    return replace(run, t0=start) if start or start != (axis.t0 or 0.0) else run
+    if start or stated.start:
+        return replace(run, t0=start)
+    return run
 
 
 def planned_description(run: "RunDescription", asked: Settings) -> "RunDescription":

@@ -1,7 +1,7 @@
 """`tdt forward`, `tdt inverse` and `tdt disperse`, which differ in little but their direction."""
 
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from tdtcli.checks.verdict import SlowWaves
     from tdtcli.workflow.job import Job, Outcome
 
-_RECIPES_SHOWN = 12  # a survey can have a wavelet for every shot
+_TEXTS_SHOWN = 4  # under one label; a survey can have a wavelet for every shot
 _LARGE_JOB = 2**24  # samples
 _EPILOG = """A TIME is seconds, or a number with s, ms, us or ns. With no INPUT, or -, data goes
 from standard input to standard output. The SEG-Y and SU header words read are the delay (byte
@@ -135,7 +135,9 @@ def _transform(direction: str, given: dict[str, Any]) -> int:
     from tdtcli.system import default_jobs
     from tdtcli.workflow.job import Job, plan_jobs
 
-    cores = given["jobs"] or (1 if given["scheduler"] else default_jobs())
+    cores = given["jobs"] or default_jobs()
+    if given["scheduler"]:  # each worker takes one file
+        cores = given["jobs"] or 1
     template = Job(
         None,
         None,
@@ -177,15 +179,15 @@ def _one(job: "Job", quiet: bool) -> None:
         try:
             outcome = transform_file(job, Notes(console.warn), progress)
         except TdtError as error:
-            is_partial = written and is_stream(job.output)
-            left = "The output is incomplete." if is_partial else "Nothing was written."
+            left = "Nothing was written."
+            if written and is_stream(job.output):
+                left = "The output is incomplete."
             raise type(error)(f"{error} {left}") from None
     if not quiet:
-        console.say(outcome.summary)
-        if outcome.recipe:
-            console.say(outcome.recipe)
+        rows = list(outcome.rows)
         if outcome.slow_waves:
-            console.say(str(outcome.slow_waves))
+            rows.append(("grid", str(outcome.slow_waves)))
+        console.say_summary(outcome.heading, rows)
         _say_if_not_compiled(outcome.samples_on_numpy)
 
 
@@ -203,8 +205,7 @@ class _Tally:
 
     def __init__(self) -> None:
         self.failed = self._skipped = self._samples_on_numpy = 0
-        self._assumed: set[str] = set()
-        self._recipes: set[str] = set()
+        self._texts: dict[str, set[str]] = {}  # of the summaries, by their labels
         self._causes: set[str] = set()  # of the errors so far
         self._failed_alike: list[str] = []  # inputs whose error was printed for another
         self._slow_waves: list[SlowWaves] = []
@@ -219,8 +220,8 @@ class _Tally:
             self._slow_waves.append(outcome.slow_waves)
         self._skipped += outcome.skipped
         self._samples_on_numpy += outcome.samples_on_numpy
-        self._assumed |= {outcome.assumed} - {""}
-        self._recipes |= {outcome.recipe} - {""}
+        for label, text in outcome.rows:
+            self._texts.setdefault(label, set()).add(text)
 
     def _add_error(self, error: str, name: str) -> None:
         self.failed += 1
@@ -238,19 +239,25 @@ class _Tally:
             console.say(f"error: the same for {counted(len(names), 'more file')}: {listed(names)}.")
 
     def say_summary(self, jobs: "list[Job]") -> None:
-        written, assumed = len(jobs) - self.failed - self._skipped, self._assumed
+        written = len(jobs) - self.failed - self._skipped
         counts = f"{written:,} written, {self._skipped:,} skipped, {self.failed:,} failed"
-        others = f" (and {counted(len(assumed) - 1, 'other timing')})" if len(assumed) > 1 else ""
-        timing = f": {min(assumed)}{others}" if assumed else ""
         folders = {str(job.output.parent) for job in jobs if job.output}
-        place = f"{folders.pop()}/" if len(folders) == 1 else "beside each input"
+        place = "beside each input"
+        if len(folders) == 1:
+            place = f"{folders.pop()}/"
         subject = f"{jobs[0].settings.direction} of {counted(len(jobs), 'file')}"
-        console.say(f"{subject} ({counts}){timing} -> {place}")
-        for recipe in sorted(self._recipes)[:_RECIPES_SHOWN]:
-            console.say(recipe)
-        if self._slow_waves:
-            console.say(str(max(self._slow_waves)))
+        console.say_summary(f"{subject} -> {place} ({counts})", self._rows())
         _say_if_not_compiled(self._samples_on_numpy)
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        """What the files' summaries say, each text once."""
+        for label, texts in self._texts.items():
+            for text in sorted(texts)[:_TEXTS_SHOWN]:
+                yield label, text
+            if len(texts) > _TEXTS_SHOWN:
+                yield label, f"and {counted(len(texts) - _TEXTS_SHOWN, 'other')}"
+        if self._slow_waves:
+            yield "grid", str(max(self._slow_waves))
 
 
 def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: bool) -> int:
@@ -263,4 +270,4 @@ def _many(jobs: "list[Job]", outcomes: "Generator[Outcome, None, None]", quiet: 
     tally.say_what_was_left_out()
     if tally.failed or not quiet:
         tally.say_summary(jobs)
-    return 1 if tally.failed else 0
+    return min(tally.failed, 1)

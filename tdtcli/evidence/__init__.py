@@ -1,4 +1,4 @@
-"""An array's time axis, interval and start. Formats report clues, and `resolver` weighs them.
+"""An array's time axis, interval and start. Formats report metadata, and `resolver` weighs them.
 
 Its answer is defined here, so that a format with a fixed time axis need not import the resolver.
 """
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from tdtcli.traces import Axis
 
 if TYPE_CHECKING:
-    from tdtcli.evidence.clues import NamedNumber
+    from tdtcli.evidence.metadata import NamedNumber
 
 
 @dataclass

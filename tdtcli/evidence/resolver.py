@@ -1,10 +1,12 @@
-"""Weighing the clues to an array's time axis, interval and start.
+"""Weighing the metadata on an array's time axis, interval and start.
 
-An option decides; then what the file declares; then what a name suggests, if nothing rivals it and
-the samples agree. The samples alone replace the usual axis only where that cannot be time.
+An option decides; then what the file declares; then what a name suggests, if nothing alternatives
+it and the samples agree. The samples alone replace the usual axis only where that cannot be time.
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,15 +14,25 @@ import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import Resolved, names
-from tdtcli.evidence.clues import IS_A_DATE, Clues, NamedNumber, Rank, Vector, fit_times, in_seconds
-from tdtcli.evidence.looks import SHORTEST, Looks, Start, even_line
+from tdtcli.evidence.metadata import (
+    IS_A_DATE,
+    AxisMetadata,
+    NamedNumber,
+    Rank,
+    Vector,
+    fit_times,
+    in_seconds,
+)
+from tdtcli.evidence.sample_statistics import SHORTEST, SampleStatistics, Start, even_line
 from tdtcli.options.settings import Hints
 from tdtcli.traces import Axis, is_same_interval
 from tdtcli.units import listed, seconds
 
+_Claim = tuple[tuple[int, ...], str]  # the axes that a name may point to, and that name
+
 
 class _Offer(NamedTuple):
-    """One clue's interval. The lowest `order` is taken."""
+    """The interval that one item of metadata gives. The lowest `order` is taken."""
 
     order: tuple[int, int]
     label: str
@@ -41,8 +53,8 @@ class _Offer(NamedTuple):
         return cls((1, 2 * number.distance + number.is_loose), number.label, time, number.is_loose)
 
 
-def resolve(clues: Clues, hints: Hints, notes: Notes) -> Resolved:
-    return _Resolver(clues, hints, notes).resolve()
+def resolve(metadata: AxisMetadata, hints: Hints, notes: Notes) -> Resolved:
+    return _Resolver(metadata, hints, notes).resolve()
 
 
 def check_origin(start: float, origin: float, name: str, hints: Hints, notes: Notes) -> None:
@@ -56,31 +68,33 @@ def check_origin(start: float, origin: float, name: str, hints: Hints, notes: No
 
 
 class _Resolver:
-    """The weighing of one array's clues."""
+    """The weighing of one array's metadata."""
 
-    def __init__(self, clues: Clues, hints: Hints, notes: Notes) -> None:
-        self.clues, self.hints, self.notes = clues, hints, notes
-        self.name, self.shape = clues.name, clues.shape
-        self.usual = clues.usual_axis % len(self.shape)
-        self.line = even_line(self.shape, clues.read) if clues.may_hold_times else None
-        self.line_times = self.line and fit_times(self.line.values(self.shape, clues.read))
-        self._looks: Looks | None = None
-        self.meanings = {number.meaning for number in clues.numbers}
-        starts = [n.start for n in clues.numbers if n.meaning == "start" and not self._is_delay(n)]
+    def __init__(self, metadata: AxisMetadata, hints: Hints, notes: Notes) -> None:
+        self.metadata, self.hints, self.notes = metadata, hints, notes
+        self.name, self.shape = metadata.name, metadata.shape
+        self.usual = metadata.usual_axis % len(self.shape)
+        self.line = even_line(self.shape, metadata.read) if metadata.may_hold_times else None
+        self.line_times = self.line and fit_times(self.line.values(self.shape, metadata.read))
+        self._statistics: SampleStatistics | None = None
+        self.meanings = {number.meaning for number in metadata.numbers}
+        starts = [
+            n.start for n in metadata.numbers if n.meaning == "start" and not self._is_delay(n)
+        ]
         self.start = Start.EITHER_END if hints.is_source else Start.AT_REST
         if max(starts if hints.given_t0 is None else [hints.given_t0], default=0) > 0:
-            self.start = Start.ANYHOW
+            self.start = Start.UNKNOWN
 
     @property
-    def looks(self) -> Looks:
+    def statistics(self) -> SampleStatistics:
         """What the samples show. They are read only if a rule asks."""
-        if self._looks is None:
-            whole = self.shape, self.clues.read
+        if self._statistics is None:
+            whole = self.shape, self.metadata.read
             rest = self.line.left_out(*whole) if self.line and self.line_times else whole
             if self.hints.is_observed:  # field data is noisy and not at rest, so only shapes count
                 rest = rest[0], np.broadcast_to(0.0, rest[0]).__getitem__
-            self._looks = Looks(*rest, self.clues.most_values)
-        return self._looks
+            self._statistics = SampleStatistics(*rest, self.metadata.most_values)
+        return self._statistics
 
     def resolve(self) -> Resolved:
         """Find the axis, and then its times."""
@@ -111,38 +125,52 @@ class _Resolver:
                 axis, label = claims.popitem()
                 return axis, f" as {label} says" if rank >= Rank.PLAIN_NAME else ""
             if claims:
-                rivals = listed([f"{label} to axis {axis}" for axis, label in claims.items()])
+                alternatives = listed([f"{label} to axis {axis}" for axis, label in claims.items()])
                 self.notes.add(
-                    "rival axes",
-                    f"The clues to the time axis of {self.name} disagree, so none is used: they "
-                    f"point {rivals}. Pass --time-axis.",
+                    "alternative axes",
+                    f"The names in {self.name} disagree on its time axis, so none is used: they "
+                    f"point {alternatives}. Pass --time-axis.",
                 )
                 break
         return None, ""
 
     def _claims(self, rank: Rank) -> dict[int, str]:
-        """The axes that the clues of this rank point to, and what those clues are called."""
-        is_named = names.is_time if rank is Rank.DIMENSION else names.counts_samples
-        claims = [(v.axes, v.label) for v in self.clues.vectors if v.rank == rank]
-        if rank is Rank.DIMENSION or (rank is Rank.COORDINATE and not claims):
-            claims += [((n,), label) for n, label in self.clues.dimensions if is_named(label)]
-        if rank is Rank.LOOSE_NAME:
-            counts = [n for n in self.clues.numbers if n.meaning == "count" and n.value > 1]
-            for count in counts:
-                axes = tuple(n for n, size in enumerate(self.shape) if size == count.value)
-                claims.append((axes, count.label))
-        single = sorted((axes[0], label) for axes, label in claims if len(axes) == 1)
-        return {n: " and ".join(label for m, label in single if m == n) for n, _ in single}
+        """The axes that the metadata of this rank point to, and their names."""
+        claims = [(v.axes, v.label) for v in self.metadata.vectors if v.rank == rank]
+        if rank is Rank.DIMENSION:
+            claims += self._dimensions_named(names.is_time)
+        elif rank is Rank.COORDINATE and not claims:
+            claims = self._dimensions_named(names.counts_samples)
+        elif rank is Rank.LOOSE_NAME:
+            claims += self._axes_with_stated_count()
+        labels = defaultdict(list)
+        for axes, label in sorted(claims):
+            if len(axes) == 1:
+                labels[axes[0]].append(label)
+        return {axis: " and ".join(own) for axis, own in labels.items()}
+
+    def _dimensions_named(self, has_name: Callable[[str], object]) -> list[_Claim]:
+        return [((axis,), label) for axis, label in self.metadata.dimensions if has_name(label)]
+
+    def _axes_with_stated_count(self) -> list[_Claim]:
+        claims = []
+        for number in self.metadata.numbers:
+            if number.meaning == "count" and number.value > 1:
+                axes = tuple(n for n, size in enumerate(self.shape) if size == number.value)
+                claims.append((axes, number.label))
+        return claims
 
     def _data_agree(self, axis: int, label: str, rank: Rank) -> bool:
         """Whether the samples allow the axis that a name points to. Warn if they leave a doubt."""
-        if len(self.shape) == 1 or (other := self.looks.replacement(axis, self.start)) is None:
+        if len(self.shape) == 1 or (other := self.statistics.replacement(axis, self.start)) is None:
             return True
         if rank is Rank.LOOSE_NAME:
             return False
         # A plain name is overruled only by more than a loud start.
-        agree = axis == self.usual or self.looks.replacement(axis, Start.ANYHOW) is None
-        if not (agree and any(_starts_late(v.ramp) for v in self.clues.vectors if axis in v.axes)):
+        agree = axis == self.usual or self.statistics.replacement(axis, Start.UNKNOWN) is None
+        if not (
+            agree and any(_starts_late(v.ramp) for v in self.metadata.vectors if axis in v.axes)
+        ):
             self.notes.add(
                 "time axis",
                 f"{label} points to axis {axis} of {self.name}, but axis {other} looks more like "
@@ -155,45 +183,45 @@ class _Resolver:
         shape, usual = self.shape, self.usual
         if not math.prod(shape) or all(n == usual or m < SHORTEST for n, m in enumerate(shape)):
             return usual
-        if math.prod(shape) == max(shape) and self.clues.may_turn:  # a lone column
-            self._name_the_turn(axis := shape.index(max(shape)), not self.clues.is_file)
+        if math.prod(shape) == max(shape) and self.metadata.may_turn:  # a lone column
+            self._name_the_turn(axis := shape.index(max(shape)), not self.metadata.is_file)
             return axis
         if (along_times := self._axis_of_unnamed_times()) is not None:
             self._name_the_turn(along_times, along_times != usual)
             return along_times
-        other = self.looks.replacement(usual, self.start)
-        if other is not None and self.clues.may_turn and not self.hints.is_observed:
+        other = self.statistics.replacement(usual, self.start)
+        if other is not None and self.metadata.may_turn and not self.hints.is_observed:
             self._name_the_turn(other, True)
             return other
-        rival = self.looks.rival(usual, self.start) if other is None else other
-        if rival is not None:
-            self._name_the_doubt(rival)
+        alternative = self.statistics.alternative(usual, self.start) if other is None else other
+        if alternative is not None:
+            self._name_the_doubt(alternative)
         return usual
 
     def _axis_of_unnamed_times(self) -> int | None:
         """The axis of a line that rises evenly, unless it is so short that it holds positions."""
         shape = self.shape
-        lines = [(v.axes[0], v.ramp) for v in self.clues.vectors if v.is_a_first_column]
+        lines = [(v.axes[0], v.ramp) for v in self.metadata.vectors if v.is_a_first_column]
         lines += [(self.line.axis, self.line_times)] if self.line and self.line_times else []
         for axis, times in lines:
             is_long = not (shape[axis] < 100 and max(shape) > 4 * shape[axis])
             may_start_loud = is_long and (_starts_late(times) or shape[axis] == max(shape))
-            start = Start.ANYHOW if may_start_loud else self.start
-            is_possible = self.looks.replacement(axis, start) is None and self.clues.is_file
+            start = Start.UNKNOWN if may_start_loud else self.start
+            is_possible = self.statistics.replacement(axis, start) is None and self.metadata.is_file
             if is_possible and (is_long or axis != self.usual):
                 return axis
         return None
 
-    def _name_the_doubt(self, rival: int) -> None:
+    def _name_the_doubt(self, alternative: int) -> None:
         """Warn that time could run along another axis, or refuse if the usual one is absurd."""
         shape, usual = self.shape, self.usual
         doubt = (
             f"{self.name} has shape {shape}, and time is taken to run along axis {usual}, "
-            f"{shape[usual]:,} samples a trace, but could run along axis {rival}. Pass "
-            f"--time-axis {rival} if it does, or --time-axis {usual} to confirm."
-            f"{self.clues.advice_on_turning}"
+            f"{shape[usual]:,} samples a trace, but could run along axis {alternative}. Pass "
+            f"--time-axis {alternative} if it does, or --time-axis {usual} to confirm."
+            f"{self.metadata.advice_on_turning}"
         )
-        if self.clues.is_file and usual and shape[usual] <= 4 and max(shape) >= 100:
+        if self.metadata.is_file and usual and shape[usual] <= 4 and max(shape) >= 100:
             raise UsageError(doubt)
         self.notes.add("time axis", doubt)
 
@@ -212,7 +240,7 @@ class _Resolver:
         if not (self.line and self.line_times):
             return
         line = f"{self.line} of {self.name} rises evenly"
-        if not self.clues.is_file:
+        if not self.metadata.is_file:
             self.notes.add(
                 "time axis",
                 f"{line}, like times or positions, but is transformed with the rest. Pass the "
@@ -249,8 +277,8 @@ class _Resolver:
 
     def _vectors_along(self, axis: int) -> list[Vector]:
         """The vectors that may run along this axis. Times that are uneven are an error."""
-        along = [vector for vector in self.clues.vectors if axis in vector.axes]
-        along += self.clues.coordinates(axis)
+        along = [vector for vector in self.metadata.vectors if axis in vector.axes]
+        along += self.metadata.coordinates(axis)
         for vector in along:
             if vector.ramp is None and vector.rank and vector.axes == (axis,):
                 raise TdtError(
@@ -263,7 +291,7 @@ class _Resolver:
         """The named numbers, with the meanings that these vectors and the other names leave."""
         steps = {v.ramp.dt for v in along if v.ramp and v.ramp.dt != 1}
         numbers = []
-        for number in self.clues.numbers:
+        for number in self.metadata.numbers:
             if number.meaning == "rate" and number.value in steps:  # an interval, misnamed
                 numbers.append(number._replace(meaning="interval", unit=None))
             elif not (number.label.lower() == "delta" and "anisotropy" in self.meanings):
@@ -293,13 +321,11 @@ class _Resolver:
         starts = [
             f"{v.label} rises evenly from {v.ramp.t0:g}"
             for v in along
-            if v.ramp and _starts_late(v.ramp) and not v.ramp.is_numbering
-            if v.axes == (resolved.axis,)
-            if not (self.hints.is_observed and v.ramp.t0 > IS_A_DATE)
+            if v.ramp and v.axes == (resolved.axis,) and self._may_be_late_times(v.ramp)
         ]
         values = [(n.label, n.value) for n in numbers if n.meaning == "start" and n.value > 0]
         dt = resolved.time.dt or self.hints.given_dt or math.inf
-        for label, value in [*values, *self.clues.other_times]:
+        for label, value in [*values, *self.metadata.other_times]:
             # The interval and the record's length are other times.
             if not (_agree(value, dt) or abs(value / dt - resolved.time.samples) <= 2):
                 starts.append(f"{label} is {value:g}")
@@ -310,12 +336,16 @@ class _Resolver:
                 "If the record starts later, pass that time as --t0; if not, --t0 0.",
             )
 
+    def _may_be_late_times(self, ramp: Axis) -> bool:
+        is_calendar_time = self.hints.is_observed and ramp.start > IS_A_DATE
+        return _starts_late(ramp) and not (ramp.is_numbering or is_calendar_time)
+
     def _interval(
         self, resolved: Resolved, times: list[Vector], numbers: list[NamedNumber]
     ) -> Axis:
         """Choose the interval. A vector of times outranks a number, and a near number a far one.
 
-        Between equal clues the longer interval is taken, since the shorter may be the solver's
+        Between equal ranks the longer interval is taken, since the shorter may be the solver's
         step.
         """
         samples = self.shape[resolved.axis]
@@ -324,17 +354,10 @@ class _Resolver:
         if not offers:
             return Axis(samples)
         best, *others = sorted(offers, key=lambda o: (o.order, -(o.time.dt or 0), o.label))
-        if not (self.hints.given_dt or best.is_declared):
-            resolved.reasons.append(f"the interval from {best.label}")
-        for rival in others:
-            if not (_agree(rival.time.dt, best.time.dt) or rival.is_loose or self.hints.given_dt):
-                self.notes.add(
-                    "solver step",
-                    f"In {self.name}, {best.label} gives an interval of "
-                    f"{seconds(best.time.dt or 0)}, which is used, but {rival.label} says "
-                    f"{seconds(rival.time.dt or 0)}. If that is the solver's step, pass it as "
-                    "--sim-dt; if it is the interval, as --dt.",
-                )
+        if not self.hints.given_dt:
+            self._name_other_intervals(best, others)
+            if not best.is_declared:
+                resolved.reasons.append(f"the interval from {best.label}")
         for vector in times:
             if vector.label == best.label:
                 self._check_date(vector)
@@ -343,15 +366,23 @@ class _Resolver:
         time = next((time for time in exact if _agree(time.dt, best.time.dt)), best.time)
         return replace(time, t0=best.time.t0)
 
+    def _name_other_intervals(self, best: _Offer, others: list[_Offer]) -> None:
+        for other in others:
+            if not (other.is_loose or _agree(other.time.dt, best.time.dt)):
+                self.notes.add(
+                    "solver step",
+                    f"In {self.name}, {best.label} gives an interval of "
+                    f"{seconds(best.time.dt or 0)}, which is used, but {other.label} says "
+                    f"{seconds(other.time.dt or 0)}. If that is the solver's step, pass it as "
+                    "--sim-dt; if it is the interval, as --dt.",
+                )
+
     def _check_date(self, vector: Vector) -> None:
         """Warn if times that count from a date may count from the simulation's start instead."""
-        offset = (vector.ramp.t0 or 0) * (vector.seconds or 0) if vector.ramp else 0
-        if (
-            vector.unit
-            and vector.unit.is_calendar
-            and 0 < offset < IS_A_DATE
-            and self.hints.given_t0 is None
-        ):
+        if not (vector.ramp and vector.unit and vector.unit.is_calendar):
+            return
+        offset = vector.ramp.start * (vector.seconds or 0)
+        if 0 < offset < IS_A_DATE and self.hints.given_t0 is None:
             self.notes.add(
                 "start",
                 f"The times of {self.name} count from a date ({vector.unit.text}), so the record "
@@ -372,20 +403,20 @@ class _Resolver:
             if max(n.start, 0) != max(start, 0) and n.is_loose <= number.is_loose
         ]
         delay = start / (resolved.time.dt or self.hints.given_dt or math.inf)  # in samples
-        if (
-            number.is_loose
-            and number.distance
-            and 0 < delay <= self.looks.first_peak(resolved.axis)
-        ):
+        is_weak = number.is_loose and number.distance > 0
+        if is_weak and 0 < delay <= self.statistics.first_peak(resolved.axis):
             doubts.append(f"{number.label}, {seconds(start)}, may be only the wavelet's delay")
-            start = 0.0 if self._is_delay(number) else start
-        if doubts and self.hints.given_t0 is None:
+            if self._is_delay(number):
+                start = 0.0
+        if self.hints.given_t0 is not None:
+            return start
+        if doubts:
             self.notes.add(
                 "start",
                 f"{self.name} is taken to start {seconds(start)} after the simulation, but "
                 f"{listed(doubts)}. Pass --t0 to settle it.",
             )
-        if start > 0 and self.hints.given_t0 is None:
+        if start > 0:
             resolved.reasons.append(f"the start from {number.label}")
         return start
 

@@ -14,7 +14,7 @@ from numpy.lib import format as npy
 from tdtcli import system
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import Resolved
-from tdtcli.evidence.clues import Clues
+from tdtcli.evidence.metadata import AxisMetadata
 from tdtcli.evidence.resolver import resolve
 from tdtcli.formats import slabs
 from tdtcli.formats.base import (
@@ -98,13 +98,13 @@ class ArrayReader(Reader):
 
     shape: tuple[int, ...]
 
-    def _begin(self, path: Path, array: Stored, **clues: Any) -> None:
-        """Start reading an array. `clues` are what the format says about its time axis."""
+    def _begin(self, path: Path, array: Stored, **metadata: Any) -> None:
+        """Start reading an array. `metadata` are what the format says about its time axis."""
         self._path, self.array, self.shape = path, array, array.shape
         with path.open("rb") as file:
             read = replace(array, file=file).read_sparse
             self.resolved = resolve(
-                Clues(self.name, self.shape, read, **clues), self.hints, self.notes
+                AxisMetadata(self.name, self.shape, read, **metadata), self.hints, self.notes
             )
         self.check_samples(samples := self.resolved.time.samples)
         self.traces = math.prod(self.shape) // samples
@@ -279,8 +279,10 @@ class RawReader(ArrayReader):
             dtype[0] + "f8": "are float64. Save them as .npy, or give SPECFEM's as --solver",
         }
         if _has_odd_nans(content, dtype) or _roughness(content, dtype) >= _SMOOTH:
-            for rival, remedy in remedies.items():
-                if _roughness(content, rival) < _SMOOTH and not _has_odd_nans(content, rival):
+            for alternative, remedy in remedies.items():
+                if _roughness(content, alternative) < _SMOOTH and not _has_odd_nans(
+                    content, alternative
+                ):
                     raise TdtError(f"The samples of {self.name} {remedy}.")
         if _has_odd_nans(content, dtype):
             raise TdtError(

@@ -19,10 +19,10 @@ import numpy as np
 
 from tdtcli.errors import Notes, TdtError
 from tdtcli.evidence import names
-from tdtcli.evidence.clues import Rank, Vector
+from tdtcli.evidence.metadata import Rank, Vector
 from tdtcli.formats import provenance
 from tdtcli.formats.arrays import ArrayReader, ArrayWriter, Stored
-from tdtcli.formats.base import Match, Result, Source, single_precision
+from tdtcli.formats.base import Match, Reader, Result, Source, single_precision
 from tdtcli.options.settings import Hints
 from tdtcli.system import identity
 from tdtcli.traces import Axis
@@ -54,18 +54,25 @@ def _checksum(binary: Path) -> str:
 
 def _find_binary(words: list[tuple[str, str]], header: Path | None, notes: Notes) -> Path | None:
     """The binary that a header names, or its copy beside that header. None if both are missing."""
-    about_binary = [word for word in words if word[0] in ("in", _CHECKSUM)]
-    name, folder = dict(about_binary).get("in", ""), header.parent if header else Path()
-    named = next((path for path in (folder / name, Path(name)) if path.is_file()), None)
-    beside: Path | None = folder / Path(name).name
-    if not (beside and beside.is_file()) or (named and named.samefile(beside)):
+    name, checksum = "", None
+    for key, value in words:
+        if key == "in":  # a checksum belongs only to the name before it
+            name, checksum = value, None
+        elif key == _CHECKSUM:
+            checksum = value
+    folder = header.parent if header else Path()
+    named = _first_file(folder / name, Path(name))
+    beside = _first_file(folder / Path(name).name)
+    if named and beside and named.samefile(beside):
         beside = None
-    checksum = about_binary[-1][1] if about_binary and about_binary[-1][0] == _CHECKSUM else None
-    for path in (beside, named):
-        if path and checksum and _checksum(path) == checksum:
+    for path in filter(None, (beside, named)):
+        if checksum and _checksum(path) == checksum:
             return path
-
     return _likelier_binary(named, beside, header, name, checksum is not None, notes)
+
+
+def _first_file(*paths: Path) -> Path | None:
+    return next(filter(Path.is_file, paths), None)
 
 
 def _likelier_binary(
@@ -128,8 +135,8 @@ class RsfReader(ArrayReader):
         named = [(axis, label) for axis, label in labels if array.shape[axis] > 1]
         # Programs copy labels from their input, so if two axes are called time, neither counts.
         is_clear = sum(names.is_time(label) for _, label in named) == 1
-        clues = {"dimensions": named if is_clear else (), "coordinates": self._coordinates}
-        self._begin(path, array, **clues)
+        metadata = {"dimensions": named if is_clear else (), "coordinates": self._coordinates}
+        self._begin(path, array, **metadata)
         self.resolved.reasons = [f"time along n{axes[self.resolved.axis]}"]
 
     def unit(self, n: int) -> names.Unit | None:
@@ -213,37 +220,72 @@ class RsfWriter(ArrayWriter):
         return replace(usual, dtype=np.dtype((">" if is_xdr else "=") + kind))
 
     def _write_header(self, array: Stored, result: Result) -> None:
-        reader, axis = self.reader, result.axis
-        own = reader if isinstance(reader, RsfReader) else None
-        n = len(array.shape) - (reader.time_axis if reader.shape else 1)
-        # Wide enough for any count, since it is written again at the end.
-        words = [
-            f"n{k}={size:<12}" for k, size in enumerate(array.shape[::-1], 1) if not own or k == n
-        ]
-        unit = own.unit(n) if own else None
-        scale = (unit and unit.seconds) or 1.0
-        if axis.dt and (not own or result.new_interval):
-            words.append(f"d{n}={axis.dt / scale:.12g}")
-            words += [f'unit{n}="s"'] if scale == 1 else []
-        if not own:
-            words += [f"o{n}={axis.t0 or 0:.12g}", f'label{n}="Time"']
-        elif result.new_start:
-            words.append(f"o{n}={(axis.t0 or 0) / scale:.12g}")
-        form = "native" if array.dtype.isnative else "xdr"
-        kind = next(name for name, code in _TYPES.items() if code == array.dtype.str[1:])
-        words += [f'data_format="{form}_{kind}"', f"esize={array.dtype.itemsize}"]
-        # A quote in a column's name would end the value, and its rest would count as keys.
-        lines = [re.sub(r"[^ !#-~]", "?", provenance.to_line(record)) for record in result.history]
-        new = lines[len(own.history) :] if own and not own.has_sidecar else lines
-        words += [*(f'{_KEY}="{line}"' for line in new), f'in="{self.binary or "stdin"}"']
+        """Write the input's header if it was RSF, and then a block with what has changed."""
+        lines = [_without_quotes(provenance.to_line(record)) for record in result.history]
+        self.holds_history = provenance.from_lines(lines) == result.history
+        if isinstance(self.reader, RsfReader):
+            before = self.reader.header.rstrip(b"\n") + b"\n\n"
+            words = _changed_axis_words(self.reader, array, result)
+            if not self.reader.has_sidecar:  # its header has the earlier records
+                lines = lines[len(self.reader.history) :]
+        else:
+            before, words = b"", _new_axis_words(self.reader, array, result.axis)
+        words += _type_words(array)
+        words += [f'{_KEY}="{line}"' for line in lines]
+
         if self.binary:
             self.file.flush()
-            words.append(f"{_CHECKSUM}={_checksum(Path(self.file.name))}")
-        self.holds_history = provenance.from_lines(lines) == result.history
-        block = "tdt\n\n" + "".join(f"\t{word}\n" for word in words) + "\n"
-        before = own.header.rstrip(b"\n") + b"\n\n" if own else b""
-        if self.binary:
+            words += [f'in="{self.binary}"', f"{_CHECKSUM}={_checksum(Path(self.file.name))}"]
             self.header_file.seek(0)
-        self.header_file.write(
-            before + os.fsencode(block) + (b"" if self.binary else _END_OF_HEADER)
-        )
+            after = b""
+        else:
+            words.append('in="stdin"')
+            after = _END_OF_HEADER
+        block = "tdt\n\n" + "".join(f"\t{word}\n" for word in words) + "\n"
+        self.header_file.write(before + os.fsencode(block) + after)
+
+
+def _without_quotes(line: str) -> str:
+    """A quote in a column's name would end the value, and its rest would count as keys."""
+    return re.sub(r"[^ !#-~]", "?", line)
+
+
+def _time_axis_number(reader: Reader, array: Stored) -> int:
+    """RSF's number for the axis of time. It counts from the last axis, and from 1."""
+    if not reader.shape:  # a list of traces
+        return len(array.shape) - 1
+    return len(array.shape) - reader.time_axis
+
+
+def _size_word(number: int, size: int) -> str:
+    return f"n{number}={size:<12}"  # wide enough for any count, since it is written again
+
+
+def _new_axis_words(reader: Reader, array: Stored, axis: Axis) -> list[str]:
+    """The words that describe all axes, for an input that was not RSF."""
+    n = _time_axis_number(reader, array)
+    words = [_size_word(number, size) for number, size in enumerate(array.shape[::-1], 1)]
+    if axis.dt:
+        words += [f"d{n}={axis.dt:.12g}", f'unit{n}="s"']
+    return [*words, f"o{n}={axis.start:.12g}", f'label{n}="Time"']
+
+
+def _changed_axis_words(reader: RsfReader, array: Stored, result: Result) -> list[str]:
+    """The words that update an RSF input's time axis, in that axis's own unit."""
+    n, axis = _time_axis_number(reader, array), result.axis
+    unit = reader.unit(n)
+    scale = (unit and unit.seconds) or 1.0
+    words = [_size_word(n, array.shape[-n])]
+    if axis.dt and result.new_interval:
+        words.append(f"d{n}={axis.dt / scale:.12g}")
+        if scale == 1:
+            words.append(f'unit{n}="s"')
+    if result.new_start:
+        words.append(f"o{n}={axis.start / scale:.12g}")
+    return words
+
+
+def _type_words(array: Stored) -> list[str]:
+    form = "native" if array.dtype.isnative else "xdr"
+    kind = next(name for name, code in _TYPES.items() if code == array.dtype.str[1:])
+    return [f'data_format="{form}_{kind}"', f"esize={array.dtype.itemsize}"]

@@ -4,6 +4,7 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,10 @@ def _order(header: bytes) -> str | None:
     if len(header) < _HEADER:
         return None
     return next((order for order in "<>" if _integer(header, order, _NVHDR) in (6, 7)), None)
+
+
+def _is_defined(time: float) -> bool:
+    return bool(time != _UNDEFINED and np.isfinite(time))
 
 
 class SacReader(Reader):
@@ -69,29 +74,30 @@ class SacReader(Reader):
             )
         self._samples = data.view(order + "f4")[None]
         self.shape = (samples,)
-        words = np.frombuffer(self.header, order + "f4", 8)
-        dt, t0 = decimal(words[_DELTA // 4]), decimal(words[_B // 4])
-        if self.footer:
-            dt, t0 = struct.unpack_from(order + "2d", self.footer)
-        self._time = Axis(
-            samples,
-            dt if 0 < dt < np.inf else None,
-            t0 if t0 != _UNDEFINED and np.isfinite(t0) else None,
-            rounding=2e-7 * dt,
-        )
-        origin = struct.unpack_from(order + "d", self.footer, 24)[0] if self.footer else None
-        origin = decimal(words[_O // 4]) if origin is None else origin
+        self._time, origin = self._times(samples)
         if self._is_from_sw4():
-            self.solver = "SW4"
-        has_origin = origin != _UNDEFINED and np.isfinite(origin) and self._time.t0 is not None
+            self.solver, origin = "SW4", None
         self.calendar = Calendar(
             self._reference_date(),
-            origin if has_origin and not self.solver else None,
+            origin,
             tuple(map(self._code, _CODES)),
             states_start=True,
         )
         if self.calendar.origin is not None and not hints.is_observed:
-            check_origin(self._time.t0 or 0.0, self.calendar.origin, self.name, hints, notes)
+            check_origin(self._time.start, self.calendar.origin, self.name, hints, notes)
+
+    def _times(self, samples: int) -> tuple[Axis, float | None]:
+        """The time axis and the origin time. A footer has them in double precision."""
+        words = np.frombuffer(self.header, self.order + "f4", 8)
+        dt, t0, origin = (decimal(words[place // 4]) for place in (_DELTA, _B, _O))
+        if self.footer:
+            dt, t0, _, origin = struct.unpack_from(self.order + "4d", self.footer)
+        axis = Axis(samples, rounding=2e-7 * dt)
+        if 0 < dt < np.inf:
+            axis = replace(axis, dt=dt)
+        if not _is_defined(t0):
+            return axis, None
+        return replace(axis, t0=t0), origin if _is_defined(origin) else None
 
     def _code(self, place: slice) -> str:
         code = self.header[place].decode("latin-1").partition("\0")[0].strip()

@@ -41,29 +41,46 @@ def cut(
     """
     if math.prod(shape) * itemsize < CHUNK_BYTES:  # a small array is read whole
         about = None
-    budget = CHUNK_BYTES if axis == len(shape) - 1 else _WIDE_BYTES
-    room = max(1, budget // (shape[axis] * max(itemsize, 4)))
-    if about is not None:
-        room = min(room, max(1, about // 16))
-    steps = list(shape)
-    for dimension in reversed(range(len(shape))):
-        if dimension != axis:
-            step = min(shape[dimension], room)
-            if chunks and about is None and step < shape[dimension]:
-                # Whole chunks where memory allows, or each would be unpacked several times.
-                whole = max(1, step // chunks[dimension]) * chunks[dimension]
-                step = whole if whole * budget <= 2 * _WIDE_BYTES * step else step
-            steps[dimension] = step
-            room = max(1, room // shape[dimension])
+    steps = _slab_shape(shape, axis, itemsize, chunks, about)
     counts = [-(-size // step) for size, step in zip(shape, steps, strict=True)]
     total, per_slab = math.prod(counts), math.prod(steps) // shape[axis]
-    wanted = total if about is None else min(total, -(-about // per_slab))
+    wanted = total
+    if about is not None:
+        wanted = min(total, -(-about // per_slab))
     others = without(shape, axis)
     for number in (i * total // wanted for i in range(wanted)):
         starts = [int(i) * s for i, s in zip(np.unravel_index(number, counts), steps, strict=True)]
         first = int(np.ravel_multi_index(without(tuple(starts), axis), others)) if others else 0
         parts = zip(starts, steps, shape, strict=True)
         yield first, tuple(slice(start, min(start + step, size)) for start, step, size in parts)
+
+
+def _slab_shape(
+    shape: tuple[int, ...],
+    axis: int,
+    itemsize: int,
+    chunks: tuple[int, ...] | None,
+    about: int | None,
+) -> list[int]:
+    """The size of a slab along each dimension. It has whole traces, as many as fit."""
+    is_time_last = axis == len(shape) - 1
+    budget = CHUNK_BYTES if is_time_last else _WIDE_BYTES
+    traces = max(1, budget // (shape[axis] * max(itemsize, 4)))
+    if about is not None:
+        traces, chunks = min(traces, max(1, about // 16)), None
+    sizes = list(shape)
+    for dimension in reversed(range(len(shape))):
+        if dimension == axis:
+            continue
+        size = min(shape[dimension], traces)
+        if chunks and size < shape[dimension]:
+            # Whole chunks where memory allows, or each would be unpacked several times.
+            whole = max(1, size // chunks[dimension]) * chunks[dimension]
+            if whole * budget <= 2 * _WIDE_BYTES * size:
+                size = whole
+        sizes[dimension] = size
+        traces = max(1, traces // shape[dimension])
+    return sizes
 
 
 def without(shape: tuple[int, ...], axis: int) -> tuple[int, ...]:

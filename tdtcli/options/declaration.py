@@ -114,6 +114,7 @@ FREQUENCY = Number("HZ", "Hz")
 
 TRANSFORMS = ("forward", "inverse", "disperse")
 OF_TRACES = ("inverse", "disperse")  # the transforms of recorded traces, which undo each other
+OF_A_SOLVER = ("solver", "solver_version", "component", "source")  # the file, and how to read it
 
 
 class Option(NamedTuple):
@@ -139,7 +140,7 @@ def flag(name: str) -> str:
 
 def refuse_without_solver(options: Mapping[str, Any]) -> None:
     """Refuse the options that only describe a solver's parameter file, when there is none."""
-    for name in ("solver_version", "component", "source"):
+    for name in OF_A_SOLVER[1:]:
         if options.get(name) is not None:
             raise UsageError(f"{flag(name)} needs the solver's parameter file. Pass --solver.")
 

@@ -42,7 +42,7 @@ _OF_AN_END = ("inverse", "info")
 _NO_TAPER = "none; each trace is continued from its last samples"
 _WHOLE_RECORD = "enough to reach the input's last sample"
 # For some options, another that says the same.
-_RIVALS = {"every": "sim_dt", "sim_dt": "every", "scheme": "stencil", "stencil": "scheme"}
+_EQUIVALENTS = {"every": "sim_dt", "sim_dt": "every", "scheme": "stencil", "stencil": "scheme"}
 
 
 _TIME_ON_A_CLOCK = Number("TIME", "s", least=-1e9)
@@ -142,7 +142,7 @@ class Settings:
         free = {
             name: value
             for name, value in values.items()
-            if value is not None and not self.stated & {name, _RIVALS.get(name)}
+            if value is not None and not self.stated & {name, _EQUIVALENTS.get(name)}
         }
         return replace(self, **free)
 
@@ -180,7 +180,7 @@ _ALL = (*TRANSFORMS, "info", "calibrate", "compare", "plot")
 
 _BY_CONTENT = "found from the content"
 _BY_LAYOUT = "found from the file's layout"
-_BY_CLUES = "what the file says, or else the last unless that cannot be time"
+_BY_METADATA = "what the file says, or else the last unless that cannot be time"
 _ALL_TRACES = "all but times, row numbers and constants"
 
 _HINTS = {
@@ -189,7 +189,7 @@ _HINTS = {
     "endian":    Option(Choice(("big", "little")),  _ALL,    None, _BY_CONTENT),
     "samples":   Option(Whole(most=2**24),          _ALL,    15),
     "datasets":  Option(Text("GLOB", repeats=True), _ALL,    None, _BY_LAYOUT, flag_name="dataset"),
-    "time_axis": Option(Whole("AXIS", least=-64),   _ALL,    16,   _BY_CLUES),
+    "time_axis": Option(Whole("AXIS", least=-64),   _ALL,    16,   _BY_METADATA),
     "columns":   Option(Text("LIST"),               _ALL,    None, _ALL_TRACES),
 }  # fmt: skip
 

@@ -286,12 +286,12 @@ class Solver(ABC):
 
     def common(self, shapes: list[Shape]) -> Shape:
         """One wavelet for sources that fire in one run: theirs, or else their mean."""
-        name = self.the_one((shape.name for shape in shapes), "wavelet")
+        name = self.shared_by_sources((shape.name for shape in shapes), "wavelet")
         frequencies, delays = zip(*((s.frequency, s.delay) for s in shapes), strict=True)
         if len(set(shapes)) == 1:
             return shapes[0]
         if not name.startswith(_WITHOUT_GAPS):  # the filter would be wrong in the others' gaps
-            self.the_one(frequencies, "frequency")
+            self.shared_by_sources(frequencies, "frequency")
         self.caution(
             "The wavelet",
             f"differs between sources, whose delays span {seconds(max(delays) - min(delays), 3)}. "
@@ -314,7 +314,7 @@ class Solver(ABC):
             if self.is_on(key):
                 raise self.refusal(key, reason, remedy)
 
-    def the_one(self, values: Iterable[Value], meaning: str) -> Value:
+    def shared_by_sources(self, values: Iterable[Value], meaning: str) -> Value:
         """The value that all sources of a run share. It is an error if they differ."""
         distinct = set(values)
         if not distinct:

@@ -127,45 +127,64 @@ class Fdelmodc(Solver):
 
     def for_run(self, traces: Seismograms | None, asked: Settings) -> "Fdelmodc":
         run = super().for_run(traces, asked)
-        run._asked, match = asked, traces and _OUTPUT.fullmatch(traces.file_name)
-        if traces and traces.is_observed:
-            run._runs = run._forward_runs()
-        run._take_run(match[1] if match else None, Path(traces.name) if traces else None)
-        if match and match[2] and "rec_ntsam" in run.values and "t0" not in asked.stated:
-            raise UsageError(f"{match[0]} is a later part of a record. Join the parts first.")
+        run._asked = asked
+        run._choose_run(traces)
         for key, reason in (("grid_dir", "runs backwards"), ("src_random", "scatters its sources")):
             if run._known(key):
                 raise run.refusal(f"{key}={run.text(key)}", reason, f"Run with {key}=0")
         run._find_timing(traces, asked)
         if traces and traces.is_observed:
-            run._suit_backward_runs([r for r in self._runs if r not in run._runs], traces)
+            run._suit_backward_runs(traces)
         run._date, run._is_assumed = run._date_of(traces)
         run._find_grid()
         run._caution_of_source()
         run._caution_of_medium()
         return run
 
+    def _choose_run(self, traces: Seismograms | None) -> None:
+        """Take the run that wrote these traces, or that they are observed data for."""
+        if traces is None:
+            self._take_run(None)
+            return
+        if traces.is_observed:
+            self._runs = self._forward_runs()
+        match = _OUTPUT.fullmatch(traces.file_name)
+        stem, part = match.group(1, 2) if match else (None, None)
+        self._take_run(stem, Path(traces.name))
+        if part and "rec_ntsam" in self.values and "t0" not in self._asked.stated:
+            raise UsageError(
+                f"{traces.file_name} is a later part of a record. Join the parts first."
+            )
+
     def _find_timing(self, traces: Seismograms | None, asked: Settings) -> None:
         """Set the step, the steps per sample and the number of steps."""
-        interval = asked.dt or (traces.axis.dt if traces else None)
-        if asked.is_disperse:  # the data's interval says nothing of the solver's
-            interval, self.step = asked.out_dt, asked.sim_dt or self.step
-        if traces and interval and (asked.sim_dt or asked.every):
-            self.step = asked.sim_dt or interval / (asked.every or 1)
+        interval = _recorded_interval(traces, asked)
+        if asked.sim_dt and (asked.is_disperse or (traces and interval)):
+            self.step = asked.sim_dt
+        elif traces and interval and asked.every:
+            self.step = interval / asked.every
         self._used |= self._keys_of_the_times(asked)
-        kept, duration = self._known("dtrcv", 0.004), self.duration
-        # Where the step is sure, the traces outrank values that may have been changed.
-        if asked.is_inverse and not self._lines_that_may_change(self._used):
-            kept = None if interval and self._lines_that_may_change({"dtrcv"}) else kept
-            duration = None if self._lines_that_may_change({"tmod"}) else duration
-        if self.step and (kept := kept or interval):
-            self.every = max(1, math.floor(kept / self.step + 0.5))
+        interval, duration = self._interval_and_duration(interval, asked)
+        if self.step and interval:
+            self.every = max(1, math.floor(interval / self.step + 0.5))
             self.steps = _steps_in(duration or 0, self.step) or None
         if traces and not (self.step and self.every):
             raise UsageError(
                 f"{self.label} does not show the solver's step, which is its dt= or else the "
                 "interval of its file_src. Put that file back, or pass --sim-dt."
             )
+
+    def _interval_and_duration(
+        self, recorded_interval: float | None, asked: Settings
+    ) -> tuple[float | None, float | None]:
+        """The script's dtrcv and tmod. Where the step is sure, the traces outrank doubtful ones."""
+        interval, duration = self._known("dtrcv", 0.004), self.duration
+        is_step_sure = asked.is_inverse and not self._lines_that_may_change(self._used)
+        if is_step_sure and self._lines_that_may_change({"dtrcv"}):
+            interval = recorded_interval or interval
+        if is_step_sure and self._lines_that_may_change({"tmod"}):
+            duration = None
+        return interval or recorded_interval, duration
 
     def _keys_of_the_times(self, asked: Settings) -> set[str]:
         """The keys that give the step and the output's times, where no option does."""
@@ -193,7 +212,7 @@ class Fdelmodc(Solver):
 
     def _forward_runs(self) -> list[Run]:
         """The runs that model a shot. A migration's other runs send the observed data back."""
-        runs = [run for run in self._runs if run.value("grid_dir") in (ABSENT, "0")]
+        runs = [run for run in self._runs if _is_forward(run)]
         if not runs:
             raise TdtError(
                 f"{self.label} only runs backwards (grid_dir), so it does not show the shot's "
@@ -201,8 +220,9 @@ class Fdelmodc(Solver):
             )
         return runs
 
-    def _suit_backward_runs(self, backward: list[Run], traces: Seismograms) -> None:
+    def _suit_backward_runs(self, traces: Seismograms) -> None:
         """Take the timing of injected data, if that is what these traces are for."""
+        backward = [run for run in self._all_runs if not _is_forward(run)]
         if not backward:
             return
         is_named = any(Path(run.value("file_src")).name == traces.file_name for run in backward)
@@ -419,6 +439,19 @@ class Fdelmodc(Solver):
         # It interpolates by a whole factor, rounded down in single precision.
         interval = np.float32(self._wavelet_interval)
         return WaveletFile(path, max(1, math.floor(interval / np.float32(self.step))))
+
+
+def _is_forward(run: Run) -> bool:
+    return run.value("grid_dir") in (ABSENT, "0")
+
+
+def _recorded_interval(traces: Seismograms | None, asked: Settings) -> float | None:
+    """The interval of the solver's output, as the options or its traces give it."""
+    if asked.is_disperse:  # the data's interval says nothing of the solver's
+        return asked.out_dt
+    if traces is None:
+        return asked.dt
+    return asked.dt or traces.axis.dt
 
 
 def _steps_in(time: float, step: float) -> int:

@@ -268,7 +268,7 @@ def parameters_for(runs: list[Run], output: str | None) -> Parameters:
         if run.is_certain and is_known(target):  # it has overwritten the earlier outputs
             by_target[target].clear()
         by_target[target].append(run)
-    writers = [run for rivals in by_target.values() for run in rivals]
+    writers = [run for alternatives in by_target.values() for run in alternatives]
     parameters = either(run.parameters for run in writers or _before_exit(runs))
     # A run that shows another name may have been given this one.
     others = [run for run in _before_exit(runs) if not is_named(run.value("file_rcv"))]

@@ -8,7 +8,7 @@ from tdtcli.formats.base import Reader
 from tdtcli.options.settings import Hints, Settings
 from tdtcli.solvers.description import RunDescription, Seismograms, SolverFile
 from tdtcli.solvers.registry import SOLVERS
-from tdtcli.solvers.run_settings import explanation, settings_for_traces
+from tdtcli.solvers.run_settings import settings_for_traces
 from tdtcli.traces import Axis
 from tdtcli.transforms.schemes import same_warp
 
@@ -16,7 +16,7 @@ from tdtcli.transforms.schemes import same_warp
 class FileSettings(NamedTuple):
     settings: Settings
     run: RunDescription | None = None  # if there is a --solver
-    explanation: str = ""  # of what was added to the options
+    note: str = ""  # for the summary
 
 
 def hints_for(solver: SolverFile | None, path: Path | None, hints: Hints) -> Hints:
@@ -39,7 +39,7 @@ def settings_for_file(
     traces = Seismograms(reader.name, axis, reader.notes, is_observed, reader.format, output=output)
     run = solver.describe(traces, asked)
     settings = settings_for_traces(run, traces, asked)
-    return FileSettings(settings, run, explanation(run, settings))
+    return FileSettings(settings, run)
 
 
 def _from_the_output_alone(reader: Reader, asked: Settings) -> FileSettings:

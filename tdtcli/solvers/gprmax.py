@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tdtcli.errors import TdtError
-from tdtcli.evidence.clues import scalar
+from tdtcli.evidence.metadata import scalar
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.solver_marks import GPRMAX_INTERVAL
 from tdtcli.formats.wavelet_file import as_samples
@@ -59,8 +59,8 @@ def _settings_in_output(reader: Reader, stated: frozenset[str]) -> dict[str, Any
     excitations, doubt = _excitations(reader), None
     if excitations and all(map(_is_users, excitations)):
         settings["averaged"] = on_half_steps(reader)
-        looks = {appearance(each, SCHEMES["leapfrog"]) for each in _waveforms(excitations)}
-        if "plain" in looks and "wavelet" not in stated:
+        appearances = {appearance(each, SCHEMES["leapfrog"]) for each in _waveforms(excitations)}
+        if "plain" in appearances and "wavelet" not in stated:
             doubt = "comes from a run whose waveform does not look transformed"
     elif reader.states_lags and not settings["wavelet"] and not stated & {"averaged", "wavelet"}:
         doubt = "does not tell one waveform that the run had, as a merged B-scan never does"
@@ -195,7 +195,9 @@ class Gprmax(Solver):
             for words in self._named(kind)
             if len(words) > at
         )
-        return self.the_one(self._outside_python(sources, "source"), "kind, waveform or start")
+        return self.shared_by_sources(
+            self._outside_python(sources, "source"), "kind, waveform or start"
+        )
 
     def _outside_python(self, commands: Iterable[Value], meaning: str) -> list[Value]:
         """These commands, unless a #python block may have made them, or more of them."""
@@ -257,7 +259,9 @@ class Gprmax(Solver):
             has_times = names[0].lower() == "time"
             return WaveletFile(path, None if has_times else 1, names.index(name) - has_times, start)
         waveforms = (tuple(words) for words in self._named("waveform") if words[3:] == [name])
-        kind, _, nominal, _ = self.the_one(self._outside_python(waveforms, "waveform"), "waveform")
+        kind, _, nominal, _ = self.shared_by_sources(
+            self._outside_python(waveforms, "waveform"), "waveform"
+        )
         if kind not in _SHAPES:
             if traces and traces.output and (saved := saved_wavelet(traces.output)):
                 return saved

@@ -112,7 +112,8 @@ def _timing_of_component(solver: Solver, traces: Seismograms, asked: Settings) -
         if "lag" not in asked.stated:
             raise
     if recording:
-        return vars(recording)
+        quantity = solver.components.get(recording.component, recording.component)
+        return vars(replace(recording, component=quantity))
     if not asked.stated & {"lag", "averaged"}:
         raise UsageError(
             f"Cannot tell which of {solver.name}'s outputs {traces.name} is, and their timings "

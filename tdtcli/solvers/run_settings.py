@@ -89,10 +89,10 @@ def _warn(run: RunDescription, asked: Settings, notes: Notes) -> None:
 
 
 def explanation(run: RunDescription, settings: Settings) -> str:
-    """For the summary: what the solver's file gave, and the options that would give it."""
-    if settings.is_forward:
-        return f"for {run.solver}: {_equivalent(settings)}"
-    wavelet = "the wavelet is as you say" if "wavelet" in settings.stated else run.wavelet_note
+    """For `tdt info`: what the solver's file gave, and the options that would give it."""
+    wavelet = run.wavelet_note
+    if "wavelet" in settings.stated:
+        wavelet = "the wavelet is as you say"
     return f"{run.solver} {run.component}".rstrip() + f": {wavelet}; {_equivalent(settings)}"
 
 

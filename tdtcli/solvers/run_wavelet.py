@@ -81,10 +81,10 @@ def _interval_and_step(
     if traces.is_observed and (step := asked.sim_dt or run.sim_dt):
         return asked.dt or traces.axis.dt or step, step
     every = asked.every or run.every or traces.axis.every or 1
-    is_overruled = asked.sim_dt or asked.every
-    if run.sim_dt and not (asked.dt or is_overruled):
+    is_overruled = asked.dt or asked.sim_dt or asked.every
+    if run.sim_dt and not is_overruled:
         return run.sim_dt * every, run.sim_dt
-    interval = asked.dt or traces.axis.dt or 1
+    interval = asked.dt or traces.axis.spacing
     return interval, asked.sim_dt or interval / every
 
 

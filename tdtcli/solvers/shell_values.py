@@ -1,7 +1,7 @@
 """The values that a shell's variables and words may have, when the script is not run.
 
 A value is the set of all texts that it may be. A part that only a run would show is written ${?N},
-where N is the line on which it enters. So {"1"} is certain, {"1", "6"} are rivals, and {"1",
+where N is the line on which it enters. So {"1"} is certain, {"1", "6"} are alternatives, and {"1",
 "${?7}"} is 1 unless line 7 has changed it. An unknown part after key= is taken to be one word.
 """
 

@@ -118,7 +118,9 @@ class SofiFamily(Solver):
 
     def lag_after(self, steps: int, component: str, traces: Seismograms) -> float:
         """The lag of an output whose first sample is taken after so many steps."""
-        is_force = self.the_one((i is Injection.FORCE for i in self.injections_of(traces)), "type")
+        is_force = self.shared_by_sources(
+            (i is Injection.FORCE for i in self.injections_of(traces)), "type"
+        )
         # Velocities are half a step behind the stresses, and a source in the stresses acts half a
         # step after one in the velocities.
         lag = steps - 0.5 * (component != "p") - 0.5 * (not is_force)
@@ -126,7 +128,7 @@ class SofiFamily(Solver):
         return lag + (self.shape_number not in self.shapes_from_files)
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
-        kind = self.the_one(self.injections_of(traces), "type")
+        kind = self.shared_by_sources(self.injections_of(traces), "type")
         lag = self.lag_after(self.timing()[1], component, traces)
         return Recording(component, lag, kind is Injection.DIFFERENCED_STRESS)
 
@@ -294,7 +296,10 @@ class Sofi3d(SofiJson):
         return Recording(component, self.lag_after(1, component, traces), self._averages(traces))
 
     def _averages(self, traces: Seismograms) -> bool:
-        return self.the_one(self.injections_of(traces), "type") is Injection.DIFFERENCED_STRESS
+        return (
+            self.shared_by_sources(self.injections_of(traces), "type")
+            is Injection.DIFFERENCED_STRESS
+        )
 
 
 _ASOFI3D_SHAPES = _SOFI2D_SHAPES | {5: ("ricker", 1.5)}

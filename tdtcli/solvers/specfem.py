@@ -246,9 +246,9 @@ class Specfem2d(Specfem):
 
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         sources = self._sources()
-        if (kind := self.the_one(map(self._kind_of, sources), "wavelet")) == _FROM_FILE:
+        if (kind := self.shared_by_sources(map(self._kind_of, sources), "wavelet")) == _FROM_FILE:
             files = ((s.get("name_of_source_file", ""), s.get("tshift")) for s in sources)
-            path = self.locate(self.the_one(files, "wavelet or delay")[0])
+            path = self.locate(self.shared_by_sources(files, "wavelet or delay")[0])
             return self._two_columns(path) if traces else WaveletFile(path)
         if kind not in _SHAPES:
             raise self.unknown_wavelet(f"time_function_type = {kind:g}")
@@ -410,7 +410,7 @@ class Specfem3d(Specfem):
             files = re.findall(r"^\s*([^\s:#!]+)\s*$", self._source_file(), re.MULTILINE)
             # For a later source, this word stands for the first one's file.
             files = files[:1] + [name for name in files[1:] if name not in ("reuse", "REUSE")]
-            return WaveletFile(self.locate(self.the_one(files, "wavelet")))
+            return WaveletFile(self.locate(self.shared_by_sources(files, "wavelet")))
         shapes, delay = self._shapes_and_delay(traces)
         pairs = zip(shapes, self._sources(), strict=True)
         return self.common([replace(shape, delay=delay + s.shift) for shape, s in pairs])

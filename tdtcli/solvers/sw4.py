@@ -142,7 +142,9 @@ class Sw4(Solver):
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         if self._named("rupture", "rupturehdf5"):
             raise self.unknown_wavelet("The rupture")
-        file, sac, kind = self.the_one((source[:3] for source in self._sources), "wavelet")
+        file, sac, kind = self.shared_by_sources(
+            (source[:3] for source in self._sources), "wavelet"
+        )
         if file:
             return WaveletFile(self.locate(file), every=None)
         if sac or kind not in _SHAPES:

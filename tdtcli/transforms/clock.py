@@ -226,12 +226,12 @@ class Clock:
 
 def _from_start_time(start: float | None) -> _TimeZero:
     if start is None:
-        return _TimeZero(0.0, "its first sample, since it states no start")
+        return _TimeZero(0.0, "the data's first sample, since they state no start")
     if start == 0:
-        return _TimeZero(start, "its first sample, as its start time says")
+        return _TimeZero(start, "the data's first sample, as their start time says")
     side = "after" if start < 0 else "before"
     return _TimeZero(
-        start, f"{seconds(abs(start))} {side} its first sample, as its start time says"
+        start, f"{seconds(abs(start))} {side} the first sample, as the start time says"
     )
 
 
@@ -259,7 +259,7 @@ def _evidence(zero: _TimeZero, settings: Settings, time: float = 0.0) -> str:
     place = "at the start of the simulation"
     if time != sim_start:
         place = f"{seconds(time - sim_start)} after the simulation starts"
-    return f"time 0 of the data is {zero.evidence}, and lies {place}"
+    return f"{zero.evidence}; it lies {place}"
 
 
 def _placement(

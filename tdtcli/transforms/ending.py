@@ -99,7 +99,7 @@ class Predicted:
         """The samples that follow traces which are live up to their last sample."""
         added = predicted(traces, _fade(self.added, self.unfaded), self.growth)
         if self.is_decimated:
-            _quieten(traces, added)
+            _remove_nyquist_energy(traces, added)
         return added
 
 
@@ -109,7 +109,7 @@ def lengths_without_zeros(traces: Array) -> Array:
     return np.where(is_live.any(axis=1), traces.shape[1] - is_live.argmax(axis=1), 0)
 
 
-def _quieten(traces: Array, added: Array) -> None:
+def _remove_nyquist_energy(traces: Array, added: Array) -> None:
     """Remove, in place, the energy near the Nyquist frequency from the samples added to traces.
 
     Decimated data has none there, and it would ring through the whole trace.
@@ -118,7 +118,7 @@ def _quieten(traces: Array, added: Array) -> None:
     rows = np.flatnonzero(added[:, 0])  # the others are only padded
     near = np.hstack([traces[rows, -before:], added[rows, :after]])
     # Unlike BLAS, einsum gives a row the same bits whatever other rows there are.
-    change = np.einsum("nk,mk->nm", near, _quietening(before, after))
+    change = np.einsum("nk,mk->nm", near, _nyquist_removal(before, after))
     # An aliased record is loud there itself, and would need a change as large as its samples.
     is_small = np.abs(change).max(axis=1) < np.abs(near[:, :before]).max(axis=1) / 2
     added[rows[is_small], : change.shape[1]] += change[is_small]
@@ -132,8 +132,8 @@ def _fade(added: int, unfaded: int) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _quietening(before: int, after: int) -> Array:
-    """The matrix from the samples round the record's end to the changes that `_quieten` makes."""
+def _nyquist_removal(before: int, after: int) -> Array:
+    """The matrix from the samples round the record's end to the changes in the added ones."""
     responses = _responses(_NYQUIST_FILTER, before + after)[:, before:]
     free = responses[before : before + 16]
     damping = 0.02**2 * np.eye(len(free))  # less would harm records that are slightly aliased

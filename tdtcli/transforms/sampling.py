@@ -80,61 +80,107 @@ def steps_per_sample(settings: Settings) -> float:
     return every
 
 
+class Intervals(NamedTuple):
+    """The times that the settings give, resolved once so that none is missing.
+
+    They are in seconds, or in samples of the input if its interval is unknown.
+    """
+
+    interval: float  # of the input
+    step: float  # of the solver
+    every: float  # steps in an interval
+    start: float  # of the input
+    out_start: float
+    sim_start: float
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Intervals":
+        interval, every = settings.dt or 1.0, steps_per_sample(settings)
+        start = out_start = settings.t0 or 0.0
+        if settings.out_t0 is not None:
+            out_start = settings.out_t0
+        # Unless the solver says otherwise, an output that starts before time zero starts with it.
+        sim_start = min(out_start, 0.0)
+        if settings.sim_start is not None:
+            sim_start = settings.sim_start
+        return cls(interval, interval / every, every, start, out_start, sim_start)
+
+    def in_steps(self, time: float) -> float:
+        """The steps from the start of the simulation to this time."""
+        return _snap((time - self.sim_start) / self.interval) * self.every
+
+
 def sample(samples: int, settings: Settings, is_linear: bool = False) -> tuple[Sampling, Ending]:
     """Lay out the transform of a record that has this many samples.
 
     With `is_linear` the record's end is treated by a fixed matrix, so that there is an adjoint.
     """
-    for needed_by in settings.needing_interval():
-        _interval(settings, "A start time after zero" if needed_by == "--t0" else needed_by)
-    step = (settings.dt or 1.0) / steps_per_sample(settings)
-    source, target = _stated_times(samples, settings, step)
-    passband = _passband(source, target, settings, step)
+    _require_interval_where_needed(settings)
+    intervals = Intervals.of(settings)
+    source, target = _stated_times(samples, settings, intervals)
+    passband = _passband(source, target, settings, intervals.step)
     if settings.is_disperse:
-        _refuse_amplified_noise(settings, passband, source.end, step)
-    fitted = _wavelet_filter(settings, step, source, target, passband)
+        _refuse_amplified_noise(settings, passband, source.end, intervals.step)
+    fitted = _wavelet_filter(settings, intervals.step, source, target, passband)
     length = _length(source, target, settings, fitted)
-    reach = max(abs(settings.lag), fitted.reach if fitted else 0)
+    reach = abs(settings.lag)
+    if fitted:
+        reach = max(reach, fitted.reach)
+    _refuse_impossible_ending(source, settings, intervals, is_linear)
     ending = _ending(source, target, passband, reach, settings, is_linear)
-    source_lag, target_lag = (settings.lag, 0.0) if settings.is_inverse else (0.0, settings.lag)
+
+    # The lag belongs to the solver's samples.
+    if settings.is_inverse:
+        source = source._replace(start=source.start + settings.lag)
+    else:
+        target = target._replace(start=target.start + settings.lag)
     sampling = Sampling(
         settings.direction,
         scheme_of(settings),
-        Times(samples + ending.added, source.start + source_lag, source.spacing),
-        Times(target.samples, target.start + target_lag, target.spacing),
+        source._replace(samples=samples + ending.added),
+        target,
         length,
         passband,
         bool(settings.averaged),
         settings.form == "koene",
-        step,
+        intervals.step,
         fitted,
     )
     return sampling, ending
 
 
-def _stated_times(samples: int, settings: Settings, step: float) -> tuple[Times, Times]:
+def _require_interval_where_needed(settings: Settings) -> None:
+    for option in settings.needing_interval():
+        if option == "--t0":
+            _interval(settings, "A start time after zero")
+        _interval(settings, option)
+    if settings.out_t0 not in (None, settings.t0 or 0.0):
+        _interval(settings, "--out-t0")
+
+
+def _stated_times(samples: int, settings: Settings, intervals: Intervals) -> tuple[Times, Times]:
     """The times of the input and of the output, before any lag."""
-    every, t0 = steps_per_sample(settings), settings.t0 or 0.0
-    out_t0 = t0 if settings.out_t0 is None else settings.out_t0
-    dt = (settings.dt or 1.0) if out_t0 == t0 else _interval(settings, "--out-t0")
-    # Unless the solver says otherwise, an output that starts before time zero starts with it.
-    origin = min(out_t0, 0.0) if settings.sim_start is None else settings.sim_start
-    start, out_start = (_snap((time - origin) / dt) * every for time in (t0, out_t0))
-    out_every = _snap(settings.out_dt / step) if settings.out_dt else every
+    start, out_start = map(intervals.in_steps, (intervals.start, intervals.out_start))
+    every = out_every = intervals.every
+    if settings.out_dt:
+        out_every = _snap(settings.out_dt / intervals.step)
     span = (samples - 1) * every + (start - out_start)
     out_samples = settings.out_samples or math.floor(_snap(span / out_every)) + 1
     if span < 0 or start > out_start + (out_samples - 1) * out_every:
+        end = intervals.start + (samples - 1) * intervals.interval
         raise UsageError(
-            f"The data runs from {seconds(t0)} to {seconds(t0 + (samples - 1) * dt)}, and has no "
-            f"time in common with the output, which starts at {seconds(out_t0)}. If the data's "
-            "start time is wrong, pass --t0."
+            f"The data runs from {seconds(intervals.start)} to {seconds(end)}, and has no time in "
+            f"common with the output, which starts at {seconds(intervals.out_start)}. If the "
+            "data's start time is wrong, pass --t0."
         )
     return Times(samples, start, every), Times(out_samples, out_start, out_every)
 
 
 def _passband(source: Times, target: Times, settings: Settings, step: float) -> float:
     """The true frequency up to which everything is kept, in radians per step."""
-    passband = 2 * math.pi * settings.fmax * step if settings.fmax else math.inf
+    passband = math.inf
+    if settings.fmax:
+        passband = 2 * math.pi * settings.fmax * step
     if settings.is_disperse or target.spacing > source.spacing * (1 + 1e-9):
         passband = min(passband, _alias_free(math.pi / target.spacing, settings))
     if settings.is_disperse:  # field data has noise at every frequency, so a sharp edge would ring
@@ -176,7 +222,9 @@ def noise_gain(scheme: Scheme, passband: float, averaged: bool, end: float = 0.0
     q = scheme.q(theta)
     gain = roll_off(q.real, passband) / scheme.gain(theta) / np.sqrt(np.abs(scheme.slope(theta)))
     gain *= np.exp(np.clip(end * q.imag, 0, 700))
-    return float(np.abs(gain * scheme.averaging(theta) if averaged else gain).max())
+    if averaged:
+        gain = gain * scheme.averaging(theta)
+    return float(np.abs(gain).max())
 
 
 def _refuse_amplified_noise(settings: Settings, passband: float, end: float, step: float) -> None:
@@ -195,7 +243,8 @@ def _refuse_amplified_noise(settings: Settings, passband: float, end: float, ste
 
 def _length(source: Times, target: Times, settings: Settings, fitted: WaveletFilter | None) -> int:
     """The padded length, which must cover the delay and both records."""
-    even = source if settings.is_inverse != (settings.form == "koene") else target
+    has_fft_on_input = settings.is_inverse != (settings.form == "koene")
+    even = source if has_fft_on_input else target
     end = max(source.end, target.end - max(target.spacing - source.spacing, 0))
     end -= min(source.start, target.start, 0.0)  # observed data may start before the simulation
     if abs(settings.lag) > end / 2:
@@ -214,7 +263,9 @@ def _length(source: Times, target: Times, settings: Settings, fitted: WaveletFil
             "and --lag. If they are right, keep fewer samples, and pass --sim-dt."
         )
     span = math.ceil(_snap(end / even.spacing))
-    return scheme_of(settings).padding * (fast_length(span) if settings.method == "fast" else span)
+    if settings.method == "fast":
+        span = fast_length(span)
+    return scheme_of(settings).padding * span
 
 
 def _alias_free(nyquist: float, settings: Settings) -> float:
@@ -222,31 +273,44 @@ def _alias_free(nyquist: float, settings: Settings) -> float:
     if settings.is_inverse:
         return nyquist / ROLL_OFF
     scheme = scheme_of(settings)
-    return float(scheme.q(nyquist).real) / ROLL_OFF if nyquist < scheme.band else math.inf
+    if nyquist >= scheme.band:
+        return math.inf
+    return float(scheme.q(nyquist).real) / ROLL_OFF
+
+
+def _is_damped(settings: Settings) -> bool:
+    """Whether the transform undoes a damping, and so would amplify a taper's kinks too."""
+    return settings.is_inverse and scheme_of(settings).waves is Waves.DAMPED
+
+
+def _refuse_impossible_ending(
+    source: Times, settings: Settings, intervals: Intervals, is_linear: bool
+) -> None:
+    duration = (source.end - min(source.start, 0.0)) / source.spacing * intervals.interval
+    if settings.taper and settings.taper > duration * (1 + 1e-9):
+        raise UsageError(
+            f"--taper is {seconds(settings.taper)}, longer than the record "
+            f"({seconds(duration)}). Check its unit."
+        )
+    is_predicted = not (is_linear or _is_damped(settings) or settings.taper is not None)
+    if settings.padded and not is_predicted:
+        raise UsageError(
+            "--padded needs each trace to be predicted, which is not done with --taper, for "
+            "backward Euler, or for plans, tensors and JAX arrays. Cut the padding off instead."
+        )
 
 
 def _ending(
     source: Times, target: Times, passband: float, reach: float, settings: Settings, is_linear: bool
 ) -> Ending:
     """Choose the ending. `reach` is how many steps from its own time an output sample may read."""
-    dt, scheme = settings.dt or 1.0, scheme_of(settings)
-    duration = (source.end - min(source.start, 0.0)) / source.spacing * dt
-    if settings.taper and settings.taper > duration * (1 + 1e-9):
-        raise UsageError(
-            f"--taper is {seconds(settings.taper)}, longer than the record "
-            f"({seconds(duration)}). Check its unit."
-        )
-    is_damped = settings.is_inverse and scheme.waves is Waves.DAMPED
-    if settings.padded and (is_linear or is_damped or settings.taper is not None):
-        raise UsageError(
-            "--padded needs each trace to be predicted, which is not done with --taper, for "
-            "backward Euler, or for plans, tensors and JAX arrays. Cut the padding off instead."
-        )
-    if is_damped:  # it would amplify a taper's kinks too
+    scheme = scheme_of(settings)
+    if _is_damped(settings):
         quiet = ending.AvoidGrowth(scheme, passband, source.end, source.spacing)
         return Ending(source.samples, continuation=quiet)
     if settings.taper is not None:
-        return Ending(source.samples, settings.taper / dt, is_smooth=_moves_end_earlier(settings))
+        tapered = settings.taper / Intervals.of(settings).interval
+        return Ending(source.samples, tapered, is_smooth=_moves_end_earlier(settings))
     if is_linear:
         return _linear_ending(source, target, settings)
     # A wavelet that is shorter than the run is followed by zeros, as it would be in the solver.
@@ -316,6 +380,15 @@ class Timing(NamedTuple):
     is_linear: bool = False  # the ending was chosen so that the transform has an adjoint
 
     @property
+    def intervals(self) -> Intervals:
+        return Intervals.of(self.settings)
+
+    @property
+    def has_interval(self) -> bool:
+        """Whether times are in seconds, and not in samples."""
+        return self.settings.dt is not None
+
+    @property
     def every(self) -> float:
         """The solver's steps between two samples of the input."""
         return self.sampling.source.spacing
@@ -335,40 +408,18 @@ class Timing(NamedTuple):
     @property
     def shift(self) -> float:
         """The seconds by which the output starts after the input."""
-        return (self.axis.t0 or 0.0) - (self.settings.t0 or 0.0)
+        return self.axis.start - self.intervals.start
 
     def has_new_start(self, stated: Axis) -> bool:
         """Whether the output is given a start that an input with this axis does not state."""
         if self.settings.out_t0 is None:
             return False
-        return self.shift != 0 or self.settings.out_t0 != (stated.t0 or 0.0)
+        return self.shift != 0 or self.settings.out_t0 != stated.start
 
     @property
     def last_step(self) -> float:
         """The time of the last sample in the solver's record."""
         return self.recorded.start + (self.recorded.samples - 1) * self.recorded.spacing
-
-    def describe(self) -> str:
-        """What is assumed of the solver and the file."""
-        settings, every = self.settings, self.recorded.spacing
-        interval = self.axis.dt if settings.is_disperse else settings.dt
-        rate = "one step per sample" if every == 1 else f"{every:.6g} steps per sample"
-        step = f"{rate}, interval unknown"
-        if interval:
-            step = f"step {seconds(interval / every)}, interval {seconds(interval)} ({rate})"
-        optional = {
-            "averaged": settings.averaged,
-            f"wavelet {settings.wavelet}": settings.wavelet is not None,
-            f"start {seconds(settings.t0 or 0)}": (settings.t0 or 0) > 0,
-            f"last {math.ceil(self.ending.taper)} samples tapered": self.ending.taper,
-            "final zeros are padding": settings.padded,
-            f"Q {settings.quality or 0:g}": settings.quality,
-            f"resampled to {self.axis}": (
-                settings.out_dt or settings.out_samples or settings.out_t0 is not None
-            ),
-        }
-        extras = (text for text, applies in optional.items() if applies)
-        return ", ".join([settings.scheme_name, step, f"lag {settings.lag:g}", *extras])
 
 
 def settings_for(axis: Axis, settings: Settings) -> Settings:
@@ -383,8 +434,11 @@ def settings_for(axis: Axis, settings: Settings) -> Settings:
         whole = round(dt / settings.sim_dt) * settings.sim_dt
         if whole and abs(whole - dt) < 0.999 * min(axis.rounding, settings.sim_dt / 4):
             dt = whole
-    t0 = axis.t0 if settings.t0 is None else settings.t0
-    lag = settings.lag if axis.lag is None or "lag" in settings.stated else axis.lag
+    t0, lag = settings.t0, settings.lag
+    if t0 is None:
+        t0 = axis.t0
+    if axis.lag is not None and "lag" not in settings.stated:
+        lag = axis.lag
     return replace(settings, dt=dt, every=every, t0=t0, lag=lag)
 
 
@@ -405,4 +459,6 @@ def timing_of_file(axis: Axis, settings: Settings, name: str) -> Timing:
     except UsageError as error:
         options = (settings.dt, settings.t0, settings.lag, settings.out_dt, settings.out_samples)
         is_the_files_fault = isinstance(error, LimitError) and not any(options)
-        raise (TdtError if is_the_files_fault else UsageError)(f"{name}: {error}") from None
+        if is_the_files_fault:
+            raise TdtError(f"{name}: {error}") from None
+        raise UsageError(f"{name}: {error}") from None

@@ -157,7 +157,7 @@ def _restore_auxiliary_traces(
         "inverse", only_resamples=True, dt=1, out_dt=timing.stretch, out_samples=timing.axis.samples
     )
     if timing.shift:  # only `disperse` can move the start
-        start = -timing.shift / (timing.settings.dt or 1)
+        start = -timing.shift / timing.intervals.interval
         settings = replace(settings, direction="disperse", t0=start, out_t0=0.0)
     plain = make_timing(Axis(gather.axis.samples), settings)
     resampled = shared_operator(plain.sampling, "fast").apply(original, plain.ending)

@@ -89,34 +89,41 @@ def undoing(reader: Reader, first: Gather, asked: Settings) -> tuple[Settings, s
             )
         frequency, delay = record["wavelet_frequency"], record.get("wavelet_delay", 0.0)
         recorded["wavelet"] = Shape(record["wavelet"], frequency, delay)
-    return asked.completed(
-        recorded
-    ), "This undoes `tdt disperse`, with the settings that it recorded."
+    note = "This undoes `tdt disperse`, with the settings that it recorded."
+    return asked.completed(recorded), note
 
 
 def earlier_output(job: Job, reader: Reader, record: Record, samples: int) -> bool | None:
     """Whether the existing output is finished and current; None if it is not recognisably ours."""
     assert job.input and job.output
-    hints = replace(reader.hints, format=None, samples=reader.hints.samples and samples)
-    if (written := job.out_format or reader.format) != reader.format:
-        hints = Hints(time_axis=0 if written == "text" else -1)
-    if written == "raw":
-        hints = replace(hints, format=written, samples=samples)
-    if reader.shape and written != "text":
-        hints = replace(hints, time_axis=reader.time_axis)
+    written = job.out_format or reader.format
+    hints = _hints_for_output(reader, written, samples)
     try:
         with open_reader(job.output, hints, Notes(), strict=False) as output:
             first = next(output.gathers())
             if provenance.latest(output.history) != record["direction"]:
                 return None
             made = provenance.settings_of(output.history[-1])
-            selection = made.pop("datasets", ())
-            return (
-                made == provenance.settings_of(record)
-                and (output.format != reader.format or tuple(selection) == reader.chosen)
-                and output.format == written
-                and (output.traces, first.axis.samples) == (reader.traces, samples)
-                and output.source.status.st_mtime_ns >= reader.source.status.st_mtime_ns
-            )
+            datasets = tuple(made.pop("datasets", ()))
+            has_same_settings = made == provenance.settings_of(record) and output.format == written
+            has_same_datasets = output.format != reader.format or datasets == reader.chosen
+            is_whole = (output.traces, first.axis.samples) == (reader.traces, samples)
+            is_newer = output.source.status.st_mtime_ns >= reader.source.status.st_mtime_ns
+            return has_same_settings and has_same_datasets and is_whole and is_newer
     except TdtError:
         return None
+
+
+def _hints_for_output(reader: Reader, written: str, samples: int) -> Hints:
+    """The hints with which an output of this input, in the format `written`, is read back."""
+    if written == reader.format:
+        hints = replace(reader.hints, format=None, samples=reader.hints.samples and samples)
+    elif written == "text":
+        hints = Hints(time_axis=0)
+    else:
+        hints = Hints(time_axis=-1)
+    if written == "raw":
+        hints = replace(hints, format=written, samples=samples)
+    if reader.shape and written != "text":
+        hints = replace(hints, time_axis=reader.time_axis)
+    return hints

@@ -49,9 +49,8 @@ class Job:
 class Outcome(NamedTuple):
     """How one job went, in values that another process can receive."""
 
-    summary: str = ""
-    assumed: str = ""  # the part of the summary that a survey has in common
-    recipe: str = ""  # what was taken from a solver's parameter file
+    heading: str = ""  # of the summary
+    rows: tuple[tuple[str, str], ...] = ()  # its labelled lines
     warnings: tuple[str, ...] = ()
     error: str | None = None
     skipped: bool = False

@@ -12,12 +12,13 @@ from tdtcli.errors import Notes, UsageError
 from tdtcli.formats import provenance
 from tdtcli.formats.base import Reader, Writer
 from tdtcli.formats.detection import open_reader
-from tdtcli.units import counted, listed
+from tdtcli.units import counted
 from tdtcli.workflow import history
 from tdtcli.workflow.chunks import Progress, Transfer
 from tdtcli.workflow.job import Job, Outcome
 from tdtcli.workflow.output import Output, Replace, check_output, is_stream, name_of
 from tdtcli.workflow.settling import Settled, settle
+from tdtcli.workflow.summary import summary_rows
 
 
 def transform_file(
@@ -56,7 +57,9 @@ def _may_replace(settled: Settled, reader: Reader, inputs: list[os.stat_result])
     is_current = history.earlier_output(job, reader, settled.record, settled.timing.axis.samples)
     if is_current is None:  # tdt did not write it
         return may_replace
-    return None if is_current else Replace.ALWAYS
+    if is_current:
+        return None
+    return Replace.ALWAYS
 
 
 def _writer_to(
@@ -72,10 +75,10 @@ def _writer_to(
     writer = entry.writer(output.file, reader)
     writer.layout = settled.wavelet_layout
     writer.byte_order = settled.byte_order(reader) or writer.byte_order
-    writer.is_for_a_solver = settled.is_for_the_solver and not (
-        settled.run and settled.run.reads_interval
-    )
-    writer.suffix = job.output.suffix.lower() if job.output else ""
+    reads_interval = settled.run is not None and settled.run.reads_interval
+    writer.is_for_a_solver = settled.is_for_the_solver and not reads_interval
+    if job.output:
+        writer.suffix = job.output.suffix.lower()
     if job.output and not output.is_stream:
         writer.binary = writer.binary_for(Path(os.path.realpath(job.output)), inputs)
     if writer.binary:
@@ -94,47 +97,30 @@ def _report(settled: Settled, transfer: Transfer, samples: int) -> Outcome:
             f"The {settled.out_format.label} stream has no room for its whole provenance. "
             f"Keep this record of it: {provenance.describe(settled.record)}",
         )
-    assumed = _assumptions(settled, transfer)
-    summary = (
-        f"{job.settings.direction} of {reader.name} ({counted(transfer.traces, 'trace')} of "
-        f"{counted(samples, 'sample')}): {assumed} -> {name_of(job.output)}"
-    )
+    slow_waves, samples_on_numpy = None, 0
+    if verdict and verdict.word != "harmful":  # which has had its warning
+        slow_waves = verdict.slow_waves
+    if native.available() == ["numpy"]:
+        samples_on_numpy = transfer.traces * samples
+    traces = counted(transfer.traces, "trace")
     return Outcome(
-        summary,
-        assumed,
-        settled.explanation,
+        f"{job.settings.direction} of {reader.name} -> {name_of(job.output)} ({traces})",
+        summary_rows(settled, transfer),
         tuple(reader.notes),
-        slow_waves=verdict.slow_waves if verdict and verdict.word != "harmful" else None,
-        samples_on_numpy=transfer.traces * samples if native.available() == ["numpy"] else 0,
+        slow_waves=slow_waves,
+        samples_on_numpy=samples_on_numpy,
     )
-
-
-def _assumptions(settled: Settled, transfer: Transfer) -> str:
-    """The part of the summary that says what was taken to be true of the solver and the file."""
-    timing, reader = settled.timing, transfer.reader
-    parts = [timing.describe(), *reader.resolved.reasons]
-    if timing.settings.is_disperse:
-        parts += [settled.time_zero, *advice.limits_of_disperse(timing)]
-    if settled.record.get("lag_from_file"):
-        parts.append("and for each other dataset the lag that the file states")
-    elif transfer.varies:
-        parts.append("other traces on their own time axes")
-    if reader.left_out:
-        parts.append(f"leaving out {listed(reader.left_out)}")
-    if not (settled.job.solver or settled.is_undoing):
-        parts += advice.defaults_taken(timing)
-    return ", ".join(parts)
 
 
 def _inputs(job: Job, reader: Reader) -> list[os.stat_result]:
     """Every file that the result is made from."""
-    names = [
-        *map(str, reader.other_files),
-        str(job.settings.wavelet),
-        job.solver.label if job.solver else "",
-    ]
+    names = [*map(str, reader.other_files), str(job.settings.wavelet)]
+    if job.solver:
+        names.append(job.solver.label)
     others = [os.stat(name) for name in names if os.path.isfile(name)]
-    return others if job.shape else [reader.source.status, *others]
+    if job.shape:  # a named wavelet has no file
+        return others
+    return [reader.source.status, *others]
 
 
 def _opened(job: Job, notes: Notes) -> AbstractContextManager[Reader]:

@@ -15,7 +15,7 @@ from tdtcli.workflow import history
 from tdtcli.workflow.job import Job
 
 if TYPE_CHECKING:
-    from tdtcli.solvers.description import RunDescription
+    from tdtcli.solvers.description import RunDescription, SolverFile
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Settled:
     run: "RunDescription | None" = None  # if there is a --solver
     clock: Clock | None = None  # for observed data
     time_zero: str = ""  # where the clock has put time 0 of the first trace
-    explanation: str = ""  # of the settings that were added
+    note: str = ""  # for the summary
     is_undoing: bool = False  # the provenance of `disperse` gave them
 
     @property
@@ -56,60 +56,57 @@ class Settled:
 
 
 def settle(job: Job, reader: Reader, first: Gather) -> Settled:
-    settings, run, explanation = job.settings, None, ""
-    is_undoing = settings.is_inverse and provenance.latest(reader.history) == "disperse"
-    if is_undoing and not job.solver:
-        settings, explanation = history.undoing(reader, first, settings)
-    elif job.solver and settings.is_forward:
-        job, settings, explanation = _for_wavelet(job, reader, first)
-    elif job.solver or reader.solver:
-        from tdtcli.solvers.file_settings import settings_for_file
-
-        if is_undoing and "out_t0" in reader.history[-1]:
-            settings = settings.completed(
-                history.times_after_disperse(reader, first) | {"dt": None}
-            )
-        settings, run, explanation = settings_for_file(reader, first.axis, settings, job.solver)
-
+    is_undoing = job.settings.is_inverse and provenance.latest(reader.history) == "disperse"
+    settings, run, note = _complete_settings(job, reader, first, is_undoing)
     clock, time_zero = None, ""
     if settings.is_disperse:
-        clock = Clock(
-            settings, run.clock() if run else None, reader.format, reader.name, reader.notes
-        )
+        solver_clock = run.clock() if run else None
+        clock = Clock(settings, solver_clock, reader.format, reader.name, reader.notes)
         settings, _, time_zero = clock.place(first.axis, first.calendar)
-    if run:
-        explanation = _explained(run, settings)
     job = replace(job, settings=settings, out_format=_out_format(job, reader, run))
     timing = timing_of_file(first.axis, settings, reader.name)
     record = history.new_record(job, timing, reader)
     out_format = FORMATS[job.out_format or reader.format]
-    return Settled(job, timing, record, out_format, run, clock, time_zero, explanation, is_undoing)
+    return Settled(job, timing, record, out_format, run, clock, time_zero, note, is_undoing)
 
 
-def _explained(run: "RunDescription", settings: Settings) -> str:
-    from tdtcli.solvers.run_settings import explanation
+def _complete_settings(
+    job: Job, reader: Reader, first: Gather, is_undoing: bool
+) -> "tuple[Settings, RunDescription | None, str]":
+    """The options with what the solver or the provenance adds; the run; and a note on them."""
+    asked, solver = job.settings, job.solver
+    if is_undoing and not solver:
+        settings, note = history.undoing(reader, first, asked)
+        return settings, None, note
+    if solver and asked.is_forward:
+        settings, run = _run_of_wavelet(solver, reader, first, asked)
+        return settings, run, solver.wavelet_advice(job.output)
+    if not (solver or reader.solver):
+        return asked, None, ""
+    from tdtcli.solvers.file_settings import settings_for_file
 
-    return explanation(run, settings)
+    if is_undoing and "out_t0" in reader.history[-1]:
+        asked = asked.completed(history.times_after_disperse(reader, first) | {"dt": None})
+    return settings_for_file(reader, first.axis, asked, solver)
 
 
-def _for_wavelet(job: Job, reader: Reader, first: Gather) -> tuple[Job, Settings, str]:
-    """The job and the settings that make a wavelet fit for the solver, with an explanation."""
+def _run_of_wavelet(
+    solver: "SolverFile", reader: Reader, first: Gather, asked: Settings
+) -> "tuple[Settings, RunDescription]":
+    """The settings that make a wavelet fit for the solver, and the run that it is for."""
     from tdtcli.solvers.description import Seismograms
     from tdtcli.solvers.run_settings import settings_for_wavelet
 
-    solver = job.solver
-    assert solver
-    run = solver.describe(None, job.settings)
+    run = solver.describe(None, asked)
     wavelet = Seismograms(reader.name, first.axis, reader.notes, output=reader)
-    settings = settings_for_wavelet(run, wavelet, job.settings)
-    if layout := solver.wavelet_layout(job.output):
-        job = replace(job, out_format=layout.format)
-    sentences = [_explained(run, settings), solver.wavelet_advice(job.output)]
-    return job, settings, ". ".join(filter(None, sentences))
+    return settings_for_wavelet(run, wavelet, asked), run
 
 
 def _out_format(job: Job, reader: Reader, run: "RunDescription | None") -> str | None:
     """The format to write, or None for the input's."""
+    is_wavelet = job.settings.is_forward
+    if job.solver and is_wavelet and (layout := job.solver.wavelet_layout(job.output)):
+        return layout.format
     name = job.out_format or reader.format
     if not FORMATS[name].writer_name:
         if job.out_format and name != reader.format:

@@ -84,7 +84,7 @@ def test_compare_refuses_other_axes(tdt, refused):
 @pytest.mark.parametrize(
     "files", ["wavelet.su", "shotgather.h5", "uncorrected.segy reference.segy"]
 )
-def test_plots(tdt, refused, files):
+def test_pictures_are_drawn_and_bad_requests_refused(tdt, refused, files):
     paths = " ".join(str(SAMPLE_DATA / name) for name in files.split())
     for suffix in ("png", "svg", "pdf"):
         tdt(f"plot {paths} -o p.{suffix}")

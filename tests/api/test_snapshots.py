@@ -54,7 +54,7 @@ def test_work_is_done_only_in_the_steps_that_count():
         taken.add(step, None)  # not even looked at
 
 
-def test_mistakes():
+def test_missing_repeated_or_misshapen_steps_are_refused():
     taken = Snapshots(1.0, sim_dt=DT, fmax=60)
     for step in range(500):
         taken.add(step, HISTORY[:, step])

@@ -99,7 +99,7 @@ def test_several_arrays_need_a_choice_and_each_has_its_own_history(tdt, refused)
     assert len(tdt("info c.h5 --dataset vx --json").json["provenance"]) == 2
 
 
-def test_gprmax(tdt):
+def test_gprmax_fields_are_corrected_at_their_own_lags(tdt):
     content = {"rxs/rx1/Ez": X[0], "rxs/rx2/Hx": X.T, "rxs/rx1/Position": [1.0, 2, 3]}
     make("a.out", content, {("/", "dt"): 4e-12, ("/", "Iterations"): 200})
     tdt("inverse a.out --out-dt 2ps")
@@ -124,7 +124,7 @@ def test_sw4_gives_its_decimation_and_its_scheme(tdt):
     assert read("a.itdt.h5", "S/NPTS") == [150]
 
 
-def test_asdf(tdt):
+def test_asdf_waveforms_are_corrected(tdt):
     names = ("Waveforms/A.B/A.B..Z__raw", "Waveforms/A.B/StationXML", "QuakeML")
     xml = np.arange(100, dtype=np.int8)
     make(
@@ -137,7 +137,7 @@ def test_asdf(tdt):
     assert np.array_equal(read("a.itdt.h5", names[1]), xml)
 
 
-def test_specfem3d(tdt, refused):
+def test_specfem3ds_datasets_are_found(tdt, refused):
     motion = np.stack([X, 2 * X, 3 * X], axis=-1)
     make("a.h5", {"displ": motion, "press": X, "time": np.float32(-1.5 + 0.05 * np.arange(200))})
     info = tdt("info a.h5 --json").json
@@ -196,7 +196,7 @@ def test_a_file_locked_by_its_writer(tdt, version):
     assert relative(read("a.itdt.h5", "p"), tdtcli.inverse(X)) < 1e-6
 
 
-def test_damage(refused):
+def test_a_truncated_empty_or_absurdly_long_file_is_refused(refused):
     content = Path(make("a.h5", {"p": X})).read_bytes()
     refused(f"inverse {write('cut.h5', content[:3000])}", "truncated")
     refused(f"inverse {make('none.h5', {'name': 'text'})}", "no array")

@@ -39,7 +39,9 @@ def check(traces, times, receivers, out_dt, tolerance=1e-6):
 
 
 @given(order=st.sampled_from("CF"), with_times=st.booleans(), text=st.booleans(), **COMMON)
-def test_numpy(tdt, order, with_times, text, receivers, time_first, out_dt):
+def test_what_numpy_saves_is_read_along_time(
+    tdt, order, with_times, text, receivers, time_first, out_dt
+):
     array = np.vstack([np.arange(200) * DT] * with_times + [shot(receivers)])
     array = np.asarray(array.T if time_first else array, order=order)
     name, save, load = ("a.txt", np.savetxt, np.loadtxt) if text else ("a.npy", np.save, np.load)
@@ -60,7 +62,7 @@ def test_numpy(tdt, order, with_times, text, receivers, time_first, out_dt):
     chunks=st.sampled_from([None, True]),
     **COMMON,
 )
-def test_h5py(tdt, kind, chunks, receivers, time_first, out_dt):
+def test_what_h5py_saves_is_read_along_time(tdt, kind, chunks, receivers, time_first, out_dt):
     with h5py.File("a.h5", "w") as file:
         data = shot(receivers).astype("f4")
         file.create_dataset("run/p", data=data.T if time_first else data, chunks=chunks)
@@ -105,7 +107,9 @@ def test_h5py(tdt, kind, chunks, receivers, time_first, out_dt):
     unlimited=st.booleans(),
     **COMMON,
 )
-def test_xarray(tdt, times, name, engine, encoding, unlimited, receivers, time_first, out_dt):
+def test_what_xarray_saves_is_read_along_time(
+    tdt, times, name, engine, encoding, unlimited, receivers, time_first, out_dt
+):
     xr = pytest.importorskip("xarray")
     steps, dim = np.arange(200), "step" if times == "beside" else name
     coordinate = {
@@ -152,7 +156,9 @@ def test_xarray(tdt, times, name, engine, encoding, unlimited, receivers, time_f
     receivers=COMMON["receivers"],
     out_dt=COMMON["out_dt"],
 )
-def test_pandas(tdt, times, labels, index, separator, receivers, out_dt):
+def test_what_pandas_saves_is_read_along_time(
+    tdt, times, labels, index, separator, receivers, out_dt
+):
     pd = pytest.importorskip("pandas")
     columns = {
         "numbers": range(receivers),

@@ -278,5 +278,5 @@ def test_an_absurd_delay_is_refused(refused):
 
 
 @pytest.mark.parametrize("size", [100, 3599, 3600, 3700, 4000, -1])
-def test_truncation(refused, size):
+def test_a_truncated_file_is_refused(refused, size):
     refused(f"inverse {write('a.sgy', segy(X)[:size])}", "a.sgy")

@@ -85,7 +85,7 @@ def test_every_short_length_and_every_radix(kernel, direction):
     ],
     ids=str,
 )
-def test_every_option(kernel, direction, options):
+def test_each_kernel_matches_the_direct_sums_with_every_option(kernel, direction, options):
     for samples in (150, 225):
         check(direction, samples, **options)
 

@@ -24,14 +24,14 @@ def runs(data):
 def corrected(tdt, run, pattern, options):
     results, printed = [], ""
     for path in sorted(run.glob(pattern)):
-        printed += tdt(f"inverse {path} {options} -o out.npy --force").err
+        printed += tdt(f"inverse {path} {options} -o out.npy --force").described
         results.append(np.load("out.npy"))
     return np.vstack(results), printed
 
 
 @pytest.mark.parametrize("route", ["options", "solver"])
 @pytest.mark.parametrize("case", CASES, ids=lambda c: f"{c.get('run')}-{c.get('reference')}")
-def test_each_listed_run(tdt, runs, case, route):
+def test_runs_set_up_as_the_examples_are_corrected(tdt, runs, case, route):
     run = runs / case["run"]
     options = re.sub(r"(?<=--wavelet )(?=[^:]+$)", f"{run}/", case["right_options"])
     options = options if route == "options" else f"--solver {run / case['parameters']}"
@@ -70,7 +70,9 @@ def test_what_is_refused_by_name(refused, runs, name, traces, parameters, phrase
         ("fdelmodc-force", "s_rp.su", "run.par", "src_type=7", "src_injectionrate", 0),
     ],
 )
-def test_the_other_runs(tdt, runs, name, traces, parameters, said, unsaid, least):
+def test_runs_with_a_limited_gain_get_the_right_warning(
+    tdt, runs, name, traces, parameters, said, unsaid, least
+):
     run = runs / name
     result, printed = corrected(tdt, run, traces, f"--solver {run / parameters}")
     assert said in printed and unsaid not in printed
@@ -105,6 +107,6 @@ def test_slow_waves_that_are_harmed_are_named(tdt, runs):
     assert result.shape == su_traces(run / "seis_vy.su").shape
 
 
-def test_gprmax_3(tdt, runs):
+def test_the_layout_of_gprmax_3_is_accepted(tdt, runs):
     printed = tdt(f"inverse {runs}/gprmax3/scan.out --solver {runs}/gprmax3/scan.in -o a.h5").err
     assert "ricker:1.5e+09Hz" in printed

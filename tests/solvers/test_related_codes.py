@@ -18,9 +18,9 @@ def test_sofi3d_averages_by_the_source_and_asofi3d_by_the_wavelet(
     np.savetxt("w.txt", ricker(np.arange(600) * 1e-3, 15, 0.1))
     file = Path(asofi3d(SOURCE_TYPE=kind, SOURCE_SHAPE=shape, AMON=1))
     line = f"inverse {traces('a_vx.su')} --solver {file} --force"
-    assert ("--averaged" in tdt(line).err) == asofi3d_averages
+    assert ("--averaged" in tdt(line).described) == asofi3d_averages
     file.write_text(file.read_text().replace('"RSF"', '"other"'))
-    assert ("--averaged" in tdt(line).err) == sofi3d_averages
+    assert ("--averaged" in tdt(line).described) == sofi3d_averages
 
 
 def test_reuse_stands_for_the_first_sources_wavelet(tdt):
@@ -28,7 +28,7 @@ def test_reuse_stands_for_the_first_sources_wavelet(tdt):
     file = specfem3d("w.txt", shifts=(0, 0), USE_EXTERNAL_SOURCE_FILE=".true.")
     sources = Path("DATA/FORCESOLUTION")
     sources.write_text("reuse".join(sources.read_text().rsplit("w.txt", 1)))
-    assert "--wavelet w.txt" in tdt(f"inverse {traces('0_dz_SU')} --solver {file}").err
+    assert "--wavelet w.txt" in tdt(f"inverse {traces('0_dz_SU')} --solver {file}").described
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,9 @@ def test_reuse_stands_for_the_first_sources_wavelet(tdt):
         ("specfem3d-reuse", "AA.S1.CXZ.semd", "DATA/Par_file", None, 2e-6),
     ],
 )
-def test_real_runs(tdt, data, name, output, parameters, samples, bound):
+def test_real_runs_of_sofi3d_and_of_reuse_are_corrected(
+    tdt, data, name, output, parameters, samples, bound
+):
     run = data / "other-codes" / name
     tdt(f"inverse {run / output} --solver {run / parameters} -o a.npy")
     result, truth = (np.load(file)[..., :samples] for file in ("a.npy", run / "expected.npy"))

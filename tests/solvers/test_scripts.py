@@ -122,7 +122,7 @@ def test_one_value_is_taken_and_the_line_that_may_change_it_is_named(script):
     assert shown_by_tdt(script.replace("RUN", "fdelmodc x=$a")) == ([["x=1"]], {2})
 
 
-def test_csh():
+def test_variables_of_csh_are_followed():
     script = "#!/bin/csh\nset a = 1\nsetenv b 2\nif ($1) then\n@ c = 3\nendif\nfdelmodc x=$a$b y=$c"
     assert shown_by_tdt(script)[0] == [["x=12", "y=$"]]
 
@@ -183,7 +183,9 @@ def test_random_scripts_never_give_a_wrong_value_in_silence():
 
 
 def options(tdt, script, name="a_rp.su", more="--solver-version 2026"):
-    printed = tdt(f"inverse {traces(name)} --solver {save('run.sh', script)} {more} --force").err
+    printed = tdt(
+        f"inverse {traces(name)} --solver {save('run.sh', script)} {more} --force"
+    ).options
     return printed.partition("the same as ")[2].partition(" --wavelet")[0]
 
 
@@ -212,7 +214,7 @@ def test_an_option_supplies_what_cannot_be_known(tdt, refused):
     line = f"inverse {traces('a_rp.su')} --solver {script}"
     refused(line, "--sim-dt", status=2)
     refused(f"{line} --sim-dt 1ms", "rec_delay=", "--t0", status=2)
-    assert "--lag -2.5" in tdt(f"{line} --sim-dt 1ms --t0 0").err
+    assert "--lag -2.5" in tdt(f"{line} --sim-dt 1ms --t0 0").described
 
 
 def test_par_files_are_followed_to_a_limit(tdt, refused):
@@ -230,18 +232,21 @@ def test_a_par_file_that_the_script_writes(tdt, refused):
     script = written % (MODEL, 6, "a.su") + written % (MODEL, 1, "b.su")
     assert options(tdt, script) == "--every 3 --lag -2"
     save("run.sh", "fdelmodc par=a.par file_rcv=a.su; sed -i s/=6/=1/ a.par")
-    assert "Line 1 of run.sh may have changed" in tdt("inverse a_rp.su --solver run.sh --force").err
+    assert (
+        "Line 1 of run.sh may have changed"
+        in tdt("inverse a_rp.su --solver run.sh --force").described
+    )
 
 
 def test_the_scripts_arguments_bring_a_warning_and_the_headers_still_check(tdt, refused):
     line = "--solver run.sh --solver-version 2026 --force"
     save("run.sh", f'#!/bin/sh\nfdelmodc {MODEL} dt=0.001 dtrcv=0.003 "$@"')
-    printed = tdt(f"inverse {traces('a_rp.su')} {line}").err
+    printed = tdt(f"inverse {traces('a_rp.su')} {line}").described
     assert "Line 2 of run.sh may have changed" in printed and "dt=0.001" in printed
     assert "--lag -2.5" in printed
     refused(f"inverse {traces('b_rp.su', 300, 2000)} {line}", "contradicts")
     given = "--sim-dt 1ms --t0 0 --lag -2 --no-averaged --wavelet w.su"
-    assert "warning" not in tdt(f"inverse b_rp.su {line} {given}").err
+    assert "warning" not in tdt(f"inverse b_rp.su {line} {given}").described
 
 
 def test_the_headers_outrank_an_interval_that_may_have_been_changed(tdt):
@@ -276,10 +281,10 @@ def test_files_are_found_in_the_scripts_working_folder(tdt):
 def test_a_wavelet_that_was_replaced_after_the_run(tdt):
     script = f"makewave dt=0.0005 file_out=w.su\nfdelmodc {MODEL} dtrcv=0.003\nmakewave dt=0.001"
     assert options(tdt, script) == "--every 6 --lag -5.5"
-    assert "replaced after the run" in tdt("info a_rp.su --solver run.sh").err
+    assert "replaced after the run" in tdt("info a_rp.su --solver run.sh").described
     assert options(tdt, f"for x in 1 2; do\n{script} file_out=w.su\ndone") == "--every 6 --lag -5.5"
     save("run.sh", f"makewave dt=0.002 file_out=w.su; test -f x && {script}")
-    assert "--sim-dt" in tdt("inverse a_rp.su --solver run.sh", status=2).err
+    assert "--sim-dt" in tdt("inverse a_rp.su --solver run.sh", status=2).described
 
 
 @pytest.mark.parametrize(
@@ -301,12 +306,12 @@ def test_the_timing_of_each_version(tdt, version, more, expected):
 
 def test_the_version_is_read_from_the_output_or_else_named(tdt, refused):
     line = f"--solver {save('run.sh', f'fdelmodc {MODEL} dtrcv=0.003')} --force"
-    printed = tdt(f"inverse {traces('a_rp.su')} {traces('b_rp.su')} {line}").err
+    printed = tdt(f"inverse {traces('a_rp.su')} {traces('b_rp.su')} {line}").described
     assert printed.count("the lag is 3 steps larger. Pass --solver-version") == 1
     trace = ricker(np.arange(200) * 3e-3, 12, 0.3)
     printed = tdt(
         f"inverse {write('a_rp.su', su([trace], dt=3000, fields={169: ('h', 1)}))} {line}"
-    ).err
+    ).described
     assert "--lag 0.5" in printed and "warning" not in printed
     for version, phrase in (("new", "Cannot read"), ("2025", "the day"), ("1.3.3", "--lag")):
         refused(f"inverse a_rp.su {line} --solver-version {version}", phrase, status=2)

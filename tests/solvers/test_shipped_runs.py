@@ -41,7 +41,7 @@ def error_of(tdt, run, pattern, parameters):
 
 
 @pytest.mark.parametrize(("name", "pattern", "parameters", "bound"), CASES)
-def test_each_solver(tdt, name, pattern, parameters, bound):
+def test_the_parameter_file_alone_corrects_each_solvers_run(tdt, name, pattern, parameters, bound):
     error, printed = error_of(tdt, RUNS / name, pattern, parameters)
     assert error < bound
     assert ("warning" in printed) == (name in ("gprmax", "openswpc"))  # whose grids are coarse

@@ -42,7 +42,7 @@ def test_the_parameter_file_is_enough(tdt, data, case):
     inputs = " ".join(map(str, sorted(run.glob(case["traces"]))))
     printed = tdt(
         f"inverse {inputs} --solver {run / case['parameters']} {NEWEST} --out-dir out"
-    ).err
+    ).described
     is_unreliable = "is unreliable in its last" in printed
     assert printed.count("warning") == ("integrating" in case["run"]) + is_unreliable, printed
     assert ("--wavelet" in printed) == ("--wavelet" in case["right_options"])
@@ -64,7 +64,7 @@ def test_the_parameter_file_is_enough(tdt, data, case):
 
 @pytest.mark.parametrize("run", ["ftdt", "plain"])
 @pytest.mark.parametrize(("folder", "name"), [("sw4", "u"), ("sw4-velocity", "v")])
-def test_sw4(tdt, data, folder, name, run):
+def test_sw4s_runs_are_corrected(tdt, data, folder, name, run):
     run = data / "solvers" / folder / run
     inputs = " ".join(f"{run}/out/s{n}.txt" for n in range(3))
     printed = tdt(f"inverse {inputs} --solver {run}/sw4.in --out-dir out").err
@@ -90,7 +90,7 @@ def test_sw4_is_recognised_in_sac(tdt, data):
         ("plain.h5 --solver plain.in", 3000),  # what is left is this run's float32 noise
     ],
 )
-def test_gprmax(tdt, data, here, line, least):
+def test_gprmaxs_runs_are_corrected(tdt, data, here, line, least):
     shutil.copytree(
         data / "solvers/gprmax-hertzian", here, dirs_exist_ok=True, copy_function=shutil.copyfile
     )
@@ -114,10 +114,10 @@ def test_gprmax(tdt, data, here, line, least):
 
 def test_a_merged_b_scan_needs_its_input_file(tdt, data):
     folder = data / "solvers/gprmax-bscan"
-    assert "--solver" in tdt(f"inverse {folder}/scan_merged.h5 -o a.h5").err
+    assert "--solver" in tdt(f"inverse {folder}/scan_merged.h5 -o a.h5").described
     assert (
         "--averaged"
-        in tdt(f"inverse {folder}/scan_merged.h5 --solver {folder}/scan.in -o b.h5").err
+        in tdt(f"inverse {folder}/scan_merged.h5 --solver {folder}/scan.in -o b.h5").described
     )
 
 

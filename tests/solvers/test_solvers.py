@@ -145,7 +145,9 @@ CASES = [
 
 @pytest.mark.parametrize(("solver", "changes", "name", "options"), CASES)
 def test_each_output_gets_its_options(tdt, solver, changes, name, options):
-    printed = tdt(f"inverse {traces(name)} --solver {solver(**changes)} {NEWEST} -o a.npy").err
+    printed = tdt(
+        f"inverse {traces(name)} --solver {solver(**changes)} {NEWEST} -o a.npy"
+    ).described
     assert f"the same as {options}\n" in printed
     assert printed.count("warning") == printed.count("has gaps in its spectrum")
     tdt(f"inverse {name} {options} -o b.npy")
@@ -154,7 +156,7 @@ def test_each_output_gets_its_options(tdt, solver, changes, name, options):
 
 def test_an_option_beside_it_wins(tdt):
     line = f"inverse {traces('a_p.su')} --solver {sofi2d()} --lag 0 --no-averaged --wavelet none"
-    assert "the same as --sim-dt 0.0015\n" in tdt(f"{line} --sim-dt 1.5ms").err
+    assert "the same as --sim-dt 0.0015\n" in tdt(f"{line} --sim-dt 1.5ms").described
 
 
 @pytest.mark.parametrize(
@@ -185,7 +187,7 @@ def test_the_wavelet_is_written_as_the_solver_reads_it(
     assert "--wavelet" not in printed
 
 
-def test_headings_and_advice(tdt, refused):
+def test_a_wavelet_gets_the_solvers_heading_or_is_refused(tdt, refused):
     assert (
         "#excitation_file: g.txt"
         in tdt(f"forward ricker:1GHz:1.5ns --solver {gprmax('')} -o g.txt").err
@@ -203,9 +205,9 @@ def test_headings_and_advice(tdt, refused):
 def test_a_wavelet_transformed_elsewhere_or_for_another_run(tdt):
     np.savetxt("w.txt", tdtcli.forward(WAVELET))
     line = f"inverse {traces('a_p.su')} --solver {sofi2d()} --force"
-    assert "the same as --every 3 --lag 2.5 --averaged\n" in tdt(line).err
+    assert "the same as --every 3 --lag 2.5 --averaged\n" in tdt(line).described
     tdt("forward ricker:15Hz:0.1s --sim-dt 2ms --scheme central -o w.txt --force")
-    assert "central scheme and was transformed for a step of 2 ms" in tdt(line).err
+    assert "central scheme and was transformed for a step of 2 ms" in tdt(line).described
 
 
 @pytest.mark.parametrize(
@@ -238,13 +240,15 @@ def test_a_wavelet_transformed_elsewhere_or_for_another_run(tdt):
         (lambda: "w.txt", {}, "a.su", "not the parameter file"),
     ],
 )
-def test_refusals(refused, solver, changes, name, phrase):
+def test_a_run_that_cannot_be_corrected_is_refused_with_its_cause(
+    refused, solver, changes, name, phrase
+):
     refused(f"inverse {traces(name)} --solver {solver(**changes)}", phrase)
 
 
 def test_an_output_that_has_lost_its_name(tdt, refused):
     refused(f"inverse {traces('a.su')} --solver {sofi2d()}", "pass --lag", status=2)
-    assert "--every 3 --lag 2 --wavelet" in tdt("inverse a.su --solver sofi --lag 2").err
+    assert "--every 3 --lag 2 --wavelet" in tdt("inverse a.su --solver sofi --lag 2").described
 
 
 @pytest.mark.parametrize(
@@ -272,7 +276,7 @@ def test_specfem_text_and_its_long_intervals(tdt, refused):
     assert "verdict" in tdt(f"info a.semv --solver {specfem2d({'time_function_type': 1})}").out
     refused(f"inverse a.semv --solver {specfem2d({'time_function_type': 1, 'f0': 10})}", "f0")
     slow = specfem2d({"time_function_type": 1, "f0": 0.75}, DT=0.02)
-    assert "--dt 0.06" in tdt(f"inverse {traces('U_single_d.su', dt=60)} --solver {slow}").err
+    assert "--dt 0.06" in tdt(f"inverse {traces('U_single_d.su', dt=60)} --solver {slow}").described
 
 
 def gprmax_output(kind):
@@ -311,7 +315,7 @@ def test_gprmax_needs_no_option_and_its_attributes_stay_true(tdt, kind, options)
 
 def test_gprmax_with_its_input_file(tdt, refused):
     gprmax_output("user plain")
-    assert "does not look transformed" in tdt("inverse g.h5").err
+    assert "does not look transformed" in tdt("inverse g.h5").described
     np.savetxt(
         "named.txt",
         np.c_[np.zeros(425), ricker(np.arange(425), 0.012, 140)],
@@ -319,13 +323,14 @@ def test_gprmax_with_its_input_file(tdt, refused):
         comments="",
     )
     line = "inverse g.h5 --force --solver"
-    assert "--averaged --wavelet named.txt" in tdt(f"{line} {gprmax()}").err
+    assert "--averaged --wavelet named.txt" in tdt(f"{line} {gprmax()}").described
     assert (
-        "--every 1 --wavelet" in tdt(f"{line} {gprmax('#excitation_file: named.txt cubic 0')}").err
+        "--every 1 --wavelet"
+        in tdt(f"{line} {gprmax('#excitation_file: named.txt cubic 0')}").described
     )
     assert (
         "ricker:1e+09Hz:1.4142136e-09s"
-        in tdt(f"{line} {gprmax('#waveform: ricker 1 1e9 pulse')}").err
+        in tdt(f"{line} {gprmax('#waveform: ricker 1 1e9 pulse')}").described
     )
     refused(f"{line} {sofi2d()}", "comes from gprMax")
 
@@ -367,16 +372,18 @@ def test_what_the_solver_wrote_overrules_what_is_rebuilt(tdt):
     line = f"inverse a.semd --force --solver {specfem3d(PRINT_SOURCE_TIME_FUNCTION='.true.')}"
     for frequency, wavelet in ((15, "ricker:15Hz:0.08s"), (16, "plot_source_time_function.txt")):
         np.savetxt("plot_source_time_function.txt", np.c_[t - 0.08, ricker(t, frequency, 0.08)])
-        assert f"--wavelet {wavelet}" in tdt(line).err
-    printed = tdt(f"inverse a.semd --force --solver {specfem3d(width=14)}").err
+        assert f"--wavelet {wavelet}" in tdt(line).described
+    printed = tdt(f"inverse a.semd --force --solver {specfem3d(width=14)}").described
     assert "Their own start is taken" in printed and "ricker:14Hz:0.08s" in printed
 
     save("OUTPUT_FILES/output_solver.txt", " start time: -0.120000000      seconds\n")
-    printed = tdt(f"inverse {traces('0_p_SU')} --solver {specfem3d(kind=None, width=0.04)}").err
+    printed = tdt(
+        f"inverse {traces('0_p_SU')} --solver {specfem3d(kind=None, width=0.04)}"
+    ).described
     assert "warning" not in printed and "--wavelet gaussian:12.955212Hz:0.12s" in printed
 
     write("m_source_signal.3.su.shot2", su([WAVELET], dt=1000))
-    printed = tdt(f"inverse {traces('a.su.shot2')} --solver {denise(shape=6)}").err
+    printed = tdt(f"inverse {traces('a.su.shot2')} --solver {denise(shape=6)}").described
     assert "--lag 3.5 --averaged --wavelet m_source_signal.3.su.shot2" in printed
 
 
@@ -388,7 +395,7 @@ def test_traces_one_after_another_in_text(tdt, refused):
     )
     name = save("all_seismograms_v_main.ascii", "".join(blocks))
     refused(f"inverse {name}", "pass --samples")
-    assert "4 traces of 200" in tdt(f"inverse {name} --solver {specfem3d()} -o b.ascii").err
+    assert "(4 traces)" in tdt(f"inverse {name} --solver {specfem3d()} -o b.ascii").described
     assert Path("b.ascii").read_text().splitlines()[201] == " A.S1.BXZ.semv"
     result = np.loadtxt("b.ascii", comments="A")[:, 1].reshape(4, 200)
     options = {"dt": 3e-3, "every": 3, "averaged": True, "wavelet": "ricker:15Hz:0.08s"}

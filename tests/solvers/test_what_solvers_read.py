@@ -48,15 +48,15 @@ def test_the_count_of_samples_is_the_solvers(tdt, solver, component, samples):
 def test_ifos2ds_timing_is_that_of_its_real_runs(tdt, source, changes, component, options):
     np.savetxt("w.txt", ricker(np.arange(600) * 1e-3, 20, 0.085))
     name = traces(f"s_{component}.su.shot1")
-    assert options in tdt(f"inverse {name} --solver {ifos2d(source, **changes)}").err
+    assert options in tdt(f"inverse {name} --solver {ifos2d(source, **changes)}").described
 
 
 def test_ifos2ds_inversion_reads_every_step(tdt):
     line = f"disperse {observed('obs_p.su.shot1')} --force -o a.su --solver"
-    printed = tdt(f"{line} {ifos2d(FORWARD_ONLY=0)}").err
+    printed = tdt(f"{line} {ifos2d(FORWARD_ONLY=0)}").described
     assert "--lag 1.5 --averaged --wavelet ricker" in printed
     assert su_traces("a.su").shape == (1, 600)
-    assert "ricker" not in tdt(f"{line} {ifos2d(FORWARD_ONLY=0, INV_STF=1)}").err
+    assert "ricker" not in tdt(f"{line} {ifos2d(FORWARD_ONLY=0, INV_STF=1)}").described
 
 
 def test_source_replaces_the_file_that_the_parameters_name(tdt):

@@ -362,7 +362,9 @@ def test_a_faint_trace_is_judged_by_its_own_peak(tdt):
         ("faint-trace", "--dt 1.8ms", 500, 0.01),
     ],
 )
-def test_hard_ends(tdt, data, name, options, samples, bound):
+def test_muted_padded_and_faint_ends_match_the_longer_record(
+    tdt, data, name, options, samples, bound
+):
     folder = data / "hard-ends" / name
     assert "warning" not in tdt(f"inverse {folder}/in.npy {options} -o a.npy").err
     tdt(f"inverse {folder}/long.npy {options} -o b.npy")

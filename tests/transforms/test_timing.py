@@ -71,7 +71,7 @@ def test_fmax_keeps_what_is_below_and_drops_what_is_well_above(transform):
 
 
 @pytest.mark.parametrize("transform", [tdtcli.forward, tdtcli.inverse])
-def test_resampling(transform):
+def test_resampling_keeps_the_true_waveform(transform):
     x = packet(N, 300, 25, 0.3)
     plain = transform(x)
     assert relative(transform(x, out_dt=3), plain[::3]) < 1e-11
@@ -97,7 +97,7 @@ def test_resampling(transform):
         ("visco_p", "--lag 0.5 --averaged", 1.2, 200),
     ],
 )
-def test_sofi2d(tdt, data, name, options, until, least):
+def test_each_timing_option_improves_a_sofi2d_run(tdt, data, name, options, until, least):
     """The reference holds only up to 2.3 s, so the records are cut there, or amid the arrivals."""
     stem, every = name.removesuffix("_every2"), 2 if "every2" in name else 1
     raw, truth, plain = (

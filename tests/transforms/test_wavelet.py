@@ -59,7 +59,7 @@ def reduction(result, raw, truth, share=1):
 
 
 @pytest.mark.parametrize("name", WAVELETS)
-def test_oscillators(name):
+def test_a_plain_wavelet_is_corrected_for_on_oscillators(name):
     wavelet, least = WAVELETS[name]
     raw, truth = bank(wavelet)
     with warnings.catch_warnings(record=True) as caught:

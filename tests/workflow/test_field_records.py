@@ -39,7 +39,7 @@ def test_dated_records_keep_their_true_times(prepare, case, name, options, outpu
     line = f"--solver DATA/Par_file --component d {options} -o {output}"
     printed, expected = prepare(case, name, line)
     stream = obspy.read(output)
-    assert "warning" not in printed and "time 0 of the data is" in printed
+    assert "warning" not in printed and "  time 0 " in printed
     assert relative(np.squeeze([trace.data for trace in stream]), expected.squeeze()) < 2e-3
     assert all(abs(trace.stats.starttime - ORIGIN - start) < 1e-4 for trace in stream)
     assert stream[-1].id == "XX.S01..HHZ"

@@ -183,7 +183,9 @@ def test_denise_reads_observed_data_at_every_step(tdt, name, lag):
     path = Path(denise(shape=1))
     path.write_text(path.read_text().replace("= 0", "= 1", 1))  # MODE
     write(f"obs_{name}.su.shot2", su(field_data()))
-    assert f"--lag {lag:g} " in tdt(f"disperse obs_{name}.su.shot2 --solver {path} -o b.su").err
+    assert (
+        f"--lag {lag:g} " in tdt(f"disperse obs_{name}.su.shot2 --solver {path} -o b.su").described
+    )
     assert su_traces("b.su").shape == (12, 600)
 
 
@@ -191,7 +193,9 @@ def test_an_adjoint_run_is_accepted_for_observed_data_only(tdt, refused):
     solver = specfem2d({"time_function_type": 1}, SIMULATION_TYPE=3)
     t = -0.08 + np.arange(400) * 2e-3
     np.savetxt("AA.S1.BXZ.semv", np.c_[t, ricker(t, 15, 0.2)])
-    assert "--averaged" in tdt(f"disperse AA.S1.BXZ.semv --solver {solver} --out-dir ready").err
+    assert (
+        "--averaged" in tdt(f"disperse AA.S1.BXZ.semv --solver {solver} --out-dir ready").described
+    )
     assert np.loadtxt("ready/AA.S1.BXZ.semv")[:, 0] == pytest.approx(-0.08 + 3e-3 * np.arange(200))
     refused(f"inverse AA.S1.BXZ.semv --solver {solver}", "SIMULATION_TYPE = 3")
 
@@ -204,7 +208,7 @@ def test_a_migration_script_is_read_for_its_forward_run(tdt, refused):
     line = "disperse obs_rp.su --solver-version 2026-01-01 --solver"
     refused(f"{line} {save('back.sh', backward)}", "only runs backwards")
     stepped = backward.replace("grid_dir=1", "grid_dir=1 dt=0.001")
-    printed = tdt(f"{line} {save('both.sh', forward + stepped)}").err
+    printed = tdt(f"{line} {save('both.sh', forward + stepped)}").described
     assert "--out-dt 0.003" in printed and "does not name obs_rp.su as its file_src" in printed
 
 
@@ -229,12 +233,12 @@ def test_component_says_what_a_file_is(tdt, refused, command):
     refused(f"{line} --component strain", "has no output 'strain'", status=2)
     refused(f"{command} line7.su --component p", "Pass --solver", status=2)
     for word, lag in (("p", 3.5), ("pressure", 3.5), ("vy", 3), ("velocity", 3), ("HHZ", 3)):
-        assert f"--lag {lag} " in tdt(f"{line} --component {word}").err
+        assert f"--lag {lag} " in tdt(f"{line} --component {word}").described
 
 
 def test_component_wins_over_the_name(tdt):
     line = f"inverse {traces('a_p.su')} --solver {sofi2d(SOURCE_SHAPE=1)} --component vx"
-    assert "--lag 3 " in tdt(line).err
+    assert "--lag 3 " in tdt(line).described
 
 
 @pytest.mark.parametrize("case", SU_CASES, ids=lambda c: f"{c.get('run')}-{c.get('reference')}")

@@ -98,7 +98,7 @@ def test_a_bad_trace_halfway(refused, jobs, value):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 @pytest.mark.parametrize("jobs", ["1", "2"])
-def test_signals(here, number, jobs):
+def test_a_signal_leaves_no_partial_output(here, number, jobs):
     write("out.su", b"earlier")
     command = [*COMMAND, "inverse", "-o", "out.su", "--force", "--jobs", jobs]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as running:
@@ -227,7 +227,7 @@ def test_a_progress_bar_on_a_terminal_only(here):
         time.sleep(0.6)
         running.communicate(content)
     assert b"traces/s" in os.read(screen, 10_000)
-    assert process("inverse", input=content).stderr.count(b"\n") == 1
+    assert b"traces/s" not in process("inverse", input=content).stderr
 
 
 def test_text_from_a_file_never_reaches_the_terminal_raw(tdt):

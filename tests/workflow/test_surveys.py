@@ -58,7 +58,7 @@ def test_sidecars_in_a_shell_pattern_are_passed_over(tdt):
 
 
 @pytest.mark.parametrize("kind", ["su", "segy", "hdf5", "npy", "text"])
-def test_resume(tdt, kind):
+def test_resume_redoes_only_what_is_not_finished_and_current(tdt, kind):
     line = f"inverse {' '.join(shots(5))} --out-dir out --out-format {kind} --lag 0.5 --resume"
     tdt(line)
     whole = contents("out")

@@ -1,4 +1,4 @@
-"""What an HDF5 file holds: its arrays, NetCDF's packed values, and the clues to each time axis.
+"""What an HDF5 file holds: its arrays, NetCDF's packed values, and the metadata on each time axis.
 
 Files and datasets are opened without disturbing them or any other file.
 """
@@ -20,8 +20,8 @@ import numpy as np
 
 from tdtcli.errors import Notes, TdtError
 from tdtcli.evidence import names
-from tdtcli.evidence.clues import (
-    Clues,
+from tdtcli.evidence.metadata import (
+    AxisMetadata,
     NamedNumber,
     Vector,
     is_marked_as_time,
@@ -281,7 +281,7 @@ def _lineage(name: str) -> Iterator[str]:
 
 
 class Contents:
-    """The datasets of a file, and its clues to their time axes, read once for each group."""
+    """The datasets of a file, and the metadata on their time axes, read once for each group."""
 
     def __init__(self, file: Any, datasets: Datasets, name: str) -> None:
         self.file, self.datasets, self._name = file, datasets, name
@@ -295,7 +295,7 @@ class Contents:
             self._members[posixpath.dirname(member), dataset.size].append(member)
 
     def vector(self, name: str) -> Vector | None:
-        """The dataset as a clue, if it has one axis, and rises evenly or is called time."""
+        """The dataset as a vector, if it has one axis, and rises evenly or is called time."""
         if name not in self._vectors:
             dataset, self._vectors[name] = self.datasets.get(name), None
             if dataset is None or dataset.dtype.kind == "c" or has_no_values(dataset):
@@ -314,7 +314,7 @@ class Contents:
         return packing.decode(stored, np.float64) if packing.changes_values else stored
 
     def numbers(self, holder: str) -> list[NamedNumber]:
-        """The clues among an object's attributes, and among a group's datasets of one value."""
+        """The metadata among an object's attributes, and among a group's datasets of one value."""
         if holder not in self._numbers:
             attributes = (self.datasets.get(holder) or self.file[holder]).attrs
             numbers = numbers_among(attributes, holder)
@@ -329,8 +329,8 @@ class Contents:
             self._numbers[holder] = numbers
         return self._numbers[holder]
 
-    def clues(self, name: str) -> Clues:
-        """Gather the clues to a dataset's time axis, from itself and from the groups above it."""
+    def metadata(self, name: str) -> AxisMetadata:
+        """The metadata on a dataset's time axis, from itself and from the groups above it."""
         dataset, numbers, seen = self.datasets[name], list[NamedNumber](), set[str]()
         shape, scales, decode = dataset.shape, scales_of(dataset), Packing.of(dataset).decode
         dimensions = list(enumerate(self._axis_names(name)))
@@ -342,7 +342,7 @@ class Contents:
             seen |= {number.label for number in own}
             nearby += [other for size in set(shape) for other in self._vectors_in(holder, size)]
         vectors = [self._placed(v, shape, scales) for v in dict.fromkeys(nearby) if v != name]
-        return Clues(
+        return AxisMetadata(
             f"{name} in {self._name}",
             shape,
             lambda index: decode(dataset[index]),
@@ -410,7 +410,7 @@ class Contents:
     def _placed(
         self, name: str, shape: tuple[int, ...], scales: list[tuple[int, str]]
     ) -> Vector | None:
-        """A vector's clue, with the axes of a dataset of this shape along which it may run."""
+        """A vector, with the axes of a dataset of this shape along which it may run."""
         if (vector := self.vector(name)) is None:
             return None
         dataset = self.datasets[name]

@@ -16,7 +16,7 @@ import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import Resolved
-from tdtcli.evidence.clues import NamedNumber, scalar, text
+from tdtcli.evidence.metadata import NamedNumber, scalar, text
 from tdtcli.evidence.resolver import resolve
 from tdtcli.formats import provenance, slabs
 from tdtcli.formats.arrays import gathers_in
@@ -96,7 +96,7 @@ def _asdf(contents: Contents, wants_observed: bool) -> TraceDatasets:
     """ASDF's waveforms: the observed ones or the others, if the tags tell them apart."""
     waveforms = _matching(contents, r"/Waveforms/[^/]+/(?!StationXML$)[^/]+")
     waveforms = [
-        name for name in waveforms if any(n.interval for n in contents.clues(name).numbers)
+        name for name in waveforms if any(n.interval for n in contents.metadata(name).numbers)
     ]
     observed = {name for name in waveforms if _OBSERVED.search(name.rpartition("__")[2])}
     wanted = [name for name in waveforms if (name in observed) == wants_observed] or waveforms
@@ -280,13 +280,15 @@ class Hdf5Reader(Reader):
         return shape, math.prod(slabs.without(shape, self.selected[name].axis))
 
     def _resolve(self, name: str) -> Resolved:
-        """Find a dataset's time axis, from its clues and from its layout if that is known."""
+        """Find a dataset's time axis, from its metadata and from its layout if that is known."""
         check_filters(self.datasets[name], self.name)
-        clues, declared = self.contents.clues(name), self.layout.traces.get(name)
+        if (longest := max(self.datasets[name].shape)) > 2**32:  # even sampling it takes minutes
+            self.check_samples(longest)
+        metadata, declared = self.contents.metadata(name), self.layout.traces.get(name)
         if declared is not None:
-            clues.dimensions = [(self.layout.axes.get(name, 0), "time")]
-            clues.may_hold_times, clues.other_times = False, ()
-        resolved = resolve(clues, self.hints, self.notes)
+            metadata.dimensions = [(self.layout.axes.get(name, 0), "time")]
+            metadata.may_hold_times, metadata.other_times = False, ()
+        resolved = resolve(metadata, self.hints, self.notes)
         self.check_samples(resolved.time.samples)
         if declared is not None:
             resolved.time = replace(resolved.time, **declared)  # type: ignore[arg-type]

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from tdtcli.errors import TdtError, UsageError
-from tdtcli.evidence.clues import text
+from tdtcli.evidence.metadata import text
 from tdtcli.formats import slabs
 from tdtcli.formats.arrays import Stored
 from tdtcli.formats.base import CHUNK_BYTES, History, Reader, Result, Writer

@@ -94,35 +94,33 @@ def read_history(text: bytes) -> History:
     return provenance.from_lines(entries)
 
 
+def _card_lines(record: str) -> list[str]:
+    return textwrap.wrap(
+        record, _ROOM, subsequent_indent="TDT+ ", break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _first_run(free: list[int], length: int) -> int:
+    """Where so many free cards follow each other, so that a record reads as one piece; or 0."""
+    for first in range(len(free) - length + 1):
+        if free[first + length - 1] - free[first] < length:
+            return first
+    return 0
+
+
 def with_history(text: bytes, history: History) -> bytes:
     """The header with the records that it lacks on blank cards; unchanged if there is no room."""
     present = read_history(text)
-    missing = history[len(present) :] if history[: len(present)] == present else history[-1:]
-    lines = [
-        line
-        for record in missing
-        for line in textwrap.wrap(
-            provenance.to_line(record),
-            _ROOM,
-            subsequent_indent="TDT+ ",
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-    ]
+    missing = history[-1:]
+    if history[: len(present)] == present:
+        missing = history[len(present) :]
+    lines = [line for record in missing for line in _card_lines(provenance.to_line(record))]
     cards = _cards(text)
     after = max((n + 1 for n, card in enumerate(cards) if card[4:8] in ("TDT/", "TDT+")), default=0)
     free = [n for n in range(after, _CARDS) if _BLANK.fullmatch(cards[n])]
     if len(free) < len(lines) or any(len(line) > _ROOM or not line.isascii() for line in lines):
         return text
-    # Together if possible, so that a record reads as one piece.
-    start = next(
-        (
-            i
-            for i in range(len(free) - len(lines) + 1)
-            if free[i + len(lines) - 1] - free[i] < len(lines)
-        ),
-        0,
-    )
+    start = _first_run(free, len(lines))
     for n, line in zip(free[start:], lines, strict=False):
         label = re.sub(r"[^ -~]", "", cards[n][:4]).strip() or f"C{n + 1:2d}"
         cards[n] = label.ljust(4) + line.ljust(_ROOM) + cards[n][4 + _ROOM :]

@@ -248,21 +248,21 @@ class TraceReader(Reader):
         size = self.layout.header_size
         headers, stored = records[:, :size], records[:, size:]
         samples = stored.shape[1] // self.layout.sample_size
-        believed, changes = self._believed(headers), []
-        if self._ignores_marks and not self._are_all_marked(believed):
+        trusted, changes = self._trusted_headers(headers), []
+        if self._ignores_marks and not self._are_all_marked(trusted):
             raise TdtError(
                 f"The first {first:,} traces of {self.name} are marked as sweeps or the like, and "
                 "were taken as data, but a later one is not so marked. Give tdt the file, and "
                 "not a pipe."
             )
         if len(records) > 1:
-            stamps = su_stamp.words_of(believed, self.order)
+            stamps = su_stamp.words_of(trusted, self.order)
             stamps = stamps * su_stamp.is_stamped(stamps)[:, None]
-            keys = np.column_stack([*self._keys(believed), stamps])
+            keys = np.column_stack([*self._keys(trusted), stamps])
             changes = (np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1).tolist()
         for start, stop in itertools.pairwise([0, *changes, len(records)]):
-            rows, header = slice(start, stop), believed[start].tobytes()
-            codes = Trace.KIND.of(believed[rows], self.order)
+            rows, header = slice(start, stop), trusted[start].tobytes()
+            codes = Trace.KIND.of(trusted[rows], self.order)
             yield Gather(
                 self._axis(header, samples),
                 first + start,
@@ -274,7 +274,7 @@ class TraceReader(Reader):
                 objection=objection_to(codes, first + start, self.name, self.format == "su"),
             )
 
-    def _believed(self, headers: Array) -> Array:
+    def _trusted_headers(self, headers: Array) -> Array:
         """Replace the times in any header whose sample count is false, since they are junk too."""
         if self.layout.varies or not self._settled or headers.shape[1] != self.first_header.size:
             return headers
@@ -342,7 +342,7 @@ class TraceReader(Reader):
         return differs
 
     def _length(self, header: bytes, done: int) -> int:
-        """This trace's sample count. The first conflict decides whether headers are believed."""
+        """This trace's sample count. The first conflict decides whether headers are trusted."""
         stated, usual = self.layout.count_in(header), self.layout.samples
         if not self._settled and stated not in (0, usual):
             layout = settle(self.source, self.layout, stated)

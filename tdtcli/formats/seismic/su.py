@@ -78,34 +78,37 @@ class SuReader(TraceReader):
 
 
 def _layouts(source: Source, hints: Hints) -> list[Layout]:
-    """The believable readings of the file, best first."""
+    """The plausible readings of the file, at most one for each byte order, best first."""
     header = source.peek(0, TRACE_HEADER)
     if len(header) < TRACE_HEADER:
         return []
     orders = [ORDERS[hints.endian]] if hints.endian else ["<", ">"]
-    stated = [Layout(order, hints.samples or Trace.SAMPLES.read(header, order)) for order in orders]
     if hints.samples:
-        return sorted(stated, key=lambda layout: _strangeness(source, layout))
+        layouts = [Layout(order, hints.samples) for order in orders]
+    else:
+        stated = [Layout(order, Trace.SAMPLES.read(header, order)) for order in orders]
+        fitting = _fitting_layouts(source, header, stated)
+        layouts = list({layout.order: layout for layout in reversed(fitting)}.values())
+    if len(layouts) > 1:
+        layouts.sort(key=lambda layout: _strangeness(source, layout))
+    return layouts
 
+
+def _fitting_layouts(source: Source, header: bytes, stated: list[Layout]) -> list[Layout]:
+    """The layouts that the following headers confirm, the plainest first."""
     plain = [*stated, *(replace(layout, varies=True) for layout in stated)]
-    unusual = (
-        other
-        for layout in stated
-        for other in (*_measured(source, layout, header), *layout.wrapped())
-    )
-    layouts = [layout for layout in plain if weigh(source, layout).is_convincing]
-    if not layouts and _looks_like_a_header(header):
-        layouts = [layout for layout in unusual if weigh(source, layout).is_convincing]
-    if not layouts:  # the file may be truncated, and the reader will say where
-        layouts = [
-            layout
-            for layout in plain
-            if layout.samples and (weigh(source, layout).likeness or _looks_like_a_header(header))
-        ]
-    plainest = list({layout.order: layout for layout in reversed(layouts)}.values())
-    if len(plainest) > 1:
-        plainest.sort(key=lambda layout: _strangeness(source, layout))
-    return plainest
+    if confirmed := [layout for layout in plain if weigh(source, layout).is_convincing]:
+        return confirmed
+    is_header = _looks_like_a_header(header)
+    if is_header:  # its count of samples may be wrong
+        for layout in stated:
+            unusual = (*_measured(source, layout, header), *layout.wrapped())
+            confirmed += [other for other in unusual if weigh(source, other).is_convincing]
+    if confirmed:
+        return confirmed
+    # The file may be truncated, and the reader will say where.
+    with_samples = [layout for layout in plain if layout.samples]
+    return [layout for layout in with_samples if is_header or weigh(source, layout).likeness]
 
 
 def _looks_like_a_header(header: bytes) -> bool:

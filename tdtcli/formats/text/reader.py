@@ -9,7 +9,7 @@ import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import names as time_names
-from tdtcli.evidence.clues import Clues, Rank, Vector, fit_times, in_seconds
+from tdtcli.evidence.metadata import AxisMetadata, Rank, Vector, fit_times, in_seconds
 from tdtcli.evidence.resolver import resolve
 from tdtcli.formats.base import Gather, Match, Reader, Source
 from tdtcli.formats.solver_marks import SW4_HEADING
@@ -118,17 +118,24 @@ def traces_among(table: Table, kinds: Columns, chosen: str | None, notes: Notes)
         _refuse_uneven(table, others[0], is_named=False)
     if len(values) < _SHORTEST:
         return others
-    is_constant = np.all(values == values[0], axis=0) & (values[0] != 0)
-    constants = [n for n in others if is_constant[n]]
-    if 0 < len(constants) < len(others):
-        notes.add(
-            "constant",
-            f"Of {name}, column {listed([kinds.label(n) for n in constants])} never changes, "
-            "like a coordinate, so it is kept as it is. To choose the traces, pass --columns.",
-        )
-        others = [n for n in others if not is_constant[n]]
-    _refuse_misplaced_times(table, kinds, others, notes)
-    return others
+    traces = _without_constants(table, kinds, others, notes)
+    _refuse_misplaced_times(table, kinds, traces, notes)
+    return traces
+
+
+def _without_constants(table: Table, kinds: Columns, columns: list[int], notes: Notes) -> list[int]:
+    """Leave out the columns that never change, unless that is true of all."""
+    first = table.values[0]
+    is_constant = np.all(table.values == first, axis=0) & (first != 0)
+    constants = [kinds.label(n) for n in columns if is_constant[n]]
+    if len(constants) in (0, len(columns)):
+        return columns
+    notes.add(
+        "constant",
+        f"Of {table.grammar.name}, column {listed(constants)} never changes, like a coordinate, "
+        "so it is kept as it is. To choose the traces, pass --columns.",
+    )
+    return [n for n in columns if not is_constant[n]]
 
 
 def samples_among(table: Table, kinds: Columns, chosen: str | None, notes: Notes) -> list[int]:
@@ -152,15 +159,7 @@ def _chosen(text: str, kinds: Columns, name: str) -> list[int]:
     names = kinds.names.columns
     columns: set[int] = set()
     for word in (word.strip() for word in text.split(",")):
-        span = re.fullmatch(r"(\d{1,9})(?:(-)(\d{0,9}))?", word)
-        if span:
-            numbers = range(int(span[1]) - 1, int(span[3] or (len(names) if span[2] else span[1])))
-        else:
-            numbers = (
-                range(names.index(word), names.index(word) + 1)
-                if word and word in names
-                else range(0)
-            )
+        numbers = _columns_meant_by(word, names)
         if not numbers or numbers.start < 0 or numbers.stop > len(names):
             raise UsageError(
                 f"{name} has no column {word!r}. Its columns are "
@@ -171,8 +170,21 @@ def _chosen(text: str, kinds: Columns, name: str) -> list[int]:
         raise UsageError(f"Column {kinds.label(kinds.time)} of {name} is its time. Leave it out.")
     for column in columns & kinds.leading.keys():
         del kinds.leading[column]
-        kinds.time = None if kinds.time == column else kinds.time
+    if kinds.time in columns:
+        kinds.time = None
     return sorted(columns)
+
+
+def _columns_meant_by(word: str, names: list[str]) -> range:
+    """The columns of a name, of a number from 1, or of a span such as 4-9 or 4-."""
+    if span := re.fullmatch(r"(\d{1,9})(?:(-)(\d{0,9}))?", word):
+        first, dash, last = span.groups()
+        if not dash:
+            last = first
+        return range(int(first) - 1, int(last or len(names)))
+    if word and word in names:
+        return range(names.index(word), names.index(word) + 1)
+    return range(0)
 
 
 def _refuse_misplaced_times(table: Table, kinds: Columns, others: list[int], notes: Notes) -> None:
@@ -324,41 +336,64 @@ class TextReader(Reader):
 
     def _resolve(self) -> None:
         """Find the direction in which time runs, and the times of any column that holds them."""
-        given, kinds = self.hints.time_axis, self.columns
-        if given is not None and (not -2 <= given < 2 or (given % 2 and self.hints.samples)):
+        hints = self.hints
+        self._check_time_axis_option()
+        cells = self._in_columns(self._others() or [0])[: hints.samples]
+        is_named = self.columns.names.time is not None
+        is_down = bool(hints.columns or hints.samples or cells.shape[1] < 3 or is_named)
+        is_wrapped = hints.time_axis is None and not is_down and self._is_one_wrapped_trace(cells)
+
+        metadata = AxisMetadata(
+            self.name, cells.shape, cells.__getitem__, usual_axis=0, may_hold_times=False
+        )
+        metadata.advice_on_turning = " Where each line starts with x and y, add --columns 3-."
+        metadata.vectors = self._columns_of_times()
+        if is_down or is_wrapped:
+            metadata.dimensions = [(0, "time")]
+        if self.table.values.shape[1] == 1:
+            hints = replace(hints, time_axis=0)
+        self.resolved = resolve(metadata, hints, self.notes)
+
+        self.direction, self.resolved.reasons = Direction.DOWN, []
+        if is_wrapped:
+            self.direction = Direction.WRAPPED
+        elif self.resolved.axis:
+            self.direction, self.resolved.reasons = Direction.ALONG, ["time along each line"]
+
+    def _check_time_axis_option(self) -> None:
+        given = self.hints.time_axis
+        is_down = given in (None, 0, -2)
+        is_along = given in (1, -1) and not self.hints.samples
+        if not (is_down or is_along):
             raise UsageError(
                 "For text, --time-axis is 0 (down the lines) or 1 (along them), and --samples "
                 "needs the first."
             )
-        cells = self._in_columns(self._others() or [0])[: self.hints.samples]
-        is_down = bool(self.hints.columns or self.hints.samples or cells.shape[1] < 3)
-        is_down = is_down or kinds.names.time is not None
-        is_wrapped = False
-        if given is None and not is_down:
-            if len(cells) == 1:
-                raise TdtError(
-                    f"{self.name} has one row of {cells.size:,} numbers, but time runs down the "
-                    "lines. Put one sample on each line, or pass --time-axis 1."
-                )
-            if is_wrapped := not (kinds.leading or self.hints.is_observed) and _is_wrapped(cells):
-                self.notes.add(
-                    "axis taken",
-                    f"Each line of {self.name} goes on from the one before, so it is taken to be "
-                    f"one trace of {cells.size:,} samples. If each column is a trace, pass "
-                    "--time-axis 0.",
-                )
-        clues = Clues(self.name, cells.shape, cells.__getitem__, usual_axis=0, may_hold_times=False)
-        clues.advice_on_turning = " Where each line starts with x and y, add --columns 3-."
-        clues.dimensions = [(0, "time")] if is_down or is_wrapped else []
-        if (column := kinds.time) is not None:
-            rank = Rank.COORDINATE if column == kinds.names.time else None
-            label, ramp = f"column {column + 1}", kinds.leading[column]
-            clues.vectors = [Vector(label, rank, ramp, kinds.unit, (0,), is_a_first_column=True)]
-        hints = replace(self.hints, time_axis=0) if self.table.values.shape[1] == 1 else self.hints
-        self.resolved = resolve(clues, hints, self.notes)
-        self.direction = Direction.ALONG if self.resolved.axis else Direction.DOWN
-        self.direction = Direction.WRAPPED if is_wrapped else self.direction
-        self.resolved.reasons = ["time along each line"] if self.resolved.axis else []
+
+    def _is_one_wrapped_trace(self, cells: Array) -> bool:
+        """Whether each line goes on from the one before, which is then warned of."""
+        if len(cells) == 1:
+            raise TdtError(
+                f"{self.name} has one row of {cells.size:,} numbers, but time runs down the "
+                "lines. Put one sample on each line, or pass --time-axis 1."
+            )
+        if self.columns.leading or self.hints.is_observed or not _is_wrapped(cells):
+            return False
+        self.notes.add(
+            "axis taken",
+            f"Each line of {self.name} goes on from the one before, so it is taken to be "
+            f"one trace of {cells.size:,} samples. If each column is a trace, pass "
+            "--time-axis 0.",
+        )
+        return True
+
+    def _columns_of_times(self) -> list[Vector]:
+        kinds = self.columns
+        if kinds.time is None:
+            return []
+        rank = Rank.COORDINATE if kinds.time == kinds.names.time else None
+        label, ramp = f"column {kinds.time + 1}", kinds.leading[kinds.time]
+        return [Vector(label, rank, ramp, kinds.unit, (0,), is_a_first_column=True)]
 
     def _times(self, samples: int) -> Axis:
         """The time axis: from a column, from the heading, or else unknown."""

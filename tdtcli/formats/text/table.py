@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import dropwhile, islice
+from typing import Any
 
 import numpy as np
 
@@ -78,30 +79,42 @@ def labels_columns(rows: list[list[str]]) -> bool:
     """Whether the first row numbers the columns, or gives their positions, as pandas writes it."""
     if len(rows) < 3 or len(rows[1]) != len(rows[2]) or len(rows[1]) - len(rows[0]) not in (0, 1):
         return False
-    has_corner = len(rows[0]) < len(rows[1]) or to_number(rows[0][0]) is None
-    numbers = [[to_number(cell) for cell in row] for row in rows[:3]]
-    labels = numbers[0][len(rows[0]) - len(rows[1]) + has_corner :]
-    if None in (*labels, *numbers[1], *numbers[2]) or len(labels) < 2 - has_corner:
+    heading, first, second = ([to_number(cell) for cell in row] for row in rows[:3])
+    # The corner cell stands above a column of times or row numbers. It is a word, or is missing.
+    lacks_corner_cell = len(heading) < len(first)
+    has_named_corner = not lacks_corner_cell and heading[0] is None
+    has_index = lacks_corner_cell or has_named_corner
+    labels = heading[1:] if has_named_corner else heading
+    least = 1 if has_index else 2
+    if None in (*labels, *first, *second) or len(labels) < least or not _is_monotonic(labels):
         return False
-    first, second, third = np.array(labels), np.array(numbers[1]), np.array(numbers[2])
+    if rows[0][-len(labels) :] == [str(n) for n in range(len(labels))] and has_index:
+        return True
+    if not has_index:
+        is_count = rows[0] == [str(n) for n in range(len(labels))]
+        return _differs_from_samples(np.array(labels), np.array(first), np.array(second), is_count)
     with np.errstate(all="ignore"):
-        steps = np.diff(first)
-        if not (np.all(steps > 0) or (steps.size > 1 and np.all(steps < 0))):
-            return False
-        is_count = rows[0][-len(labels) :] == [str(n) for n in range(len(labels))]
-        is_even = steps.size > 2 and np.allclose(steps, steps[0], 0.01, 0)
-        is_even = is_even and not np.all(np.diff(second) * steps[0] > 0)  # as a smooth field can be
-        if has_corner:
-            is_named = len(rows[0]) == len(rows[1])
-            return bool(
-                is_count
-                or steps.size > 1
-                or (not is_named and first[0] > 10 * np.abs(second).max())
-            )
-        if third[0] != second[0] and np.isclose(second[0] - first[0], third[0] - second[0], 0.1, 0):
+        is_far_larger = labels[0] > 10 * np.abs(np.array(first)).max()
+    return len(labels) > 2 or bool(lacks_corner_cell and is_far_larger)
+
+
+def _is_monotonic(labels: list[Any]) -> bool:
+    with np.errstate(all="ignore"):
+        steps = np.diff(labels)
+        return bool(np.all(steps > 0) or (steps.size > 1 and np.all(steps < 0)))
+
+
+def _differs_from_samples(labels: Array, first: Array, second: Array, is_count: bool) -> bool:
+    """Whether a row of rising or falling numbers is unlike the two rows that follow it."""
+    with np.errstate(all="ignore"):
+        time_step = second[0] - first[0]
+        if time_step and np.isclose(first[0] - labels[0], time_step, 0.1, 0):
             return False  # its first number carries the column of times on
-        is_apart = np.abs(first - second).max() > 100 * np.abs(second - third).max()
-        return bool(is_count or is_even or (is_apart and steps.size > 1))
+        steps = np.diff(labels)
+        is_even = steps.size > 2 and np.allclose(steps, steps[0], 0.01, 0)
+        is_smooth_field = np.all(np.diff(first) * steps[0] > 0)
+        is_apart = np.abs(labels - first).max() > 100 * np.abs(first - second).max()
+    return bool(is_count or (is_even and not is_smooth_field) or (is_apart and steps.size > 1))
 
 
 @dataclass(frozen=True)
@@ -115,27 +128,39 @@ class Names:
 
 
 def names_in(heading: list[str], count: int, rises: Callable[[int], bool]) -> Names:
-    """Read the columns' names. `T` may be a transverse component, so must rise to be time."""
+    """Read the columns' names from the last heading that names a time, or else from the last."""
     lines = [line for line in heading[-_LINES:] if line.strip(FILLER)]
-    listed = re.findall(r"Column (\d+): *(.*\S)", "".join(lines))
-    headings = [names for line in lines if (names := _split(line, count))]
-    if [int(number) for number, _ in listed] == list(range(1, count + 1)):
-        headings = [Names([name for _, name in listed], is_delimited=True)]
+    headings = _headings_in(lines, count)
     for n, names in reversed(list(enumerate(headings))):
-        named = [k for k, name in enumerate(names.columns) if time_names.is_time(name)]
-        in_full = [
-            k for k in named if time_names.words_of(names.columns[k]) in (["time"], ["times"])
-        ]
-        plain = [k for k in named if time_names.is_plainly_time(names.columns[k])]
-        if times := [*filter(rises, [*plain, *named]), *in_full]:
-            column = times[0]
+        if (column := _time_column(names.columns, rises)) is not None:
             unit = time_names.unit_in(names.columns[column])
-            below = [other.columns[column] for other in headings[n + 1 :]][:1]
-            if unit is None and below and re.search(r"[^\W\d]", below[0]):
-                unit = time_names.unit_of(below[0])
+            if unit is None and n + 1 < len(headings):
+                unit = _unit_in_cell(headings[n + 1].columns[column])
             return Names(names.columns, unit or _unit_in_words(lines), names.is_delimited, column)
-    columns = headings[-1].columns if headings else [""] * count
-    return Names(columns, _unit_in_words(lines), bool(headings) and headings[-1].is_delimited)
+    if not headings:
+        return Names([""] * count, _unit_in_words(lines), False)
+    return Names(headings[-1].columns, _unit_in_words(lines), headings[-1].is_delimited)
+
+
+def _headings_in(lines: list[str], count: int) -> list[Names]:
+    """The lines that have a name for each column, or the list "Column 1: …" that stands for one."""
+    numbered = re.findall(r"Column (\d+): *(.*\S)", "".join(lines))
+    if [int(number) for number, _ in numbered] == list(range(1, count + 1)):
+        return [Names([name for _, name in numbered], is_delimited=True)]
+    return [names for line in lines if (names := _split(line, count))]
+
+
+def _time_column(names: list[str], rises: Callable[[int], bool]) -> int | None:
+    """The column of times. `T` may be a transverse component, so it must rise to be that."""
+    named = [k for k, name in enumerate(names) if time_names.is_time(name)]
+    plain = [k for k in named if time_names.is_plainly_time(names[k])]
+    in_full = [k for k in named if time_names.words_of(names[k]) in (["time"], ["times"])]
+    return next(iter([*filter(rises, [*plain, *named]), *in_full]), None)
+
+
+def _unit_in_cell(cell: str) -> time_names.Unit | None:
+    has_letters = re.search(r"[^\W\d]", cell)
+    return time_names.unit_of(cell) if has_letters else None
 
 
 def _split(line: str, count: int) -> Names | None:

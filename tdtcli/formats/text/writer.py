@@ -68,7 +68,7 @@ def _new_leading_columns(reader: TextReader, samples: int, result: Result) -> di
     """The output's times and row numbers, by column."""
     new = {}
     for column, old in reader.columns.leading.items():
-        start, step = reader.table.values[0, column], old.dt or 1
+        start, step = reader.table.values[0, column], old.spacing
         if column == reader.columns.time:
             start, step = _new_start(start, step, result), _new_step(step, result)
         new[column] = start + step * np.arange(samples)
@@ -247,4 +247,4 @@ class TextWriter(Writer):
 
 
 def _times(axis: Axis) -> Array:
-    return (axis.t0 or 0.0) + (axis.dt or 1.0) * np.arange(axis.samples)
+    return axis.start + axis.spacing * np.arange(axis.samples)

@@ -91,11 +91,10 @@ def test_a_doubtful_axis_is_the_only_warning(tdt):
 
 def test_the_summary_says_what_it_assumes_of_the_wavelet(tdt):
     line = f"inverse {SAMPLE_DATA}/uncorrected.segy -o a.su --force"
-    assert (
-        "assumed to have been through `tdt forward` (if not, pass it as --wavelet" in tdt(line).err
-    )
+    assert "assumed  the solver's wavelet came from `tdt forward`" in tdt(line).err
+    assert "assumed  the solver's step is the interval" in tdt(line).err
     for wavelet in ("none", SAMPLE_DATA / "wavelet.su"):
-        assert "assumed" not in tdt(f"{line} --wavelet {wavelet}").err
+        assert "assumed" not in tdt(f"{line} --wavelet {wavelet} --sim-dt 2ms").err
     assert "pass --sim-dt" in tdt(f"disperse {SAMPLE_DATA}/reference.segy -o b.su").err
 
 
@@ -121,13 +120,13 @@ def test_the_break_even_speed_is_given_only_where_it_matters(tdt):
     assert "m/s" not in tdt(f"{line} 0.01").out
 
 
-def test_doubtful_files(tdt, refused, data):
+def test_files_with_ambiguous_times_get_a_warning_or_an_error(tdt, refused, data):
     def run(line):
         return tdt(f"inverse {data}/doubtful-files/{line} --out-dir out").err
 
     assert "initial_time is 7.5e-06" in run("initial_time.uff")
-    assert "start 200 ms" in run("unitless_ms.csv --dt 2ms --sim-dt 1ms")
+    assert "from 200 ms" in run("unitless_ms.csv --dt 2ms --sim-dt 1ms")
     assert "found no interval" in run("time_group.h5 --dt 80ns --out-dt 160ns")
-    assert "12 traces of 500" in run("points_as_rows.txt --time-axis 1 --columns 3-")
+    assert "(12 traces)" in run("points_as_rows.txt --time-axis 1 --columns 3-")
     refused(f"inverse {data}/doubtful-files/thousands.tsv -o a.npy", "thousands")
     refused(f"inverse {data}/doubtful-files/int16.rd3 -o a.npy", "not in a format")

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tdtcli.evidence import names
-from tdtcli.evidence.looks import Read
 from tdtcli.evidence.names import Meaning, Unit
+from tdtcli.evidence.sample_statistics import Read
 from tdtcli.traces import Array, Axis
 from tdtcli.units import decimal
 
@@ -49,7 +49,7 @@ def in_seconds(axis: Axis, unit: Unit | None) -> Axis:
 
 
 class Rank(IntEnum):
-    """How much a clue counts. The first is the strongest, after an option."""
+    """How much an item of metadata counts. The first is the strongest, after an option."""
 
     DIMENSION = 1  # one that is named as time, or the axis of a known layout
     COORDINATE = 2  # times that the file attaches to the samples
@@ -72,7 +72,7 @@ class NamedNumber(NamedTuple):
     def named(
         cls, name: str, content: Any, unit: Unit | None, place: Any = None
     ) -> "NamedNumber | None":
-        """The clue in a named value, or None if its name or its content rules that out."""
+        """The number in a named value, or None if its name or its content rules that out."""
         recognised = names.meaning_of(name)
         if recognised is None or (value := scalar(content)) is None:
             return None
@@ -131,7 +131,7 @@ class Vector(NamedTuple):
 
     @classmethod
     def of(cls, label: str, values: Array, unit: Unit | None, is_time: bool = False) -> "Vector":
-        """Make a clue from a vector. `is_time` means that its format marks it as times."""
+        """Describe a vector. `is_time` means that its format marks it as times."""
         name, ramp = label.rpartition("/")[2], fit_times(values)
         with np.errstate(all="ignore"):
             rises = bool(np.mean(values[1:] > values[:-1]) > 0.9)
@@ -160,7 +160,7 @@ class Vector(NamedTuple):
 
 
 @dataclass
-class Clues:
+class AxisMetadata:
     """All that a format reports about one array's time axis."""
 
     name: str  # of the array, for messages

@@ -105,7 +105,7 @@ def test_integer_miniseed_becomes_float(tdt):
 
 @pytest.mark.parametrize("suffix", ["sac", "mseed", "npy"])
 @pytest.mark.parametrize("cut", [4, 512, 3000])
-def test_truncation(refused, suffix, cut):
+def test_a_truncated_file_is_refused(refused, suffix, cut):
     name = save(suffix, gather(1, 3000))
     refused(f"inverse {write(name, Path(name).read_bytes()[:-cut])}", name)
 
@@ -129,7 +129,7 @@ def test_npy_is_never_unpickled(refused):
     refused("inverse a.npy", "array of numbers")
 
 
-def test_obspy_objects(here):
+def test_obspy_objects_come_back_transformed(here):
     stream = obspy.Stream(
         [obspy.Trace(X[0].copy(), {"delta": 0.004, "station": "A"}), obspy.Trace(X[1, :150])]
     )

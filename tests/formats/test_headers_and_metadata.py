@@ -89,7 +89,7 @@ def test_long_tables_and_short_digits(refused):
     refused(f"inverse {table('a.csv', 'time,p', 0 * T, X[0])}", "more digits")
 
 
-def test_numbered_headings(tdt):
+def test_a_heading_of_numbers_is_not_read_as_samples(tdt):
     for heading, columns in (
         ("0,1,2,3", X),
         (",0,1,2,3", [np.arange(200), *X]),
@@ -198,7 +198,7 @@ def test_what_is_left_out_is_named_and_not_marked_as_done(tdt, refused):
     assert "were observed: /Waveforms/A.B/A.B..Z__0__1__raw_recording." in tdt("inverse a.h5").err
 
     hdf5({"p": X, "wavelet": X[0], "time": T})
-    assert "leaving out /wavelet" in tdt("inverse a.h5 --dataset p -o d.h5").err
+    assert "left out /wavelet" in tdt("inverse a.h5 --dataset p -o d.h5").err
     refused("inverse a.h5 --dataset p --out-dt 1ms -o e.h5", "shares its time axis", status=2)
 
 
@@ -227,7 +227,7 @@ def with_codes(codes, make=su, start=0):
     )
 
 
-def test_identification_codes(tdt, refused):
+def test_traces_marked_as_no_wavefield_are_kept_or_refused(tdt, refused):
     for code, phrase in ((111, "spectrum"), (118, "spectrum"), (130, "depth"), (30, "snapshot")):
         refused(f"inverse {write('a.su', with_codes([1, code, 1, 1]))}", "Trace 2", phrase, "trid")
     assert "snapshot" in tdt("info a.su").err
@@ -371,7 +371,7 @@ def test_rsf_in_files_and_pipes(tdt, refused):
     refused("inverse a.rsf", "a.rsf@, is missing")
 
 
-def test_raw_binary(tdt, refused):
+def test_raw_binary_is_read_with_its_length_given(tdt, refused):
     quiet = np.where(np.abs(X) < 1e-9, -0.0, X).astype("<f4")
     np.vstack([quiet] * 13).tofile("a.bin")  # as many bytes as 40 traces of SU
     refused("inverse a.bin --samples 200", "--format raw")

@@ -73,7 +73,7 @@ def test_what_is_unknown_is_named_and_its_option_is_enough(
 
 def test_values_that_only_serve_a_check_may_be_unreadable(tdt):
     line = f"inverse {traces('a_p.su')} --solver {sofi2d(DH='CELL', TIME='END', FDORDER='N')}"
-    assert "--every 3 --lag 2.5 --averaged" in tdt(line).err
+    assert "--every 3 --lag 2.5 --averaged" in tdt(line).described
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_values_that_only_serve_a_check_may_be_unreadable(tdt):
         (lambda: edited(denise(), "= m\n", "= m\nx = 0\nx = 0\nx = 0\n"), "a.su.shot2", "order"),
     ],
 )
-def test_refusals(refused, solver, name, phrase):
+def test_a_setting_that_breaks_the_method_is_refused(refused, solver, name, phrase):
     refused(f"inverse {traces(name)} --solver {solver()}", phrase)
 
 
@@ -120,21 +120,21 @@ def test_specfem2d_reads_its_sources_by_position(tdt, middle):
     specfem2d(NSOURCES=2)
     values = [".false.", 1, 1, 1, 1, *middle, "15.d0", 0.01, 0, 1, 1, 0, 1e10]
     save("DATA/SOURCE", 2 * "".join(f"name{n % 3} = {v} # why\n" for n, v in enumerate(values)))
-    printed = tdt(f"inverse {traces('U_single_d.su')} --solver DATA/Par_file").err
+    printed = tdt(f"inverse {traces('U_single_d.su')} --solver DATA/Par_file").described
     assert "--every 3 --wavelet ricker:15Hz:0.09s" in printed
 
 
 def test_a_source_with_no_versions_number_of_values_is_read_by_name(tdt):
     specfem2d()
     save("DATA/SOURCE", "source_surf = F\ntime_function_type = 1\nf0 = 15\ntshift = 0.01\n")
-    printed = tdt(f"inverse {traces('U_single_d.su')} --solver DATA/Par_file").err
+    printed = tdt(f"inverse {traces('U_single_d.su')} --solver DATA/Par_file").described
     assert "--wavelet ricker:15Hz:0.09s" in printed
 
 
 @pytest.mark.parametrize("name", ["Uz_file_single.su", "Uz_file_single.bin"])
 def test_an_output_without_a_letter_is_known_by_seismotype(tdt, name):
     solver = specfem2d(RICKER, seismotype=2, SU_FORMAT=".true.")
-    assert "--every 3 --averaged" in tdt(f"inverse {traces(name)} --solver {solver}").err
+    assert "--every 3 --averaged" in tdt(f"inverse {traces(name)} --solver {solver}").described
 
 
 def test_old_keys_give_their_warnings():
@@ -175,7 +175,7 @@ def test_each_of_denises_layouts(tdt, positions):
     values |= {step - 1: 0.6, sources + 1: 1, every + 1: 1, every + 2: "x.su", every + 3: "y.su"}
     save("d.inp", "#\n" + "".join(f"label = {value}\n" for value in values.values()))
     save("s", "2\n5 0 5 0 9 1 0 1\n5 0 5 0.02 15 1 0 3\n")
-    printed = tdt(f"inverse {traces('y.su.shot2')} --solver d.inp").err
+    printed = tdt(f"inverse {traces('y.su.shot2')} --solver d.inp").described
     assert "--every 3 --lag 3.5 --wavelet ricker:14.142136Hz:0.12s" in printed
 
 
@@ -185,7 +185,7 @@ def test_each_of_denises_layouts(tdt, positions):
 def test_gprmax_fields_outside_its_own_file(tdt, component, lag):
     np.save("a.npy", ricker(np.arange(425), 0.012, 250))
     solver = gprmax("#waveform: ricker 1 1e9 pulse")
-    printed = tdt(f"inverse a.npy --solver {solver} --component {component}").err
+    printed = tdt(f"inverse a.npy --solver {solver} --component {component}").described
     assert f"e-12 {lag}--wavelet ricker:1e+09Hz" in printed
 
 
@@ -197,7 +197,8 @@ def test_gprmax_scales_its_step_by_the_stability_factor():
 def test_fdelmodc_keeps_a_sample_every_4_ms_unless_told_otherwise(tdt):
     edited(fdelmodc(), "dtrcv=0.003", "tmod=0.8")
     assert (
-        "--every 4 --lag -3.5" in tdt(f"inverse {traces('a_rp.su', dt=4000)} --solver run.sh").err
+        "--every 4 --lag -3.5"
+        in tdt(f"inverse {traces('a_rp.su', dt=4000)} --solver run.sh").described
     )
 
 
@@ -215,17 +216,17 @@ def test_advice_on_a_contradiction_is_safe_to_follow(tdt, refused):
     line = f"--solver {sofi2d()} -o out.npy --force"
     wrong_header = f"inverse {traces('a_p.su', dt=1000)} {line}"
     assert "--sim-dt" not in refused(wrong_header, "another run", "pass --dt 0.003")
-    assert "do not look resampled" in tdt(f"{wrong_header} --sim-dt 1ms").err
-    assert "warning" not in tdt(f"{wrong_header} --dt 0.003").err
+    assert "do not look resampled" in tdt(f"{wrong_header} --sim-dt 1ms").described
+    assert "warning" not in tdt(f"{wrong_header} --dt 0.003").described
 
     write("a_p.su", su([ricker(np.arange(100) * 6e-3, 12, 0.3)], dt=6000))
     refused(f"inverse a_p.su {line}", "resampled them, pass --sim-dt 0.001")
-    assert "warning" not in tdt(f"inverse a_p.su {line} --sim-dt 0.001").err
+    assert "warning" not in tdt(f"inverse a_p.su {line} --sim-dt 0.001").described
 
     np.savetxt("a_p.dat", su_traces(traces("a.su")).ravel())
     assert "--sim-dt" not in refused(f"inverse a_p.dat {line}", "pass --samples 200")
-    assert "pass --samples 200" in tdt(f"inverse a_p.dat {line} --sim-dt 1ms --dt 3ms").err
-    assert "4 traces of 200" in tdt(f"inverse a_p.dat {line} --samples 200").err
+    assert "pass --samples 200" in tdt(f"inverse a_p.dat {line} --sim-dt 1ms --dt 3ms").described
+    assert "(4 traces)" in tdt(f"inverse a_p.dat {line} --samples 200").described
 
 
 @pytest.mark.parametrize(
@@ -243,7 +244,7 @@ def test_advice_on_a_contradiction_is_safe_to_follow(tdt, refused):
             "d.inp",
             "--lag 1 --averaged --wavelet ricker",
         ),
-        ("denise-text-output", "vy.su.shot1", "d.inp", "3 traces of 400 samples"),
+        ("denise-text-output", "vy.su.shot1", "d.inp", "times    400 samples"),
         ("fdelmodc-script-cd", "work/a_rp.su", "run.sh", "work/w.su"),
         ("gprmax-python-block", "m.out", "m.in", "#python block"),
         ("openswpc-unknown-wavelet", "t.3d.s1.Vz.sac", "in.inf", "stftype = 'other'"),
@@ -253,11 +254,11 @@ def test_advice_on_a_contradiction_is_safe_to_follow(tdt, refused):
         ("specfem3d-old-gaussian-force", "0_dz_SU", "", "Hz:0.08s"),
     ],
 )
-def test_the_kinds_of_run_that_users_have(tdt, data, name, output, parameters, phrase):
+def test_real_runs_of_older_versions_get_their_options(tdt, data, name, output, parameters, phrase):
     run = data / "users-runs" / name
     line = f"inverse {run / output} --solver {run / (parameters or 'DATA/Par_file')} -o a.npy"
     is_refused = name.startswith(("gprmax", "openswpc"))
-    assert phrase in tdt(line, status=int(is_refused)).err
+    assert phrase in tdt(line, status=int(is_refused)).described
     if name.startswith("gprmax"):
         tdt(f"{line} --wavelet ricker:1GHz:1.4ns")
 

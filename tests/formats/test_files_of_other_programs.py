@@ -38,7 +38,7 @@ def folder(data):
         ("Uz_23x400.bin --format raw --samples 400", 23, 400, None, None, ""),
     ],
 )
-def test_what_is_read(tdt, folder, name, traces, samples, dt, t0, warning):
+def test_the_traces_and_their_times_are_found(tdt, folder, name, traces, samples, dt, t0, warning):
     printed = tdt(f"inverse {folder}/{name} --out-dir out -q").err
     assert warning in printed if warning else not printed, printed
     for place in (folder, "out"):
@@ -68,7 +68,7 @@ def test_what_is_read(tdt, folder, name, traces, samples, dt, t0, warning):
         ("stamp_segywrite.sgy", "already had the inverse"),
     ],
 )
-def test_what_is_refused(refused, folder, name, phrase):
+def test_a_file_that_cannot_be_read_rightly_is_refused(refused, folder, name, phrase):
     refused(f"inverse {folder}/{name} -o out", phrase)
 
 
@@ -87,7 +87,7 @@ def test_what_is_refused(refused, folder, name, phrase):
         ("cyl.out --out-dt 10ps", "rxs/rx1/Ix", None, np.zeros(301)),
     ],
 )
-def test_what_is_written(tdt, folder, line, place, key, value):
+def test_the_output_keeps_what_is_not_a_trace(tdt, folder, line, place, key, value):
     tdt(f"inverse {folder}/{line} -o out")
     with h5py.File("out") as file:
         assert np.all((file[place].attrs[key] if key else file[place][()]) == value)

@@ -30,10 +30,10 @@ class Start(Enum):
 
     AT_REST = auto()  # a record that starts with the simulation
     EITHER_END = auto()  # a source, which may be a record in reverse
-    ANYHOW = auto()  # a late record
+    UNKNOWN = auto()  # a late record
 
 
-class Looks:
+class SampleStatistics:
     """Evenly spread values of an array, from its first corner on, and their neighbours."""
 
     def __init__(self, shape: tuple[int, ...], read: Read, most: int) -> None:
@@ -58,21 +58,21 @@ class Looks:
         others = [n for n in range(len(self._shape)) if self._rules_out(axis, n, start)]
         return max(others, key=lambda n: (self._is_quiet(n), self._shape[n]), default=None)
 
-    def rival(self, axis: int, start: Start) -> int | None:
+    def alternative(self, axis: int, start: Start) -> int | None:
         """Another axis along which time could run as well."""
         starts_well = self._peak > 0 and self._may_start(axis, start)
 
-        def is_rival(other: int) -> bool:
+        def is_alternative(other: int) -> bool:
             if other == axis or self._shape[other] < SHORTEST:
                 return False
-            if self._rules_out(other, axis, start) or self._dwarfs(axis, other, 50):
+            if self._rules_out(other, axis, start) or self._is_much_longer(axis, other, 50):
                 return False
-            if self._dwarfs(other, axis, 100):
+            if self._is_much_longer(other, axis, 100):
                 return True
-            allowed = start if starts_well else Start.ANYHOW
+            allowed = start if starts_well else Start.UNKNOWN
             return self._is_smooth(other) and self._starts_like_time(other, allowed)
 
-        others = filter(is_rival, range(len(self._shape)))
+        others = filter(is_alternative, range(len(self._shape)))
         return max(others, key=self._shape.__getitem__, default=None)
 
     def first_peak(self, axis: int) -> int:
@@ -94,14 +94,14 @@ class Looks:
 
     def _starts_like_time(self, axis: int, start: Start) -> bool:
         """Whether the values along this axis begin as `start` allows, and not with a jump."""
-        if start is Start.ANYHOW:
+        if start is Start.UNKNOWN:
             return True
         is_sudden = self._is_quiet(axis) and not self._rises_gently(axis)
         return self._may_start(axis, start) and not is_sudden
 
     def _may_start(self, axis: int, start: Start) -> bool:
         is_reversed = start is Start.EITHER_END and self._is_quiet(axis, -1)
-        return start is Start.ANYHOW or is_reversed or self._is_quiet(axis)
+        return start is Start.UNKNOWN or is_reversed or self._is_quiet(axis)
 
     def _is_smooth(self, axis: int) -> bool:
         return self._shape[axis] >= SHORTEST and self._peak > 0 and self._roughness(axis) < _ROUGH
@@ -110,7 +110,7 @@ class Looks:
         """Whether waves oscillate along `other`, and only change in size along `axis`."""
         return self._changes_sign(other) and not self._changes_sign(axis)
 
-    def _dwarfs(self, axis: int, other: int, most: int) -> bool:
+    def _is_much_longer(self, axis: int, other: int, most: int) -> bool:
         """Whether `other` has fewer than `most` samples, and `axis` over four times as many."""
         return self._shape[other] < most and self._shape[axis] > 4 * self._shape[other]
 
