@@ -81,7 +81,10 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     >>> listed("abcd", 3)
     'a, b, c and 1 more'
     """
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    if len(names) > most:
+        rest = f" and {len(names) - most:,} more"
+    else:
+        rest = ""
     return ", ".join(names[:most]) + rest
 
 

@@ -36,11 +36,17 @@ class Misfit:
 
     @property
     def relative_l2(self) -> float:
-        return ratio(self.error_norm, self.reference_norm) if self.error_norm else 0.0
+        if not self.error_norm:
+            return 0.0
+        return ratio(self.error_norm, self.reference_norm)
 
 
 def ratio(numerator: float, denominator: float) -> float:
-    return numerator / denominator if denominator else math.inf if numerator else 1.0
+    if denominator:
+        return numerator / denominator
+    if numerator:
+        return math.inf
+    return 1.0
 
 
 def _norms(sizes: Array) -> Array:
@@ -94,7 +100,10 @@ def same_times(axis: Axis, other: Axis) -> bool:
     if axis.dt and other.dt:
         # Where one file has rounded the interval, only the other can be the exact one.
         coarser, finer = sorted((axis.rounding, other.rounding), reverse=True)
-        rounding = min(0.999 * coarser, 0.02 * axis.dt) if coarser > 10 * finer else 0.51 * finer
+        if coarser > 10 * finer:
+            rounding = min(0.999 * coarser, 0.02 * axis.dt)
+        else:
+            rounding = 0.51 * finer
         if abs(axis.dt - other.dt) > max(rounding, slack):
             return False
     if axis.t0 is None or other.t0 is None:

@@ -74,7 +74,8 @@ class RoughTraces:
         self._axis = self._axis or gather.axis
         if gather.axis == self._axis:
             rows = np.arange(len(gather))
-            rows = rows if gather.roles is None else rows[gather.roles == Role.WAVEFIELD]
+            if gather.roles is not None:
+                rows = rows[gather.roles == Role.WAVEFIELD]
             numbers, traces = gather.first + rows, gather.samples()[rows]
             if self.numbers.size:
                 numbers, traces = np.append(self.numbers, numbers), np.vstack([self.traces, traces])

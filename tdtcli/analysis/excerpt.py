@@ -47,7 +47,10 @@ def not_finite(name: str, trace: int, sample: int) -> NotFiniteError:
 
 def require_finite(gather: Gather, samples: Array, name: str) -> None:
     if bad := first_not_finite(samples):
-        where = f"{name} (in {gather.label})" if gather.label else name
+        if gather.label:
+            where = f"{name} (in {gather.label})"
+        else:
+            where = name
         raise not_finite(where, gather.first + bad[0], bad[1])
 
 

@@ -43,12 +43,17 @@ class Units:
         time = next(fits, "ns")
         frequency = {"s": "Hz", "ms": "Hz", "us": "MHz", "ns": "GHz"}[time]
         self._second, self._hertz = 10.0 ** -TIME_UNITS[time], 10.0 ** -FREQUENCY_UNITS[frequency]
-        self.time = f"Time ({time.replace('u', 'µ')})" if self.known else "Sample"
+        if self.known:
+            self.time = f"Time ({time.replace('u', 'µ')})"
+        else:
+            self.time = "Sample"
         self.frequency_unit = frequency if self.known else "cycles per sample"
 
     def times(self, axis: Axis) -> Array:
         samples = np.arange(axis.samples)
-        return (axis.start + samples * axis.spacing) * self._second if self.known else samples
+        if self.known:
+            return (axis.start + samples * axis.spacing) * self._second
+        return samples
 
     def frequencies(self, radians_per_sample: Any, axis: Axis) -> Any:
         scale = self._hertz / axis.spacing if self.known else 1
@@ -143,7 +148,10 @@ def draw_gathers(
             positions[0], positions[-1], 1 + (positions.size - 1) * (8 if key else 1)
         )
         extent = (*edges(even), *edges(units.times(item.axis))[::-1])
-        nearest = np.abs(even[:, None] - positions).argmin(axis=1) if key else slice(None)
+        if key:
+            nearest = np.abs(even[:, None] - positions).argmin(axis=1)
+        else:
+            nearest = slice(None)
         image = axes.imshow(
             item.traces[nearest].T,
             cmap="RdBu_r",
@@ -167,7 +175,10 @@ def _overlay(
     reference, numbers = shown[-1], last.numbers
     if trace is not None and not 1 <= trace <= (last.reader.traces or 0):
         raise UsageError(f"--trace counts from 1 to {last.reader.traces:,}, not {trace}.")
-    pick = _telling_trace(reference) if trace is None else int(np.abs(numbers + 1 - trace).argmin())
+    if trace is None:
+        pick = _telling_trace(reference)
+    else:
+        pick = int(np.abs(numbers + 1 - trace).argmin())
     having = [item for item in shown if pick < len(item.traces)]
     for n, item in enumerate(having):
         style: dict[str, Any] = {"color": COLOURS[n % len(COLOURS)], "linewidth": 1.6}
@@ -194,8 +205,13 @@ def _positions(excerpt: Excerpt, key: str | None) -> tuple[str, Array]:
             "an axis. Choose another --key, or sort or window the traces."
         )
     length_unit = getattr(reader, "length_unit", None)  # only SEG-Y has one
-    unit = f" ({length_unit})" if length_unit and name in POSITIONS else ""
-    return (("Offset" if name == "offset" else name) + unit, values) if key or is_even else numbers
+    if length_unit and name in POSITIONS:
+        unit = f" ({length_unit})"
+    else:
+        unit = ""
+    if key or is_even:
+        return (("Offset" if name == "offset" else name) + unit, values)
+    return numbers
 
 
 def _telling_trace(item: Shown) -> int:

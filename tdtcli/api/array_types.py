@@ -79,11 +79,15 @@ class Linear:
 
     @property
     def samples_in(self) -> int:
-        return self.timing.axis.samples if self.is_adjoint else self.timing.ending.samples
+        if self.is_adjoint:
+            return self.timing.axis.samples
+        return self.timing.ending.samples
 
     @property
     def samples_out(self) -> int:
-        return self.timing.ending.samples if self.is_adjoint else self.timing.axis.samples
+        if self.is_adjoint:
+            return self.timing.ending.samples
+        return self.timing.axis.samples
 
     @property
     def amplifies_noise(self) -> bool:
@@ -133,7 +137,9 @@ def not_finite_at(index: tuple[int, ...] | None) -> NotFiniteError:
 
 def _as_json(value: Any) -> Any:
     """Encode a wavelet, or the bytes of its samples, for JSON."""
-    return base64.b64encode(value).decode() if isinstance(value, bytes) else asdict(value)
+    if isinstance(value, bytes):
+        return base64.b64encode(value).decode()
+    return asdict(value)
 
 
 class _Framework(NamedTuple):

@@ -162,4 +162,6 @@ def _numbers(coordinate: Any) -> Array:
             if values[0] - np.datetime64(date) < np.timedelta64(1, "D"):
                 origin = np.datetime64(date)
         values = values - origin
-    return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
+    if values.dtype.kind == "m":
+        return values / np.timedelta64(1, "s")
+    return values

@@ -448,7 +448,10 @@ def _transform_data_array(
     )
     plan = Transform(direction, data.shape[resolved.axis], options, notes, False)
     is_lazy = data_arrays.stays_lazy(data, lazy, plan.out_samples / plan.n_samples)
-    name = f"a chunk of {guards.NAME}" if is_lazy else guards.NAME
+    if is_lazy:
+        name = f"a chunk of {guards.NAME}"
+    else:
+        name = guards.NAME
     apply = partial(_transform_values, plan._arguments, resolved.axis, notes, name)
     stretch, start = plan._timing.stretch, plan._timing.settings.out_t0
     return data_arrays.transformed(data, resolved, apply, plan.out_samples, stretch, start, is_lazy)

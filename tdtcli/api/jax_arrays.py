@@ -76,7 +76,9 @@ def _on_device_of(shard: Any) -> Iterator[None]:
 
 def _on_host(array: Any) -> Array:
     on_host = np.asarray(array)
-    return on_host.astype(np.float32) if array.dtype == jnp.bfloat16 else on_host
+    if array.dtype == jnp.bfloat16:
+        return on_host.astype(np.float32)
+    return on_host
 
 
 def _through_host(array: Any, linear: Linear, axis: int) -> Array:
@@ -91,7 +93,10 @@ def _on_device(array: Any, linear: Linear, axis: int) -> Any:
     """Transform an array in JAX's own FFTs and gathers."""
     if jnp.iscomplexobj(array):
         return jax.lax.complex(*(_on_device(x, linear, axis) for x in (array.real, array.imag)))
-    dtype = "float64" if array.dtype == np.float64 else "float32"
+    if array.dtype == np.float64:
+        dtype = "float64"
+    else:
+        dtype = "float32"
     # The tables are constants of the compiled program, which JAX keeps for each device.
     framework = Framework(jnp, np.asarray, jnp.conj, _weighted_rows)
     transform = DeviceTransform.kept(
@@ -125,7 +130,9 @@ def _with_whole_traces(sharding: Any, axis: int) -> Any:
 def _result_sharding(sharding: Any, linear: Linear, axis: int) -> Any:
     """The input's sharding, unless time is split between devices and changes its length."""
     is_kept = linear.samples_in == linear.samples_out or not isinstance(sharding, NamedSharding)
-    return sharding if is_kept else _with_whole_traces(sharding, axis)
+    if is_kept:
+        return sharding
+    return _with_whole_traces(sharding, axis)
 
 
 def _at_once(array: Any, *, linear: Linear, axis: int, is_forced: bool) -> Any:
@@ -146,7 +153,9 @@ def _at_once(array: Any, *, linear: Linear, axis: int, is_forced: bool) -> Any:
                 results.append(_on_device(shard.data, linear, axis))
     shape = _shape_of(array, linear, axis)
     result = jax.make_array_from_single_device_arrays(shape, array.sharding, results)
-    return result if result.sharding == sharding else jax.device_put(result, sharding)
+    if result.sharding == sharding:
+        return result
+    return jax.device_put(result, sharding)
 
 
 def _type_of(array: Any, *, linear: Linear, axis: int, is_forced: bool) -> Any:
@@ -176,7 +185,10 @@ def _traced(array: Any, *, linear: Linear, axis: int, is_forced: bool, is_on_cpu
 
 def _reshard(array: Any, sharding: Any) -> Any:
     is_stable = hasattr(jax.sharding, "reshard")  # from JAX 0.7 on
-    module = jax.sharding if is_stable else import_module("jax.experimental.shard")
+    if is_stable:
+        module = jax.sharding
+    else:
+        module = import_module("jax.experimental.shard")
     return module.reshard(array, sharding)
 
 

@@ -101,7 +101,10 @@ def _kind_of(stats: Any, direction: str, has_solver: bool) -> Stated:
 def _start_and_calendar_of_sac(stats: Any) -> tuple[float, Calendar]:
     """The true b, which ObsPy does not update when it trims a trace, and the header's calendar."""
     start = _start_time(stats)
-    origin = decimal(stats.sac["o"]) if "o" in stats.sac else None
+    if "o" in stats.sac:
+        origin = decimal(stats.sac["o"])
+    else:
+        origin = None
     try:
         date = get_sac_reftime(stats.sac).ns
     except SacHeaderTimeError:
@@ -170,5 +173,8 @@ def _trace_header(stats: Any) -> Any:
 
 
 def _time_scalar(stats: Any) -> int:
-    header = _trace_header(stats) if "segy" in stats else None
+    if "segy" in stats:
+        header = _trace_header(stats)
+    else:
+        header = None
     return int(getattr(header, "scalar_to_be_applied_to_times", 0))

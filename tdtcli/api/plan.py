@@ -324,7 +324,10 @@ class Transform:
         self, is_adjoint: bool, data: Any, axis: int | str | None, lazy: bool | None
     ) -> Any:
         """Apply the plan or its adjoint to anything but a tensor."""
-        linear = self._linear.transposed if is_adjoint else self._linear
+        if is_adjoint:
+            linear = self._linear.transposed
+        else:
+            linear = self._linear
         if not is_a(data, "xarray", "DataArray"):
             return _apply(linear, data, axis)
         from tdtcli.api import data_arrays
@@ -348,7 +351,10 @@ class Transform:
         if not stated.dt:
             return
         settings = self._timing.settings
-        dt = self._timing.axis.dt if is_adjoint else settings.dt
+        if is_adjoint:
+            dt = self._timing.axis.dt
+        else:
+            dt = settings.dt
         has_other_interval = dt and not is_same_interval(stated.dt, dt, stated.rounding + 1e-6 * dt)
         if settings.out_t0 is None:
             is_moved = stated.start > 0

@@ -40,9 +40,9 @@ def _fixed(value: Any) -> Any:
         return {key: _fixed(item) for key, item in value.items()}
     if isinstance(value, (list, tuple)):
         return [_fixed(item) for item in value]
-    return (
-        guard_scalar(value) if isinstance(value, (int, float, *torch.types.py_sym_types)) else value
-    )
+    if isinstance(value, (int, float, *torch.types.py_sym_types)):
+        return guard_scalar(value)
+    return value
 
 
 @torch.compiler.allow_in_graph  # type: ignore[untyped-decorator]

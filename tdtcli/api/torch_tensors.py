@@ -31,7 +31,9 @@ def values(tensor: Any) -> Array | None:
 
 
 def shards(tensor: Any) -> list[Any]:
-    return [tensor.detach()] if values(tensor[..., :0]) is not None else []
+    if values(tensor[..., :0]) is not None:
+        return [tensor.detach()]
+    return []
 
 
 def read(shard: Any, index: tuple[int | slice, ...]) -> Array:
@@ -41,7 +43,10 @@ def read(shard: Any, index: tuple[int | slice, ...]) -> Array:
 def apply(linear: Linear, tensor: Any, axis: int) -> Any:
     if not (tensor.is_floating_point() or tensor.is_complex()):
         has_doubles = tensor.device.type != "mps"  # Apple's GPUs
-        tensor = tensor.double() if has_doubles else tensor.float()
+        if has_doubles:
+            tensor = tensor.double()
+        else:
+            tensor = tensor.float()
     result = _Apply.apply(tensor.movedim(axis, -1), linear.description, linear.is_adjoint)
     return result.movedim(-1, axis)
 
@@ -75,7 +80,10 @@ def on_device(linear: Linear, traces: Any) -> Any:
     )
     result = traces.new_empty((*traces.shape[:-1], linear.samples_out))
     rows, out = traces.reshape(-1, linear.samples_in), result.view(-1, linear.samples_out)
-    samples = _BLOCK_ON_CPU if device.type == "cpu" else _BLOCK
+    if device.type == "cpu":
+        samples = _BLOCK_ON_CPU
+    else:
+        samples = _BLOCK
     count = max(samples // max(linear.samples_in, linear.samples_out), 8)
     for first in range(0, len(rows), count):
         out[first : first + count] = transform(rows[first:][:count].to(getattr(torch, dtype)))

@@ -42,7 +42,10 @@ def check_settings(timing: Timing, name: str, notes: Notes) -> None:
         step = f" (step {seconds(settings.dt / every)}, interval {seconds(settings.dt)})"
     units = "Check --sim-dt or --every, and --dt: a time with no unit is in seconds."
     # A wavelet may be finer than the step if it is being resampled, and observed data in any case.
-    densest = 1 / _SUSPICIOUS_RATIO if settings.is_disperse else 1 - 1e-9
+    if settings.is_disperse:
+        densest = 1 / _SUSPICIOUS_RATIO
+    else:
+        densest = 1 - 1e-9
     if (every if settings.is_inverse else max(every, timing.sampling.target.spacing)) < densest:
         notes.add(
             "step",
@@ -111,7 +114,10 @@ def _check_wavelet(timing: Timing, name: str, notes: Notes) -> None:
     """Warn of a wavelet that cannot be fully corrected for, or whose samples seem wrong."""
     wavelet, fitted = timing.settings.wavelet, timing.sampling.wavelet_filter
     if fitted and fitted.reduction < GOOD_REDUCTION and fitted.misfit > _HARMLESS_MISFIT:
-        named = "The wavelet" if str(wavelet) == Samples.name else f"The wavelet ({wavelet})"
+        if str(wavelet) == Samples.name:
+            named = "The wavelet"
+        else:
+            named = f"The wavelet ({wavelet})"
         cause, cure = f"{named} has gaps in its spectrum", "that wavelet"
         if fitted.starts_loud:
             cause, cure = f"{named} starts with a jump", "a later wavelet"

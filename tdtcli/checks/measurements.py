@@ -89,7 +89,10 @@ def end_samples(timing: Timing) -> int:
 def highest_frequency(timing: Timing) -> float:
     """The solver's frequency up to which `end_samples` holds, in radians per step."""
     sampling, scheme = timing.sampling, timing.sampling.scheme
-    highest = sampling.wavelet_filter.top if sampling.wavelet_filter else _HIGHEST
+    if sampling.wavelet_filter:
+        highest = sampling.wavelet_filter.top
+    else:
+        highest = _HIGHEST
     kept = float(scheme.theta(ROLL_OFF * sampling.passband))
     return min(highest, kept, scheme.band / 2, math.pi / timing.recorded.spacing)
 
@@ -126,7 +129,9 @@ def roughest(ends: Iterable[RoughEnd], loudest: float) -> list[RoughEnd]:
     """The few of these ends that are examined. `loudest` is the peak of all traces."""
     floor = _FAINT * loudest
     ranked = sorted(ends, key=lambda end: (-end.roughness / max(end.peak, floor), end.number))
-    return ranked[: _most_traces(ranked[0].timing.ending.samples)] if ranked else []
+    if ranked:
+        return ranked[: _most_traces(ranked[0].timing.ending.samples)]
+    return []
 
 
 def _most_traces(samples: int) -> int:
@@ -146,7 +151,9 @@ def end_error(ends: list[RoughEnd], loudest: float) -> EndError | None:
             if error.max() > _UNRELIABLE:
                 count = error.size - int(np.argmax(error > _UNRELIABLE / 10))
                 errors.append(EndError(float(error.max()), count, alike[row].number))
-    return max(errors)._replace(samples=max(e.samples for e in errors)) if errors else None
+    if not errors:
+        return None
+    return max(errors)._replace(samples=max(e.samples for e in errors))
 
 
 def _errors(last: Array, timing: Timing) -> Iterable[tuple[int, Array]]:
@@ -218,7 +225,10 @@ _AT_A_TIME = 2**14  # samples; larger arrays are fresh memory, which costs more 
 
 def real_rows(traces: Array) -> Array:
     """The traces as float64 rows. A complex trace gives two, since it is transformed as two."""
-    rows = np.vstack([traces.real, traces.imag]) if traces.dtype.kind == "c" else traces
+    if traces.dtype.kind == "c":
+        rows = np.vstack([traces.real, traces.imag])
+    else:
+        rows = traces
     return rows.astype(np.float64)
 
 
@@ -305,7 +315,9 @@ def spread(traces: Array, most: int = CHECKED_TRACES) -> Array:
 
 def band_limit(sampling: Sampling) -> float:
     """The highest frequency of the input that the transform recovers, in radians per step."""
-    return EDGE * sampling.scheme.band if sampling.is_inverse else sampling.scheme.reach
+    if sampling.is_inverse:
+        return EDGE * sampling.scheme.band
+    return sampling.scheme.reach
 
 
 def findings_in(recorded: Array, timing: Timing) -> Findings:
@@ -343,7 +355,10 @@ def _beyond_limits(spectrum: Spectrum, timing: Timing) -> dict[str, float]:
         energies["band"] = spectrum.above(band_limit(sampling) * every)
     else:
         asked = 2 * math.pi * (timing.settings.fmax or math.inf) * sampling.step
-        cause = "resampled" if sampling.passband < asked * (1 - 1e-9) else "fmax"
+        if sampling.passband < asked * (1 - 1e-9):
+            cause = "resampled"
+        else:
+            cause = "fmax"
         energies[cause] = spectrum.above(1.1 * passband * every)
     if every > 1:
         energies["aliased"] = spectrum.above(EDGE * math.pi)

@@ -29,7 +29,10 @@ class SlowWaves(NamedTuple):
     is_in_metres: bool  # else it is in the unit of the cell that the user gave
 
     def __str__(self) -> str:
-        unit = "m/s" if self.is_in_metres else "(in --cell's unit a second)"
+        if self.is_in_metres:
+            unit = "m/s"
+        else:
+            unit = "(in --cell's unit a second)"
         return (
             f"On this grid, waves slower than {float(f'{self.speed:.2g}'):,.12g} {unit} are made "
             "worse. If the model has such waves, use a higher spatial order or smaller cells."
@@ -54,7 +57,9 @@ class Verdict(NamedTuple):
         return self.stepping < _NEGLIGIBLE
 
     def __str__(self) -> str:
-        return f"{self._finding()} {self.slow_waves}" if self.slow_waves else self._finding()
+        if self.slow_waves:
+            return f"{self._finding()} {self.slow_waves}"
+        return self._finding()
 
     def _finding(self) -> str:
         if self.before is None or self.after is None or self.word == "unknown":
@@ -82,7 +87,10 @@ class Verdict(NamedTuple):
                 f"stepping no longer cancels part of it, and {change}. Leave the traces "
                 "uncorrected, or use a higher spatial order or smaller cells."
             )
-        effect = "helps" if self.word == "helpful" else "makes little difference"
+        if self.word == "helpful":
+            effect = "helps"
+        else:
+            effect = "makes little difference"
         return f"The correction {effect}: {change}."
 
 
@@ -152,7 +160,9 @@ def _word_for(stepping: float, before: float, after: float, is_mixed: bool, is_b
         return "harmful"
     if is_best:
         return "unknown"
-    return "helpful" if before > _WORTHWHILE * after else "negligible"
+    if before > _WORTHWHILE * after:
+        return "helpful"
+    return "negligible"
 
 
 def _taylor_weights(order: int) -> Array:

@@ -67,7 +67,10 @@ class _Group(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         # An unknown name needs them all, so that click can suggest the nearest.
-        needed = [cmd_name] if cmd_name in _MODULES else list(_MODULES)
+        if cmd_name in _MODULES:
+            needed = [cmd_name]
+        else:
+            needed = list(_MODULES)
         for name in needed:
             self.add_command(resolve_name(f"tdtcli.cli.{_MODULES[name]}:{name}"))
         return self.commands.get(cmd_name)

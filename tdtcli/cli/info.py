@@ -234,9 +234,9 @@ def _findings(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
     timing = diagnosis.timing
 
     def time(steps: float) -> str:
-        return (
-            seconds(steps * timing.sampling.step, 3) if timing.settings.dt else f"{steps:.3g} steps"
-        )
+        if timing.settings.dt:
+            return seconds(steps * timing.sampling.step, 3)
+        return f"{steps:.3g} steps"
 
     def drift(at: "Drift") -> str:
         return (
@@ -249,11 +249,15 @@ def _findings(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
     yield "", drift(diagnosis.centre)
     yield "", drift(diagnosis.highest)
     yield "waveform error", f"{percent(diagnosis.stepping.waveform_error)} by the record's end"
-    role = "a wavelet for tdt forward" if diagnosis.is_wavelet else "traces for tdt inverse"
+    if diagnosis.is_wavelet:
+        role = "a wavelet for tdt forward"
+    else:
+        role = "traces for tdt inverse"
     limit = frequency_text(band_limit(timing.sampling), timing)
-    share = (
-        percent(diagnosis.outside_share) if diagnosis.outside_share >= 1e-8 else "under 0.000001%"
-    )
+    if diagnosis.outside_share >= 1e-8:
+        share = percent(diagnosis.outside_share)
+    else:
+        share = "under 0.000001%"
     yield "outside band", f"{share} of the energy is above {limit}, the limit for {role}"
     if not diagnosis.is_wavelet:
         count = counted(end_samples(timing), "sample")

@@ -137,9 +137,9 @@ def declared_for(command: str) -> Callable[[Command], Command]:
 
 
 def _flags(name: str, kind: declaration.ValueType) -> str:
-    return (
-        f"{flag(name)}/{flag('no_' + name)}" if isinstance(kind, declaration.Switch) else flag(name)
-    )
+    if isinstance(kind, declaration.Switch):
+        return f"{flag(name)}/{flag('no_' + name)}"
+    return flag(name)
 
 
 def _parsing(kind: declaration.ValueType) -> dict[str, Any]:
@@ -219,7 +219,10 @@ def solver_from(options: dict[str, Any]) -> "SolverFile | None":
     from tdtcli.solvers.description import SolverOptions
     from tdtcli.solvers.registry import open_solver
 
-    source = Path(options["source"]) if options["source"] else None
+    if options["source"]:
+        source = Path(options["source"])
+    else:
+        source = None
     given = SolverOptions(options["solver_version"], options.get("component"), source)
     return open_solver(Path(options["solver"]), given)
 

@@ -81,7 +81,10 @@ class NamedNumber(NamedTuple):
             stated = suffix or (unit.text.lower() if unit and not unit.seconds else "hz")
             return cls(name, meaning, value, names.RATES.get(stated), is_loose, place)
         unit = names.unit_of(suffix) if suffix else unit
-        seconds = unit.seconds if unit and meaning in ("interval", "start") else 1.0
+        if unit and meaning in ("interval", "start"):
+            seconds = unit.seconds
+        else:
+            seconds = 1.0
         return cls(name, meaning, value, seconds, is_loose, place)
 
     @property
@@ -89,13 +92,17 @@ class NamedNumber(NamedTuple):
         """The interval in seconds that it gives, as an interval or as a rate."""
         if self.meaning not in ("interval", "rate") or not self.unit or not self.value > 0:
             return None
-        return self.unit * self.value if self.meaning == "interval" else self.unit / self.value
+        if self.meaning == "interval":
+            return self.unit * self.value
+        return self.unit / self.value
 
     @property
     def start(self) -> float:
         """The start time in seconds that it gives. A date is not a time in the simulation."""
         start = self.value * (self.unit or 0)
-        return float(f"{start:.15g}") if start < IS_A_DATE else 0.0
+        if start < IS_A_DATE:
+            return float(f"{start:.15g}")
+        return 0.0
 
     def resampled(self, axis: Axis, stretch: float) -> float:
         """Its value for samples on this axis, whose interval is `stretch` times the old."""
@@ -103,7 +110,9 @@ class NamedNumber(NamedTuple):
             return axis.samples
         if self.interval and self.unit and axis.dt:
             interval = axis.dt / self.unit
-            return interval if self.meaning == "interval" else float(f"{1 / interval:.15g}")
+            if self.meaning == "interval":
+                return interval
+            return float(f"{1 / interval:.15g}")
         return self.value * stretch ** (-1 if self.meaning == "rate" else 1)
 
 
@@ -193,8 +202,13 @@ def scalar(value: Any) -> float | None:
 
 
 def text(value: Any) -> str:
-    item = np.ravel(value)[0] if value is not None and np.size(value) == 1 else ""
-    return item.decode(errors="replace") if isinstance(item, bytes) else str(item)
+    if value is not None and np.size(value) == 1:
+        item = np.ravel(value)[0]
+    else:
+        item = ""
+    if isinstance(item, bytes):
+        return item.decode(errors="replace")
+    return str(item)
 
 
 def unit_among(attributes: Any, keys: Sequence[str] = ("units", "unit", "Units")) -> Unit | None:

@@ -58,7 +58,10 @@ def unit_of(text: str) -> Unit:
     """
     name, since, _ = text.strip().lower().partition(" since ")
     name = name.strip("()[]{}. ")
-    plural = _SECONDS.get(name.removesuffix("s")) if len(name) > 3 else None
+    if len(name) > 3:
+        plural = _SECONDS.get(name.removesuffix("s"))
+    else:
+        plural = None
     return Unit(text.strip(), _SECONDS.get(name, plural), bool(since))
 
 
@@ -102,7 +105,10 @@ def may_be_start(name: str) -> bool:
     [False, False, False, False]
     """
     words = set(words_of(name))
-    starts = _STARTS | _STARTS_BESIDE_TIME if words & _TIME else _STARTS
+    if words & _TIME:
+        starts = _STARTS | _STARTS_BESIDE_TIME
+    else:
+        starts = _STARTS
     others = words - starts - _BESIDE_A_START
     return bool(words & starts) and all(unit_of(word).seconds for word in others)
 
@@ -125,7 +131,9 @@ def unit_in(name: str) -> Unit | None:
         return unit
     if is_time(name) and last not in _NO_UNIT | _TIME:
         return unit
-    return Unit("milliseconds, by habit", None) if last == "twt" else None
+    if last == "twt":
+        return Unit("milliseconds, by habit", None)
+    return None
 
 
 def is_plainly_time(name: str) -> bool:
@@ -150,4 +158,6 @@ def meaning_of(name: str) -> tuple[Meaning, bool, str] | None:
         return meaning, "".join(words) in _LOOSE, ""
     meaning = _BY_NAME.get("".join(words[:-1]))
     is_unit = words and (words[-1] in RATES or unit_of(words[-1]).seconds)
-    return (meaning, False, words[-1]) if meaning and meaning != "count" and is_unit else None
+    if meaning and meaning != "count" and is_unit:
+        return (meaning, False, words[-1])
+    return None

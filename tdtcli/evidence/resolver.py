@@ -74,14 +74,20 @@ class _Resolver:
         self.metadata, self.hints, self.notes = metadata, hints, notes
         self.name, self.shape = metadata.name, metadata.shape
         self.usual = metadata.usual_axis % len(self.shape)
-        self.line = even_line(self.shape, metadata.read) if metadata.may_hold_times else None
+        if metadata.may_hold_times:
+            self.line = even_line(self.shape, metadata.read)
+        else:
+            self.line = None
         self.line_times = self.line and fit_times(self.line.values(self.shape, metadata.read))
         self._statistics: SampleStatistics | None = None
         self.meanings = {number.meaning for number in metadata.numbers}
         starts = [
             n.start for n in metadata.numbers if n.meaning == "start" and not self._is_delay(n)
         ]
-        self.start = Start.EITHER_END if hints.is_source else Start.AT_REST
+        if hints.is_source:
+            self.start = Start.EITHER_END
+        else:
+            self.start = Start.AT_REST
         if max(starts if hints.given_t0 is None else [hints.given_t0], default=0) > 0:
             self.start = Start.UNKNOWN
 
@@ -90,7 +96,10 @@ class _Resolver:
         """What the samples show. They are read only if a rule asks."""
         if self._statistics is None:
             whole = self.shape, self.metadata.read
-            rest = self.line.left_out(*whole) if self.line and self.line_times else whole
+            if self.line and self.line_times:
+                rest = self.line.left_out(*whole)
+            else:
+                rest = whole
             if self.hints.is_observed:  # field data is noisy and not at rest, so only shapes count
                 rest = rest[0], np.broadcast_to(0.0, rest[0]).__getitem__
             self._statistics = SampleStatistics(*rest, self.metadata.most_values)
@@ -193,7 +202,10 @@ class _Resolver:
         if other is not None and self.metadata.may_turn and not self.hints.is_observed:
             self._name_the_turn(other, True)
             return other
-        alternative = self.statistics.alternative(usual, self.start) if other is None else other
+        if other is None:
+            alternative = self.statistics.alternative(usual, self.start)
+        else:
+            alternative = other
         if alternative is not None:
             self._name_the_doubt(alternative)
         return usual
@@ -254,7 +266,8 @@ class _Resolver:
             )
         self.notes.add("ramp", f"{line}, so it is kept as the times, in seconds, and is no trace.")
         resolved.time_line = self.line.place
-        resolved.time = resolved.time if resolved.time.dt else in_seconds(self.line_times, None)
+        if not resolved.time.dt:
+            resolved.time = in_seconds(self.line_times, None)
 
     def _find_times(self, resolved: Resolved) -> None:
         """Fill in the interval and the start, and what would have to change with them."""

@@ -78,7 +78,9 @@ class SampleStatistics:
     def first_peak(self, axis: int) -> int:
         """Roughly the earliest sample at which a loud trace has its peak."""
         places = self._sizes.argmax(axis=axis)[self._sizes.max(axis=axis) >= 0.1]
-        return int(places.min() + 1) * int(self._index[axis].step) if places.size else 0
+        if not places.size:
+            return 0
+        return int(places.min() + 1) * int(self._index[axis].step)
 
     def _rules_out(self, axis: int, by: int, start: Start) -> bool:
         """Whether time runs along `by`, which must start at rest, and so not along `axis`."""
@@ -126,7 +128,10 @@ class SampleStatistics:
         return bool(0.03 < onset < 0.75)
 
     def _is_quiet(self, axis: int, place: int = 0) -> bool:
-        sizes = self._sizes.take(0, axis) if place == 0 else np.abs(self._at(axis, place))
+        if place == 0:
+            sizes = self._sizes.take(0, axis)
+        else:
+            sizes = np.abs(self._at(axis, place))
         return self._level(sizes, axis) <= _QUIET
 
     def _is_at_rest(self, axis: int) -> bool:
@@ -145,7 +150,10 @@ class SampleStatistics:
         if axis not in self._roughnesses:
             following = self._at(axis, 1)
             energy = (_energy(self._values) + _energy(following)) / 2
-            self._roughnesses[axis] = _energy(following - self._values) / energy if energy else 0.0
+            if energy:
+                self._roughnesses[axis] = _energy(following - self._values) / energy
+            else:
+                self._roughnesses[axis] = 0.0
         return self._roughnesses[axis]
 
     def _level(self, sizes: Array, axis: int) -> float:

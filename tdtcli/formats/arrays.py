@@ -190,7 +190,9 @@ class NpyReader(ArrayReader):
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
-        return Match.SURE if source.peek(0, 6) == npy.MAGIC_PREFIX else Match.NO
+        if source.peek(0, 6) == npy.MAGIC_PREFIX:
+            return Match.SURE
+        return Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
@@ -198,7 +200,10 @@ class NpyReader(ArrayReader):
         try:
             with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
                 is_first = npy.read_magic(file) == (1, 0)
-                read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+                if is_first:
+                    read_header = npy.read_array_header_1_0
+                else:
+                    read_header = npy.read_array_header_2_0
                 shape, is_fortran, dtype = read_header(file)
                 array = Stored(shape, dtype, is_fortran, file.tell())
             if dtype.hasobject or array.end > path.stat().st_size:
@@ -236,7 +241,9 @@ def _roughness(content: bytes, dtype: str) -> float:
     values = np.frombuffer(content[: len(content) // 8 * 8], dtype)
     with np.errstate(all="ignore"):
         exponents = np.frexp(values[values != 0])[1]
-    return float(np.abs(np.diff(exponents)).mean()) if exponents.size > 16 else 0.0
+    if exponents.size > 16:
+        return float(np.abs(np.diff(exponents)).mean())
+    return 0.0
 
 
 def _has_odd_nans(content: bytes, dtype: str) -> bool:
@@ -268,7 +275,10 @@ class RawReader(ArrayReader):
                 "bytes). Check --samples."
             )
         is_first = hints.time_axis in (0, -2)
-        shape = (hints.samples, traces) if is_first else (traces, hints.samples)
+        if is_first:
+            shape = (hints.samples, traces)
+        else:
+            shape = (traces, hints.samples)
         self._begin(path, Stored(shape, np.dtype(dtype)), dimensions=[(1, "time")])
 
     def _check_type(self, content: bytes, dtype: str) -> None:
@@ -295,7 +305,10 @@ class RawWriter(ArrayWriter):
     label = "A raw file"
 
     def encode(self, result: Result) -> Any:
-        convert = real_samples if self.reader.hints.is_double else single_precision
+        if self.reader.hints.is_double:
+            convert = real_samples
+        else:
+            convert = single_precision
         return convert(result, "a raw file")
 
     def _storage(self, usual: Stored) -> Stored:

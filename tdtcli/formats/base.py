@@ -53,7 +53,9 @@ class Source:
 
     @property
     def remaining(self) -> int | None:
-        return None if self.size is None else self.size - self.position
+        if self.size is None:
+            return None
+        return self.size - self.position
 
     @property
     def buffered(self) -> int:
@@ -175,7 +177,10 @@ class Gather:
             return
         for start in range(0, len(self), traces):
             rows = slice(start, start + traces)
-            headers = None if self.headers is None else self.headers[rows]
+            if self.headers is None:
+                headers = None
+            else:
+                headers = self.headers[rows]
             roles = None if self.roles is None else self.roles[rows]
             yield replace(
                 self,
@@ -253,7 +258,9 @@ class Reader(ABC):
     @property
     def time_axis(self) -> int:
         """The number of the time axis, in a file that holds one array."""
-        return self.resolved.axis if len(self.shape or ()) > 1 else 0
+        if len(self.shape or ()) > 1:
+            return self.resolved.axis
+        return 0
 
     @property
     def states_lags(self) -> bool:

@@ -74,7 +74,10 @@ class MseedReader(Reader):
                 "its own. If they are one record, merge them first.",
             )
         self.traces = len(self.stream)
-        self.byte_order = "little" if self.stream[0].stats.mseed.byteorder == "<" else "big"
+        if self.stream[0].stats.mseed.byteorder == "<":
+            self.byte_order = "little"
+        else:
+            self.byte_order = "big"
 
     def _read(self, content: bytes, headonly: bool = False) -> Any:
         """Parse the records with ObsPy. Any that it would skip are an error."""

@@ -85,7 +85,9 @@ def from_lines(lines: Iterable[str]) -> History:
 
 def _value(name: str, text: str) -> Any:
     is_literal = re.fullmatch(r"true|false|-?(0|[1-9]\d{0,20})(\.\d+)?(e[+-]?\d\d?)?", text)
-    return json.loads(text) if is_literal and name not in ("stencil", "columns") else text
+    if is_literal and name not in ("stencil", "columns"):
+        return json.loads(text)
+    return text
 
 
 def from_json(value: Any) -> History:
@@ -128,7 +130,10 @@ def read_sidecar(data: Path, notes: Notes) -> History:
 
     One that is unreadable or stale is ignored, with a warning.
     """
-    files = [data, data.resolve()] if data.is_symlink() else [data]
+    if data.is_symlink():
+        files = [data, data.resolve()]
+    else:
+        files = [data]
     paths = (path for file in files for path in sidecars_of(file).values())
     if (path := next(filter(os.path.isfile, paths), None)) is None:
         return ()

@@ -140,7 +140,9 @@ class RsfReader(ArrayReader):
         self.resolved.reasons = [f"time along n{axes[self.resolved.axis]}"]
 
     def unit(self, n: int) -> names.Unit | None:
-        return names.unit_of(text) if (text := self._values.get(f"unit{n}")) else None
+        if text := self._values.get(f"unit{n}"):
+            return names.unit_of(text)
+        return None
 
     def _coordinates(self, axis: int) -> Iterator[Vector]:
         """The step and origin of an axis, unless they are only RSF's defaults."""
@@ -212,11 +214,18 @@ class RsfWriter(ArrayWriter):
 
     def encode(self, result: Result) -> Any:
         is_kept = result.samples.dtype.kind == "c" or self._keeps_doubles()
-        return result.samples if is_kept else single_precision(result, "RSF")
+        if is_kept:
+            return result.samples
+        return single_precision(result, "RSF")
 
     def _storage(self, usual: Stored) -> Stored:
         is_xdr = isinstance(self.reader, RsfReader) and self.reader.byte_order != sys.byteorder
-        kind = "c8" if usual.dtype.kind == "c" else "f8" if self._keeps_doubles() else "f4"
+        if usual.dtype.kind == "c":
+            kind = "c8"
+        elif self._keeps_doubles():
+            kind = "f8"
+        else:
+            kind = "f4"
         return replace(usual, dtype=np.dtype((">" if is_xdr else "=") + kind))
 
     def _write_header(self, array: Stored, result: Result) -> None:

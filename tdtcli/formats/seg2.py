@@ -31,13 +31,18 @@ class Seg2Reader(Reader):
 
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
-        return Match.SURE if source.peek(0, 4) in _MARKS else Match.NO
+        if source.peek(0, 4) in _MARKS:
+            return Match.SURE
+        return Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         import obspy
 
         super().__init__(source, hints, notes)
-        self.byte_order = "little" if source.peek(0, 4) == _MARKS[0] else "big"
+        if source.peek(0, 4) == _MARKS[0]:
+            self.byte_order = "little"
+        else:
+            self.byte_order = "big"
         content = source.on_disk().read_bytes()
         try:
             # ObsPy warns that it ignores the delay, which is read here.

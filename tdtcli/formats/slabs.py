@@ -50,7 +50,10 @@ def cut(
     others = without(shape, axis)
     for number in (i * total // wanted for i in range(wanted)):
         starts = [int(i) * s for i, s in zip(np.unravel_index(number, counts), steps, strict=True)]
-        first = int(np.ravel_multi_index(without(tuple(starts), axis), others)) if others else 0
+        if others:
+            first = int(np.ravel_multi_index(without(tuple(starts), axis), others))
+        else:
+            first = 0
         parts = zip(starts, steps, shape, strict=True)
         yield first, tuple(slice(start, min(start + step, size)) for start, step, size in parts)
 
@@ -261,7 +264,9 @@ def slabs_of(array: Any, indices: list[Index], time_axis: int, name: str) -> Ite
 
 def staged_for_writing(array: Any, first: Index, time_axis: int, name: str) -> Any:
     """What to write slabs like the first one to. Pass it to `finish` after the last."""
-    return Staged(array, time_axis, name) if needs_staging(array, first) else array
+    if needs_staging(array, first):
+        return Staged(array, time_axis, name)
+    return array
 
 
 def finish_staging(target: Any) -> None:

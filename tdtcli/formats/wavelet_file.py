@@ -39,7 +39,9 @@ def named_wavelet(text: str, notes: Notes) -> Wavelet | None:
 
 def forward_record(history: History) -> dict[str, Any] | None:
     """The record of the forward transform, unless an inverse one has undone it."""
-    return history[-1] if provenance.latest(history) == "forward" else None
+    if provenance.latest(history) == "forward":
+        return history[-1]
+    return None
 
 
 def read_wavelet(path: Path, notes: Notes, column: int | None = None) -> tuple[Samples, History]:
@@ -55,7 +57,10 @@ def read_wavelet(path: Path, notes: Notes, column: int | None = None) -> tuple[S
                 "wavelet, and run again."
             )
         axis = replace(first.axis, t0=reader.source_delay or first.axis.t0)
-        row = np.abs(traces).max(axis=1).argmax() if column is None else column
+        if column is None:
+            row = np.abs(traces).max(axis=1).argmax()
+        else:
+            row = column
         return as_samples(traces[row], system.relative(path), axis), reader.history
 
 

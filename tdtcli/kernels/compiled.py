@@ -77,7 +77,10 @@ class Compiled:
 
         peaks = np.empty((2, len(out)), self._dtype)
         work = scratch("lanes", (2, self._bins, 2 * self._lanes), np.float32)
-        result = out if self._is_plain(out) else scratch("result", out.shape, self._dtype)
+        if self._is_plain(out):
+            result = out
+        else:
+            result = scratch("result", out.shape, self._dtype)
         traces, ends = (
             rows if self._is_plain(rows) else np.array(rows, self._dtype, order="C")
             for rows in (traces, ends)

@@ -76,7 +76,9 @@ def fast_length(samples: int) -> int:
     for prime in (2, 3, 5, 7, 11):
         while rest % prime == 0:
             rest //= prime
-    return samples if rest == 1 else fastest_length(samples)
+    if rest == 1:
+        return samples
+    return fastest_length(samples)
 
 
 def fastest_length(samples: float) -> int:

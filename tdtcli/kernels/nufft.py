@@ -50,9 +50,12 @@ class Banded:
     def multiply(self, matrix: Array, out: Array) -> None:
         """Fill out[:self.rows]. The rows past the last true one repeat it."""
         tiled = out[: self.rows].reshape(-1, TILE, out.shape[1])
-        for run, start, hop, tiles in self.runs:
-            count, _, width = tiles.shape
-            np.matmul(tiles, _windows(matrix, start, hop, count, width), out=tiled[run])
+        # BLAS may use ARM's matrix unit (SME). Entering or leaving its mode sets every
+        # floating-point flag, which NumPy would report as a division by zero or an overflow.
+        with np.errstate(all="ignore"):
+            for run, start, hop, tiles in self.runs:
+                count, _, width = tiles.shape
+                np.matmul(tiles, _windows(matrix, start, hop, count, width), out=tiled[run])
 
 
 def _straight_runs(starts: Array, stops: Array) -> Iterator[tuple[slice, int, int, int]]:

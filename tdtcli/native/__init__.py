@@ -25,14 +25,18 @@ def available() -> list[str]:
 
 def lanes() -> int:
     """The traces in one vector, or 0 where NumPy does the work."""
-    return _LANES[_chosen()] if "TDT_KERNEL" in os.environ else _widest()
+    if "TDT_KERNEL" in os.environ:
+        return _LANES[_chosen()]
+    return _widest()
 
 
 def description() -> str:
     """The kernel in use, for `tdt --version`."""
     if lanes():
         return f"compiled kernel, {_chosen()}"
-    return "NumPy kernel" if _widest() else "NumPy kernel; the compiled one was not built"
+    if not _widest():
+        return "NumPy kernel; the compiled one was not built"
+    return "NumPy kernel"
 
 
 def is_device_forced() -> bool:

@@ -11,7 +11,9 @@ from tdtcli.units import date_text, parse_date
 
 def plain(value: Any) -> Any:
     """The Python value in a NumPy scalar or an array with no axes."""
-    return value.item() if getattr(value, "ndim", None) == 0 else value
+    if getattr(value, "ndim", None) == 0:
+        return value.item()
+    return value
 
 
 class Number(NamedTuple):
@@ -44,7 +46,10 @@ class Whole(NamedTuple):
     def check(self, value: Any, name: str) -> int:
         value = plain(value)
         if not isinstance(value, Integral) or not self.least <= int(value) <= self.most:
-            limit = f"to {self.most:,}" if self.most < math.inf else "or more"
+            if self.most < math.inf:
+                limit = f"to {self.most:,}"
+            else:
+                limit = "or more"
             raise UsageError(f"{name} must be a whole number, {self.least} {limit}, not {value!r}.")
         return int(value)
 

@@ -135,7 +135,9 @@ class Settings:
 
     @property
     def scheme_name(self) -> str:
-        return f"stencil {self.stencil}" if self.stencil else self.scheme
+        if self.stencil:
+            return f"stencil {self.stencil}"
+        return self.scheme
 
     def completed(self, values: Mapping[str, Any]) -> "Settings":
         """These settings with further values, wherever the user has given none."""

@@ -167,7 +167,9 @@ class Solver(ABC):
 
     def recorded_samples(self) -> int | None:
         """The samples in each trace of the output, if the parameters show that."""
-        return self.steps // self.every if self.steps and self.every else None
+        if self.steps and self.every:
+            return self.steps // self.every
+        return None
 
     def earlier_step(self) -> float | None:
         """The step of an earlier run, for a solver whose file does not give it."""

@@ -36,7 +36,9 @@ def recording_of(traces: Seismograms, solver: Solver) -> Recording | None:
     if recording := _shared_recording(_meant_by(traces.channel, solver), traces, solver):
         return recording
     component = solver.component_of(traces)
-    return None if component is None else solver.recording(component, traces)
+    if component is None:
+        return None
+    return solver.recording(component, traces)
 
 
 def component_names(solver: Solver) -> str:

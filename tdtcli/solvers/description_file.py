@@ -119,9 +119,10 @@ class DescriptionFile:
     def _checked(self, name: str, value: Any) -> Any:
         if name not in KEYS:
             nearest = difflib.get_close_matches(name, KEYS, 1)
-            remedy = (
-                f"Did you mean {nearest[0]}?" if nearest else f"The keys are {', '.join(KEYS)}."
-            )
+            if nearest:
+                remedy = f"Did you mean {nearest[0]}?"
+            else:
+                remedy = f"The keys are {', '.join(KEYS)}."
             raise TdtError(f"{self.label} has the unknown key {name}. {remedy}")
         key = KEYS[name]
         items = value if isinstance(value, list) else []
@@ -159,7 +160,10 @@ class DescriptionFile:
         if any(output.suffix.lower() in entry.suffixes for entry in FORMATS.values()):
             return hints
         samples, endian = hints.samples or run.samples, hints.endian or run.endian
-        time_axis = run.time_axis if hints.time_axis is None else hints.time_axis
+        if hints.time_axis is None:
+            time_axis = run.time_axis
+        else:
+            time_axis = hints.time_axis
         return replace(hints, format="raw", samples=samples, endian=endian, time_axis=time_axis)
 
     def wavelet_layout(self, output: Path | None) -> WaveletLayout | None:

@@ -99,9 +99,15 @@ class Fdelmodc(Solver):
 
     def _enter(self, folder: str, output: Path | None = None) -> None:
         """Look for files where a run in this working folder found them."""
-        places = [start / folder for start in self._starts] if is_known(folder) else []
+        if is_known(folder):
+            places = [start / folder for start in self._starts]
+        else:
+            places = []
         if not any(place.is_dir() for place in places):  # it is unknown, or the project has moved
-            places = [output.absolute().parent, *self._starts] if output else self._starts
+            if output:
+                places = [output.absolute().parent, *self._starts]
+            else:
+                places = self._starts
         self.folders = places
 
     def _par_file(self, name: str, folder: str) -> str:
@@ -254,7 +260,9 @@ class Fdelmodc(Solver):
         """A parameter's value, or None if the script shows none, or several."""
         if key not in self.values:
             return default
-        return self.number(key) if is_known(self.text(key)) else None
+        if not is_known(self.text(key)):
+            return None
+        return self.number(key)
 
     def _lines_that_may_change(self, keys: set[str]) -> set[int]:
         return {line for key in keys for line in lines_in(values_of(self._parameters, key))}
@@ -411,7 +419,10 @@ class Fdelmodc(Solver):
         kind = self._needed("src_type", 1, "--lag")
         if kind not in _SOURCE_TYPES:
             raise self.unknown_value(f"src_type={kind:g}")
-        older = 0.5 * self.every + 1.5 if kind < _FORCE_X else 0.5
+        if kind < _FORCE_X:
+            older = 0.5 * self.every + 1.5
+        else:
+            older = 0.5
         newer = 0.5 if kind == _FORCE_X else 0.0
         if self._is_assumed and older != newer:
             traces.notes.add(
@@ -471,7 +482,11 @@ def _date_in(version: str) -> tuple[int, ...]:
         )
     numbers = tuple(map(int, re.findall(r"\d+", version)))
     if "." in version and numbers[0] < 1000:
-        return (0,) if numbers < (1, 4) else _SHIFT_ADDED if numbers <= (2, 1, 2) else (9999,)
+        if numbers < (1, 4):
+            return (0,)
+        if numbers <= (2, 1, 2):
+            return _SHIFT_ADDED
+        return (9999,)
     if any(
         len(numbers) < 3 and day[: len(numbers)] == numbers
         for day in (_SHIFT_ADDED, _ALL_AVERAGE, _SHIFT_REMOVED)

@@ -162,7 +162,10 @@ class _Script:
         """The texts that a par file may have at command `number`."""
         run, changes = self._commands[number], self._changes[PurePath(name).name]
         earlier = bisect_left(changes, number)
-        last = self._commands[changes[earlier - 1]] if earlier else run
+        if earlier:
+            last = self._commands[changes[earlier - 1]]
+        else:
+            last = run
         is_whole_file = last.words == [only("cat")] and last.outputs
         if is_whole_file and last.document and (last.always_precedes(run) or len(changes) == 1):
             return last.document
@@ -206,7 +209,10 @@ def _parameters_in(words: list[Texts]) -> Parameters:
     parameters: Parameters = {}
     for texts in words:
         outcomes = [_followed_by(parameters, text.split(BREAK)) for text in texts]
-        parameters = either(outcomes) if len(outcomes) > 1 else outcomes[0]
+        if len(outcomes) > 1:
+            parameters = either(outcomes)
+        else:
+            parameters = outcomes[0]
     return parameters
 
 
@@ -240,7 +246,10 @@ def _with_par_file(
     parameters = {}
     for key in (own.keys() | in_file.keys()) - {"par"}:
         texts = values_of(own, key)
-        parameters[key] = texts - {ABSENT} | values_of(in_file, key) if ABSENT in texts else texts
+        if ABSENT in texts:
+            parameters[key] = texts - {ABSENT} | values_of(in_file, key)
+        else:
+            parameters[key] = texts
     return parameters
 
 
@@ -274,4 +283,6 @@ def parameters_for(runs: list[Run], output: str | None) -> Parameters:
     others = [run for run in _before_exit(runs) if not is_named(run.value("file_rcv"))]
     names = {name for run in others for name in values_of(run.parameters, "file_rcv")}
     doubts = [name for name in names if UNKNOWN_PART.fullmatch(name)]
-    return _in_doubt(parameters, doubts) if doubts and writers else parameters
+    if doubts and writers:
+        return _in_doubt(parameters, doubts)
+    return parameters

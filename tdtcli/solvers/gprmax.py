@@ -23,7 +23,10 @@ _EVALUATED_AT = "WaveformEvaluationTimeOffset"
 
 
 def _excitations(reader: Any) -> list[Any]:
-    sources = reader.file.get("srcs", {}).values() if reader.states_lags else ()
+    if reader.states_lags:
+        sources = reader.file.get("srcs", {}).values()
+    else:
+        sources = ()
     return [source["excitation"] for source in sources if "excitation" in source]
 
 
@@ -49,7 +52,10 @@ def _waveforms(excitations: list[Any]) -> set[Samples]:
 def saved_wavelet(reader: Reader) -> Wavelet | None:
     """A built-in waveform as the output keeps it, if all sources had the same."""
     excitations = _excitations(reader)
-    waveforms = set() if any(map(_is_users, excitations)) else _waveforms(excitations)
+    if any(map(_is_users, excitations)):
+        waveforms = set()
+    else:
+        waveforms = _waveforms(excitations)
     return waveforms.pop() if len(waveforms) == 1 else None
 
 
@@ -148,7 +154,10 @@ class Gprmax(Solver):
         self.step = stable * self.positive("time_step_stability_factor", 1)
         window = self.positive("time_window")
         is_count = self.text("time_window").isdigit()
-        self.steps = round(window) if is_count else math.ceil(window / self.step) + 1
+        if is_count:
+            self.steps = round(window)
+        else:
+            self.steps = math.ceil(window / self.step) + 1
 
     def _commands_in(self, text: str, depth: int = 0) -> Iterator[tuple[str, list[str]]]:
         """Each command's name and words, from included files too, but not from #python blocks."""
@@ -220,7 +229,9 @@ class Gprmax(Solver):
         return next((entry for entry in files if name in entry[1]), None)
 
     def component_of(self, traces: Seismograms) -> str | None:
-        return _ALL_FIELDS if traces.output and traces.output.states_lags else None
+        if traces.output and traces.output.states_lags:
+            return _ALL_FIELDS
+        return None
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
         averaged = "excitation_file" in self.values and self._averages_waveform(traces)

@@ -76,7 +76,10 @@ class Ifos2d(SofiJson):
         for row in self.counted_source_rows():  # x z y delay frequency amplitude [azimuth type]
             if len(row) < 6:
                 raise self.unknown_value(f"the source {' '.join(row)!r}")
-            kind = row[7] if len(row) > 7 else self.text("SOURCE_TYPE")
+            if len(row) > 7:
+                kind = row[7]
+            else:
+                kind = self.text("SOURCE_TYPE")
             values = (self.to_number(w, "A value of SOURCE_FILE") for w in (row[3], row[4], kind))
             sources.append(SofiSource(*values))
         return sources

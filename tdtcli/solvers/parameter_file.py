@@ -73,7 +73,10 @@ def _kept_in(errors: dict[str, TdtError], name: str, options: str = "") -> Itera
     try:
         yield
     except Unreadable as error:
-        errors[name] = Unreadable(f"{error} Or pass {options}.") if options else error
+        if options:
+            errors[name] = Unreadable(f"{error} Or pass {options}.")
+        else:
+            errors[name] = error
     except TdtError as error:
         errors[name] = error
 

@@ -58,7 +58,10 @@ def _true_interval(run: RunDescription, traces: Seismograms, is_overruled: bool)
                 f"resampled. {wrong_header}",
             )
         return None
-    resampled = "" if is_whole else f" If you have resampled them, pass --sim-dt {step:.9g}."
+    if is_whole:
+        resampled = ""
+    else:
+        resampled = f" If you have resampled them, pass --sim-dt {step:.9g}."
     raise TdtError(
         f"{contradiction} If they come from another run, give that run's file. "
         f"{wrong_header}{resampled}"

@@ -45,7 +45,10 @@ def wavelet_of(
     if isinstance(source, WaveletFile):
         return wavelet_in_file(source, run, asked, traces.notes)
     # An inversion saves the wavelet of its latest stage, whose filter it gives the data too.
-    saved = None if traces.is_observed else _saved(traces, solver)
+    if traces.is_observed:
+        saved = None
+    else:
+        saved = _saved(traces, solver)
     return _built_in(source, saved, run, traces, asked)
 
 
@@ -66,7 +69,10 @@ def _built_in(
         source = _as_samples(source, step, min(math.ceil(round(2 * steps, 6)), MAX_SPAN))
     if saved:
         written = _read(saved, saved.path.stat().st_mtime_ns)[0]
-        spacing = step * (saved.every or 1) if saved.delay else None
+        if saved.delay:
+            spacing = step * (saved.every or 1)
+        else:
+            spacing = None
         written = replace(written, dt=spacing, t0=saved.delay, rounding=0.0)
         if source is None or not _is_the_same(source, written, step):
             note = f"the wavelet that it saved, {written}, is corrected for here"

@@ -204,7 +204,10 @@ class _Shell(Expander):
 
     def _record(self, command: Simple, words: list[Texts]) -> None:
         """Keep a command, and follow any script that it hands to another shell."""
-        document = None if command.document is None else only(command.document)
+        if command.document is None:
+            document = None
+        else:
+            document = only(command.document)
         if command.document and command.expands_document:
             document = self.text(command.document, is_quoted=True)
         recorded = Command(
@@ -298,7 +301,10 @@ class _Shell(Expander):
         is_sure = bool(self._calls) and len(self._branches) == self._calls[-1].depth
         count = "".join(words) or "1"
         is_shift = name == "shift" and count.isdigit()
-        self.arguments = self.arguments[int(count) :] if is_shift and is_sure else None
+        if is_shift and is_sure:
+            self.arguments = self.arguments[int(count) :]
+        else:
+            self.arguments = None
 
     def _take_one_of(self, name: str, values: list[Texts]) -> None:
         """Give a `for` loop's variable its values. A list of plain ones shows no value."""
@@ -331,7 +337,10 @@ class _Shell(Expander):
         if not written.startswith("("):
             return self.text(written)
         parts = parse(": " + re.sub(r"(\s#.*)?\n", " ", written[1:-1]), self.line)
-        words = parts[0].words[1:] if isinstance(parts[0], Simple) else ["$?"]
+        if isinstance(parts[0], Simple):
+            words = parts[0].words[1:]
+        else:
+            words = ["$?"]
         elements = [each for word in words for each in self.words(word)]
         return self.listed([only(""), *elements], BREAK)
 

@@ -138,7 +138,10 @@ class _Parser:
             self._read_documents()
         blanks = _BLANKS.match(text, self._place)
         start = end = blanks.end() if blanks else self._place
-        operator = None if text.startswith("((", start) else _OPERATOR.match(text, start)
+        if text.startswith("((", start):
+            operator = None
+        else:
+            operator = _OPERATOR.match(text, start)
         if operator:
             end = operator.end()
         elif text.startswith("[[ ", start) and (closing := text.find(" ]]", start)) > 0:
@@ -208,7 +211,9 @@ class _Parser:
             self._take()
             self._skip("\n")
             stages.append(self._command())
-        return stages[0] if len(stages) == 1 else [Subshell(stage) for stage in stages]
+        if len(stages) == 1:
+            return stages[0]
+        return [Subshell(stage) for stage in stages]
 
     def _command(self) -> Script:
         compound = {

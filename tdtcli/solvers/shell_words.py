@@ -50,7 +50,10 @@ class Expander:
         texts, place = only(""), 0
         while place < len(written):
             match = _VARIABLE.match(written, place)
-            end = match.end() if match else end_of_part(written, place, is_quoted)
+            if match:
+                end = match.end()
+            else:
+                end = end_of_part(written, place, is_quoted)
             part = written[place:end]
             is_pattern = splits and part in "*?{}"
             if part[0] == "$" and len(part) > 1:
@@ -111,7 +114,9 @@ class Expander:
         up_to_it = self.arguments[: int(name)]
         if any(BREAK in text or not text for texts in up_to_it for text in texts):
             return self.unknown  # the number of words before it is not certain
-        return up_to_it[-1] if len(up_to_it) == int(name) else only("")
+        if len(up_to_it) == int(name):
+            return up_to_it[-1]
+        return only("")
 
     def listed(self, words: list[Texts], separator: str) -> Texts:
         texts = only("")

@@ -95,11 +95,16 @@ class Specfem(Solver):
     def stated_start(self, traces: Seismograms | None) -> float | None:
         """The first sample's time from the source's centre, which text and HDF5 output states."""
         is_stated = traces and traces.output and traces.format in ("text", "hdf5")
-        return traces.axis.t0 if traces and is_stated else None
+        if traces and is_stated:
+            return traces.axis.t0
+        return None
 
     def written_with(self, traces: Seismograms | None, name: str) -> Path | None:
         """A file that the run wrote beside this output, or else into OUTPUT_FILES."""
-        places = [Path(traces.name).parent / name] if traces and traces.output else []
+        if traces and traces.output:
+            places = [Path(traces.name).parent / name]
+        else:
+            places = []
         if traces and not self.source:  # with one file for each shot, it may be another shot's
             places.append(self.locate(f"OUTPUT_FILES/{name}"))
         return next((place.absolute() for place in places if place.is_file()), None)
@@ -229,7 +234,9 @@ class Specfem2d(Specfem):
         kind = self._kind_of(source)
         if kind in (4, 5):  # the Dirac and Heaviside functions are as sharp as the step allows
             return 1 / (10 * self.timing()[0])
-        return 35.0 if kind == _ORMSBY else self.to_number(source.get("f0", ""), "f0")
+        if kind == _ORMSBY:
+            return 35.0
+        return self.to_number(source.get("f0", ""), "f0")
 
     def _delay_of(self, source: dict[str, str]) -> float:
         """The time of a source's centre after the simulation's start, without USER_T0."""
@@ -249,7 +256,9 @@ class Specfem2d(Specfem):
         if (kind := self.shared_by_sources(map(self._kind_of, sources), "wavelet")) == _FROM_FILE:
             files = ((s.get("name_of_source_file", ""), s.get("tshift")) for s in sources)
             path = self.locate(self.shared_by_sources(files, "wavelet or delay")[0])
-            return self._two_columns(path) if traces else WaveletFile(path)
+            if traces:
+                return self._two_columns(path)
+            return WaveletFile(path)
         if kind not in _SHAPES:
             raise self.unknown_wavelet(f"time_function_type = {kind:g}")
         shapes = [self._shape_of(source, kind) for source in sources]
@@ -266,7 +275,8 @@ class Specfem2d(Specfem):
     def _shape_of(self, source: dict[str, str], kind: int) -> Shape:
         """A source's built-in wavelet, with its delay after the simulation's start."""
         name, frequency = _SHAPES[kind], self._frequency_of(source)
-        name = TWICE_DIFFERENTIATED.get(name, name) if self.uses_trick else name
+        if self.uses_trick:
+            name = TWICE_DIFFERENTIATED.get(name, name)
         shape = self.shape(name, frequency, self._delay_of(source))
         if start := self.number("USER_T0", 0):
             shape = replace(shape, delay=start + self.to_number(source["tshift"], "tshift"))
@@ -278,7 +288,10 @@ class Specfem2d(Specfem):
         """Every run saves the wavelet of its first source."""
         keys = ("time_function_type", "f0", "tshift", "burst_band_width")
         are_alike = len({tuple(map(source.get, keys)) for source in self._sources()}) == 1
-        path = self.written_with(traces, SAVED_WAVELET) if are_alike else None
+        if are_alike:
+            path = self.written_with(traces, SAVED_WAVELET)
+        else:
+            path = None
         return WaveletFile(path) if path else None
 
     def _two_columns(self, path: Path) -> WaveletFile:
@@ -348,14 +361,19 @@ class Specfem3d(Specfem):
         names = {name.lstrip("/") for name in getattr(traces.output, "selected", ())}
         if names and "veloc" not in names:  # the other datasets of its HDF5 share their timing
             return ", ".join(sorted(names))
-        return "v" if names == {"veloc"} else super().component_of(traces)
+        if names == {"veloc"}:
+            return "v"
+        return super().component_of(traces)
 
     def records(self, component: str) -> bool:
         key = f"SAVE_SEISMOGRAMS_{self.components[component].upper()}"
         return key not in self.values or self.is_on(key)
 
     def _source_file(self) -> str:
-        name = "FORCESOLUTION" if self.is_on("USE_FORCE_POINT_SOURCE") else "CMTSOLUTION"
+        if self.is_on("USE_FORCE_POINT_SOURCE"):
+            name = "FORCESOLUTION"
+        else:
+            name = "CMTSOLUTION"
         return self.read_sources(self.beside(name), "source file")
 
     def _sources(self) -> list[_SourceTimes]:
@@ -443,7 +461,10 @@ class Specfem3d(Specfem):
         solid, fluid = (
             [self._shape(s, is_in_fluid) for s in sources] for is_in_fluid in (False, True)
         )
-        options = [fluid, solid] if self.uses_trick else [solid, fluid]
+        if self.uses_trick:
+            options = [fluid, solid]
+        else:
+            options = [solid, fluid]
 
         def lead(shapes: list[Shape]) -> float:
             # The solver scales a later source's shift as it does its width.
@@ -452,7 +473,10 @@ class Specfem3d(Specfem):
                 for shape, s in zip(shapes, sources, strict=True)
             )
 
-        shapes = options[0] if start is None else min(options, key=lambda o: abs(lead(o) - start))
+        if start is None:
+            shapes = options[0]
+        else:
+            shapes = min(options, key=lambda o: abs(lead(o) - start))
         delay = lead(shapes)
         if start is not None and not math.isclose(delay, start, rel_tol=2e-3):
             self.caution(
@@ -491,5 +515,8 @@ class Specfem3d(Specfem):
 
     def saved_wavelet(self, traces: Seismograms) -> WaveletFile | None:
         is_saved = self.is_on("PRINT_SOURCE_TIME_FUNCTION") and len(self._sources()) == 1
-        path = self.written_with(traces, SAVED_WAVELET) if is_saved else None
+        if is_saved:
+            path = self.written_with(traces, SAVED_WAVELET)
+        else:
+            path = None
         return WaveletFile(path) if path else None

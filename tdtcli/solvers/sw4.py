@@ -114,7 +114,9 @@ class Sw4(Solver):
         return None
 
     def recorded_samples(self) -> int | None:
-        return None if self._named("rechdf5", "sachdf5") else self.steps
+        if self._named("rechdf5", "sachdf5"):
+            return None
+        return self.steps
 
     def component_of(self, traces: Seismograms) -> str | None:
         receivers, name = self._named(*_RECEIVERS), traces.file_name

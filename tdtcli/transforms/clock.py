@@ -67,10 +67,16 @@ class Clock:
         is_on_its_clock = zero.is_event and is_earthquake and states_start
         if not is_earthquake:
             is_on_its_clock = self._starts_with_solver(zero.start, axis)
-        sim_start = self._solver_start() if is_on_its_clock else None
+        if is_on_its_clock:
+            sim_start = self._solver_start()
+        else:
+            sim_start = None
         if sim_start is None:
             return self._at_simulation_start(zero, axis, calendar, is_on_its_clock)
-        event = self.solver.event_time if self._is_dated_event(calendar) else 0.0
+        if self._is_dated_event(calendar):
+            event = self.solver.event_time
+        else:
+            event = 0.0
         start = zero.start + event
         settings = self._with_times(start, axis, sim_start)
         evidence = _evidence(zero, settings, event)
@@ -191,7 +197,10 @@ class Clock:
         self, zero: _TimeZero, axis: Axis, calendar: Calendar | None, follows_output: bool
     ) -> Placement:
         """Put time 0 at the simulation's start. With `follows_output`, --out-t0 may move it."""
-        sim_start = min(self.settings.out_t0 or 0.0, 0.0) if follows_output else 0.0
+        if follows_output:
+            sim_start = min(self.settings.out_t0 or 0.0, 0.0)
+        else:
+            sim_start = 0.0
         return _placement(zero, self._with_times(zero.start, axis, sim_start), axis, calendar)
 
     def _without_solver(self, zero: _TimeZero, axis: Axis, calendar: Calendar | None) -> Placement:
@@ -254,8 +263,14 @@ def _moved(
 
 def _evidence(zero: _TimeZero, settings: Settings, time: float = 0.0) -> str:
     """For the summary: what time 0 of the data is, which has this time on the solver's clock."""
-    first = zero.start if settings.out_t0 is None else settings.out_t0
-    sim_start = min(first, 0.0) if settings.sim_start is None else settings.sim_start
+    if settings.out_t0 is None:
+        first = zero.start
+    else:
+        first = settings.out_t0
+    if settings.sim_start is None:
+        sim_start = min(first, 0.0)
+    else:
+        sim_start = settings.sim_start
     place = "at the start of the simulation"
     if time != sim_start:
         place = f"{seconds(time - sim_start)} after the simulation starts"

@@ -288,7 +288,9 @@ class Ending:
 
     @property
     def added(self) -> int:
-        return self.continuation.added if self.continuation else 0
+        if not self.continuation:
+            return 0
+        return self.continuation.added
 
     @property
     def is_predicted(self) -> bool:
@@ -304,7 +306,9 @@ class Ending:
     @property
     def gain(self) -> float:
         """How many times larger than a trace's own samples the added ones can be."""
-        return self.continuation.gain if isinstance(self.continuation, Quietest) else 1.0
+        if not isinstance(self.continuation, Quietest):
+            return 1.0
+        return self.continuation.gain
 
     @property
     def needs_double(self) -> bool:
@@ -322,7 +326,10 @@ class Ending:
         """How many of the last samples are read or changed."""
         if isinstance(self.continuation, Predicted):
             return min(self.samples, LONGEST_HISTORY)
-        count = len(self.continuation.factors[0]) if self.continuation else math.ceil(self.taper)
+        if self.continuation:
+            count = len(self.continuation.factors[0])
+        else:
+            count = math.ceil(self.taper)
         return min(self.samples, count)
 
     def apply(self, traces: Array) -> None:

@@ -72,7 +72,9 @@ class DeviceTransform:
     def _ended(self, traces: Any) -> Any:
         """Apply the ending, or its transpose if this is the adjoint."""
         if self._continuation is None:
-            return traces if self._taper is None else traces * self._taper
+            if self._taper is None:
+                return traces
+            return traces * self._taper
         count = len(self._continuation)
         last = (traces[:, -count:, None] * self._continuation).sum(axis=1)
         return self._xp.concatenate([traces[:, :-count], last], axis=1)

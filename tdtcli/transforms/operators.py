@@ -40,7 +40,9 @@ def result_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 def working_type(traces: Array, ending: Ending) -> np.dtype[Any]:
     dtype = result_type(traces.dtype)
-    return np.result_type(dtype, np.float64) if ending.needs_double else dtype
+    if ending.needs_double:
+        return np.result_type(dtype, np.float64)
+    return dtype
 
 
 def narrowed(result: Array, dtype: np.dtype[Any]) -> Array:
@@ -126,14 +128,19 @@ class Operator:
         terms = sums_of(self.sampling)
         if adjoint:
             terms = terms.transposed()
-        return Direct(terms) if self.is_direct else fast_kernel(terms, dtype)
+        if self.is_direct:
+            return Direct(terms)
+        return fast_kernel(terms, dtype)
 
 
 def sums_of(sampling: Sampling) -> Sums:
     """The frequencies and the weights of a transform's sums."""
     scheme, source, target = sampling.scheme, sampling.source, sampling.target
     fft_on_input = sampling.fft_on_input
-    even_side, warped_side = (source, target) if fft_on_input else (target, source)
+    if fft_on_input:
+        even_side, warped_side = source, target
+    else:
+        even_side, warped_side = target, source
 
     m = np.arange(sampling.length // 2 + 1)
     even = 2 * np.pi * m / (sampling.length * even_side.spacing)
@@ -148,7 +155,10 @@ def sums_of(sampling: Sampling) -> Sums:
     kept &= q.real < ROLL_OFF * sampling.passband
     m, theta, q, warped = (values[: kept.sum()] for values in (m, theta, q, warped))
 
-    inner, outer = (theta, q) if sampling.is_inverse else (q, theta)
+    if sampling.is_inverse:
+        inner, outer = theta, q
+    else:
+        inner, outer = q, theta
     weights = np.exp(1j * (outer * target.start - inner * source.start))
     weights *= source.spacing / (sampling.length * even_side.spacing)
     # Each term stands for its negative frequency too, except the two that are their own.
@@ -190,7 +200,10 @@ def _check_growth(sampling: Sampling, traces: Array, dtype: np.dtype[Any], adjoi
     precision = np.finfo(dtype)
     scheme, eps = sampling.scheme, float(precision.eps)
     sign = -1 if sampling.is_inverse else 1
-    warped = sampling.target if sampling.is_inverse else sampling.source
+    if sampling.is_inverse:
+        warped = sampling.target
+    else:
+        warped = sampling.source
     times, noise = np.array([warped.end]), np.array([eps])
     if not (sampling.is_inverse or adjoint) and traces.size:
         times, noise = _noise_of_wavelets(traces, warped.start, warped.spacing, eps)
@@ -311,7 +324,9 @@ def _widened(sampling: Sampling) -> Sampling:
 
     source, target = widen(sampling.source, continued.added), widen(sampling.target, 0)
     wide = replace(sampling, source=source, target=target, step=1)
-    return wide if wide.fft_side.samples <= sampling.length else sampling
+    if wide.fft_side.samples <= sampling.length:
+        return wide
+    return sampling
 
 
 def _within(wide: Times, times: Times) -> slice:

@@ -67,7 +67,9 @@ class Sampling:
 
     @property
     def fft_side(self) -> Times:
-        return self.source if self.fft_on_input else self.target
+        if self.fft_on_input:
+            return self.source
+        return self.target
 
 
 def steps_per_sample(settings: Settings) -> float:
@@ -447,7 +449,10 @@ def make_timing(axis: Axis, asked: Settings, is_linear: bool = False) -> Timing:
     """Work out how traces on this time axis are transformed with these settings."""
     settings = settings_for(axis, asked)
     sampling, ending = sample(axis.samples, settings, is_linear)
-    t0 = settings.t0 if settings.out_t0 is None else settings.out_t0
+    if settings.out_t0 is None:
+        t0 = settings.t0
+    else:
+        t0 = settings.out_t0
     result = Axis(sampling.target.samples, settings.out_dt or settings.dt, t0)
     return Timing(settings, sampling, ending, result, is_linear)
 

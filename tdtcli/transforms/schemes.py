@@ -221,7 +221,9 @@ def parse_stencil(text: str) -> Terms:
 def _number(text: str) -> float:
     from fractions import Fraction
 
-    return float(Fraction(text)) if "/" in text else float(text)
+    if "/" in text:
+        return float(Fraction(text))
+    return float(text)
 
 
 def same_warp(first: str, second: str) -> bool:

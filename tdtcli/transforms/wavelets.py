@@ -226,4 +226,6 @@ def appearance(wavelet: Samples, scheme: Scheme) -> Literal["plain", "transforme
     as_it_is, unwarped = lopsidedness(even), lopsidedness(scheme.theta(even))
     if as_it_is > _CLEARLY * unwarped:
         return "transformed"
-    return "plain" if unwarped > _CLEARLY * as_it_is else None
+    if unwarped > _CLEARLY * as_it_is:
+        return "plain"
+    return None

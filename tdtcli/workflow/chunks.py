@@ -255,7 +255,9 @@ class Transfer:
 
     def _history(self, gather: Gather) -> History:
         own = gather.history
-        return self.reader.history if own is None or self.reader.has_sidecar else own
+        if own is None or self.reader.has_sidecar:
+            return self.reader.history
+        return own
 
     def _transform(self, numbered: tuple[int, list[tuple[Gather, Timing]]]) -> _Chunk:
         """Transform, encode and measure one chunk. This runs on any thread."""

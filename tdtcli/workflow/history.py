@@ -34,7 +34,10 @@ def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
         given["ending"] = timing.ending.name
     given["columns"] = job.hints.columns
     given["samples"] = job.hints.samples
-    given["time_axis"] = reader.resolved.axis if reader.resolved.is_guessed else job.hints.time_axis
+    if reader.resolved.is_guessed:
+        given["time_axis"] = reader.resolved.axis
+    else:
+        given["time_axis"] = job.hints.time_axis
     return provenance.new_record(provenance.FORMAT_VERSION, __version__, settings.direction, given)
 
 
@@ -44,8 +47,14 @@ def refuse_repeat(history: History, job: Job, name: str, trace: int) -> None:
     repeated = provenance.repeated(earlier, job.settings.direction)
     if job.reapply or not repeated:
         return
-    subject = f"Trace {trace + 1:,} of {name}" if trace else name
-    sign = "" if job.settings.is_disperse else " with its sign reversed"
+    if trace:
+        subject = f"Trace {trace + 1:,} of {name}"
+    else:
+        subject = name
+    if job.settings.is_disperse:
+        sign = ""
+    else:
+        sign = " with its sign reversed"
     raise TdtError(
         f"{subject} has already had the {repeated} transform, and a second one would add "
         f"the error again{sign}. Pass --reapply if you mean it."
@@ -78,7 +87,10 @@ def undoing(reader: Reader, first: Gather, asked: Settings) -> tuple[Settings, s
             )
         return asked, ""
     recorded = {name: record.get(name) for name in ("stencil", "quality", "lag", "averaged")}
-    recorded["scheme"] = None if record.get("stencil") else record.get("scheme")
+    if record.get("stencil"):
+        recorded["scheme"] = None
+    else:
+        recorded["scheme"] = record.get("scheme")
     recorded["sim_dt"], recorded["every"] = record.get("sim_dt"), record.get("every")
     recorded |= times_after_disperse(reader, first)
     if "wavelet" in record and "wavelet" not in asked.stated:

@@ -43,7 +43,9 @@ class Job:
     @property
     def observed_format(self) -> str | None:
         """The format in which the solver will read the output of `disperse`, if it needs one."""
-        return self.solver.observed_format if self.solver and self.settings.is_disperse else None
+        if self.solver and self.settings.is_disperse:
+            return self.solver.observed_format
+        return None
 
 
 class Outcome(NamedTuple):
@@ -120,7 +122,10 @@ def _named_job(template: Job, source: Path | None, output: str) -> Job:
 
 def _shape_among(template: Job, inputs: list[str]) -> Shape | None:
     """A named wavelet given in the place of a file, which then lends its name to the output."""
-    names = [n for n in inputs if not os.path.exists(n)] if template.settings.is_forward else []
+    if template.settings.is_forward:
+        names = [n for n in inputs if not os.path.exists(n)]
+    else:
+        names = []
     shape = next(filter(None, map(parse_shape, names)), None)
     if shape and (len(inputs) > 1 or template.resume):
         raise UsageError(f"{shape} is not a file. Give it alone, and without --resume.")
@@ -139,7 +144,8 @@ def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
     elif not job.out_format and job.observed_format and by_suffix(suffix):
         # Any other suffix, such as .shot1, is part of the name that the solver looks for.
         is_right = by_suffix(suffix) == job.observed_format
-        suffix = suffix if is_right else FORMATS[job.observed_format].usual_suffix
+        if not is_right:
+            suffix = FORMATS[job.observed_format].usual_suffix
     if folder is not None:
         return Path(folder, path.stem + suffix)
     return path.parent / f"{path.stem}.{_MARKS[job.settings.direction]}{suffix}"

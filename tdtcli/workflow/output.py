@@ -114,7 +114,10 @@ class Output:
                 self._target.parent
             )
             return
-        raw = FileIO(1, "w", closefd=False) if self.path is None else FileIO(self.path, "a")
+        if self.path is None:
+            raw = FileIO(1, "w", closefd=False)
+        else:
+            raw = FileIO(self.path, "a")
         system.widen_pipe(raw.fileno())
         self.file = self.stream = BufferedWriter(raw)
         self._files.append(self.stream)
@@ -260,7 +263,10 @@ def _exists(path: Path) -> TdtError:
 
 
 def _cannot_write(path: Path | None, error: OSError) -> TdtError:
-    reason = os.strerror(error.errno) if error.errno else str(error)
+    if error.errno:
+        reason = os.strerror(error.errno)
+    else:
+        reason = str(error)
     return TdtError(
         f"Cannot write {name_of(path)}: {reason}. Check the space and permissions there, and "
         "that no program has it open; or write somewhere else."

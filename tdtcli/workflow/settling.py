@@ -52,7 +52,9 @@ class Settled:
         if not (self.run and self.is_for_the_solver):
             return None
         is_about_output = reader.hints.endian and reader.format not in ("su", "raw")
-        return reader.hints.endian if is_about_output else self.run.endian
+        if is_about_output:
+            return reader.hints.endian
+        return self.run.endian
 
 
 def settle(job: Job, reader: Reader, first: Gather) -> Settled:

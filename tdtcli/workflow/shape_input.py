@@ -21,12 +21,18 @@ class ShapeReader(Reader):
     def __init__(self, shape: Shape, job: Job, notes: Notes) -> None:
         self.name, self.hints, self.notes = str(shape), job.hints, notes
         settings = job.settings
-        run = job.solver.describe(None, settings) if job.solver else None
+        if job.solver:
+            run = job.solver.describe(None, settings)
+        else:
+            run = None
         dt = settings.dt or settings.sim_dt or (run and run.sim_dt) or None
         if dt is None:
             raise UsageError(f"{shape} needs the solver's step. Pass --sim-dt or --solver.")
         samples = settings.out_samples or (run and run.wavelet_samples(dt))
-        length = samples * (settings.out_dt or dt) if samples else wavelets.duration(shape)
+        if samples:
+            length = samples * (settings.out_dt or dt)
+        else:
+            length = wavelets.duration(shape)
         self.check_samples(count := math.ceil(length / dt - 1e-6))
         wavelets.require_sensible(shape, dt, count)
         self.shape = (count,)

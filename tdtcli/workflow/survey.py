@@ -134,7 +134,10 @@ def run_on_cluster(jobs: list[Job], address: str) -> Generator[Outcome, None, No
 def _for_a_worker(job: Job) -> tuple[Job, int | None]:
     """The job with absolute paths, and the input's size, by which a worker checks the file."""
     assert job.input and job.output
-    size = job.input.stat().st_size if os.path.isfile(job.input) else None
+    if os.path.isfile(job.input):
+        size = job.input.stat().st_size
+    else:
+        size = None
     # If a worker dies just after finishing, its task runs again and finds its own output.
     is_new = not os.path.lexists(job.output)
     job = replace(job, input=job.input.absolute(), output=job.output.absolute())

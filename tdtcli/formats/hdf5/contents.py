@@ -124,7 +124,9 @@ def _reopened_with_storage_beside(dataset: Any, key: str) -> Any:
 
 def _storage(stored: Path, holder: Path) -> Path:
     beside = holder.parent / stored
-    return stored if stored.is_file() and not beside.is_file() else beside
+    if stored.is_file() and not beside.is_file():
+        return stored
+    return beside
 
 
 def check_filters(dataset: Any, name: str) -> None:
@@ -201,7 +203,10 @@ def _sources(dataset: Any, path: Path, depth: int) -> Iterator[tuple[Path, str]]
 def _linked(file_name: str, holder: Path) -> Path:
     """Where HDF5 looks for a file that another names."""
     named = Path(file_name)
-    rest = Path(named.name) if named.is_absolute() else named
+    if named.is_absolute():
+        rest = Path(named.name)
+    else:
+        rest = named
     places = (holder.parent / named, holder.parent / rest, rest)
     return next((place for place in places if place.is_file()), places[0])
 
@@ -246,14 +251,21 @@ class Packing:
 
     def decode(self, stored: Array, dtype: Any = None) -> Array:
         """The values that are meant, with NaN for any that is missing."""
-        values = stored.view(stored.dtype.str.replace("i", "u")) if self.is_unsigned else stored
-        values = values.astype(dtype) if dtype else as_floats(values)
+        if self.is_unsigned:
+            values = stored.view(stored.dtype.str.replace("i", "u"))
+        else:
+            values = stored
+        if dtype:
+            values = values.astype(dtype)
+        else:
+            values = as_floats(values)
         with np.errstate(over="ignore"):
             if (self.scale, self.offset) != (1, 0):
                 values = (values * np.float64(self.scale) + self.offset).astype(values.dtype)
             for fill in self.missing:
                 is_fill = stored == (stored.dtype.type(fill) if stored.dtype.kind == "f" else fill)
-                values = np.where(is_fill, np.nan, values) if is_fill.any() else values
+                if is_fill.any():
+                    values = np.where(is_fill, np.nan, values)
         return values
 
 
@@ -306,12 +318,17 @@ class Contents:
                     dataset.is_scale and names.is_plainly_time(posixpath.basename(name))
                 )
                 vector = Vector.of(name, self.values(name), unit, is_time)
-                self._vectors[name] = vector if vector.ramp or vector.rank else None
+                if vector.ramp or vector.rank:
+                    self._vectors[name] = vector
+                else:
+                    self._vectors[name] = None
         return self._vectors[name]
 
     def values(self, name: str) -> Any:
         stored, packing = self.datasets[name][()].ravel(), Packing.of(self.datasets[name])
-        return packing.decode(stored, np.float64) if packing.changes_values else stored
+        if packing.changes_values:
+            return packing.decode(stored, np.float64)
+        return stored
 
     def numbers(self, holder: str) -> list[NamedNumber]:
         """The metadata among an object's attributes, and among a group's datasets of one value."""

@@ -70,7 +70,10 @@ def _gprmax(contents: Contents) -> TraceDatasets:
         if offset is not None and interval:
             traces[name]["lag"] = round(offset / interval, 9) + 0.0
         elif "gprMax" in contents.file.attrs:  # before version 4 it does not state that H lags
-            traces[name]["lag"] = -0.5 if posixpath.basename(name)[0] in "HI" else 0.0
+            if posixpath.basename(name)[0] in "HI":
+                traces[name]["lag"] = -0.5
+            else:
+                traces[name]["lag"] = 0.0
     reason = "a subgrid has a shorter step than the grid that its waves come through"
     return TraceDatasets(
         traces, "gprMax", _matching(contents, f"/subgrids/[^/]+({records})"), reason
@@ -126,7 +129,10 @@ def _specfem3d(contents: Contents) -> TraceDatasets:
     axes = {}
     for name in _matching(contents, "/(displ|veloc|accel|press)"):
         shape, samples = datasets[name].shape, datasets["/time"].size
-        axes[name] = shape.index(samples) if shape.count(samples) == 1 else min(1, len(shape) - 1)
+        if shape.count(samples) == 1:
+            axes[name] = shape.index(samples)
+        else:
+            axes[name] = min(1, len(shape) - 1)
     return TraceDatasets({name: {} for name in axes}, "SPECFEM3D", axes=axes)
 
 
@@ -194,7 +200,10 @@ def left_out(contents: Contents, layout: TraceDatasets, selected: dict[str, Reso
         (contents.datasets[name], resolved) for name, resolved in selected.items()
     )
     # Where there are as many traces as samples, only an array as large is taken to run along time.
-    least = 0 if main.shape.count(resolved.time.samples) == 1 else main.size
+    if main.shape.count(resolved.time.samples) == 1:
+        least = 0
+    else:
+        least = main.size
     return [
         name
         for name in along
@@ -254,7 +263,10 @@ class Hdf5Reader(Reader):
         self.other_files = other_files(self.file, self.path, self.datasets, names, self.name)
         self.selected = {name: self._resolve(name) for name in names}
         self.left_out = tuple(left_out(self.contents, self.layout, self.selected))
-        self.chosen = tuple(self.selected) if self.hints.datasets or self.left_out else ()
+        if self.hints.datasets or self.left_out:
+            self.chosen = tuple(self.selected)
+        else:
+            self.chosen = ()
         self.history = self._history()
         self.traces = sum(self._extent(name)[1] for name in self.selected)
         self.unsuitable_traces = len(set(self.layout.others) - self.selected.keys())
@@ -263,7 +275,10 @@ class Hdf5Reader(Reader):
         if len(self.selected) == 1 and not self.skip(names[0]):
             self.shape = dataset.shape
         if self.left_out and not self.hints.datasets:
-            reason = f", since {self.layout.reason}" if self.layout.others else ""
+            if self.layout.others:
+                reason = f", since {self.layout.reason}"
+            else:
+                reason = ""
             self.notes.add(
                 "left out",
                 f"Of {self.name}, these run along time too but are not transformed{reason}: "
@@ -271,7 +286,9 @@ class Hdf5Reader(Reader):
             )
 
     def skip(self, name: str) -> int:
-        return self.layout.skip if name in self.layout.traces else 0
+        if name in self.layout.traces:
+            return self.layout.skip
+        return 0
 
     def _extent(self, name: str) -> tuple[tuple[int, ...], int]:
         """The shape of the part of a dataset that is traces, and how many there are."""

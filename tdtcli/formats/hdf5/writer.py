@@ -259,7 +259,10 @@ class Retiming:
             values, dtype = int(old[0]) + round(step) * np.arange(samples), old.dtype
         else:
             values = float(old[0]) + moved + step * np.arange(samples)
-            dtype = old.dtype if old.dtype.kind == "f" else np.dtype(np.float64)
+            if old.dtype.kind == "f":
+                dtype = old.dtype
+            else:
+                dtype = np.dtype(np.float64)
         new = replace_dataset(self._file, original, dtype, axis, samples)
         new[...] = values.reshape(new.shape)
 
@@ -323,9 +326,9 @@ class CopiedFile:
             return None
         start = dataset.id.get_offset()
         is_plain = start and dataset.id.get_type() == h5t.py_create(dataset.dtype)
-        return (
-            Stored(dataset.shape, dataset.dtype, False, start, self._output) if is_plain else None
-        )
+        if not is_plain:
+            return None
+        return Stored(dataset.shape, dataset.dtype, False, start, self._output)
 
     def history(self, result: Result) -> History:
         record, reader = result.history[-1], self._reader

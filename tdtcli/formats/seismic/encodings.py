@@ -21,7 +21,11 @@ def is_integer(code: int) -> bool:
 
 def output_code(code: int) -> int:
     """The output's sample format. Floats keep theirs, and integers become IEEE floats."""
-    return IBM if code == IBM else FLOAT64 if SIZES[code] == 8 else FLOAT32
+    if code == IBM:
+        return IBM
+    if SIZES[code] == 8:
+        return FLOAT64
+    return FLOAT32
 
 
 def decode(stored: Array, code: int, order: str) -> Array:
@@ -90,7 +94,10 @@ def _to_ibm(samples: Array) -> Array:
     exponent = size.view(np.uint32) >> 1
     exponent += 133 << 22
     exponent &= 0x7F000000
-    tiny = size < np.finfo(np.float32).tiny if size.min() < np.finfo(np.float32).tiny else None
+    if size.min() < np.finfo(np.float32).tiny:
+        tiny = size < np.finfo(np.float32).tiny
+    else:
+        tiny = None
     half = ((267 << 23) - exponent).view(np.float32)
     size *= half
     size *= half

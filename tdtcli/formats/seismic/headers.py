@@ -122,7 +122,9 @@ def start_time(delay: int, scalar: int) -> float:
     """The start time in seconds, from the delay in milliseconds and its time scalar."""
     if abs(scalar) not in TIME_SCALARS:
         return delay / 1e3
-    return delay * scalar / 1e3 if scalar > 0 else delay / (-scalar * 1e3)
+    if scalar > 0:
+        return delay * scalar / 1e3
+    return delay / (-scalar * 1e3)
 
 
 # Time break, timing, water break; then sweep, gun signatures, and a vibrator's own records.
@@ -209,7 +211,9 @@ def microseconds(dt: float | None) -> tuple[int, bool]:
     if dt is None:
         return 0, True
     whole = round(dt * 1e6)
-    return (whole, abs(whole - dt * 1e6) < 2e-7 * whole) if whole <= LARGEST_WORD else (0, False)
+    if whole <= LARGEST_WORD:
+        return (whole, abs(whole - dt * 1e6) < 2e-7 * whole)
+    return (0, False)
 
 
 def set_delay(headers: Array, order: str, t0: float | None, notes: Notes, scaled: bool) -> None:

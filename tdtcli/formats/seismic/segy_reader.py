@@ -79,7 +79,9 @@ def as_revision_2(text: bytes) -> bytes:
         lambda old: "SEG-Y_REV2.0".ljust(len(old[0])),
         text.decode(encoding),
     )
-    return revised.encode(encoding) if len(revised) == len(text) else text
+    if len(revised) == len(text):
+        return revised.encode(encoding)
+    return text
 
 
 def read_history(text: bytes) -> History:
@@ -144,7 +146,9 @@ def _byte_order(header: bytes) -> str | None:
 
 def _label_size(source: Source) -> int:
     """The size of the tape label, if the file starts with one, and otherwise 0."""
-    return 128 if re.match(rb"[\d ]{4}SY\d\.\d(RECORD|FIXREC)", source.peek(0, 15)) else 0
+    if not re.match(rb"[\d ]{4}SY\d\.\d(RECORD|FIXREC)", source.peek(0, 15)):
+        return 0
+    return 128
 
 
 class SegyReader(TraceReader):
@@ -160,7 +164,9 @@ class SegyReader(TraceReader):
         has_words = has_text and any(header[:TEXT_RECORD]) and header[TEXT_RECORD:].count(0) > 250
         if has_code and has_text:
             return Match.SURE
-        return Match.MAYBE if has_code or has_words else Match.NO
+        if has_code or has_words:
+            return Match.MAYBE
+        return Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
@@ -196,7 +202,10 @@ class SegyReader(TraceReader):
 
     def gathers(self) -> Iterator[Gather]:
         yield from super().gathers()
-        claimed = self._field(Binary.TRACES) if self.revision >= 2 else 0
+        if self.revision >= 2:
+            claimed = self._field(Binary.TRACES)
+        else:
+            claimed = 0
         if claimed not in (0, self.traces):
             self.notes.add(
                 "traces",
@@ -210,7 +219,10 @@ class SegyReader(TraceReader):
         return field.read(self._header, self.order)
 
     def _refuse_format(self) -> str:
-        marked = "<" if Binary.BYTE_ORDER.read(self._header, "<") == BYTE_ORDER_MARK else ">"
+        if Binary.BYTE_ORDER.read(self._header, "<") == BYTE_ORDER_MARK:
+            marked = "<"
+        else:
+            marked = ">"
         code = Binary.FORMAT.read(self._header, marked)
         if code == 4:
             raise TdtError(f"{self.name} has the obsolete sample format 4. Convert it to floats.")
@@ -324,7 +336,10 @@ class SegyReader(TraceReader):
         first = self.source.peek(start, TRACE_HEADER).ljust(TRACE_HEADER, b"\0")
         usual = self._field(Binary.SAMPLES) or Trace.SAMPLES.read(first, self.order)
         long = self._field(Binary.LONG_SAMPLES)
-        counts = [long, usual] if self.revision >= 2 else [usual, long * (2**16 <= long < 2**24)]
+        if self.revision >= 2:
+            counts = [long, usual]
+        else:
+            counts = [usual, long * (2**16 <= long < 2**24)]
         return [count for count in counts if count > 0]
 
     def _choose_interval(self, first: int) -> None:
@@ -365,7 +380,10 @@ class SegyReader(TraceReader):
 
     def _decoder(self, header: bytes) -> Callable[[Array], Array]:
         plain = super()._decoder(header)
-        weight = Trace.WEIGHT.read(header, self.order) if encodings.is_integer(self.code) else 0
+        if encodings.is_integer(self.code):
+            weight = Trace.WEIGHT.read(header, self.order)
+        else:
+            weight = 0
         if abs(weight) > _LARGEST_WEIGHT:
             self.notes.add(
                 "weight",

@@ -38,7 +38,10 @@ class SegyWriter(Writer):
         self._first: Axis | None = None
 
     def encode(self, result: Result) -> Array:
-        convert = real_samples if self._code == encodings.FLOAT64 else single_precision
+        if self._code == encodings.FLOAT64:
+            convert = real_samples
+        else:
+            convert = single_precision
         samples, headers = convert(result, "SEG-Y"), self._headers(result)
         size = encodings.SIZES[self._code] * samples.shape[1]
         records = np.empty((len(samples), headers.shape[1] + size), np.uint8)
@@ -117,7 +120,10 @@ class SegyWriter(Writer):
     def _file_header(self, result: Result) -> Array:
         """The text and binary headers, with the provenance and the output's time axis."""
         blank = segy_reader.blank_text_header().ljust(FILE_HEADER, b"\0")
-        prelude = self._original.prelude if self._original else blank
+        if self._original:
+            prelude = self._original.prelude
+        else:
+            prelude = blank
         text = segy_reader.with_history(prelude[:TEXT_RECORD], result.history)
         self.holds_history = segy_reader.read_history(text) == result.history
         header = np.frombuffer(bytearray(text + prelude[TEXT_RECORD:]), np.uint8)

@@ -50,8 +50,11 @@ class Layout:
         if not self.is_extended or len(header) < 2 * TRACE_HEADER:
             return self
         size = TRACE_HEADER * (1 + Extension.HEADERS.read(header, self.order))
-        size = size if TRACE_HEADER < size < self.largest_header else self.largest_header
-        return self if size == self.header_size else replace(self, header_size=size)
+        if not TRACE_HEADER < size < self.largest_header:
+            size = self.largest_header
+        if size == self.header_size:
+            return self
+        return replace(self, header_size=size)
 
     def count_in(self, header: bytes) -> int:
         """The sample count that one trace's headers state."""
@@ -80,7 +83,9 @@ class Evidence(NamedTuple):
 
     @property
     def fits(self) -> bool:
-        return self.ends_well if self.ends_well is not None else bool(self.likeness)
+        if self.ends_well is not None:
+            return self.ends_well
+        return bool(self.likeness)
 
     @property
     def is_convincing(self) -> bool:
@@ -95,7 +100,10 @@ def weigh(source: Source, layout: Layout) -> Evidence:
     if not headers:
         return Evidence(False, 0)
     scores = likenesses(headers[0], headers[1:])
-    likeness = min(scores[0], sorted(scores)[len(scores) // 2]) if scores else None
+    if scores:
+        likeness = min(scores[0], sorted(scores)[len(scores) // 2])
+    else:
+        likeness = None
     if source.remaining is None:
         return Evidence(None, likeness)
     left = source.remaining - layout.trailer - offset
@@ -117,7 +125,10 @@ def _next_headers(source: Source, layout: Layout) -> tuple[list[bytes], int]:
         if len(header) < TRACE_HEADER + layout.trailer:
             break
         headers.append(header[:TRACE_HEADER])
-        count = Trace.SAMPLES.read(header, layout.order) if layout.varies else None
+        if layout.varies:
+            count = Trace.SAMPLES.read(header, layout.order)
+        else:
+            count = None
         offset += layout.record_size(count)
     return headers, offset
 
@@ -132,7 +143,9 @@ def settle(source: Source, layout: Layout, stated: int) -> Layout | None:
         # Samples do not look like a header, but a longer trace can end where two short ones do.
         return readings[(longer.likeness or 0) > 2 * (shorter.likeness or math.inf)]
     ranks = [(evidence.is_convincing, evidence.likeness or 0) for evidence in (shorter, longer)]
-    return None if ranks[0] == ranks[1] else readings[ranks[1] > ranks[0]]
+    if ranks[0] == ranks[1]:
+        return None
+    return readings[ranks[1] > ranks[0]]
 
 
 def likenesses(header: bytes, others: list[bytes]) -> list[int]:
@@ -316,7 +329,9 @@ class TraceReader(Reader):
             rows -= rows % 32  # whole blocks for the transform
         if self.layout.varies and self.source.buffered >= size + trailer:
             rows = min(rows, (self.source.buffered - trailer) // size)
-        return min(rows, self.most_traces - done) if self.most_traces else rows
+        if self.most_traces:
+            return min(rows, self.most_traces - done)
+        return rows
 
     def _run_length(self, records: Array, samples: int) -> int:
         """How many of these records, from the first on, really have this length."""
@@ -330,7 +345,9 @@ class TraceReader(Reader):
         if self.layout.is_extended:
             counts = Extension.HEADERS.of(records, self.order)
             others |= counts != counts[0]
-        return int(others.argmax()) if others.any() else len(records)
+        if others.any():
+            return int(others.argmax())
+        return len(records)
 
     def _conflicts(self, records: Array, samples: int | None = None) -> Array:
         """For each record, whether its header states another length that must be heeded."""

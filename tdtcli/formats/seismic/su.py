@@ -82,7 +82,10 @@ def _layouts(source: Source, hints: Hints) -> list[Layout]:
     header = source.peek(0, TRACE_HEADER)
     if len(header) < TRACE_HEADER:
         return []
-    orders = [ORDERS[hints.endian]] if hints.endian else ["<", ">"]
+    if hints.endian:
+        orders = [ORDERS[hints.endian]]
+    else:
+        orders = ["<", ">"]
     if hints.samples:
         layouts = [Layout(order, hints.samples) for order in orders]
     else:
@@ -139,7 +142,9 @@ def _measured(source: Source, layout: Layout, header: bytes) -> list[Layout]:
             samples = (ahead.size - TRACE_HEADER) // 4
             # One trace, unless it is a truncated file that had several.
             alone = samples >= 2**15 and header[112:120] not in ahead[TRACE_HEADER:].tobytes()
-            return [replace(layout, samples=samples)] if alone else []
+            if alone:
+                return [replace(layout, samples=samples)]
+            return []
         reach *= 2
     return []
 
@@ -147,9 +152,10 @@ def _measured(source: Source, layout: Layout, header: bytes) -> list[Layout]:
 def _strangeness(source: Source, layout: Layout) -> tuple[float, float]:
     """How unlike data the file is in this byte order: first by its samples, then by its header."""
     ahead, size = source.window(LOOK_AHEAD), layout.record_size()
-    records = (
-        ahead[: ahead.size // size * size].reshape(-1, size) if size <= ahead.size else ahead[None]
-    )
+    if size <= ahead.size:
+        records = ahead[: ahead.size // size * size].reshape(-1, size)
+    else:
+        records = ahead[None]
     stored = records[:, TRACE_HEADER:]
     words = stored[:, : stored.shape[1] // 4 * 4].view(layout.order + "u4")
     exponents = (words[words << 1 != 0][:20_000] >> 23 & 0xFF).astype(int)
@@ -190,7 +196,10 @@ class SuWriter(Writer):
         elif given.shape[1] > TRACE_HEADER:
             self.notes.add("headers", "SU has no additional trace headers, so they are left out.")
         is_swapped = self._own not in (None, self._order)
-        headers[:] = swapped(given) if is_swapped else given[:, :TRACE_HEADER]
+        if is_swapped:
+            headers[:] = swapped(given)
+        else:
+            headers[:] = given[:, :TRACE_HEADER]
         if isinstance(self.reader, TraceReader) and encodings.is_integer(self.reader.code):
             clear_weights(headers, self._order)
         if self._converting or result.resampled:

@@ -69,7 +69,10 @@ def _unpack_version_1(body: list[int]) -> list[Record]:
         for bit, name in enumerate(_VERSION_1_VALUES, 7):
             if flags >> bit & 1:
                 value = np.uint32(words.pop() << 16 | words.pop()).view(np.float32)
-                record[name] = int(value) if name == "out_samples" else decimal(value)
+                if name == "out_samples":
+                    record[name] = int(value)
+                else:
+                    record[name] = decimal(value)
         records.append(record)
     return records
 
@@ -122,7 +125,10 @@ def _pack_value(code: int, kind: ValueType, value: Any) -> bytes:
     if isinstance(kind, Switch):
         return bytes([code])
     if isinstance(kind, Choice):
-        value = kind.names.index(value) if value in kind.names else _OTHER
+        if value in kind.names:
+            value = kind.names.index(value)
+        else:
+            value = _OTHER
     if not isinstance(value, int | float) or not abs(value) < 1e38:
         return b""
     if value == int(value) and 0 <= value < 256:
@@ -161,10 +167,17 @@ def _unpack(body: bytes) -> list[Record]:
 def _unpack_value(kind: ValueType, layout: str, value: Any) -> Any:
     if isinstance(kind, Switch):
         return True
-    number = value / 100 if layout == "h" else decimal(np.float32(value))
+    if layout == "h":
+        number = value / 100
+    else:
+        number = decimal(np.float32(value))
     if isinstance(kind, Choice):
-        return kind.names[int(number)] if 0 <= number < len(kind.names) else "other"
-    return number if isinstance(kind, Number) else int(number)
+        if 0 <= number < len(kind.names):
+            return kind.names[int(number)]
+        return "other"
+    if isinstance(kind, Number):
+        return number
+    return int(number)
 
 
 _VERSION_1, _VERSION_2 = 0x7D71, 0x7D72
@@ -205,11 +218,9 @@ def read(words: tuple[int, ...]) -> tuple[History, slice]:
     Seismic Unix's programs swap these words in some conversions and not in others.
     """
     unswapped = _read(words)
-    return (
-        unswapped
-        if unswapped[0]
-        else _read(tuple(word >> 8 | (word & 0xFF) << 8 for word in words))
-    )
+    if unswapped[0]:
+        return unswapped
+    return _read(tuple(word >> 8 | (word & 0xFF) << 8 for word in words))
 
 
 def _read(words: tuple[int, ...]) -> tuple[History, slice]:
@@ -223,7 +234,10 @@ def _read(words: tuple[int, ...]) -> tuple[History, slice]:
         if body and words[start + 1] & 0xFFF == _checksum(content):
             try:
                 is_old = magic == _VERSION_1
-                records = _unpack_version_1(body) if is_old else _unpack(content)
+                if is_old:
+                    records = _unpack_version_1(body)
+                else:
+                    records = _unpack(content)
                 return provenance.from_json(records), slice(start, stop)
             except (IndexError, ValueError, OverflowError, struct.error):
                 continue

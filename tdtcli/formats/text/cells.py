@@ -40,7 +40,9 @@ class Encoding:
     @property
     def _errors(self) -> str:
         # A comment in some legacy code page passes through as the bytes it was.
-        return "surrogateescape" if self.name == "utf-8" else "replace"
+        if self.name == "utf-8":
+            return "surrogateescape"
+        return "replace"
 
     def decode(self, content: bytes) -> str:
         return content[len(self.mark) :].decode(self.name, self._errors)
@@ -56,7 +58,9 @@ class Encoding:
         return content
 
     def from_utf8(self, content: bytes) -> bytes:
-        return content if self.name == "utf-8" else text_of(content).encode(self.name, self._errors)
+        if self.name == "utf-8":
+            return content
+        return text_of(content).encode(self.name, self._errors)
 
 
 def utf8(text: str) -> bytes:
@@ -242,4 +246,6 @@ class Grammar:
             np.searchsorted(line_ends, rows[:, -1]),
         )
         is_regular = np.array_equal(first, last) and np.all(np.diff(first) > 0)
-        return (edges[::2], edges[1::2], first) if is_regular else None
+        if not is_regular:
+            return None
+        return (edges[::2], edges[1::2], first)

@@ -33,12 +33,17 @@ class Columns:
 
     @property
     def unit(self) -> time_names.Unit | None:
-        name = "" if self.time is None else self.names.columns[self.time]
+        if self.time is None:
+            name = ""
+        else:
+            name = self.names.columns[self.time]
         return self.names.unit or time_names.unit_in(name)
 
     def label(self, column: int) -> str:
         name = self.names.columns[column]
-        return f"{column + 1} ({name})" if name else f"{column + 1}"
+        if name:
+            return f"{column + 1} ({name})"
+        return f"{column + 1}"
 
 
 def find_leading(table: Table) -> Columns:
@@ -212,7 +217,10 @@ def _refuse_uneven(table: Table, column: int, is_named: bool) -> None:
         return
     with np.errstate(all="ignore"):
         steps = np.diff(times)
-        usual = np.median(steps[np.isfinite(steps)]) if np.isfinite(steps).any() else 0.0
+        if np.isfinite(steps).any():
+            usual = np.median(steps[np.isfinite(steps)])
+        else:
+            usual = 0.0
         miss = np.nan_to_num(np.abs(steps / usual - 1), nan=np.inf)
     if _is_staircase(steps) or (is_named and not steps.any()):
         row = int(np.argmin(np.abs(steps))) + 1
@@ -260,7 +268,9 @@ class TextReader(Reader):
     @classmethod
     def match(cls, source: Source, hints: Hints) -> Match:
         is_text = encoding_of(source.peek(0, 4096)) is not None
-        return Match.SURE if is_text and re.search(rb"\d", source.peek(0, 2**16)) else Match.NO
+        if is_text and re.search(rb"\d", source.peek(0, 2**16)):
+            return Match.SURE
+        return Match.NO
 
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
@@ -296,7 +306,9 @@ class TextReader(Reader):
         if self.stacked > 1:
             blocks = cells.reshape(self.stacked, -1, cells.shape[1])
             return blocks.transpose(0, 2, 1).reshape(-1, blocks.shape[1])
-        return cells.T if self.direction is Direction.DOWN else cells
+        if self.direction is Direction.DOWN:
+            return cells.T
+        return cells
 
     def as_cells(self, traces: Array) -> Array:
         """The reverse of `as_traces`."""
@@ -391,7 +403,10 @@ class TextReader(Reader):
         kinds = self.columns
         if kinds.time is None:
             return []
-        rank = Rank.COORDINATE if kinds.time == kinds.names.time else None
+        if kinds.time == kinds.names.time:
+            rank = Rank.COORDINATE
+        else:
+            rank = None
         label, ramp = f"column {kinds.time + 1}", kinds.leading[kinds.time]
         return [Vector(label, rank, ramp, kinds.unit, (0,), is_a_first_column=True)]
 
@@ -399,12 +414,13 @@ class TextReader(Reader):
         """The time axis: from a column, from the heading, or else unknown."""
         kinds, labels = self.columns, self.table.labels
         if self.direction is not Direction.DOWN:
-            times = (
-                fit_times(labels[-samples:])
-                if labels is not None and labels.size >= samples
-                else None
-            )
-            return Axis(samples) if times is None or times.is_numbering else in_seconds(times, None)
+            if labels is not None and labels.size >= samples:
+                times = fit_times(labels[-samples:])
+            else:
+                times = None
+            if times is None or times.is_numbering:
+                return Axis(samples)
+            return in_seconds(times, None)
         if kinds.time is not None:
             return self.resolved.time
         if kinds.leading:

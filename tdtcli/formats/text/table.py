@@ -59,7 +59,9 @@ def label_columns(rows: list[list[str]]) -> tuple[int, ...]:
     columns = list(zip(*rows, strict=True))
     labels = tuple(n for n, cells in enumerate(columns) if all(map(_is_label, cells)))
     rest = [cell for n, cells in enumerate(columns) if n not in labels for cell in cells]
-    return labels if rest and None not in map(to_number, rest) else ()
+    if rest and None not in map(to_number, rest):
+        return labels
+    return ()
 
 
 def _is_label(cell: str) -> bool:
@@ -160,7 +162,9 @@ def _time_column(names: list[str], rises: Callable[[int], bool]) -> int | None:
 
 def _unit_in_cell(cell: str) -> time_names.Unit | None:
     has_letters = re.search(r"[^\W\d]", cell)
-    return time_names.unit_of(cell) if has_letters else None
+    if not has_letters:
+        return None
+    return time_names.unit_of(cell)
 
 
 def _split(line: str, count: int) -> Names | None:

@@ -102,7 +102,10 @@ def _with_new_columns(reader: TextReader, traces: Array, result: Result) -> Iter
             lines[last] = gap.join([*[b""] * len(leading), *times]) + end
     yield b"".join(lines)
     for number, row in enumerate(rows):
-        front = _words(reader, table.values[number, leading], [b"%.15g"]) if leading else ()
+        if leading:
+            front = _words(reader, table.values[number, leading], [b"%.15g"])
+        else:
+            front = ()
         yield gap.join([*front, *_words(reader, row)]) + end
     yield from _remarks(reader)
 
@@ -160,7 +163,10 @@ def _words(
     text = b" ".join([*formats, b""]) * (cells.size // len(formats)) % tuple(cells.ravel().tolist())
     example = "".join(reader.table.first_cells(reader.trace_columns[0]))
     letter = next((letter for letter in "DdE" if letter in example), "e")
-    mark = "," if reader.table.grammar.decimal_comma else "."
+    if reader.table.grammar.decimal_comma:
+        mark = ","
+    else:
+        mark = "."
     return tuple(text.translate(bytes.maketrans(b"e.", utf8(letter + mark))).split())
 
 
@@ -193,7 +199,10 @@ class TextWriter(Writer):
         if self.layout:
             self._write_wavelet(traces.T, self.layout)
             return
-        own = reader if isinstance(reader, TextReader) and self._suits(reader) else None
+        if isinstance(reader, TextReader) and self._suits(reader):
+            own = reader
+        else:
+            own = None
         if traces.shape[1] == 1 and (traces.size > 1 or (own and own.columns.leading)):
             raise TdtError("A single row of text could not be read back as traces. Write .npy.")
         if own:
@@ -241,7 +250,10 @@ class TextWriter(Writer):
                 f"{rows.shape[1]:,}. Transform each on its own."
             )
         axis = replace(self._last.axis, t0=0.0)
-        columns = [_times(axis), rows] if layout.has_times else [rows]
+        if layout.has_times:
+            columns = [_times(axis), rows]
+        else:
+            columns = [rows]
         heading = layout.heading.format(dt=axis.dt, samples=axis.samples)
         np.savetxt(self.file, np.column_stack(columns), "%.12e", header=heading, comments="")
 
