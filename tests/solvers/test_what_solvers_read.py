@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from files import su, su_traces, write
 from oracles import ricker
-from parameter_files import asofi3d, fdelmodc, ifos2d, openswpc, save, sofi2d, traces
+from parameter_files import asofi3d, fdelmodc, ifos2d, openswpc, save, sofi2d, specfem2d, traces
 
 PLAIN = "--wavelet none --solver-version 2026"
 
@@ -81,3 +81,21 @@ def test_the_sidecar_can_be_hidden_or_left_out(tdt, choice, sidecars):
     assert [path.name for path in Path().glob("*.json")] == sidecars
     lags = [record["lag"] for record in tdt("info a.npy --json").json["provenance"]]
     assert lags == [1] * len(sidecars)
+
+
+def test_no_averaged_leaves_fdelmodcs_lag_alone(tdt):
+    line = f"inverse {traces('a_rp.su')} --solver {fdelmodc('dt=0.001')} {PLAIN} --no-averaged"
+    assert "lag -2.5\n" in tdt(line).err
+
+
+def test_specfems_own_su_has_its_interval_in_milliseconds_as_observed_data_too(tdt):
+    slow = specfem2d({"time_function_type": 1, "f0": 0.75}, DT=0.02)
+    printed = tdt(f"disperse {traces('U_single_d.su', dt=60)} --solver {slow} -o a.npy").err
+    assert "times    200 samples at 60 ms\n" in printed
+
+
+def test_sofi3d_has_taylors_weights_unless_it_names_others(tdt):
+    for changes, has_own_weights in (({}, False), ({"FDCOEFF": 2}, True)):
+        tdt(f"info --solver {asofi3d(**changes)} --component p --save run.toml --force")
+        saved = Path("run.toml").read_text()
+        assert "space_order = 8" in saved and ("space_weights" in saved) == has_own_weights

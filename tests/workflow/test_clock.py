@@ -116,3 +116,19 @@ def test_out_t0_moves_the_window_and_not_the_source(tdt, first):
     tdt(f"{line} --out-t0 {times[0] + first * 3e-3:.4f} -o window.txt")
     window = np.loadtxt(Path("window.txt"))[:, 1]
     assert relative(window[30:150], whole[30 + first : 150 + first]) < 1e-3
+
+
+@pytest.mark.parametrize(("later", "is_warned_of"), [(0.02, False), (0.04, True)])
+def test_origins_within_half_a_sample_are_the_same(tdt, later, is_warned_of):
+    sac = SACTrace(delta=0.06, data=samples(0))
+    sac.reftime, sac.b, sac.o = ORIGIN + later, -1, 0
+    sac.write("a.sac")
+    assert ("at the source's centre" in tdt(f"disperse a.sac {solver()}").err) == is_warned_of
+
+
+@pytest.mark.parametrize(("is_external", "delay"), [(".false.", -RUN_START), (".true.", 0)])
+def test_an_origin_in_the_header_lies_at_specfems_time_0(tdt, is_external, delay):
+    SACTrace(delta=DT, b=-0.2, o=0, data=samples(-0.2)).write("a.sac")
+    force = specfem3d("w.txt", kind=0, width=0.04, USE_EXTERNAL_SOURCE_FILE=is_external)
+    tdt(f"disperse a.sac --solver {force} --component d --wavelet none -o b.sac")
+    assert relative(SACTrace.read("b.sac").data, expected(delay)) < 1e-4
