@@ -99,3 +99,24 @@ def test_sofi3d_has_taylors_weights_unless_it_names_others(tdt):
         tdt(f"info --solver {asofi3d(**changes)} --component p --save run.toml --force")
         saved = Path("run.toml").read_text()
         assert "space_order = 8" in saved and ("space_weights" in saved) == has_own_weights
+
+
+@pytest.mark.parametrize(("kind", "name"), [(2, "a_p.txt"), (3, "a_p.bin")])
+def test_sofi2ds_output_without_headers_is_cut_into_traces(tdt, kind, name):
+    solver = sofi2d(SOURCE_SHAPE=1, SEIS_FORMAT=kind)
+    tdt(f"inverse {traces('a_p.su')} --solver {solver} -o expected.npy")
+    samples = su_traces("a_p.su")
+    if kind == 2:
+        np.savetxt(name, samples.ravel())
+    else:
+        samples.tofile(name)
+    tdt(f"inverse {name} --solver {solver} -o a.npy")
+    assert np.allclose(np.load("a.npy"), np.load("expected.npy"), atol=1e-5)
+
+
+def test_fdelmodcs_averaging_is_in_doubt_only_where_its_version_is_unknown(tdt):
+    samples = ricker(np.arange(200) * 3e-3, 12, 0.3)
+    write("a_rp.su", su([samples] * 4, dt=3000, fields={169: ("h", 4)}))  # as before 2023
+    line = f"inverse a_rp.su --solver {fdelmodc('dt=0.001 ischeme=3 rec_int_p=1')} --wavelet none"
+    assert "not to average in time" in tdt(f"{line} -o a.su").err
+    assert "not to average in time" not in tdt(f"{line} -o b.su --solver-version 2.1.2").err
