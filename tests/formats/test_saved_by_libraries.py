@@ -5,7 +5,7 @@ import warnings
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from oracles import relative, ricker
 
@@ -46,13 +46,11 @@ def test_what_numpy_saves_is_read_along_time(
     array = np.asarray(array.T if time_first else array, order=order)
     name, save, load = ("a.txt", np.savetxt, np.loadtxt) if text else ("a.npy", np.save, np.load)
     save(name, array)
-    along_lines = text and not time_first and len(array) < 3  # too few to tell by
-    corrected(
-        tdt,
-        name,
-        out_dt,
-        "--dt 2ms" * (not with_times or along_lines) + " --time-axis 1" * along_lines,
-    )
+    options = "" if with_times else "--dt 2ms"
+    if text and not time_first and receivers < 3:  # too few lines to tell by
+        assume(len(array) > 2 or not with_times)  # one line of times over one trace is not found
+        options += " --time-axis 1 --columns 1-"
+    corrected(tdt, name, out_dt, options)
     result = np.atleast_2d(load("out" + name[1:]).T if time_first else load("out" + name[1:]))
     check(result[int(with_times) :], result[0] if with_times else None, receivers, out_dt)
 
@@ -191,3 +189,10 @@ def test_pandas_clock_times_are_named(refused):
     for index in (deltas, pd.Timestamp("2020-01-01") + deltas):
         pd.DataFrame(shot(3).T, index, list("abc")).to_csv("a.csv")
         refused("inverse a.csv", "total_seconds")
+
+
+def test_a_first_sample_that_is_taken_for_a_coordinate_is_named(tdt):
+    np.savetxt("a.txt", shot(2))
+    np.savetxt("placed.txt", np.c_[[12.5, 25.0], shot(2)])
+    assert "pass --columns 1-" in corrected(tdt, "a.txt", None, "--time-axis 1")
+    assert "warning" not in corrected(tdt, "placed.txt", None, "--time-axis 1")

@@ -156,7 +156,18 @@ def samples_among(table: Table, kinds: Columns, chosen: str | None, notes: Notes
             f"Column {kinds.label(others[0])} of {name} is taken for each trace's first sample. If "
             f"it is a coordinate, like the one before it, pass --columns {others[0] + 2}-.",
         )
+    elif kinds.time is not None and _may_be_first_sample(table.values[:, kinds.time], first):
+        notes.add(
+            "constant",
+            f"Column {kinds.label(kinds.time)} of {name} rises evenly, so it is kept as a "
+            "coordinate. If it holds each trace's first sample, pass --columns 1-.",
+        )
     return others
+
+
+def _may_be_first_sample(column: Array, following: Array) -> bool:
+    """Whether a column is so short that it may rise by chance, and no larger than the next."""
+    return len(column) < _SHORTEST and np.abs(column).max() <= np.abs(following).max()
 
 
 def _chosen(text: str, kinds: Columns, name: str) -> list[int]:
