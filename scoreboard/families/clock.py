@@ -135,6 +135,8 @@ def _asdf(record: Record) -> Result:
 
 def _stream(record: Record) -> Result:
     options = {"solver": "DATA/Par_file", "component": "d", "wavelet": "none"}
+    if not hasattr(tdtcli, "disperse"):  # an older release
+        return Run(1, ()), np.zeros(0), math.nan
     run = call(tdtcli.disperse, obspy.Stream([record.trace()]), **options)
     if run.status:
         return run, np.zeros(0), math.nan
