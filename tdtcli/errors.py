@@ -6,7 +6,7 @@ from typing import Any
 
 
 class TdtError(ValueError):
-    """Options or data that cannot be transformed, or a failed write. The message names the cure."""
+    """Options or data that cannot be transformed, or a failed write. The message says which."""
 
     status = 1
 

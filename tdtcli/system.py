@@ -169,7 +169,7 @@ def usable_memory() -> float:
 
 
 @contextmanager
-def needing_memory(size: float, task: str, cure: str) -> Iterator[None]:
+def needing_memory(size: float, task: str, remedy: str) -> Iterator[None]:
     """Refuse a task at once if the `size` bytes that it needs are not available."""
     try:
         if size > _SMALL and not can_reserve(math.ceil(size)):
@@ -180,5 +180,5 @@ def needing_memory(size: float, task: str, cure: str) -> Iterator[None]:
             raise
         raise OutOfMemoryError(
             f"There is not enough memory {task}, which takes {size / 1e6:,.0f} MB or more. Raise "
-            f"the memory limit, or {cure}."
+            f"the memory limit, or {remedy}."
         ) from None

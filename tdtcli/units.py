@@ -25,6 +25,15 @@ def decimal(value: object) -> float:
     return float(str(value))
 
 
+def rounded(value: float, digits: int = 15) -> float:
+    """The value to so many significant digits. The default only undoes arithmetic's rounding.
+
+    >>> rounded(3 * 0.1), rounded(1234.5, 2)
+    (0.3, 1200.0)
+    """
+    return float(f"{value:.{digits}g}")
+
+
 def seconds(value: float, digits: int = 6) -> str:
     """
     >>> seconds(0.0003125), seconds(2.5)
@@ -34,7 +43,7 @@ def seconds(value: float, digits: int = 6) -> str:
         scaled = value / 10.0 ** TIME_UNITS[unit]
         if abs(scaled) >= 1 - 1e-9 or value == 0:
             break
-    return f"{float(f'{scaled:.{digits}g}'):g} {unit}"
+    return f"{rounded(scaled, digits):g} {unit}"
 
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -69,11 +78,13 @@ def hertz(value: float) -> str:
         scaled = value / 10.0 ** FREQUENCY_UNITS[unit]
         if abs(scaled) >= 1:
             break
-    return f"{float(f'{scaled:.3g}'):g} {unit}"
+    return f"{rounded(scaled, 3):g} {unit}"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {noun}s"
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
@@ -81,11 +92,9 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     >>> listed("abcd", 3)
     'a, b, c and 1 more'
     """
-    if len(names) > most:
-        rest = f" and {len(names) - most:,} more"
-    else:
-        rest = ""
-    return ", ".join(names[:most]) + rest
+    if len(names) <= most:
+        return ", ".join(names)
+    return f"{', '.join(names[:most])} and {len(names) - most:,} more"
 
 
 def printable(text: str) -> str:
@@ -98,4 +107,4 @@ def printable(text: str) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g}%"
+    return f"{rounded(100 * share, 2):g}%"

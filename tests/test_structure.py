@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 import typing
 from dataclasses import fields
 
@@ -12,10 +13,11 @@ from files import ROOT
 import tdtcli
 from tdtcli import cli
 from tdtcli.api.plan import Options
-from tdtcli.api.spelling import in_keywords
+from tdtcli.api.spelling import naming_keywords
 from tdtcli.formats.seismic import su_stamp
-from tdtcli.options.declaration import declared, flag
+from tdtcli.options.declaration import declared
 from tdtcli.options.settings import SCHEME_NAMES, Hints, Settings
+from tdtcli.options.spelling import flag, option
 from tdtcli.transforms import schemes
 
 PACKAGE = ROOT / "tdtcli"
@@ -81,7 +83,7 @@ def test_the_signatures_are_the_declaration(direction):
     expected = {
         field.name: field.default
         for field in fields(Settings)
-        if (option := declared(Settings).get(field.name)) and direction in option.directions
+        if (row := declared(Settings).get(field.name)) and direction in row.directions
     }
     # A solver's file can give these three, so a value that the caller gives must be told from none.
     expected |= dict.fromkeys(expected.keys() & {"scheme", "lag", "averaged"})
@@ -101,18 +103,41 @@ def test_a_plan_takes_every_declared_option():
     assert Options.__optional_keys__ == {*declared(Settings), *OF_A_SOLVER, "jobs"}
 
 
-def test_every_keyword_is_spelt_for_python_in_messages():
+def test_each_interface_spells_an_option_in_its_own_way():
     for name in Options.__optional_keys__:
-        assert in_keywords(f"Pass {flag(name)} 0, or {flag(name)}.") == f"Pass {name}=0, or {name}."
+        assert option(name, 0) == f"--{name.replace('_', '-')} 0"
+        with naming_keywords():
+            assert (option(name), option(name, 0)) == (name, f"{name}=0")
+
+
+def nodes_in(*layers):
+    for module, path in MODULES.items():
+        if not layers or module.partition(".")[2].startswith(layers):
+            yield from ast.walk(ast.parse(path.read_text()))
+
+
+def test_messages_name_only_real_options():
+    calls = [n for n in nodes_in() if isinstance(n, ast.Call) and ast.unparse(n.func) == "option"]
+    names = {call.args[0].value for call in calls if isinstance(call.args[0], ast.Constant)}
+    assert len(names) > 20
+    assert names <= {*Options.__optional_keys__, *declared(Hints), "duration"}
+
+
+def test_no_message_that_python_can_give_has_a_flag_written_out():
+    nodes = list(nodes_in("api", "checks", "evidence", "options", "solvers", "transforms"))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    texts = [str(n.value) for n in nodes if isinstance(n, ast.Constant) and n not in docstrings]
+    outside_commands = re.sub("`tdt .*?`", "", " ".join(texts))
+    assert set(re.findall(r"--[a-z][-\w]+", outside_commands)) == {"--write-processed"}  # gprMax's
 
 
 def test_every_option_has_its_flags_and_a_code_of_its_own():
     options = declared(Settings) | declared(Hints)
-    for name, option in options.items():
+    for name, row in options.items():
         for command in cli.tdt.commands.values():
             flags = {text for parameter in command.params for text in parameter.opts}
-            assert (flag(option.flag_name or name) in flags) == (command.name in option.commands)
-    codes = [option.stamp_code for option in options.values() if option.stamp_code is not None]
+            assert (flag(row.flag_name or name) in flags) == (command.name in row.commands)
+    codes = [row.stamp_code for row in options.values() if row.stamp_code is not None]
     codes += [code for code, (name, _) in su_stamp.CODES.items() if name not in options]
     codes.append(17)  # the wavelet's shape
     assert sorted(codes) == sorted(su_stamp.CODES)

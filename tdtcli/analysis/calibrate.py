@@ -26,7 +26,7 @@ _LEAST_GAIN = 3.0  # over the whole record
 _SAME_SHOT = 0.05  # runs that differ by less than this are surely of one shot
 _BOUNDARY = (
     "The likely cause is the absorbing boundary: a sponge's damping depends on the step, which the "
-    "transforms do not undo. Use a PML, a wider layer, or a centred difference for the damping."
+    "transforms do not undo. Use a PML, or a wider layer."
 )
 _ALIKE = 1.5  # an alternative whose score is within this factor fits as well
 _ALIKE_SHARED = 3.0  # for one that shifts both runs equally, which boundaries can tip either way
@@ -34,6 +34,10 @@ _CERTAIN_GAIN = 100  # a decimation that is wrong by one step in 16 still gains 
 _MOST_UNSTATED = 32  # steps per sample that are tried
 _CLEARLY_BETTER = 3.0  # times; a wavelet that gains this much over none was surely there
 _OF_THE_WAVELET = 0.6  # if one filter leaves less of the misfit than this, the wavelet is its cause
+
+
+class NoFitError(TdtError):
+    """No settings make the two runs agree, at the steps that they are taken to have."""
 
 
 class Fit(NamedTuple):
@@ -122,12 +126,8 @@ def _with_wavelet(pair: Pair, plain: Fit) -> tuple[Fit, Candidate | None]:
     search, fits = WaveletFit(pair, plain.candidate), []
     guess = search.best_guess()
     for lags in _lags_with_difference(pair, plain.candidate.moved(guess.shift)):
-        own = []
-        for candidate, shape in search.named(guess, lags):
-            pair.use_wavelet(shape)
-            with suppress(UsageError):  # no solver could have had that wavelet
-                own.append(Fit(*pair.misfits(candidate), candidate, shape))
-        fits += sorted(own, key=lambda fit: fit.score)[:1]
+        if fit := _best_shape(pair, search.named(guess, lags)):
+            fits.append(fit)
     pair.use_wavelet(None)
     least = min((fit.score for fit in fits), default=math.inf)
     is_clear = _CLEARLY_BETTER * least < plain.score
@@ -138,6 +138,15 @@ def _with_wavelet(pair: Pair, plain: Fit) -> tuple[Fit, Candidate | None]:
         fit.candidate for fit in others if _is_shared_shift(pair, best.candidate, fit.candidate)
     )
     return best, next(alternatives, None)
+
+
+def _best_shape(pair: Pair, shapes: list[tuple[Candidate, Shape]]) -> Fit | None:
+    fits = []
+    for candidate, shape in shapes:
+        pair.use_wavelet(shape)
+        with suppress(UsageError):  # no solver could have had that wavelet
+            fits.append(Fit(*pair.misfits(candidate), candidate, shape))
+    return min(fits, key=lambda fit: fit.score, default=None)
 
 
 def _lags_with_difference(pair: Pair, fitted: Candidate) -> list[Candidate]:
@@ -175,13 +184,13 @@ def _refuse_poor_fit(
     coarse, finer = pair.runs
     is_same_shot = fit.misfit < min(uncorrected, _SAME_SHOT)
     if is_partial:
-        raise TdtError(
+        raise NoFitError(
             f"No wavelet of the Gaussian family fits: {finding}. Pass the solver's wavelet as "
             "--wavelet FILE."
         )
     if is_same_shot:
-        raise TdtError(f"No lag or averaging fits well: {finding}. {_BOUNDARY}")
-    raise TdtError(
+        raise NoFitError(f"No lag or averaging fits well: {finding}. {_BOUNDARY}")
+    raise NoFitError(
         f"No lag or averaging fits: {finding}. They are taken to be {coarse.settings.scheme_name} "
         f"runs with steps of {steps_of(coarse, finer)}. Check that, and that they differ in "
         "nothing but the step."
@@ -197,7 +206,7 @@ def _caution_of_boundary(fit: Fit, uncorrected: float) -> str:
         f"{_misfits(fit, uncorrected)}: a gain of {uncorrected / fit.misfit:.1f} times. {_BOUNDARY}"
     )
     if uncorrected < _LEAST_GAIN * fit.misfit:
-        raise TdtError(f"The correction gains little. {caution}")
+        raise NoFitError(f"The correction gains little. {caution}")
     return caution
 
 
@@ -223,14 +232,12 @@ def _refuse_ambiguous_fit(pair: Pair, ranked: list[Fit], best: Fit) -> None:
     """Refuse the best candidate if one with other options fits about as well."""
     first = ranked[0].candidate
     for alternative in ranked:
-        alike, remedy = _ALIKE, "Record for longer, keep every step, or use steps that differ more."
+        alike, remedy = _ALIKE, "Record for longer, so that the two runs drift further apart."
         if _is_shared_shift(pair, first, alternative.candidate):
             alike = _ALIKE_SHARED
             remedy = f"They shift both runs alike, which no comparison can see. {_SAME_STEPS}"
-        if (
-            alternative.candidate.options != first.options
-            and alternative.score < alike * best.score
-        ):
+        has_other_options = alternative.candidate.options != first.options
+        if has_other_options and alternative.score < alike * best.score:
             raise TdtError(
                 f"Two settings fit alike, at a misfit of about {best.misfit:.2g}: {first} and "
                 f"{alternative.candidate}. {remedy}"
@@ -250,9 +257,8 @@ def _refuse_unstated_decimation(pair: Pair, score: float, shifted_score: float) 
             pair.misfits(pair.refined(candidate._replace(averaged=averaged)))[0]
             for averaged in (False, True)
         )
-        if scores[every] > 2 * min(scores.values()) or every > 4 * min(
-            scores, key=scores.__getitem__
-        ):
+        best_so_far = min(scores, key=scores.__getitem__)
+        if scores[every] > 2 * scores[best_so_far] or every > 4 * best_so_far:
             break
     pair.unstated = 1.0
     every = min(scores, key=scores.__getitem__)

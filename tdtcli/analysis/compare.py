@@ -61,14 +61,19 @@ def compare(
 ) -> list[Misfit]:
     """The misfit of each reader's traces to the reference's, up to a time if one is given."""
     misfits = [Misfit() for _ in readers]
-    for first, axes, blocks, headers in _in_step([*readers, reference]):
-        for reader, own in zip(readers, headers, strict=False):
-            _check_positions(reader, own, reference, headers[-1], first)
-        stop = _window(axes, [r.name for r in (*readers, reference)], first, until, dt)
-        *others, truth = (b[:, :stop].astype(np.result_type(b, np.float64)) for b in blocks)
+    names = [reader.name for reader in (*readers, reference)]
+    for first, parts in _same_traces([*readers, reference]):
+        for reader, part in zip(readers, parts, strict=False):
+            _check_positions(reader, part.headers, reference, parts[-1].headers, first)
+        stop = _window([part.axis for part in parts], names, first, until, dt)
+        *others, truth = (_in_double_precision(part.traces[:, :stop]) for part in parts)
         for misfit, traces in zip(misfits, others, strict=True):
             misfit.add(traces, truth)
     return misfits
+
+
+def _in_double_precision(traces: Array) -> Array:
+    return traces.astype(np.result_type(traces, np.float64))
 
 
 def _check_positions(
@@ -117,48 +122,32 @@ def _window(
     """How many samples are compared. It is an error if the time axes differ within those."""
     stop = max(axis.samples for axis in axes)
     if until is not None:
-        dt = dt or next((axis.dt for axis in axes if axis.dt), None)
-        if dt is None:
-            raise UsageError("--until needs the sample interval, which no file has. Pass --dt.")
-        t0 = next((axis.t0 for axis in axes if axis.t0 is not None), 0.0)
-        stop = math.floor(min(stop, max((until - t0) / dt + 1 + 1e-6, 0)))
-        if stop < 1:
-            raise UsageError(f"--until is before the first sample, at {seconds(t0)}. Raise it.")
+        stop = math.floor(min(stop, _samples_until(until, axes, dt)))
+    reference = axes[-1]
     for axis, name in zip(axes[:-1], names, strict=False):
-        if not same_times(axis, axes[-1]) or min(axis.samples, axes[-1].samples) < stop:
-            raise TdtError(
-                f"The time axes differ: trace {first + 1:,} has {axis} in {name}, but {axes[-1]} "
-                f"in {names[-1]}. Resample with --out-dt when you transform, or, if only the "
-                "lengths differ, pass --until."
-            )
+        if not same_times(axis, reference):
+            remedy = "Resample with --out-dt when you transform."
+        elif min(axis.samples, reference.samples) < stop:
+            remedy = "Pass --until, to compare only the time that both have."
+        else:
+            continue
+        raise TdtError(
+            f"The time axes differ: trace {first + 1:,} has {axis} in {name}, but {reference} in "
+            f"{names[-1]}. {remedy}"
+        )
     return stop
 
 
-def _in_step(
-    readers: list[Reader],
-) -> Iterator[tuple[int, list[Axis], list[Array], list[Array | None]]]:
-    """Yield the same traces from every reader, however each cuts its file into gathers."""
-    streams = [_decoded(reader) for reader in readers]
-    heads = [next(stream, None) for stream in streams]
-    done = 0
-    while any(heads):
-        present = [head for head in heads if head]
-        if len(present) < len(heads):
-            pairs = list(zip(readers, heads, strict=True))
-            shorter = next(reader for reader, head in pairs if not head)
-            longer = next(reader for reader, head in pairs if head)
-            raise TdtError(
-                f"{shorter.name} has {done:,} traces, but {longer.name} has "
-                f"{f'{longer.traces:,}' if longer.traces else 'more'}. Compare the same receivers."
-            )
-        count = min(len(part.traces) for part in present)
-        axes, traces, headers = zip(*(part.rows(slice(count)) for part in present), strict=True)
-        yield done, list(axes), list(traces), list(headers)
-        done += count
-        heads = [
-            part.rows(slice(count, None)) if len(part.traces) > count else next(stream, None)
-            for part, stream in zip(present, streams, strict=True)
-        ]
+def _samples_until(until: float, axes: list[Axis], dt: float | None) -> float:
+    """The samples up to a time, by the first interval and the first start that any axis has."""
+    dt = dt or next((axis.dt for axis in axes if axis.dt), None)
+    if dt is None:
+        raise UsageError("--until needs the sample interval, which no file has. Pass --dt.")
+    t0 = next((axis.t0 for axis in axes if axis.t0 is not None), 0.0)
+    samples = (until - t0) / dt + 1 + 1e-6
+    if samples < 1:
+        raise UsageError(f"--until is before the first sample, at {seconds(t0)}. Raise it.")
+    return samples
 
 
 class _Part(NamedTuple):
@@ -169,9 +158,40 @@ class _Part(NamedTuple):
     headers: Array | None
 
     def rows(self, rows: slice) -> "_Part":
-        return _Part(
-            self.axis, self.traces[rows], None if self.headers is None else self.headers[rows]
-        )
+        if self.headers is None:
+            return _Part(self.axis, self.traces[rows], None)
+        return _Part(self.axis, self.traces[rows], self.headers[rows])
+
+
+def _same_traces(readers: list[Reader]) -> Iterator[tuple[int, list[_Part]]]:
+    """Yield the same traces from every reader, however each cuts its file into gathers.
+
+    They come with the number of the first of them.
+    """
+    streams = [_decoded(reader) for reader in readers]
+    unread = [next(stream, None) for stream in streams]
+    done = 0
+    while parts := list(filter(None, unread)):
+        if len(parts) < len(readers):
+            raise _unequal_counts(readers, unread, done)
+        count = min(len(part.traces) for part in parts)
+        yield done, [part.rows(slice(count)) for part in parts]
+        done += count
+        for n, part in enumerate(parts):
+            if len(part.traces) > count:
+                unread[n] = part.rows(slice(count, None))
+            else:
+                unread[n] = next(streams[n], None)
+
+
+def _unequal_counts(readers: list[Reader], unread: list[_Part | None], done: int) -> TdtError:
+    has_ended = [part is None for part in unread]
+    shorter, longer = readers[has_ended.index(True)], readers[has_ended.index(False)]
+    count = f"{longer.traces:,}" if longer.traces else "more"
+    return TdtError(
+        f"{shorter.name} has {done:,} traces, but {longer.name} has {count}. Compare the same "
+        "receivers."
+    )
 
 
 def _decoded(reader: Reader) -> Iterator[_Part]:

@@ -94,16 +94,8 @@ def diagnose(
     reader = excerpt.reader
     recorded = timing_of_file(excerpt.axis, settings, reader.name)
     advice.check_settings(recorded, reader.name, reader.notes)
-    if excerpt.objection:
-        reader.notes.add("kind", excerpt.objection)
-        return None
-    try:
-        excerpt.require_finite()
-    except NotFiniteError as error:
-        reader.notes.add("finite", str(error))
-        return None
-    peak = float(np.abs(excerpt.traces).max())
-    if not peak > 1e-300:
+    peak = _usable_peak(excerpt)
+    if peak is None:
         return None
     traces = excerpt.traces.astype(np.result_type(excerpt.traces, np.float64)) / peak
     spectrum = Spectrum.of(faded(traces))
@@ -126,16 +118,31 @@ def diagnose(
     advice.check_end(end, recorded, reader.name, notes)
     tail, every = (1 - BAND_SHARE) / 2, timing.every
     return Diagnosis(
-        timing,
-        is_wavelet,
-        spectrum.quantile(tail) / every,
-        _drift(spectrum.centre / every, timing),
-        _drift(spectrum.quantile(1 - tail) / every, timing),
-        spectrum.above(band_limit(timing.sampling) * every) / spectrum.total,
-        end,
-        verdict_on(spectrum, recorded),
-        stepping_error(spectrum, recorded),
+        timing=timing,
+        is_wavelet=is_wavelet,
+        lowest=spectrum.quantile(tail) / every,
+        centre=_drift(spectrum.centre / every, timing),
+        highest=_drift(spectrum.quantile(1 - tail) / every, timing),
+        outside_share=spectrum.above(band_limit(timing.sampling) * every) / spectrum.total,
+        end_error=end,
+        verdict=verdict_on(spectrum, recorded),
+        stepping=stepping_error(spectrum, recorded),
     )
+
+
+def _usable_peak(excerpt: Excerpt) -> float | None:
+    """The traces' peak, or None if they are silent or cannot be judged, which is warned of."""
+    notes = excerpt.reader.notes
+    if excerpt.objection:
+        notes.add("kind", excerpt.objection)
+        return None
+    try:
+        excerpt.require_finite()
+    except NotFiniteError as error:
+        notes.add("finite", str(error))
+        return None
+    peak = float(np.abs(excerpt.traces).max())
+    return peak if peak > 1e-300 else None
 
 
 def _drift(theta: float, timing: Timing) -> Drift:

@@ -1,6 +1,6 @@
-"""A bounded number of traces from all over a file, and the ranges of their header words."""
+"""A bounded number of traces from all over a file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -48,16 +48,27 @@ def not_finite(name: str, trace: int, sample: int) -> NotFiniteError:
 def require_finite(gather: Gather, samples: Array, name: str) -> None:
     if bad := first_not_finite(samples):
         if gather.label:
-            where = f"{name} (in {gather.label})"
-        else:
-            where = name
-        raise not_finite(where, gather.first + bad[0], bad[1])
+            name = f"{name} (in {gather.label})"
+        raise not_finite(name, gather.first + bad[0], bad[1])
 
 
 def read_excerpt(path: Path | None, hints: Hints, notes: Notes, most: int) -> Excerpt:
     """Read an excerpt of one of several files, ignoring hints that its format does not use."""
     with open_reader(path, hints, notes, strict=False) as reader:
         return take_excerpt(reader, reader.gathers(), most)
+
+
+def _copies_of(gather: Gather, rows: Array) -> Iterator[tuple[int, Array | None, Array]]:
+    """The number, the header and the samples of each of these rows that is no line of times."""
+    if gather.roles is not None:
+        rows = rows[gather.roles[rows] != Role.TIMES]
+    if not rows.size:
+        return
+    for row, trace in zip(rows.tolist(), gather.decode(gather.stored[rows]), strict=True):
+        header = None
+        if gather.headers is not None:
+            header = gather.headers[row].copy()
+        yield gather.first + row, header, trace.copy()
 
 
 def take_excerpt(reader: Reader, gathers: Iterable[Gather], most: int) -> Excerpt:
@@ -71,12 +82,7 @@ def take_excerpt(reader: Reader, gathers: Iterable[Gather], most: int) -> Excerp
             continue
         rows = np.arange(-seen % stride, len(gather), stride)
         seen += len(gather)
-        if gather.roles is not None:
-            rows = rows[gather.roles[rows] != Role.TIMES]
-        if rows.size:
-            for row, trace in zip(rows.tolist(), gather.decode(gather.stored[rows]), strict=True):
-                header = None if gather.headers is None else gather.headers[row].copy()
-                kept.append((gather.first + row, header, trace.copy()))
+        kept += _copies_of(gather, rows)
         while len(kept) > max(1, min(most, _MAX_SAMPLES // axis.samples)):
             kept, stride = kept[::2], 2 * stride
     assert axis is not None  # a reader refuses a file without traces

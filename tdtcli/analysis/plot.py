@@ -15,6 +15,7 @@ from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.analysis.header_words import POSITIONS, scaled, short_name
 from tdtcli.checks.measurements import Spectrum, faded
 from tdtcli.errors import UsageError
+from tdtcli.formats.base import Reader
 from tdtcli.options.settings import Settings
 from tdtcli.traces import Array, Axis
 from tdtcli.transforms.operators import Operator
@@ -43,11 +44,9 @@ class Units:
         time = next(fits, "ns")
         frequency = {"s": "Hz", "ms": "Hz", "us": "MHz", "ns": "GHz"}[time]
         self._second, self._hertz = 10.0 ** -TIME_UNITS[time], 10.0 ** -FREQUENCY_UNITS[frequency]
+        self.time, self.frequency_unit = "Sample", "cycles per sample"
         if self.known:
-            self.time = f"Time ({time.replace('u', 'µ')})"
-        else:
-            self.time = "Sample"
-        self.frequency_unit = frequency if self.known else "cycles per sample"
+            self.time, self.frequency_unit = f"Time ({time.replace('u', 'µ')})", frequency
 
     def times(self, axis: Axis) -> Array:
         samples = np.arange(axis.samples)
@@ -65,7 +64,7 @@ def edges(centres: Array) -> tuple[float, float]:
     return centres[0] - half, centres[-1] + half
 
 
-def busy_span(shown: list[Shown], trace: int, units: Units, level: float) -> tuple[float, float]:
+def loud_span(shown: list[Shown], trace: int, units: Units, level: float) -> tuple[float, float]:
     """The span of time in which these traces rise above `level` of their peak, with a margin."""
     loud = [
         units.times(item.axis)[
@@ -88,18 +87,12 @@ def draw_wavelets(shown: list[Shown], first: Excerpt, settings: Settings) -> Fig
     units = Units([item.axis for item in shown])
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     in_time, in_frequency = figure.subplots(1, 2)
-    size = max(np.abs(item.traces).max() for item in shown) or 1.0
-    spectra = [Spectrum.of(faded(item.traces / size), least=4096) for item in shown]
-    amplitudes = [  # per unit of frequency, so that different intervals compare
-        np.sqrt(s.energy * s.energy.size) * (item.axis.spacing if units.known else 1)
-        for s, item in zip(spectra, shown, strict=True)
-    ]
-    top = max(amplitude.max() for amplitude in amplitudes) or 1.0
-    for n, (item, spectrum) in enumerate(zip(shown, spectra, strict=True)):
+    for n, (item, (frequency, decibels)) in enumerate(
+        zip(shown, _spectra(shown, units), strict=True)
+    ):
         style = {"color": COLOURS[n % len(COLOURS)], "linestyle": "--" if n else "-"}
         in_time.plot(units.times(item.axis), item.traces[0], label=item.label, **style)
-        decibels = 20 * np.log10(np.maximum(amplitudes[n] / top, 1e-9))
-        in_frequency.plot(units.frequencies(spectrum.frequency, item.axis), decibels, **style)
+        in_frequency.plot(units.frequencies(frequency, item.axis), decibels, **style)
     limit = units.frequencies(timing.sampling.scheme.reach * timing.every, shown[0].axis)
     label = f"band limit of {settings.scheme_name}: {limit:.3g} {units.frequency_unit}"
     in_frequency.axvline(limit, color="black", linestyle=":", label=label)
@@ -109,10 +102,26 @@ def draw_wavelets(shown: list[Shown], first: Excerpt, settings: Settings) -> Fig
         ylim=(-120, 5),
         xlim=(0, None),
     )
-    in_time.set(xlabel=units.time, ylabel="Amplitude", xlim=busy_span(shown, 0, units, 1e-4))
+    in_time.set(xlabel=units.time, ylabel="Amplitude", xlim=loud_span(shown, 0, units, 1e-4))
     in_time.legend(loc="upper right")
     in_frequency.legend(loc="upper right", framealpha=1)
     return figure
+
+
+def _spectra(shown: list[Shown], units: Units) -> list[tuple[Array, Array]]:
+    """Each trace's frequencies in radians per sample, and its decibels below the loudest of all."""
+    size = max(np.abs(item.traces).max() for item in shown) or 1.0
+    frequencies, amplitudes = [], []
+    for item in shown:
+        spectrum = Spectrum.of(faded(item.traces / size), least=4096)
+        amplitude = np.sqrt(spectrum.energy * spectrum.energy.size)
+        if units.known:  # per unit of frequency, so that different intervals compare
+            amplitude *= item.axis.spacing
+        frequencies.append(spectrum.frequency)
+        amplitudes.append(amplitude)
+    top = max(amplitude.max() for amplitude in amplitudes) or 1.0
+    decibels = [20 * np.log10(np.maximum(amplitude / top, 1e-9)) for amplitude in amplitudes]
+    return list(zip(frequencies, decibels, strict=True))
 
 
 def draw_gathers(
@@ -120,10 +129,43 @@ def draw_gathers(
 ) -> Figure:
     """The gathers, the difference of each from the last, and one trace of them all."""
     if key and all(excerpt.headers is None for excerpt in excerpts):
-        raise UsageError("--key names a trace header word, which only SU and SEG-Y have.")
-    units, reference = Units([item.axis for item in shown]), shown[-1]
+        raise UsageError(
+            "--key names a trace header word, which only SU and SEG-Y have. Leave it out."
+        )
+    units = Units([item.axis for item in shown])
     panels = list(zip(shown, excerpts, strict=True))
-    for item, excerpt in panels[:-1]:
+    panels += _differences(panels[:-1], shown[-1])
+
+    figure = Figure(figsize=(max(8, 2.5 * len(panels) + 1), 7.5), layout="constrained")
+    grid = figure.add_gridspec(2, height_ratios=(2.2, 1))
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    sizes = np.abs(np.concatenate([item.traces.ravel() for item in shown]))
+    clip = float(np.quantile(sizes, 0.99) or sizes.max() or 1)
+    row = above.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axes, (item, excerpt) in zip(row, panels, strict=True):
+        name, positions = _positions(excerpt, key)
+        traces = item.traces
+        if key:  # the positions may be uneven, so each of finer columns shows its nearest trace
+            columns = np.linspace(positions[0], positions[-1], 1 + 8 * (positions.size - 1))
+            traces, positions = traces[np.abs(columns[:, None] - positions).argmin(axis=1)], columns
+        extent = (*edges(positions), *edges(units.times(item.axis))[::-1])
+        image = axes.imshow(
+            traces.T, cmap="RdBu_r", vmin=-clip, vmax=clip, extent=extent, aspect="auto"
+        )
+        axes.set(title=item.label, xlabel=name)
+    row[0].set_ylabel(units.time)
+    above.colorbar(image, ax=row, label="Amplitude", pad=0.01, aspect=35, extend="both")
+
+    _overlay(below.subplots(), shown, excerpts[-1], trace, units)
+    return figure
+
+
+def _differences(
+    gathers: list[tuple[Shown, Excerpt]], reference: Shown
+) -> list[tuple[Shown, Excerpt]]:
+    """Each gather less the reference. One with other traces or times is warned of instead."""
+    panels = []
+    for item, excerpt in gathers:
         if item.traces.shape == reference.traces.shape and same_times(item.axis, reference.axis):
             error = item.traces - reference.traces
             size = np.linalg.norm(error) / (np.linalg.norm(reference.traces) or 1)
@@ -135,37 +177,7 @@ def draw_gathers(
                 f"{item.label} and {reference.label} differ in traces or time axis, so their "
                 "difference is not drawn.",
             )
-
-    figure = Figure(figsize=(max(8, 2.5 * len(panels) + 1), 7.5), layout="constrained")
-    grid = figure.add_gridspec(2, height_ratios=(2.2, 1))
-    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    sizes = np.abs(np.concatenate([item.traces.ravel() for item in shown]))
-    clip = float(np.quantile(sizes, 0.99) or sizes.max() or 1)
-    row = above.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-    for axes, (item, excerpt) in zip(row, panels, strict=True):
-        name, positions = _positions(excerpt, key)
-        even = np.linspace(
-            positions[0], positions[-1], 1 + (positions.size - 1) * (8 if key else 1)
-        )
-        extent = (*edges(even), *edges(units.times(item.axis))[::-1])
-        if key:
-            nearest = np.abs(even[:, None] - positions).argmin(axis=1)
-        else:
-            nearest = slice(None)
-        image = axes.imshow(
-            item.traces[nearest].T,
-            cmap="RdBu_r",
-            vmin=-clip,
-            vmax=clip,
-            extent=extent,
-            aspect="auto",
-        )
-        axes.set(title=item.label, xlabel=name)
-    row[0].set_ylabel(units.time)
-    above.colorbar(image, ax=row, label="Amplitude", pad=0.01, aspect=35, extend="both")
-
-    _overlay(below.subplots(), shown, excerpts[-1], trace, units)
-    return figure
+    return panels
 
 
 def _overlay(
@@ -176,7 +188,7 @@ def _overlay(
     if trace is not None and not 1 <= trace <= (last.reader.traces or 0):
         raise UsageError(f"--trace counts from 1 to {last.reader.traces:,}, not {trace}.")
     if trace is None:
-        pick = _telling_trace(reference)
+        pick = _latest_trace(reference)
     else:
         pick = int(np.abs(numbers + 1 - trace).argmin())
     having = [item for item in shown if pick < len(item.traces)]
@@ -186,7 +198,7 @@ def _overlay(
             style = {"color": "black", "linewidth": 1, "linestyle": "--"}
         axes.plot(units.times(item.axis), item.traces[pick], label=item.label, **style)
     axes.set(title=f"Trace {numbers[pick] + 1}", xlabel=units.time, ylabel="Amplitude")
-    axes.set_xlim(busy_span(having, pick, units, 0.1))
+    axes.set_xlim(loud_span(having, pick, units, 0.1))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -198,23 +210,32 @@ def _positions(excerpt: Excerpt, key: str | None) -> tuple[str, Array]:
     name = short_name(key or "offset", reader)
     values = scaled(excerpt.headers, name, reader)
     gaps = np.diff(values)
-    is_even = gaps.size and gaps[0] and np.all(np.abs(gaps - gaps.mean()) <= 0.1 * abs(gaps.mean()))
-    if key and not (np.all(gaps > 0) or np.all(gaps < 0)):
+    is_monotonic = np.all(gaps > 0) or np.all(gaps < 0)
+    if key and not is_monotonic:
         raise UsageError(
             f"{name} does not rise or fall from trace to trace in {reader.name}, so it cannot be "
             "an axis. Choose another --key, or sort or window the traces."
         )
-    length_unit = getattr(reader, "length_unit", None)  # only SEG-Y has one
-    if length_unit and name in POSITIONS:
-        unit = f" ({length_unit})"
-    else:
-        unit = ""
-    if key or is_even:
-        return (("Offset" if name == "offset" else name) + unit, values)
+    if key or _are_even(gaps):
+        return _axis_label(name, reader), values
     return numbers
 
 
-def _telling_trace(item: Shown) -> int:
+def _are_even(gaps: Array) -> bool:
+    if not (gaps.size and gaps[0]):
+        return False
+    return bool(np.all(np.abs(gaps - gaps.mean()) <= 0.1 * abs(gaps.mean())))
+
+
+def _axis_label(word: str, reader: Reader) -> str:
+    label = "Offset" if word == "offset" else word
+    length_unit = getattr(reader, "length_unit", None)  # only SEG-Y has one
+    if length_unit and word in POSITIONS:
+        return f"{label} ({length_unit})"
+    return label
+
+
+def _latest_trace(item: Shown) -> int:
     """The well-recorded trace whose energy comes latest, and so is the most dispersed."""
     energy = (item.traces / (np.abs(item.traces).max() or 1)) ** 2
     total = energy.sum(axis=1)

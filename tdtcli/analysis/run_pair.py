@@ -10,17 +10,27 @@ from tdtcli.analysis.excerpt import Excerpt
 from tdtcli.checks.measurements import Spectrum, faded, real_rows
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.options.settings import Settings
+from tdtcli.options.spelling import Value, as_flag, option, spelling_options
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.traces import Array
 from tdtcli.transforms.operators import Operator
 from tdtcli.transforms.passband import ROLL_OFF
-from tdtcli.transforms.sampling import Times, sample, settings_for, steps_per_sample
+from tdtcli.transforms.resolved_times import ResolvedTimes
+from tdtcli.transforms.sampling import Times, sample
 from tdtcli.transforms.schemes import scheme_of
 from tdtcli.units import seconds
 
+OF_EACH_RUN = ("solver", "sim_dt", "every", "dt", "samples")
 WINDOWS = 12
 _COMPARED = 0.9  # of the record, since the two do not end at the same true time
 _ENOUGH = 2**13  # samples; each of some 200 trials transforms both runs
+
+
+def as_flag_of_finer_run(name: str, value: Value = None) -> str:
+    """An option as a message about the finer run spells it, since that run has flags of its own."""
+    if name in OF_EACH_RUN:
+        name = f"finer_{name}"
+    return as_flag(name, value)
 
 
 class Candidate(NamedTuple):
@@ -41,26 +51,31 @@ class Candidate(NamedTuple):
         )
 
     def __str__(self) -> str:
-        return f"--lag {self.lag:g}" + (" --averaged" if self.averaged else "")
+        if self.averaged:
+            return f"--lag {self.lag:g} --averaged"
+        return f"--lag {self.lag:g}"
 
 
 class SolverRun:
     """Some traces of one run, with their times."""
 
-    def __init__(self, excerpt: Excerpt, settings: Settings, numbers: Array, prefix: str) -> None:
+    def __init__(self, excerpt: Excerpt, settings: Settings, numbers: Array) -> None:
         excerpt.require_finite()
-        self.name, axis = excerpt.reader.name, excerpt.axis
+        self.name, axis, self.settings = excerpt.reader.name, excerpt.axis, settings
         if any(record["direction"] == "inverse" for record in excerpt.reader.history):
             raise TdtError(f"{self.name} is corrected already. Give the solver's raw output.")
-        self.settings = settings_for(axis, settings)
-        if self.settings.dt is None:
+        self.resolved = ResolvedTimes.of(axis, settings)
+        if not self.resolved.has_interval:
             raise UsageError(
-                f"{self.name} does not give its sample interval. Pass --{prefix}dt, or "
-                f"--{prefix}sim-dt if the run kept every step."
+                f"{self.name} does not give its sample interval. Pass {option('dt')}, or "
+                f"{option('sim_dt')} if the run kept every step."
             )
-        self.dt, self.every = self.settings.dt, steps_per_sample(self.settings)
-        self.step = self.dt / self.every
-        self.start = max(self.settings.t0 or 0.0, 0.0)
+        self.dt, self.every, self.step = (
+            self.resolved.interval,
+            self.resolved.every,
+            self.resolved.step,
+        )
+        self.start = max(self.resolved.start, 0.0)
         self.traces = real_rows(excerpt.traces[np.isin(excerpt.numbers, numbers)])
         self.stride = 1  # of the file's samples, one in this many is kept here
         if axis.samples > _ENOUGH and self.traces.any():
@@ -140,7 +155,8 @@ class Pair:
                 taper=0.06 * (run.end - run.start),
                 fmax=min(self.fmax, run.settings.fmax or math.inf),
             )
-            sampling, ending = sample(run.traces.shape[1], settings)
+            axis = run.resolved.axis(run.traces.shape[1])
+            sampling, ending = sample(axis.samples, settings, ResolvedTimes.of(axis, settings))
             times = Times(samples, self.start / sampling.step, self.dt / sampling.step)
             results.append(
                 Operator(replace(sampling, target=times), "fast").apply(run.traces, ending)
@@ -177,7 +193,9 @@ def pair_of(excerpts: list[Excerpt], settings: list[Settings]) -> Pair:
     """Pair the traces that both excerpts have, once the runs are seen to be comparable."""
     counts = [excerpt.reader.traces for excerpt in excerpts]
     numbers = np.intersect1d(excerpts[0].numbers, excerpts[1].numbers)
-    coarse, finer = map(SolverRun, excerpts, settings, (numbers, numbers), ("", "finer-"))
+    coarse = SolverRun(excerpts[0], settings[0], numbers)
+    with spelling_options(as_flag_of_finer_run):
+        finer = SolverRun(excerpts[1], settings[1], numbers)
     if counts[0] != counts[1]:
         raise TdtError(
             f"{coarse.name} has {counts[0]:,} traces and {finer.name} has {counts[1]:,}. Give two "

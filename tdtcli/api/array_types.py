@@ -48,10 +48,7 @@ class Linear:
 
     @classmethod
     def of(cls, timing: Timing, jobs: int) -> "Linear":
-        """The map for a timing.
-
-        A linear one is remembered by its description while it is in use.
-        """
+        """The map for a timing. A linear one is remembered by its description while in use."""
         operator = shared_operator(timing.sampling, timing.settings.method)
         if not timing.is_linear:  # only NumPy arrays have their ends predicted
             return cls("", timing, operator, jobs)
@@ -66,10 +63,8 @@ class Linear:
         """The map that a description stands for, made again if it is no longer in use."""
         if (linear := cls._in_use.get(description)) is None:
             samples, jobs, options = json.loads(description)
-            if wavelet := options.get("wavelet"):
-                if "content" in wavelet:
-                    wavelet["content"] = base64.b64decode(wavelet["content"])
-                options["wavelet"] = (Samples if "content" in wavelet else Shape)(**wavelet)
+            if "wavelet" in options:
+                options["wavelet"] = _wavelet_from_json(options["wavelet"])
             linear = cls.of(make_timing(Axis(samples), Settings(**options), True), jobs)
         return linear.transposed if is_adjoint else linear
 
@@ -140,6 +135,12 @@ def _as_json(value: Any) -> Any:
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
     return asdict(value)
+
+
+def _wavelet_from_json(fields: dict[str, Any]) -> Samples | Shape:
+    if "content" in fields:
+        return Samples(base64.b64decode(fields.pop("content")), **fields)
+    return Shape(**fields)
 
 
 class _Framework(NamedTuple):

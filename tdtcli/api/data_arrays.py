@@ -1,6 +1,6 @@
 """xarray's DataArray, which knows its own time dimension, interval and start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -34,11 +34,7 @@ def resolved(
     data: Any, axis: Any, hints: Hints, notes: Notes, reads_samples: bool = True
 ) -> Resolved:
     """Find the time dimension, interval and start. `axis` is the user's, by name or number."""
-    if isinstance(axis, str):
-        if axis not in data.dims:
-            raise UsageError(f"The data has no dimension {axis!r}, only {data.dims}.")
-        axis = data.dims.index(axis)
-    given = checked_axis(data.shape, -1 if axis is None else axis)
+    given = _axis_number(data, axis)
     if not data.size:
         return Resolved(given, Axis(data.shape[given]))
 
@@ -47,26 +43,42 @@ def resolved(
         metadata.read = lambda index: data.variable[index].values
     metadata.may_hold_times = axis is None and not data.coords
     metadata.dimensions = [(n, str(dim)) for n, dim in enumerate(data.dims)]
-    metadata.vectors = [
-        _vector(coordinate).attached(n)
-        for n, dim in enumerate(data.dims)
-        for coordinate in _along(data, dim)
-        if coordinate.size > 1
-    ]
+    metadata.vectors = list(_coordinate_vectors(data))
     metadata.numbers, metadata.other_times = numbers_among(data.attrs), possible_starts(data.attrs)
+    if axis is not None:
+        hints = replace(hints, time_axis=given)
     with naming_keywords():
-        return resolve(metadata, replace(hints, time_axis=None if axis is None else given), notes)
+        return resolve(metadata, hints, notes)
+
+
+def _axis_number(data: Any, axis: Any) -> int:
+    """The number of the dimension that the user names or numbers, or else of the last."""
+    if axis is None:
+        axis = -1
+    elif isinstance(axis, str):
+        if axis not in data.dims:
+            raise UsageError(f"The data has no dimension {axis!r}. Choose from {data.dims}.")
+        axis = data.dims.index(axis)
+    return checked_axis(data.shape, axis)
+
+
+def _coordinate_vectors(data: Any) -> Iterator[Vector]:
+    for n, dim in enumerate(data.dims):
+        for coordinate in _along(data, dim):
+            if coordinate.size > 1:
+                yield _vector(coordinate).attached(n)
 
 
 def stays_lazy(data: Any, lazy: bool | None, growth: float) -> bool:
     """Whether to leave the work to Dask. The result has `growth` times the data's samples."""
     if lazy is not None:
-        with naming_keywords():
-            lazy = Switch().check(lazy, "--lazy")
+        lazy = Switch().check(lazy, "lazy")
     if data.chunks is None or not is_a(data.data, "dask.array", "Array"):
         return False
+    if lazy is not None:
+        return lazy
     needed = data.nbytes + growth * data.size * result_type(data.dtype).itemsize
-    return bool(needed > _SHARE_OF_MEMORY * usable_memory() if lazy is None else lazy)
+    return bool(needed > _SHARE_OF_MEMORY * usable_memory())
 
 
 def _on_chunk(chunk: Array, apply: Callable[[Array], Array], block_info: Any = None) -> Array:
@@ -92,29 +104,42 @@ def transformed(
     The result has so many `samples`, at `stretch` times the input's interval. It has the input's
     start, unless `start` gives another in seconds.
     """
-    shift = 0.0 if start is None else start - (resolved_time.time.t0 or 0.0)
+    axis = resolved_time.axis
     if is_lazy:
-        whole = data.data.rechunk({resolved_time.axis: -1})
-        chunks = [
-            (samples,) if n == resolved_time.axis else sizes for n, sizes in enumerate(whole.chunks)
-        ]
-        empty = np.empty((0,) * data.ndim, result_type(data.dtype))
-        values = whole.map_blocks(_on_chunk, apply, token="tdt", chunks=chunks, meta=empty)
+        values = _applied_lazily(apply, data, axis, samples)
     else:
         values = apply(data.values)
-    dim = data.dims[resolved_time.axis]
-    coords, attrs = dict(data.coords), dict(data.attrs)
-    if stretch != 1 or shift or samples != data.shape[resolved_time.axis]:
-        coords = {name: c for name, c in coords.items() if dim not in c.dims}
-        for old in _along(data, dim):
-            if ramp := fit_times(_numbers(old)):
-                new = _resampled(old, ramp, samples, stretch, shift)
-                coords[old.name] = (dim, new, old.attrs)
+
+    coords, attrs, shift = dict(data.coords), dict(data.attrs), 0.0
+    if start is not None:
+        shift = start - resolved_time.time.start
+        attrs |= _start_attribute(resolved_time, start)
+    has_new_times = stretch != 1 or shift or samples != data.shape[axis]
+    if has_new_times:
+        coords = _resampled_coordinates(data, data.dims[axis], samples, stretch, shift)
         for number in resolved_time.numbers:
             attrs[number.label] = number.resampled(Axis(samples), stretch)
-    if start is not None:
-        attrs |= _start_attribute(resolved_time, start)
     return type(data)(values, coords, data.dims, data.name, attrs)
+
+
+def _applied_lazily(apply: Callable[[Array], Array], data: Any, axis: int, samples: int) -> Any:
+    """The transform as a Dask array, each of whose chunks has whole traces."""
+    whole = data.data.rechunk({axis: -1})
+    chunks = list(whole.chunks)
+    chunks[axis] = (samples,)
+    empty = np.empty((0,) * data.ndim, result_type(data.dtype))
+    return whole.map_blocks(_on_chunk, apply, token="tdt", chunks=chunks, meta=empty)
+
+
+def _resampled_coordinates(
+    data: Any, dim: Any, samples: int, stretch: float, shift: float
+) -> dict[Any, Any]:
+    """The coordinates for new samples along `dim`. Of those along it, only even ones are kept."""
+    coords = {name: each for name, each in data.coords.items() if dim not in each.dims}
+    for old in _along(data, dim):
+        if ramp := fit_times(_numbers(old)):
+            coords[old.name] = (dim, _resampled(old, ramp, samples, stretch, shift), old.attrs)
+    return coords
 
 
 def _start_attribute(resolved_time: Resolved, start: float) -> dict[str, float]:
@@ -128,8 +153,10 @@ def _start_attribute(resolved_time: Resolved, start: float) -> dict[str, float]:
 
 def _resampled(old: Any, ramp: Axis, samples: int, stretch: float, shift: float) -> Array:
     """A coordinate's values for the output's samples, in its own unit and type."""
-    counts = old.dtype.kind in "iu" and ramp.is_numbering and not _vector(old).unit
-    offsets = np.arange(samples) * (1 if counts else (ramp.dt or 0) * stretch)
+    only_counts = old.dtype.kind in "iu" and ramp.is_numbering and not _vector(old).unit
+    offsets: Array = np.arange(samples)
+    if not only_counts:
+        offsets = offsets * (ramp.spacing * stretch)
     if shift and (unit := _vector(old).seconds):
         offsets = offsets + shift / unit
     if old.dtype.kind in "mM":

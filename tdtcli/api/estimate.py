@@ -6,9 +6,9 @@ from os import PathLike
 from numpy.typing import ArrayLike
 
 from tdtcli.api.guards import raised_notes
-from tdtcli.api.plan import solver_from, wavelet_from
+from tdtcli.api.plan import solver_from, wavelet_from, without_none
 from tdtcli.api.spelling import naming_keywords
-from tdtcli.options.declaration import DURATION
+from tdtcli.options.declaration import OF_A_SOLVER
 from tdtcli.options.settings import Settings
 from tdtcli.solvers.estimate import Estimate, estimate_of
 
@@ -60,17 +60,12 @@ def estimate(
     >>> print(f"{result.waveform_error:.2f} {result.finer_steps:.1f}")
     0.56 7.9
     """
-    options = dict(locals())
-    notes = raised_notes()
+    options, notes = without_none(locals()), raised_notes()
+    options.pop("duration", None)
     with naming_keywords():
-        file = solver_from(
-            {name: options.pop(name) for name in ("solver", "solver_version", "source")}
-        )
-        if options.pop("duration") is not None:
-            duration = DURATION.check(duration, "--duration")
-        given = {name: value for name, value in options.items() if value is not None}
-        if wavelet is not None:
-            given["wavelet"] = wavelet_from(wavelet, notes)
-        return estimate_of(
-            Settings("inverse", **given, stated=frozenset(given)), duration, file, notes
-        )[0]
+        file = solver_from({name: options.pop(name, None) for name in OF_A_SOLVER})
+        if "wavelet" in options:
+            options["wavelet"] = wavelet_from(wavelet, notes)
+        asked = Settings("inverse", **options, stated=frozenset(options))
+        result, _ = estimate_of(asked, duration, file, notes)
+    return result

@@ -214,7 +214,8 @@ def inverse(
     method
         "fast", or "direct" for the sums term by term in float64.
     form
-        "wittsten", or "koene" to sample evenly in q, as Koene et al. (2018) do.
+        "wittsten", or "koene" to sample evenly in q, as Koene et al. (2018) do. That wraps late
+        high frequencies round to early times, so use it only to reproduce their results.
     cell, space_order, speed
         The grid, and the slowest speed that matters. They change no result, but bring a warning
         where the grid's own error would make the corrected traces the worse ones.
@@ -378,6 +379,7 @@ def disperse(
     return _transform("disperse", options.pop("data"), **options)
 
 
+@naming_keywords()
 def _transform(
     direction: str, data: Any, axis: int | str | None, lazy: bool | None, **options: Any
 ) -> Any:
@@ -387,8 +389,7 @@ def _transform(
         from tdtcli.api.obspy_objects import transform_obspy
 
         return transform_obspy(direction, data, options, notes)
-    with naming_keywords():
-        given = Settings(direction, dt=options["dt"], t0=options["t0"])
+    given = Settings(direction, dt=options["dt"], t0=options["t0"])
     hints = Hints(
         given_dt=given.dt,
         given_t0=given.t0,
@@ -397,15 +398,28 @@ def _transform(
     )
     if is_a(data, "xarray", "DataArray"):
         return _transform_data_array(direction, data, axis, lazy, options, hints, notes)
+    return _transform_array(direction, data, axis, options, hints, notes)
+
+
+def _transform_array(
+    direction: str,
+    data: Any,
+    axis: int | str | None,
+    options: dict[str, Any],
+    hints: Hints,
+    notes: Notes,
+) -> Any:
+    """Transform an array of NumPy, PyTorch or JAX."""
     array_type, data = type_and_array(data)
-    values = array_type.values(data) if array_type.is_on_host(data) else None
+    values = None
+    if array_type.is_on_host(data):
+        values = array_type.values(data)
     if axis is None:
         axis = _time_axis(array_type, data, values, hints, notes)
     axis = checked_axis(data.shape, axis)
-    plan = Transform(
-        direction, int(data.shape[axis]), options, notes, array_type is not numpy_arrays
-    )
-    if array_type is numpy_arrays:
+    is_linear = array_type is not numpy_arrays  # a framework needs the adjoint
+    plan = Transform(direction, int(data.shape[axis]), options, notes, is_linear)
+    if not is_linear:
         return _checked_result(plan, axis, notes, guards.NAME, data)
     result = array_type.apply(plan._linear, data, axis)
     guards.check_finite(array_type, data, result, axis, plan._linear)
@@ -443,15 +457,13 @@ def _transform_data_array(
     from tdtcli.api import data_arrays
 
     resolved = data_arrays.resolved(data, axis, hints, notes)
-    options, _ = plain_options(
-        direction, options, Stated(resolved.time, str(data.name or "")), notes
-    )
+    stated = Stated(resolved.time, channel=str(data.name or ""))
+    options, _ = plain_options(direction, options, stated, notes)
     plan = Transform(direction, data.shape[resolved.axis], options, notes, False)
     is_lazy = data_arrays.stays_lazy(data, lazy, plan.out_samples / plan.n_samples)
+    name = guards.NAME
     if is_lazy:
-        name = f"a chunk of {guards.NAME}"
-    else:
-        name = guards.NAME
+        name = f"a chunk of {name}"
     apply = partial(_transform_values, plan._arguments, resolved.axis, notes, name)
     stretch, start = plan._timing.stretch, plan._timing.settings.out_t0
     return data_arrays.transformed(data, resolved, apply, plan.out_samples, stretch, start, is_lazy)
@@ -462,7 +474,8 @@ def _transform_values(
 ) -> Array:
     """Dask may call this in another process, so it makes the plan again."""
     plan = Transform(*arguments, Notes(), False)
-    return _checked_result(plan, axis, notes, name, numpy_arrays.values(data))
+    with naming_keywords():
+        return _checked_result(plan, axis, notes, name, numpy_arrays.values(data))
 
 
 def _checked_result(plan: Transform, axis: int, notes: Notes, name: str, values: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from tdtcli.api.array_types import ArrayType, Linear, numpy_arrays
-from tdtcli.api.spelling import in_keywords
+from tdtcli.api.spelling import naming_keywords
 from tdtcli.checks import advice, measurements
 from tdtcli.checks.measurements import Findings, end_error
 from tdtcli.errors import Notes, TdtWarning
@@ -37,12 +37,14 @@ def _warn(text: str) -> None:
     names = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe())]
     # The outermost of our frames, since PyTorch's may lie between them.
     level = max(n for n, name in enumerate(names) if name.startswith(_PACKAGE)) + 2
-    warnings.warn(in_keywords(text[0].upper() + text[1:]), TdtWarning, stacklevel=level)
+    warnings.warn(text[0].upper() + text[1:], TdtWarning, stacklevel=level)
 
 
 def metadata_of(shape: tuple[int, ...], array: Array | None, may_turn: bool) -> AxisMetadata:
     """The metadata on the time axis. If the values cannot be read, the shape is the only one."""
-    read = cast(Read, (np.broadcast_to(0.0, shape) if array is None else array).__getitem__)
+    if array is None:
+        array = np.broadcast_to(0.0, shape)
+    read = cast(Read, array.__getitem__)
     return AxisMetadata(NAME, shape, read, may_turn=may_turn, is_file=False)
 
 
@@ -92,8 +94,9 @@ def checked_traces(array: Array, axis: int) -> Array:
     traces = np.moveaxis(array, axis, -1)[None]
     count = min(max(measurements.CHECKED_TRACES, array.size // _SAMPLES_FOR_A_TRACE), _MOST_TRACES)
     numbers = measurements.spread(np.arange(array.size // traces.shape[-1]), count)
-    rows: Array = traces[np.unravel_index(numbers, traces.shape[:-1])] if numbers.size else traces
-    return rows.reshape(-1, traces.shape[-1])
+    if numbers.size:
+        traces = traces[np.unravel_index(numbers, traces.shape[:-1])]
+    return traces.reshape(-1, traces.shape[-1])
 
 
 def check_data(
@@ -113,10 +116,12 @@ def check_data(
 
 def check_ends(array: Array, axis: int, timing: Timing) -> None:
     findings = _findings_at_ends(array, axis, timing, None)
-    advice.check_end(end_error(findings.ends, findings.peak), timing, NAME, raised_notes())
+    with naming_keywords():
+        advice.check_end(end_error(findings.ends, findings.peak), timing, NAME, raised_notes())
 
 
 def _findings_at_ends(array: Array, axis: int, timing: Timing, peaks: Array | None) -> Findings:
     traces = np.moveaxis(array, axis, -1)
-    peaks = peaks_of(traces) if peaks is None else peaks
+    if peaks is None:
+        peaks = peaks_of(traces)
     return measurements.findings_at_ends(traces, peaks, timing, np.arange(peaks.size))

@@ -9,9 +9,9 @@ from tdtcli.api.spelling import naming_keywords
 from tdtcli.errors import UsageError
 from tdtcli.options.declaration import Whole, plain
 from tdtcli.options.settings import Settings
-from tdtcli.traces import Array
+from tdtcli.traces import Array, Axis
 from tdtcli.transforms.passband import ROLL_OFF, roll_off
-from tdtcli.transforms.sampling import Intervals
+from tdtcli.transforms.resolved_times import ResolvedTimes
 from tdtcli.transforms.schemes import SCHEMES, Scheme, scheme_of
 
 
@@ -71,11 +71,12 @@ def nonmatching_kernel(
     with naming_keywords():
         samples = Whole().check(n_samples, "The number of samples")
         settings = Settings("forward", dt=dt, fmax=fmax)
-    dt, fmax, decay = Intervals.of(settings).interval, settings.fmax, plain(decay)
+        main, other = _named(scheme), _named(auxiliary)
+    dt = ResolvedTimes.of(Axis(samples), settings).interval
+    fmax, decay = settings.fmax, plain(decay)
     if decay is not None and not 0 <= decay < np.inf:
         raise UsageError(f"decay is the rate C in 1/s, 0 or more, not {decay}.")
-    main, other = _named(scheme), _named(auxiliary)
-    passband = 2 * np.pi * fmax * dt if fmax else np.inf
+    passband = 2 * np.pi * (fmax or np.inf) * dt
 
     length = 4 * samples
     theta = 2 * np.pi * np.arange(1, length // 2 + 1) / length

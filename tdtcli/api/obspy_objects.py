@@ -9,11 +9,11 @@ import obspy
 from obspy.io.sac.util import SacHeaderTimeError, get_sac_reftime
 
 from tdtcli.api import guards
-from tdtcli.api.plan import Stated, Transform, plain_options
+from tdtcli.api.plan import Stated, Transform, plain_options, without_none
 from tdtcli.checks import advice
 from tdtcli.checks.measurements import Findings, findings_at_ends, findings_in, spread
 from tdtcli.errors import Notes
-from tdtcli.evidence.resolver import check_origin
+from tdtcli.evidence.stated_times import check_origin
 from tdtcli.formats import provenance
 from tdtcli.formats.sac import sac_times
 from tdtcli.formats.seg2 import delay_of
@@ -25,25 +25,43 @@ from tdtcli.units import decimal
 
 
 def transform_obspy(direction: str, data: Any, options: dict[str, Any], notes: Notes) -> Any:
-    """Transform a Trace or a Stream, with one plan for each kind of trace."""
-    given = {name: value for name, value in options.items() if value is not None}
-    traces = [data] if isinstance(data, obspy.Trace) else list(data)
-    kinds = [_kind_of(trace.stats, direction, has_solver="solver" in given) for trace in traces]
-    plans = {}
-    for kind, stats in dict(zip(kinds, (trace.stats for trace in traces), strict=True)).items():
-        own = _times_after_disperse(stats) if direction == "inverse" else {}
-        plain, calendar = plain_options(direction, own | given, kind, notes)
-        plans[kind] = Transform(direction, kind.axis.samples, plain, notes, False), calendar
+    """Transform a Trace or a Stream."""
+    options = without_none(options)
+    if isinstance(data, obspy.Trace):
+        return _transform_traces(direction, [data], options, notes)[0]
+    return _stream_like(data, _transform_traces(direction, list(data), options, notes))
 
-    results = []
+
+def _transform_traces(
+    direction: str, traces: list[Any], options: dict[str, Any], notes: Notes
+) -> list[Any]:
+    """Transformed copies of the traces, with one plan for each kind of trace."""
+    kinds = [_kind_of(trace.stats, direction, has_solver="solver" in options) for trace in traces]
+    plans = {
+        kind: _plan_for(direction, kind, trace.stats, options, notes)
+        for kind, trace in dict(zip(kinds, traces, strict=True)).items()
+    }
+    results, timings = [], []
     for trace, kind in zip(traces, kinds, strict=True):
         plan, calendar = plans[kind]
-        results.append(result := _transformed(trace, plan, notes))
+        result = _transformed(trace, plan, notes)
         if plan._timing.has_new_start(kind.axis):
             _move_start(result.stats, plan._timing, kind, calendar)
+        results.append(result)
+        timings.append(plan._timing)
     if traces:
-        _check_traces(traces, [plans[kind][0]._timing for kind in kinds], given.get("t0"), notes)
-    return results[0] if isinstance(data, obspy.Trace) else _stream_like(data, results)
+        _check_traces(traces, timings, options.get("t0"), notes)
+    return results
+
+
+def _plan_for(
+    direction: str, kind: Stated, stats: Any, options: dict[str, Any], notes: Notes
+) -> tuple[Transform, Calendar | None]:
+    """The plan for one kind of trace, and that kind's calendar on the clock of the result."""
+    if direction == "inverse":
+        options = _times_after_disperse(stats) | options
+    plain, calendar = plain_options(direction, options, kind, notes)
+    return Transform(direction, kind.axis.samples, plain, notes, False), calendar
 
 
 def _transformed(trace: Any, plan: Transform, notes: Notes) -> Any:
@@ -78,9 +96,8 @@ def _check_traces(
     advice.check_findings(findings, timings[0], guards.NAME, notes)
     for trace in traces:
         header = trace.stats.get("sac", {})
-        if "o" in header and not (
-            timings[0].settings.is_disperse or _times_after_disperse(trace.stats)
-        ):
+        is_observed = timings[0].settings.is_disperse or _times_after_disperse(trace.stats)
+        if "o" in header and not is_observed:
             start, hints = _start_time(trace.stats), Hints(given_t0=given_t0)
             check_origin(start, decimal(header["o"]), f"trace {trace.id}", hints, notes)
 
@@ -101,10 +118,9 @@ def _kind_of(stats: Any, direction: str, has_solver: bool) -> Stated:
 def _start_and_calendar_of_sac(stats: Any) -> tuple[float, Calendar]:
     """The true b, which ObsPy does not update when it trims a trace, and the header's calendar."""
     start = _start_time(stats)
+    origin = None
     if "o" in stats.sac:
         origin = decimal(stats.sac["o"])
-    else:
-        origin = None
     try:
         date = get_sac_reftime(stats.sac).ns
     except SacHeaderTimeError:
@@ -118,10 +134,10 @@ def _start_and_calendar_of_sac(stats: Any) -> tuple[float, Calendar]:
 def _move_start(stats: Any, timing: Timing, kind: Stated, calendar: Calendar | None) -> None:
     """Give the trace, and the header that it was read with, the output's start time."""
     stats.starttime += timing.shift
-    start = timing.axis.t0 or 0.0
+    start = timing.axis.start
     if "sac" in stats and kind.calendar and calendar:
         stats.sac.b, origin = sac_times(
-            kind.axis.t0 or 0.0, kind.calendar, start, timing.shift, calendar
+            kind.axis.start, kind.calendar, start, timing.shift, calendar
         )
         if origin is not None:
             stats.sac.o = origin
@@ -173,8 +189,6 @@ def _trace_header(stats: Any) -> Any:
 
 
 def _time_scalar(stats: Any) -> int:
-    if "segy" in stats:
-        header = _trace_header(stats)
-    else:
-        header = None
-    return int(getattr(header, "scalar_to_be_applied_to_times", 0))
+    if "segy" not in stats:  # SU has other words there
+        return 0
+    return int(getattr(_trace_header(stats), "scalar_to_be_applied_to_times", 0))

@@ -87,21 +87,21 @@ def plain_options(
 
     Also gives the data's calendar, on the clock of the result.
     """
-    plain = {name: value for name, value in options.items() if value is not None}
-    with naming_keywords():
-        if "wavelet" in plain:
-            plain["wavelet"] = wavelet_from(plain["wavelet"], notes)
-        solver = solver_from({name: plain.pop(name, None) for name in OF_A_SOLVER})
-        calendar = data.calendar
-        if solver or direction == "disperse":
-            jobs = plain.pop("jobs", None)
-            settings, calendar = _settings(direction, plain, solver, data, notes)
-            plain = given(settings) | {name: getattr(settings, name) for name in _WITHOUT_KEYWORD}
-            plain |= {"jobs": jobs, "origin": None}
-    plain = {"dt": data.axis.dt, "t0": data.axis.t0} | {
-        k: v for k, v in plain.items() if v is not None
-    }
-    return {name: value for name, value in plain.items() if value is not None}, calendar
+    plain, calendar = without_none(options), data.calendar
+    if "wavelet" in plain:
+        plain["wavelet"] = wavelet_from(plain["wavelet"], notes)
+    solver = solver_from({name: plain.pop(name, None) for name in OF_A_SOLVER})
+    if solver or direction == "disperse":
+        jobs = plain.pop("jobs", None)
+        settings, calendar = _settings(direction, plain, solver, data, notes)
+        plain = given(settings) | {name: getattr(settings, name) for name in _WITHOUT_KEYWORD}
+        plain |= {"jobs": jobs, "origin": None}  # the origin has become a start time
+    of_the_data = {"dt": data.axis.dt, "t0": data.axis.t0}
+    return without_none(of_the_data | without_none(plain)), calendar
+
+
+def without_none(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def solver_from(options: Mapping[str, Any]) -> "SolverFile | None":
@@ -115,7 +115,7 @@ def solver_from(options: Mapping[str, Any]) -> "SolverFile | None":
 
     for name, value in (("solver", path), ("source", source or "")):
         if not isinstance(value, str | PathLike):
-            raise UsageError(f"--{name} is the path of a parameter file, not {value!r}.")
+            raise UsageError(f"{name} is the path of a parameter file, not {value!r}.")
     version, component = (options.get(name) for name in ("solver_version", "component"))
     given = SolverOptions(
         version and str(version), component and str(component), source and Path(source)
@@ -136,30 +136,32 @@ def _settings(
             NAME, data.axis, notes, settings.is_disperse, data.format, data.channel
         )
         if settings.is_forward:
-            return settings_for_wavelet(
-                solver.describe(None, settings), traces, settings
-            ), data.calendar
+            run = solver.describe(None, settings)
+            return settings_for_wavelet(run, traces, settings), data.calendar
         run = solver.describe(traces, settings)
         settings = settings_for_traces(run, traces, settings)
     if not settings.is_disperse:
         return settings, data.calendar
-    clock = Clock(settings, run.clock() if run else None, data.format, NAME, notes)
-    return clock.place(data.axis, data.calendar)[:2]
+    solver_clock = run.clock() if run else None
+    placement = Clock(settings, solver_clock, data.format, NAME, notes).place(
+        data.axis, data.calendar
+    )
+    return placement.settings, placement.calendar
 
 
 def wavelet_from(value: Any, notes: Notes) -> Wavelet | None:
     """The value of the keyword `wavelet`, which is a shape's name, a file or an array."""
     from tdtcli.formats.wavelet_file import as_samples, named_wavelet
 
-    if isinstance(value, Wavelet):
+    if value is None or isinstance(value, Wavelet):
         return value
     if isinstance(value, str | PathLike):
         return named_wavelet(fspath(value), notes)
     array_type, value = type_and_array(value)
     if getattr(value, "requires_grad", False) or (values := array_type.values(value)) is None:
         raise UsageError(
-            "The result is not differentiated with respect to --wavelet. Pass it detached; or, to "
-            "invert for the source, put it through forward before the solver instead."
+            "The result is not differentiated with respect to the wavelet. Pass it detached; or, "
+            "to invert for the source, put it through forward before the solver instead."
         )
     return as_samples(np.atleast_1d(values), "the wavelet")
 
@@ -232,12 +234,13 @@ class Transform:
             samples = Whole().check(_samples, "The number of samples")
             options, _ = plain_options(_direction, _options, Stated(Axis(samples)), notes)
             self._arguments = (_direction, _samples, dict(options))
-            jobs = Whole().check(options.pop("jobs", default_jobs()), "--jobs")
+            jobs = Whole().check(options.pop("jobs", default_jobs()), "jobs")
             stated = frozenset(options.keys() & {"cell"})  # whose unit is then unknown
             settings = _with_interval(Settings(_direction, **options, stated=stated), notes)
             self._timing = make_timing(Axis(samples), settings, _is_linear)
-        if "dt" in options or settings.sim_dt is None:  # else dt is the cause
-            advice.check_settings(self._timing, guards.NAME, notes)
+            lacks_dt = "dt" not in options and settings.sim_dt is not None  # which has its warning
+            if not lacks_dt:
+                advice.check_settings(self._timing, guards.NAME, notes)
         self._linear = Linear.of(self._timing, jobs)
 
     @classmethod
@@ -261,7 +264,7 @@ class Transform:
 
     @property
     def dt(self) -> float:
-        return self._timing.intervals.interval
+        return self._timing.resolved.interval
 
     @property
     def out_samples(self) -> int:
@@ -324,10 +327,9 @@ class Transform:
         self, is_adjoint: bool, data: Any, axis: int | str | None, lazy: bool | None
     ) -> Any:
         """Apply the plan or its adjoint to anything but a tensor."""
+        linear = self._linear
         if is_adjoint:
-            linear = self._linear.transposed
-        else:
-            linear = self._linear
+            linear = linear.transposed
         if not is_a(data, "xarray", "DataArray"):
             return _apply(linear, data, axis)
         from tdtcli.api import data_arrays
@@ -341,7 +343,7 @@ class Transform:
         if is_adjoint:
             stretch = 1 / stretch
             if new_start is not None:
-                new_start = self._timing.intervals.start
+                new_start = self._timing.resolved.start
         is_lazy = data_arrays.stays_lazy(data, lazy, linear.samples_out / linear.samples_in)
         samples = linear.samples_out
         return data_arrays.transformed(data, resolved, apply, samples, stretch, new_start, is_lazy)
@@ -351,10 +353,9 @@ class Transform:
         if not stated.dt:
             return
         settings = self._timing.settings
+        dt = self._timing.input_axis.dt
         if is_adjoint:
             dt = self._timing.axis.dt
-        else:
-            dt = settings.dt
         has_other_interval = dt and not is_same_interval(stated.dt, dt, stated.rounding + 1e-6 * dt)
         if settings.out_t0 is None:
             is_moved = stated.start > 0
@@ -395,11 +396,11 @@ def _check_length(linear: Linear, shape: tuple[int, ...], axis: int) -> None:
 
 def _with_interval(settings: Settings, notes: Notes) -> Settings:
     """Take an unknown interval to be 1, with a warning if an option is in seconds or hertz."""
-    if settings.dt is not None or not (flags := settings.needing_interval()):
+    if settings.dt is not None or not (names := settings.needing_interval()):
         return settings
     notes.add(
         "interval",
-        f"With no --dt the interval is 1, so {' and '.join(flags)} would be in units of a sample, "
-        "not in seconds or hertz. Pass the sample interval as --dt, or --dt=1 if you mean that.",
+        f"With no dt the interval is 1, so {' and '.join(names)} would be in units of a sample, "
+        "not in seconds or hertz. Pass the sample interval as dt, or dt=1 if you mean that.",
     )
     return replace(settings, dt=1.0)

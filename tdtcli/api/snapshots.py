@@ -20,7 +20,7 @@ from tdtcli.options.settings import Settings
 from tdtcli.traces import Array, Axis
 from tdtcli.transforms.operators import sums_of
 from tdtcli.transforms.passband import ROLL_OFF, ringing
-from tdtcli.transforms.sampling import Intervals, Sampling, Times, Timing, make_timing
+from tdtcli.transforms.sampling import Sampling, Times, Timing, make_timing
 from tdtcli.transforms.schemes import scheme_of
 from tdtcli.units import hertz
 
@@ -91,21 +91,22 @@ class Snapshots:
         notes, time = guards.raised_notes(), Number("TIME", "s", least=0)
         with naming_keywords():
             self._times = [time.check(t, "Each of the times") for t in np.ravel(times)]
+            step = DURATION.check(sim_dt, "sim_dt")
             settings = Settings(
                 "inverse",
-                dt=DURATION.check(sim_dt, "--sim-dt"),
-                fmax=FREQUENCY.check(fmax, "--fmax"),
+                dt=step,
+                fmax=FREQUENCY.check(fmax, "fmax"),
                 lag=lag,
                 averaged=averaged,
                 scheme=scheme,
                 stencil=stencil,  # type: ignore[arg-type]
                 quality=quality,
-                wavelet=None if wavelet is None else wavelet_from(wavelet, notes),
+                wavelet=wavelet_from(wavelet, notes),
             )
             if not self._times:
                 raise UsageError("There are no times. Give at least one, in seconds.")
-            timing = _timing_up_to(max(self._times), settings)
-        advice.check_settings(timing, "the wavefield", notes)
+            timing = _timing_up_to(max(self._times), step, settings)
+            advice.check_settings(timing, "the wavefield", notes)
         self._rows = [_row_at(t, timing.sampling) for t in self._times]
         self._firsts = np.array([first for first, _ in self._rows])
         self._stops = self._firsts + [weights.size for _, weights in self._rows]
@@ -164,9 +165,9 @@ class Snapshots:
         return list(self._sums)
 
 
-def _timing_up_to(latest: float, settings: Settings) -> Timing:
+def _timing_up_to(latest: float, step: float, settings: Settings) -> Timing:
     """The timing of a record, one sample a step, that is long enough for a snapshot at `latest`."""
-    scheme, step = scheme_of(settings), Intervals.of(settings).interval
+    scheme = scheme_of(settings)
     edge = 2 * math.pi * (settings.fmax or math.inf) * step
     if scheme.is_complex:
         raise UsageError(
@@ -176,7 +177,7 @@ def _timing_up_to(latest: float, settings: Settings) -> Timing:
         limit = 0.98 * scheme.reach / (ROLL_OFF * 2 * math.pi * step)
         raise UsageError(
             "Only a band that ends inside the scheme's own lets a snapshot do with some of the "
-            f"steps. At this step, pass an --fmax below {hertz(limit)}."
+            f"steps. At this step, pass an fmax below {hertz(limit)}."
         )
     low, high = (float(scheme.theta(q)) for q in (edge, ROLL_OFF * edge))
     slope = float(np.max(scheme.slope(np.linspace(0, high, 64))))

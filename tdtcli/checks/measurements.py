@@ -7,8 +7,8 @@ can see an arrival that has not started, so `end_samples` counts all samples tha
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -17,11 +17,11 @@ import numpy as np
 from tdtcli.checks.jumps import Jump, first_jump
 from tdtcli.kernels.kernel import fast_length, fastest_length
 from tdtcli.kernels.prediction import LONGEST_HISTORY
-from tdtcli.traces import Array, Axis
+from tdtcli.traces import Array
 from tdtcli.transforms.ending import AvoidGrowth, Ending, Predicted
 from tdtcli.transforms.operators import result_type, shared_operator
 from tdtcli.transforms.passband import ROLL_OFF
-from tdtcli.transforms.sampling import Sampling, Times, Timing, make_timing, sample
+from tdtcli.transforms.sampling import Sampling, Times, Timing, sample
 from tdtcli.units import counted, percent
 
 _UNRELIABLE = 1e-2  # of a trace's peak; the samples are counted from a tenth of this on
@@ -72,15 +72,18 @@ def end_samples(timing: Timing) -> int:
     source, target, scheme = sampling.source, sampling.target, sampling.scheme
     last = source.start + (ending.samples - ending.changed - 1) * source.spacing
     slopes = np.abs(scheme.slope(np.linspace(0, highest_frequency(timing), 32)))
-    scale = float((slopes if sampling.is_inverse else 1 / slopes).max())
-    fitted = sampling.wavelet_filter
+    if not sampling.is_inverse:
+        slopes = 1 / slopes
+    scale = float(slopes.max())
     blurs = [
         _BLUR * max(last, 0) ** (1 / 3),
-        _ADDED_BLURS * math.sqrt(max(last, 0)) if scheme.is_complex else 0,
         _RINGING / sampling.passband,
         _INTERPOLATION * source.spacing,
-        fitted.look_ahead if fitted else 0,
     ]
+    if scheme.is_complex:
+        blurs.append(_ADDED_BLURS * math.sqrt(max(last, 0)))
+    if sampling.wavelet_filter:
+        blurs.append(sampling.wavelet_filter.look_ahead)
     last_certain = min(last / scale, last - max(blurs))
     certain = math.floor((last_certain - target.start) / target.spacing) + 1
     return min(max(target.samples - certain, 0), target.samples)
@@ -89,10 +92,9 @@ def end_samples(timing: Timing) -> int:
 def highest_frequency(timing: Timing) -> float:
     """The solver's frequency up to which `end_samples` holds, in radians per step."""
     sampling, scheme = timing.sampling, timing.sampling.scheme
+    highest = _HIGHEST
     if sampling.wavelet_filter:
         highest = sampling.wavelet_filter.top
-    else:
-        highest = _HIGHEST
     kept = float(scheme.theta(ROLL_OFF * sampling.passband))
     return min(highest, kept, scheme.band / 2, math.pi / timing.recorded.spacing)
 
@@ -112,7 +114,7 @@ def roughest_rows(traces: Array, peaks: Array) -> tuple[Array, Array]:
 
 def rough_ends(traces: Array, peaks: Array, timing: Timing, numbers: Array) -> list[RoughEnd]:
     """The roughest ends of traces that have these peaks and numbers. Time is the last axis."""
-    if timing.settings.is_disperse:  # field data ends in noise, which is nobody's fault
+    if timing.settings.is_disperse:  # field data always ends in noise
         return []
     rows, roughness = roughest_rows(traces, peaks)
     if not rows.size:
@@ -140,36 +142,43 @@ def _most_traces(samples: int) -> int:
 
 def end_error(ends: list[RoughEnd], loudest: float) -> EndError | None:
     """The largest estimated error at the end of these traces, or None if all are reliable."""
-    errors = []
-    while ends:
-        timing = ends[0].timing
-        alike = [end for end in ends if end.timing == timing]
-        ends = [end for end in ends if end.timing != timing]
-        peaks = np.maximum([[end.peak] for end in alike], _FAINT * loudest)
-        last = np.array([end.last for end in alike])
-        for row, error in _errors((last / peaks).astype(result_type(last.dtype)), timing):
-            if error.max() > _UNRELIABLE:
-                count = error.size - int(np.argmax(error > _UNRELIABLE / 10))
-                errors.append(EndError(float(error.max()), count, alike[row].number))
+    by_timing = defaultdict(list)
+    for end in ends:
+        by_timing[end.timing].append(end)
+    errors = [error for alike in by_timing.values() for error in _large_errors(alike, loudest)]
     if not errors:
         return None
-    return max(errors)._replace(samples=max(e.samples for e in errors))
+    return max(errors)._replace(samples=max(error.samples for error in errors))
+
+
+def _large_errors(ends: list[RoughEnd], loudest: float) -> Iterator[EndError]:
+    """The errors that are worth a warning, at ends that share one timing."""
+    peaks = np.maximum([[end.peak] for end in ends], _FAINT * loudest)
+    last = np.array([end.last for end in ends])
+    scaled = (last / peaks).astype(result_type(last.dtype))
+    for row, error in _errors(scaled, ends[0].timing):
+        if error.max() > _UNRELIABLE:
+            count = error.size - int(np.argmax(error > _UNRELIABLE / 10))
+            yield EndError(float(error.max()), count, ends[row].number)
 
 
 def _errors(last: Array, timing: Timing) -> Iterable[tuple[int, Array]]:
     """The rows of these last samples that may be in doubt, each with its output's errors."""
-    used = best = timing
     if timing.ending.gain * np.abs(last).max() < _AT_REST:
         return ()
-    if not isinstance(timing.ending.continuation, Predicted | AvoidGrowth):  # none is better
-        best = make_timing(Axis(timing.ending.samples), replace(timing.settings, taper=None))
-    missed = _missed(last, used.ending, best.ending)
+    best_sampling, best_ending = timing.sampling, timing.ending
+    has_better_ending = not isinstance(timing.ending.continuation, Predicted | AvoidGrowth)
+    if has_better_ending:
+        untapered = replace(timing.settings, taper=None)
+        best_sampling, best_ending = sample(timing.ending.samples, untapered, timing.resolved)
+    missed = _missed(last, timing.ending, best_ending)
     sizes = np.abs(missed).max(axis=1)
     rows = np.argsort(-sizes, kind="stable")[:_MOST_TRANSFORMED]
     rows = rows[sizes[rows] > _UNRELIABLE / 4]
     if not rows.size:
         return ()
-    sampling = _shortened(max(used.sampling, best.sampling, key=lambda each: each.source.samples))
+    longer = max(timing.sampling, best_sampling, key=lambda each: each.source.samples)
+    sampling = _shortened(longer)
     difference = np.zeros((rows.size, sampling.source.samples), last.dtype)
     difference[:, -missed.shape[1] :] = missed[rows]
     operator = shared_operator(sampling, timing.settings.method)
@@ -226,10 +235,8 @@ _AT_A_TIME = 2**14  # samples; larger arrays are fresh memory, which costs more 
 def real_rows(traces: Array) -> Array:
     """The traces as float64 rows. A complex trace gives two, since it is transformed as two."""
     if traces.dtype.kind == "c":
-        rows = np.vstack([traces.real, traces.imag])
-    else:
-        rows = traces
-    return rows.astype(np.float64)
+        traces = np.vstack([traces.real, traces.imag])
+    return traces.astype(np.float64)
 
 
 def faded(traces: Array, at_start: bool = False) -> Array:
@@ -329,7 +336,7 @@ def findings_in(recorded: Array, timing: Timing) -> Findings:
         return _findings_in_observed(recorded, timing)
     with np.errstate(all="ignore"):
         if sampling.is_inverse:
-            starts_late = (settings.t0 or 0) > 0
+            starts_late = timing.resolved.start > 0
             traces = faded(_without_padding(recorded, timing.ending), at_start=starts_late)
         else:
             traces = faded(recorded)
@@ -389,12 +396,16 @@ def _findings_in_observed(observed: Array, timing: Timing) -> Findings:
         if not 0 < spectrum.total < math.inf:
             return Findings()
     removed = spectrum.above(1.1 * sampling.passband * timing.every)
-    highest = min(sampling.passband, fitted.top if fitted else math.inf) * timing.every
+    highest = sampling.passband * timing.every
+    if fitted:
+        highest = min(highest, fitted.top * timing.every)
     smoothed = np.convolve(spectrum.energy, np.ones(15) / 15, "same")
     is_signal = (smoothed > _ABOVE_NOISE * np.median(smoothed)) & (spectrum.frequency <= highest)
     waves = spectrum._replace(energy=spectrum.energy * is_signal)
     energies: dict[str, float] = {"total": spectrum.total, "removed": removed}
-    return Findings(Counter(energies), (waves, timing) if waves.total else None)
+    if not waves.total:
+        return Findings(Counter(energies))
+    return Findings(Counter(energies), (waves, timing))
 
 
 def _before_first_sample(traces: Array, timing: Timing) -> float:
@@ -406,7 +417,8 @@ def _before_first_sample(traces: Array, timing: Timing) -> float:
     if traces.shape[1] > (early := math.ceil((_ONSET + source.start) / min(source.spacing, 1))):
         traces = faded(traces[:, :early])
     if sampling.length > 4 * early:
-        sampling = sample(traces.shape[1], replace(timing.settings, taper=0, out_samples=None))[0]
+        settings = replace(timing.settings, taper=0, out_samples=None)
+        sampling, _ = sample(traces.shape[1], settings, timing.resolved)
     target = sampling.target
     count = max(1, int(max(target.start, 0) / target.spacing) + min(sampling.length // 8, 256))
     earlier = Times(count, target.start - count * target.spacing, target.spacing)

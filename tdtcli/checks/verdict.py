@@ -12,8 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tdtcli.checks.measurements import Spectrum
+from tdtcli.options.settings import OF_THE_GRID, Settings
+from tdtcli.options.spelling import option
 from tdtcli.traces import Array
 from tdtcli.transforms.sampling import Timing
+from tdtcli.units import rounded
 
 _ACCURATE = 0.01  # the error of a waveform that needs no correction
 _NEGLIGIBLE = _ACCURATE / (2 * math.pi)  # the same in cycles
@@ -29,12 +32,11 @@ class SlowWaves(NamedTuple):
     is_in_metres: bool  # else it is in the unit of the cell that the user gave
 
     def __str__(self) -> str:
-        if self.is_in_metres:
-            unit = "m/s"
-        else:
-            unit = "(in --cell's unit a second)"
+        unit = "m/s"
+        if not self.is_in_metres:
+            unit = f"(in {option('cell')}'s unit a second)"
         return (
-            f"On this grid, waves slower than {float(f'{self.speed:.2g}'):,.12g} {unit} are made "
+            f"On this grid, waves slower than {rounded(self.speed, 2):,.12g} {unit} are made "
             "worse. If the model has such waves, use a higher spatial order or smaller cells."
         )
 
@@ -50,6 +52,7 @@ class Verdict(NamedTuple):
     is_mixed: bool = False  # it helps on average, and harms in some direction
     break_even: float | None = None  # the speed below which it harms in some direction
     slow_waves: SlowWaves | None = None  # break_even, unless the run has no waves so slow
+    lacking: tuple[str, ...] = ()  # the options that describe the grid and were not given
 
     @property
     def is_needless(self) -> bool:
@@ -70,11 +73,12 @@ class Verdict(NamedTuple):
                 )
             return (
                 f"The correction removes {self.stepping:.2g} cycles of phase error, which helps "
-                "unless the grid's own error is as large. To find out, pass --cell, --space-order "
-                "and --speed, or those of them that --solver does not give."
+                "unless the grid's own error is as large. To find out, pass "
+                f"{' and '.join(map(option, self.lacking))}."
             )
         change = f"the total phase error goes from {self.before:.2g} to {self.after:.2g} cycles"
-        change += " in the fastest medium that is stable" if self.is_best_case else ""
+        if self.is_best_case:
+            change += " in the fastest medium that is stable"
         if self.is_mixed:
             return (
                 "The correction does harm to waves that travel along the grid's axes, where the "
@@ -88,10 +92,8 @@ class Verdict(NamedTuple):
                 "uncorrected, or use a higher spatial order or smaller cells."
             )
         if self.word == "helpful":
-            effect = "helps"
-        else:
-            effect = "makes little difference"
-        return f"The correction {effect}: {change}."
+            return f"The correction helps: {change}."
+        return f"The correction makes little difference: {change}."
 
 
 class _PhaseErrors:
@@ -123,44 +125,74 @@ class _PhaseErrors:
 def verdict_on(spectrum: Spectrum, timing: Timing) -> Verdict:
     """Whether the correction helps waves with this spectrum, on the grid of the settings."""
     settings, errors = timing.settings, _PhaseErrors(spectrum, timing)
-    stepping = errors.of_stepping()
+    lacking = tuple(name for name in OF_THE_GRID if getattr(settings, name) is None)
+    verdict = Verdict("unknown", errors.of_stepping(), lacking=lacking)
     if settings.space_order is None:
-        return Verdict("negligible" if stepping < _NEGLIGIBLE else "unknown", stepping)
+        return verdict._replace(word=_word_for(verdict))
+
     weights = np.array(settings.space_weights or _taylor_weights(settings.space_order))
-
-    stable = 1 / (math.sqrt(2) * np.abs(weights).sum())  # the largest Courant number
-    courant, is_best_case, break_even = stable, True, None
     if settings.cell and settings.speed:
-        courant, is_best_case = settings.speed * timing.sampling.step / settings.cell, False
-    if settings.cell and settings.dt and stepping >= _NEGLIGIBLE:
-        # Slower waves than these have under 3 cells a wavelength, and are lost anyway.
-        slowest = min(max(3 * spectrum.centre / timing.every / (2 * math.pi), 1e-3), stable)
-        courants = np.geomspace(slowest, stable, 100)
-        before, after = errors.on_grid(weights, courants)
-        harmed = courants[(after > before).any(axis=0)]
-        if harmed.size and harmed.max() < stable:
-            break_even = float(harmed.max()) * settings.cell / timing.sampling.step
+        courant = settings.speed * timing.resolved.step / settings.cell
+    else:
+        courant, verdict = _stability_limit(weights), verdict._replace(is_best_case=True)
+    verdict = _with_grid_errors(verdict, errors.on_grid(weights, np.array([courant]))[..., 0])
 
-    each = errors.on_grid(weights, np.array([courant]))[..., 0]
-    before, after = np.sqrt(np.mean(each**2, axis=1)).tolist()
-    harms_a_direction = each[1].max() > _WORTHWHILE * each[0].max()
-    is_mixed = bool(stepping >= _NEGLIGIBLE and after <= before and harms_a_direction)
-    word = _word_for(stepping, before, after, is_mixed, is_best_case)
-    slow_waves = None
-    if break_even and break_even > (settings.speed or 0):
-        slow_waves = SlowWaves(break_even, "cell" not in settings.stated)
-    return Verdict(word, stepping, before, after, is_best_case, is_mixed, break_even, slow_waves)
+    if settings.cell and timing.resolved.has_interval and not verdict.is_needless:
+        harmed = _fastest_harmed(errors, weights, spectrum.centre / timing.every)
+        if harmed is not None:
+            speed = harmed * settings.cell / timing.resolved.step
+            verdict = _with_break_even(verdict, speed, settings)
+    return verdict._replace(word=_word_for(verdict))
 
 
-def _word_for(stepping: float, before: float, after: float, is_mixed: bool, is_best: bool) -> str:
+def _stability_limit(weights: Array) -> float:
+    """The largest Courant number at which these differences in space are stable."""
+    return float(1 / (math.sqrt(2) * np.abs(weights).sum()))
+
+
+def _with_grid_errors(verdict: Verdict, by_direction: Array) -> Verdict:
+    """Add the total errors. The rows of `by_direction` are before and after the correction."""
+    before, after = np.sqrt(np.mean(by_direction**2, axis=1)).tolist()
+    harms_a_direction = by_direction[1].max() > _WORTHWHILE * by_direction[0].max()
+    is_mixed = bool(not verdict.is_needless and after <= before and harms_a_direction)
+    return verdict._replace(before=before, after=after, is_mixed=is_mixed)
+
+
+def _fastest_harmed(errors: _PhaseErrors, weights: Array, centre: float) -> float | None:
+    """The Courant number below which the correction harms some direction.
+
+    It is None if no waves are harmed, or if all are. `centre` is in radians per step.
+    """
+    stable = _stability_limit(weights)
+    # Slower waves than these have under 3 cells a wavelength, and are lost anyway.
+    slowest = min(max(3 * centre / (2 * math.pi), 1e-3), stable)
+    courants = np.geomspace(slowest, stable, 100)
+    before, after = errors.on_grid(weights, courants)
+    harmed = courants[(after > before).any(axis=0)]
+    if harmed.size and harmed.max() < stable:
+        return float(harmed.max())
+    return None
+
+
+def _with_break_even(verdict: Verdict, speed: float, settings: Settings) -> Verdict:
+    verdict = verdict._replace(break_even=speed)
+    may_have_slower_waves = settings.speed is None or settings.speed < speed
+    if may_have_slower_waves:
+        return verdict._replace(slow_waves=SlowWaves(speed, "cell" not in settings.stated))
+    return verdict
+
+
+def _word_for(verdict: Verdict) -> str:
     """The verdict's word, from the errors of time stepping alone and of the whole scheme."""
-    if stepping < _NEGLIGIBLE:
+    if verdict.is_needless:
         return "negligible"
-    if after > before or is_mixed:
-        return "harmful"
-    if is_best:
+    if verdict.before is None or verdict.after is None:
         return "unknown"
-    if before > _WORTHWHILE * after:
+    if verdict.after > verdict.before or verdict.is_mixed:
+        return "harmful"
+    if verdict.is_best_case:
+        return "unknown"
+    if verdict.before > _WORTHWHILE * verdict.after:
         return "helpful"
     return "negligible"
 

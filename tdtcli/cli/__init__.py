@@ -67,10 +67,7 @@ class _Group(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         # An unknown name needs them all, so that click can suggest the nearest.
-        if cmd_name in _MODULES:
-            needed = [cmd_name]
-        else:
-            needed = list(_MODULES)
+        needed = [cmd_name] if cmd_name in _MODULES else list(_MODULES)
         for name in needed:
             self.add_command(resolve_name(f"tdtcli.cli.{_MODULES[name]}:{name}"))
         return self.commands.get(cmd_name)
@@ -110,8 +107,10 @@ def tdt() -> None:
       tdt disperse obs_p.su.shot1 --solver fwi.inp    # prepare observed data
 
     \b
-    Shell completion, for ~/.bashrc (for zsh, use zsh_source):
+    For completion, add one of these to your shell's start-up file:
       eval "$(_TDT_COMPLETE=bash_source tdt)"
+      eval "$(_TDT_COMPLETE=zsh_source tdt)"
+      _TDT_COMPLETE=fish_source tdt | source
     """
 
 

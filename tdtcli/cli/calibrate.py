@@ -9,8 +9,10 @@ import click
 from tdtcli.cli import console, options, saving
 from tdtcli.cli.options import GroupedCommand
 from tdtcli.errors import Notes, TdtError
-from tdtcli.options.declaration import declared, flag
+from tdtcli.options.declaration import declared
 from tdtcli.options.settings import Settings
+from tdtcli.options.spelling import as_flag, flag, spelling_options
+from tdtcli.options.wavelet import Samples, Wavelet
 
 if TYPE_CHECKING:
     from tdtcli.analysis.calibrate import Calibration
@@ -56,7 +58,7 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
       tdt calibrate coarse.su finer.su --sim-dt 2ms --finer-sim-dt 1ms --save run.toml
       tdt calibrate coarse.npy finer.npy --sim-dt 2ms --finer-sim-dt 1ms --wavelet w.txt
     """
-    from tdtcli.analysis.calibrate import calibrate
+    from tdtcli.analysis.calibrate import NoFitError, calibrate
 
     saving.check(given, [coarse, finer])
     excerpts, is_interval_assumed = _read_both_runs(coarse, finer, given)
@@ -64,9 +66,9 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
     finds_wavelet = given["wavelet"] is None and given["solver"] is None
     try:
         calibration = calibrate(excerpts, settings, finds_wavelet)
-    except TdtError as error:
-        if is_interval_assumed and "--every" not in str(error):
-            raise type(error)(f"{error} {_IF_DECIMATED}") from None
+    except NoFitError as error:
+        if is_interval_assumed:
+            raise TdtError(f"{error} {_IF_DECIMATED}") from None
         raise
     for caution in calibration.cautions:
         console.warn(caution)
@@ -95,17 +97,15 @@ def calibrate(coarse: str, finer: str, as_json: bool, **given: Any) -> None:
 def _read_both_runs(coarse: str, finer: str, given: dict[str, Any]) -> "tuple[list[Excerpt], bool]":
     """Some traces of each run, and whether one has no interval and is taken to keep every step."""
     from tdtcli.analysis.excerpt import read_excerpt
+    from tdtcli.analysis.run_pair import as_flag_of_finer_run
 
     hints, excerpts, is_assumed = options.hints_from(given), [], False
     finer_hints = replace(hints, samples=given["finer_samples"] or hints.samples)
-    for name, prefix, own in ((coarse, "", hints), (finer, "finer_", finer_hints)):
+    runs = [(coarse, "", hints, as_flag), (finer, "finer_", finer_hints, as_flag_of_finer_run)]
+    for name, prefix, own_hints, spelling in runs:
         path = options.input_path(name)
-        try:
-            excerpt = read_excerpt(path, own, Notes(console.warn), _TRACES_TO_CALIBRATE)
-        except TdtError as error:
-            if prefix and "--samples" in str(error):
-                raise type(error)(str(error).replace("--samples", "--finer-samples")) from None
-            raise
+        with spelling_options(spelling):
+            excerpt = read_excerpt(path, own_hints, Notes(console.warn), _TRACES_TO_CALIBRATE)
         excerpts.append(excerpt)
         if given[f"{prefix}sim_dt"] and not (given[f"{prefix}dt"] or excerpt.axis.dt):
             given[f"{prefix}dt"], is_assumed = given[f"{prefix}sim_dt"], True
@@ -133,9 +133,8 @@ def _settings_of_both_runs(
 
     Without --finer-solver, they share the scheme and the wavelet.
     """
-    from tdtcli.options.wavelet import Samples
+    from tdtcli.analysis.run_pair import as_flag_of_finer_run
     from tdtcli.solvers.file_settings import FileSettings, settings_for_file
-    from tdtcli.transforms.sampling import settings_for, steps_per_sample
 
     def of(excerpt: "Excerpt", values: dict[str, Any]) -> FileSettings:
         asked, solver = options.settings_from("inverse", values), options.solver_from(values)
@@ -146,15 +145,24 @@ def _settings_of_both_runs(
     if own["solver"] is None:
         own |= {"solver_version": None, "source": None}
     coarse, run, _ = of(excerpts[0], given)
-    finer = of(excerpts[1], given | own).settings
+    with spelling_options(as_flag_of_finer_run):
+        finer = of(excerpts[1], given | own).settings
     if own["solver"] is None:
-        wavelet, resolved = coarse.wavelet, settings_for(excerpts[0].axis, coarse)
-        if isinstance(wavelet, Samples) and not wavelet.dt and resolved.dt:
-            wavelet = replace(wavelet, dt=resolved.dt / steps_per_sample(resolved))
-        finer = replace(finer.completed({"scheme": coarse.scheme}), wavelet=wavelet)
+        finer = finer.completed({"scheme": coarse.scheme})
+        finer = replace(finer, wavelet=_wavelet_in_seconds(coarse, excerpts[0]))
         if given["solver"] and not (own["sim_dt"] or own["every"]):
             finer = replace(finer, every=coarse.every)
     return [coarse, finer], run
+
+
+def _wavelet_in_seconds(settings: Settings, excerpt: "Excerpt") -> Wavelet | None:
+    """A run's wavelet. One with a sample a step gets that interval, to suit another step too."""
+    from tdtcli.transforms.resolved_times import ResolvedTimes
+
+    wavelet, resolved = settings.wavelet, ResolvedTimes.of(excerpt.axis, settings)
+    if isinstance(wavelet, Samples) and not wavelet.dt and resolved.has_interval:
+        return replace(wavelet, dt=resolved.step)
+    return wavelet
 
 
 def _report(calibration: "Calibration", run: "RunDescription") -> dict[str, Any]:
@@ -199,13 +207,10 @@ def _rows(
 
 def _next_commands(coarse: str, given: dict[str, Any]) -> list[tuple[str, str]]:
     if not given["save"]:
-        return [
-            (
-                "next",
-                "Repeat this with --save run.toml, which `inverse` and `disperse` take as "
-                "--solver.",
-            )
-        ]
+        advice = (
+            "Repeat this with --save run.toml, which `inverse` and `disperse` take as --solver."
+        )
+        return [("next", advice)]
     solver = f"--solver {shlex.quote(given['save'])}"
     return [
         ("saved", given["save"]),

@@ -9,7 +9,7 @@ import click
 from tdtcli.cli import console, options
 from tdtcli.cli.options import GroupedCommand
 from tdtcli.errors import Notes
-from tdtcli.options.declaration import DURATION, flag
+from tdtcli.options.spelling import flag
 from tdtcli.units import percent, seconds
 
 if TYPE_CHECKING:
@@ -45,8 +45,6 @@ def estimate(duration: float | None, as_json: bool, **given: Any) -> None:
     """
     from tdtcli.solvers.estimate import estimate_of
 
-    if duration is not None:
-        duration = DURATION.check(duration, "--duration")
     asked, solver = options.settings_from("inverse", given), options.solver_from(given)
     result, verdict = estimate_of(asked, duration, solver, Notes(console.warn))
     if as_json:
@@ -75,12 +73,10 @@ def _advice(result: "Estimate", verdict: "Verdict", given: dict[str, Any]) -> li
 
 
 def _next_command(result: "Estimate", given: dict[str, Any]) -> str:
-    words = [
-        word
-        for name in _NEEDED_BY_INVERSE
-        if given[name]
-        for word in (flag(name), str(given[name]))
-    ]
+    words = []
+    for name in _NEEDED_BY_INVERSE:
+        if given[name]:
+            words += [flag(name), str(given[name])]
     if given["solver"]:
         return f"after the run: tdt inverse TRACES {shlex.join(words)}"
     return (

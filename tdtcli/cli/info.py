@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tdtcli.analysis.excerpt import Excerpt
     from tdtcli.analysis.header_words import Ranges
     from tdtcli.solvers.description import SolverFile
+    from tdtcli.traces import Axis
     from tdtcli.transforms.sampling import Timing
 
 _TRACES_FOR_INFO = 64  # looked at
@@ -51,6 +52,17 @@ def info(file: str | None, as_json: bool, **given: Any) -> None:
       tdt info shot.su --sim-dt 1ms --cell 10 --space-order 4 --speed 1500
       tdt info --solver sofi2d.json --component p --save run.toml
     """
+    settings, solver = options.settings_from("inverse", given), options.solver_from(given)
+    saving.check(given, [file or "-"])
+    if file is None and solver and given["save"]:
+        _save_without_traces(solver, settings, given, as_json)
+    else:
+        _describe_file(file or "-", solver, settings, given, as_json)
+
+
+def _describe_file(
+    file: str, solver: "SolverFile | None", asked: Settings, given: dict[str, Any], as_json: bool
+) -> None:
     from tdtcli.analysis.diagnose import RoughTraces, diagnose
     from tdtcli.analysis.excerpt import take_excerpt
     from tdtcli.analysis.header_words import Ranges
@@ -60,22 +72,22 @@ def info(file: str | None, as_json: bool, **given: Any) -> None:
     from tdtcli.solvers.run_settings import explanation
     from tdtcli.transforms.sampling import timing_of_file
 
-    settings, notes = options.settings_from("inverse", given), Notes()
-    solver = options.solver_from(given)
-    saving.check(given, [file or "-"])
-    if file is None and solver and given["save"]:
-        _save_without_traces(solver, settings, given, as_json)
-        return
-    path, hints = options.input_path(file or "-"), options.hints_from(given)
+    path, hints, notes = options.input_path(file), options.hints_from(given), Notes()
     with open_reader(path, hints_for(solver, path, hints), notes) as reader:
         words, rough = Ranges(reader), RoughTraces()
         gathers = map(rough.noting, map(words.noting, reader.spread(_TRACES_FOR_INFO)))
         excerpt = take_excerpt(reader, gathers, _TRACES_FOR_INFO)
-        settings, run, note = settings_for_file(reader, excerpt.axis, settings, solver)
+        settings, run, note = settings_for_file(reader, excerpt.axis, asked, solver)
+    rows = []
     # A transform refuses to guess the interval. `info` may, since it says that it does.
-    is_step_only = settings.sim_dt is not None and not (settings.dt or excerpt.axis.dt)
-    if is_step_only:
+    if settings.sim_dt is not None and not (settings.dt or excerpt.axis.dt):
         settings = replace(settings, dt=settings.sim_dt)
+        rows.append(("note", _EVERY_STEP))
+    if run:
+        rows.append(("solver", explanation(run, settings)))
+    elif note:
+        rows.append(("note", note))
+
     diagnosis = diagnose(excerpt, rough, settings, is_output=solver is not None)
     timing = timing_of_file(excerpt.axis, settings, reader.name)
     if given["save"]:
@@ -84,14 +96,7 @@ def info(file: str | None, as_json: bool, **given: Any) -> None:
     if as_json:
         console.print_json(_report(excerpt, timing, words, diagnosis, notes))
         return
-    rows = [("note", note)]
-    if run:
-        rows = [("solver", explanation(run, settings))]
-    if is_step_only:
-        rows.insert(0, ("note", _EVERY_STEP))
-    console.print_table(_description(excerpt, timing.settings.dt, timing.settings.t0))
-    console.print_table(_header_rows(words))
-    console.print_table((label, text) for label, text in rows if text)
+    console.print_table([*_description(excerpt, timing.input_axis), *_header_rows(words), *rows])
     _print_diagnosis(diagnosis, provenance.latest(reader.history), notes)
 
 
@@ -110,8 +115,8 @@ def _report(
         "format": reader.format,
         "traces": (reader.traces or 0) + reader.unsuitable_traces,
         "samples": excerpt.axis.samples,
-        "dt": timing.settings.dt,
-        "t0": timing.settings.t0,
+        "dt": timing.input_axis.dt,
+        "t0": timing.input_axis.t0,
         "end_samples": end_samples(timing),
         "byte_order": reader.byte_order,
         "headers": words.ranges,
@@ -155,7 +160,7 @@ def _figures(diagnosis: "Diagnosis") -> dict[str, Any]:
 
     A value that needs the interval may be None.
     """
-    dt, end = diagnosis.timing.settings.dt, diagnosis.end_error
+    dt, end = diagnosis.timing.input_axis.dt, diagnosis.end_error
     step = dt and dt / diagnosis.timing.every
     band = (diagnosis.lowest, diagnosis.highest.frequency)
     return {
@@ -174,9 +179,7 @@ def _figures(diagnosis: "Diagnosis") -> dict[str, Any]:
     }
 
 
-def _description(
-    excerpt: "Excerpt", dt: float | None, t0: float | None
-) -> Iterator[tuple[str, str]]:
+def _description(excerpt: "Excerpt", axis: "Axis") -> Iterator[tuple[str, str]]:
     """The rows on the file's format, shape, times and provenance."""
     from tdtcli.formats import provenance
     from tdtcli.formats.registry import FORMATS
@@ -189,31 +192,39 @@ def _description(
     )
     yield "file", reader.name
     yield "format", ", ".join(detail for detail in details if detail)
-    yield (
-        "traces",
-        f"{reader.traces}" + (", on several time axes; the first has:" if excerpt.varies else ""),
-    )
+    if excerpt.varies:
+        yield "traces", f"{reader.traces}, on several time axes; the first has:"
+    else:
+        yield "traces", f"{reader.traces}"
     yield "samples", ", ".join([f"{excerpt.axis.samples}", *reader.resolved.reasons])
     if reader.left_out:
         yield "left out", listed(reader.left_out)
-    yield "interval", seconds(dt) if dt else "unknown"
-    yield "start", "unknown" if t0 is None else seconds(t0)
+    yield "interval", _time_or_unknown(axis.dt)
+    yield "start", _time_or_unknown(axis.t0)
     for record in reader.history:
         yield "provenance", f"{provenance.describe(record)} (tdt {record.get('tool_version')})"
     if not reader.history:
         yield "provenance", "none: no transform is recorded"
 
 
+def _time_or_unknown(time: float | None) -> str:
+    return "unknown" if time is None else seconds(time)
+
+
 def _header_rows(words: "Ranges") -> Iterator[tuple[str, str]]:
     """The rows on the ranges of the trace headers' words."""
-    texts = [
-        f"{name}={low}" + (f"..{high}" if low != high else "")
-        for name, (low, high) in words.ranges.items()
-    ]
+    texts = []
+    for name, (low, high) in words.ranges.items():
+        if low == high:
+            texts.append(f"{name}={low}")
+        else:
+            texts.append(f"{name}={low}..{high}")
     if texts and words.traces != words.reader.traces:
         texts.append(f"(in {words.traces} traces from all over the file)")
-    for number, line in enumerate(textwrap.wrap(" ".join(texts), 84)):
-        yield "" if number else "header words", line
+    label = "header words"
+    for line in textwrap.wrap(" ".join(texts), 84):
+        yield label, line
+        label = ""
 
 
 def _band(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
@@ -234,13 +245,14 @@ def _findings(diagnosis: "Diagnosis") -> Iterator[tuple[str, str]]:
     timing = diagnosis.timing
 
     def time(steps: float) -> str:
-        if timing.settings.dt:
+        if timing.resolved.has_interval:
             return seconds(steps * timing.sampling.step, 3)
         return f"{steps:.3g} steps"
 
     def drift(at: "Drift") -> str:
+        side = "early" if at.phase >= 0 else "late"
         return (
-            f"{time(abs(at.phase))} {'early' if at.phase >= 0 else 'late'} ({abs(at.cycles):.2g} "
+            f"{time(abs(at.phase))} {side} ({abs(at.cycles):.2g} "
             f"cycles) at {frequency_text(at.frequency, timing)}; envelope {time(abs(at.envelope))}"
         )
 

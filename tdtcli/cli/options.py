@@ -1,5 +1,6 @@
 """The commands' options: their help, the headings that group them, and their values."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -10,8 +11,9 @@ from tdtcli import units
 from tdtcli.cli import console
 from tdtcli.errors import Notes, UsageError
 from tdtcli.options import declaration
-from tdtcli.options.declaration import TRANSFORMS, declared, flag, refuse_without_solver
+from tdtcli.options.declaration import TRANSFORMS, declared, refuse_without_solver
 from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.spelling import flag
 
 if TYPE_CHECKING:
     from tdtcli.solvers.description import SolverFile
@@ -61,6 +63,11 @@ HELP = {
     "time_axis": "The axis along which time runs, in NumPy's order; for text, 0 is down the lines.",
     "columns": "The columns of a text file that hold traces, by name or from 1, as in 2,4-9 or "
     "vx,vz.",
+}
+# By command and option, the help where the usual one would be untrue.
+_OWN_HELP = {
+    ("estimate", "sim_dt"): "The solver's time step.",
+    ("estimate", "wavelet"): "The source wavelet, as a file or as in ricker:15Hz:0.1s.",
 }
 
 
@@ -119,21 +126,24 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
 
 def declared_for(command: str) -> Callable[[Command], Command]:
     """Give a command every declared option that names it."""
-    return together(
-        *(
-            click.option(
-                _flags(option.flag_name or name, option.kind),
-                name,
-                help=HELP[name]
-                + (f"  [default: {option.default_text}]" if option.default_text else ""),
-                # Still accepted, so that the refusal can say why.
-                hidden=command in TRANSFORMS and command not in option.directions,
-                **({"type": FORMAT} if name == "format" else _parsing(option.kind)),
-            )
-            for name, option in (declared(Settings) | declared(Hints)).items()
-            if command in option.commands
-        )
-    )
+    table = declared(Settings) | declared(Hints)
+    rows = {name: row for name, row in table.items() if command in row.commands}
+    return together(*(_click_option(name, row, command) for name, row in rows.items()))
+
+
+def _click_option(name: str, row: declaration.Option, command: str) -> Callable[[Any], Any]:
+    help_text = HELP[name]
+    if (command, name) in _OWN_HELP:
+        help_text = _OWN_HELP[command, name]
+    elif row.default_text:
+        help_text += f"  [default: {row.default_text}]"
+    parsing = _parsing(row.kind)
+    if name == "format":
+        parsing = {"type": FORMAT}
+    # An option of another transform is still accepted, so that the refusal can say why.
+    is_hidden = command in TRANSFORMS and command not in row.directions
+    flags = _flags(row.flag_name or name, row.kind)
+    return click.option(flags, name, help=help_text, hidden=is_hidden, **parsing)
 
 
 def _flags(name: str, kind: declaration.ValueType) -> str:
@@ -219,10 +229,7 @@ def solver_from(options: dict[str, Any]) -> "SolverFile | None":
     from tdtcli.solvers.description import SolverOptions
     from tdtcli.solvers.registry import open_solver
 
-    if options["source"]:
-        source = Path(options["source"])
-    else:
-        source = None
+    source = Path(options["source"]) if options["source"] else None
     given = SolverOptions(options["solver_version"], options.get("component"), source)
     return open_solver(Path(options["solver"]), given)
 
@@ -233,11 +240,11 @@ def hints_from(options: dict[str, Any]) -> Hints:
 
 def input_path(name: str) -> Path | None:
     """An input's path, or None for standard input, which is refused if it is a terminal."""
-    import os
-
-    if name == "-" and os.isatty(0):
+    if name != "-":
+        return Path(name)
+    if os.isatty(0):
         raise UsageError("No input. Name a file, or pipe data in.")
-    return None if name == "-" else Path(name)
+    return None
 
 
 # An option that is named nowhere goes under the last heading.

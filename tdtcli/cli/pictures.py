@@ -11,7 +11,7 @@ from tdtcli.cli import console, options
 from tdtcli.errors import Notes, UsageError
 
 if TYPE_CHECKING:
-    pass
+    from tdtcli.analysis.compare import Misfit
 
 _KINDS = ("png", "svg", "pdf")
 _TRACES_TO_DRAW = 1000  # more than a panel has pixels
@@ -58,7 +58,7 @@ def check_picture(output: str, names: list[str], force: bool) -> None:
     if Path(output).suffix[1:].lower() not in _KINDS:
         raise UsageError(f"Cannot tell what to draw in {output}. End it in .png, .svg or .pdf.")
     inputs = [os.stat(name) for name in names if os.path.exists(name)]
-    check_output(Path(output), Replace.ALWAYS if force else Replace.NEVER, inputs)
+    check_output(Path(output), Replace.if_forced(force), inputs)
 
 
 def write_picture(
@@ -77,7 +77,7 @@ def write_picture(
     if samples is not None:
         excerpts = [excerpt.first(samples) for excerpt in excerpts]
     path = Path(output)
-    with Output(path, Replace.ALWAYS if given["force"] else Replace.NEVER) as picture:
+    with Output(path, Replace.if_forced(given["force"])) as picture:
         draw(
             excerpts,
             settings,
@@ -119,43 +119,49 @@ def compare(
     Example:
       tdt compare shotgather.itdt.segy reference.segy --baseline uncorrected.segy
     """
-    from tdtcli.analysis.compare import compare, ratio
-    from tdtcli.formats.detection import open_reader
+    from tdtcli.analysis.compare import ratio
     from tdtcli.workflow.output import is_stream
 
     names = [name for name in (baseline, file, reference) if name is not None]
     paths = [options.input_path(name) for name in names]
-    settings, hints = options.settings_from("forward", given), options.hints_from(given)
-    if paths.count(None) > 1 or (picture is not None and any(map(is_stream, paths))):
+    reads_a_pipe_twice = paths.count(None) > 1 or (picture and any(map(is_stream, paths)))
+    if reads_a_pipe_twice:
         raise UsageError("A pipe can be read only once. Save it to a file first.")
     if picture is not None:
         check_picture(picture, names, given["force"])
-    with ExitStack() as stack:
-        *readers, truth = (
-            stack.enter_context(open_reader(path, hints, Notes(console.warn), strict=False))
-            for path in paths
-        )
-        *before, misfit = compare(readers, truth, given["until"], settings.dt)
 
-    report = {name: getattr(misfit, name) for name in _MEASURES}
-    if before:
-        report["reduction"] = ratio(before[0].summed_rms, misfit.summed_rms)
+    misfits = _misfits(paths, given)
+    report = {name: getattr(misfits[-1], name) for name in _MEASURES}
+    if baseline is not None:
+        report["reduction"] = ratio(misfits[0].summed_rms, misfits[-1].summed_rms)
     if picture is not None:
-        write_picture(picture, names, given, misfit.samples)
+        write_picture(picture, names, given, misfits[-1].samples)
     if as_json:
         console.print_json(report)
     else:
-        _print_misfits(before, misfit, report)
+        _print_misfits(misfits, report.get("reduction"))
 
 
-def _print_misfits(before: list[Any], misfit: Any, report: dict[str, Any]) -> None:
-    """Print the measures, beside those of the baseline if `before` holds one."""
-    rows = [("", f"{'before':<12}after")] if before else []
-    for name, label in _MEASURES.items():
-        rows.append((label, "   ".join(f"{getattr(m, name):.3e}" for m in (*before, misfit))))
-    if before:
-        reduction = report["reduction"]
-        rows.append(
-            ("reduction", f"{reduction:,.0f}x" if reduction >= 100 else f"{reduction:.3g}x")
+def _misfits(paths: list[Path | None], given: dict[str, Any]) -> "list[Misfit]":
+    """The misfit of each file to the last."""
+    from tdtcli.analysis.compare import compare
+    from tdtcli.formats.detection import open_reader
+
+    settings, hints = options.settings_from("forward", given), options.hints_from(given)
+    with ExitStack() as stack:
+        *readers, reference = (
+            stack.enter_context(open_reader(path, hints, Notes(console.warn), strict=False))
+            for path in paths
         )
+        return compare(readers, reference, given["until"], settings.dt)
+
+
+def _print_misfits(misfits: "list[Misfit]", reduction: float | None) -> None:
+    """Print the measures. With a baseline, that has the first misfit and there is a reduction."""
+    rows = []
+    for name, label in _MEASURES.items():
+        rows.append((label, "   ".join(f"{getattr(misfit, name):.3e}" for misfit in misfits)))
+    if reduction is not None:
+        digits = ",.0f" if reduction >= 100 else ".3g"
+        rows = [("", f"{'before':<12}after"), *rows, ("reduction", f"{reduction:{digits}}x")]
     console.print_table(rows)

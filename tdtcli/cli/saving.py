@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from tdtcli.errors import UsageError
 from tdtcli.options.settings import Settings
 from tdtcli.options.wavelet import Samples
+from tdtcli.units import rounded
 
 if TYPE_CHECKING:
     from tdtcli.analysis.excerpt import Excerpt
@@ -26,23 +27,22 @@ def description_of(
 ) -> "RunDescription":
     """The run that wrote these traces, and that these settings correct."""
     from tdtcli.solvers.description import RunDescription
-    from tdtcli.transforms.sampling import settings_for, steps_per_sample
+    from tdtcli.transforms.resolved_times import ResolvedTimes
 
     reader, axis = excerpt.reader, excerpt.axis
-    resolved = settings_for(axis, settings)
-    if resolved.dt is None:
+    resolved = ResolvedTimes.of(axis, settings)
+    if not resolved.has_interval:
         raise UsageError(f"{reader.name} does not show the solver's step. Pass --sim-dt.")
-    every = steps_per_sample(resolved)
-    step = float(f"{resolved.dt / every:.15g}")
+    step = rounded(resolved.step)
     run = run or RunDescription()
-    run = replace(run, **{name: getattr(resolved, name) for name in _AS_IN_THE_SETTINGS})
-    samples = run.samples
-    if samples is None or settings.stated & {"sim_dt", "every"}:
-        samples = axis.samples
-    run = replace(run, sim_dt=step, every=every, samples=samples, steps=run.wavelet_samples(step))
+    run = replace(run, **{name: getattr(settings, name) for name in _AS_IN_THE_SETTINGS})
+    run = replace(run, sim_dt=step, every=resolved.every, lag=resolved.lag)
+    if run.samples is None or settings.stated & {"sim_dt", "every"}:
+        run = replace(run, samples=axis.samples)
+    run = replace(run, steps=run.wavelet_samples(step))
     if reader.states_lags and "lag" not in settings.stated:
         run = replace(run, lag=None)
-    return _with_times(_with_layout(run, reader), axis, resolved.dt, resolved.t0 or 0.0)
+    return _with_times(_with_layout(run, reader), axis, resolved.interval, resolved.start)
 
 
 def _with_layout(run: "RunDescription", reader: "Reader") -> "RunDescription":
@@ -75,7 +75,9 @@ def planned_description(run: "RunDescription", asked: Settings) -> "RunDescripti
     if run.sim_dt is None:
         raise UsageError(f"{run.label} does not give the solver's step. Pass --sim-dt.")
     steps = run.wavelet_samples(run.sim_dt)
-    return replace(run, steps=steps, samples=run.samples or (None if run.every else steps))
+    if run.samples is None and run.every is None:  # it keeps every step
+        return replace(run, steps=steps, samples=steps)
+    return replace(run, steps=steps)
 
 
 def check(given: dict[str, Any], inputs: list[str], path: Path | None = None) -> None:
@@ -88,9 +90,7 @@ def check(given: dict[str, Any], inputs: list[str], path: Path | None = None) ->
         raise UsageError(f"A run description is TOML. End the name {given['save']} in .toml.")
     names = [*inputs, given["solver"], given["wavelet"], given.get("finer_solver")]
     files = [os.stat(name) for name in names if name and os.path.isfile(name)]
-    check_output(
-        path or Path(given["save"]), Replace.ALWAYS if given["force"] else Replace.NEVER, files
-    )
+    check_output(path or Path(given["save"]), Replace.if_forced(given["force"]), files)
 
 
 def save(run: "RunDescription", given: dict[str, Any], inputs: list[str]) -> None:
@@ -104,6 +104,6 @@ def save(run: "RunDescription", given: dict[str, Any], inputs: list[str]) -> Non
     for path in files:
         check(given, inputs, path)
     for path, content in files.items():
-        with Output(path, Replace.ALWAYS if given["force"] else Replace.NEVER) as output:
+        with Output(path, Replace.if_forced(given["force"])) as output:
             output.file.write(content)
             output.publish()

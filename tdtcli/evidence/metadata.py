@@ -12,7 +12,7 @@ from tdtcli.evidence import names
 from tdtcli.evidence.names import Meaning, Unit
 from tdtcli.evidence.sample_statistics import Read
 from tdtcli.traces import Array, Axis
-from tdtcli.units import decimal
+from tdtcli.units import decimal, rounded
 
 IS_A_DATE = 1e8  # seconds; no simulation starts three years late, so such a time is a date
 
@@ -43,9 +43,10 @@ def in_seconds(axis: Axis, unit: Unit | None) -> Axis:
     scale = unit.seconds if unit else 1.0
     if scale is None:
         return Axis(axis.samples)
-    dt, t0 = (float(f"{(value or 0) * scale:.15g}") for value in (axis.dt, axis.t0))
-    is_date = (unit and unit.is_calendar) or t0 > IS_A_DATE
-    return replace(axis, dt=dt or None, t0=0.0 if is_date else t0, rounding=axis.rounding * scale)
+    dt, t0 = rounded((axis.dt or 0) * scale), rounded(axis.start * scale)
+    if (unit and unit.is_calendar) or t0 > IS_A_DATE:
+        t0 = 0.0
+    return replace(axis, dt=dt or None, t0=t0, rounding=axis.rounding * scale)
 
 
 class Rank(IntEnum):
@@ -78,13 +79,12 @@ class NamedNumber(NamedTuple):
             return None
         meaning, is_loose, suffix = recognised
         if meaning == "rate":
-            stated = suffix or (unit.text.lower() if unit and not unit.seconds else "hz")
-            return cls(name, meaning, value, names.RATES.get(stated), is_loose, place)
-        unit = names.unit_of(suffix) if suffix else unit
+            return cls(name, meaning, value, _unit_of_rate(suffix, unit), is_loose, place)
+        if suffix:
+            unit = names.unit_of(suffix)
+        seconds: float | None = 1.0
         if unit and meaning in ("interval", "start"):
             seconds = unit.seconds
-        else:
-            seconds = 1.0
         return cls(name, meaning, value, seconds, is_loose, place)
 
     @property
@@ -101,7 +101,7 @@ class NamedNumber(NamedTuple):
         """The start time in seconds that it gives. A date is not a time in the simulation."""
         start = self.value * (self.unit or 0)
         if start < IS_A_DATE:
-            return float(f"{start:.15g}")
+            return rounded(start)
         return 0.0
 
     def resampled(self, axis: Axis, stretch: float) -> float:
@@ -112,8 +112,19 @@ class NamedNumber(NamedTuple):
             interval = axis.dt / self.unit
             if self.meaning == "interval":
                 return interval
-            return float(f"{1 / interval:.15g}")
-        return self.value * stretch ** (-1 if self.meaning == "rate" else 1)
+            return rounded(1 / interval)
+        if self.meaning == "rate":
+            return self.value * stretch**-1
+        return self.value * stretch
+
+
+def _unit_of_rate(suffix: str, unit: Unit | None) -> float | None:
+    """The seconds in a cycle, by the name's suffix or by a stated unit that is not one of time."""
+    if suffix:
+        return names.RATES.get(suffix)
+    if unit and not unit.seconds:
+        return names.RATES.get(unit.text.lower())
+    return names.RATES["hz"]
 
 
 class Vector(NamedTuple):
@@ -202,10 +213,9 @@ def scalar(value: Any) -> float | None:
 
 
 def text(value: Any) -> str:
-    if value is not None and np.size(value) == 1:
-        item = np.ravel(value)[0]
-    else:
-        item = ""
+    if value is None or np.size(value) != 1:
+        return ""
+    item = np.ravel(value)[0]
     if isinstance(item, bytes):
         return item.decode(errors="replace")
     return str(item)

@@ -58,11 +58,10 @@ def unit_of(text: str) -> Unit:
     """
     name, since, _ = text.strip().lower().partition(" since ")
     name = name.strip("()[]{}. ")
-    if len(name) > 3:
-        plural = _SECONDS.get(name.removesuffix("s"))
-    else:
-        plural = None
-    return Unit(text.strip(), _SECONDS.get(name, plural), bool(since))
+    may_be_plural = len(name) > 3 and name not in _SECONDS
+    if may_be_plural:
+        name = name.removesuffix("s")
+    return Unit(text.strip(), _SECONDS.get(name), bool(since))
 
 
 def words_of(name: str) -> list[str]:

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.lib import format as npy
@@ -30,6 +30,7 @@ from tdtcli.formats.base import (
     single_precision,
 )
 from tdtcli.options.settings import Hints
+from tdtcli.options.spelling import option
 from tdtcli.traces import Array
 
 _PAGE = 4096  # bytes; reading fewer saves nothing
@@ -50,12 +51,16 @@ class Stored:
     chunks = None  # as for a contiguous HDF5 dataset
 
     @property
+    def order(self) -> Literal["C", "F"]:
+        return "F" if self.is_fortran else "C"
+
+    @property
     def end(self) -> int:
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
     def __getitem__(self, index: slabs.Index) -> Array:
         shape = [len(range(size)[part]) for size, part in zip(self.shape, index, strict=True)]
-        slab = np.empty(shape, self.dtype, "F" if self.is_fortran else "C")
+        slab = np.empty(shape, self.dtype, self.order)
         for position, run in self._runs(index, slab):
             run[:] = np.frombuffer(system.read_at(self.file.fileno(), run.size, position), np.uint8)
         return slab
@@ -63,7 +68,7 @@ class Stored:
     def read_sparse(self, index: slabs.Index) -> Array:
         """A strided part, with one read for each group of values that lie close together."""
         ranges = [np.arange(*part.indices(n)) for n, part in zip(self.shape, index, strict=True)]
-        order: Any = "F" if self.is_fortran else "C"
+        order = self.order
         places = np.ravel_multi_index(np.ix_(*ranges), self.shape, order=order)
         wanted, size = places.ravel(order), self.dtype.itemsize
         is_apart = (np.diff(wanted) * size > _PAGE) | (np.diff(wanted * size // CHUNK_BYTES) > 0)
@@ -75,7 +80,7 @@ class Stored:
         return np.concatenate(values).reshape(places.shape, order=order)
 
     def __setitem__(self, index: slabs.Index, slab: Array) -> None:
-        slab = np.asarray(slab, self.dtype, "F" if self.is_fortran else "C")
+        slab = np.asarray(slab, self.dtype, self.order)
         for position, run in self._runs(index, slab):
             self.file.seek(position)
             self.file.write(run.data)
@@ -252,6 +257,16 @@ def _has_odd_nans(content: bytes, dtype: str) -> bool:
     return np.unique(values[np.isnan(values)].view(dtype.replace("f", "u"))).size > 4
 
 
+def _looks_like_floats(content: bytes, dtype: str) -> bool:
+    return _roughness(content, dtype) < _SMOOTH and not _has_odd_nans(content, dtype)
+
+
+def _raw_type(byte_order: str | None, is_double: bool) -> str:
+    order = ">" if byte_order == "big" else "<"
+    size = 8 if is_double else 4
+    return f"{order}f{size}"
+
+
 class RawReader(ArrayReader):
     """Reads bare float32 samples, of which the user must say how many make a trace."""
 
@@ -264,15 +279,15 @@ class RawReader(ArrayReader):
     def __init__(self, source: Source, hints: Hints, notes: Notes) -> None:
         super().__init__(source, hints, notes)
         if hints.samples is None:
-            raise UsageError(f"{self.name} is raw, so it has no header. Pass --samples.")
-        dtype = (">" if hints.endian == "big" else "<") + ("f8" if hints.is_double else "f4")
+            raise UsageError(f"{self.name} is raw, so it has no header. Pass {option('samples')}.")
+        dtype = _raw_type(hints.endian, hints.is_double)
         self._check_type(source.peek(0, _LOOKED_AT), dtype)
         path, length = source.on_disk(), hints.samples * int(dtype[2])
         traces, rest = divmod(path.stat().st_size, length)
         if rest:
             raise TdtError(
                 f"{self.name} ends {rest:,} bytes into trace {traces + 1:,} (each is {length:,} "
-                "bytes). Check --samples."
+                f"bytes). Check {option('samples')}."
             )
         is_first = hints.time_axis in (0, -2)
         if is_first:
@@ -283,17 +298,18 @@ class RawReader(ArrayReader):
 
     def _check_type(self, content: bytes, dtype: str) -> None:
         """Refuse samples that are plainly of another type or byte order."""
+        if _looks_like_floats(content, dtype):
+            return
         other = "big" if dtype[0] == "<" else "little"
         remedies = {
             np.dtype(dtype).newbyteorder().str: f"are {other}-endian. Pass --endian {other}",
-            dtype[0] + "f8": "are float64. Save them as .npy, or give SPECFEM's as --solver",
+            dtype[0] + "f8": (
+                f"are float64. Save them as .npy, or give SPECFEM's as {option('solver')}"
+            ),
         }
-        if _has_odd_nans(content, dtype) or _roughness(content, dtype) >= _SMOOTH:
-            for alternative, remedy in remedies.items():
-                if _roughness(content, alternative) < _SMOOTH and not _has_odd_nans(
-                    content, alternative
-                ):
-                    raise TdtError(f"The samples of {self.name} {remedy}.")
+        for alternative, remedy in remedies.items():
+            if _looks_like_floats(content, alternative):
+                raise TdtError(f"The samples of {self.name} {remedy}.")
         if _has_odd_nans(content, dtype):
             raise TdtError(
                 f"The samples of {self.name} are not float32, which is what raw means. If they are "
@@ -306,15 +322,12 @@ class RawWriter(ArrayWriter):
 
     def encode(self, result: Result) -> Any:
         if self.reader.hints.is_double:
-            convert = real_samples
-        else:
-            convert = single_precision
-        return convert(result, "a raw file")
+            return real_samples(result, "a raw file")
+        return single_precision(result, "a raw file")
 
     def _storage(self, usual: Stored) -> Stored:
-        hints = self.reader.hints
-        order = ">" if self.byte_order == "big" else "<"
-        return replace(usual, dtype=np.dtype(order + ("f8" if hints.is_double else "f4")))
+        dtype = _raw_type(self.byte_order, self.reader.hints.is_double)
+        return replace(usual, dtype=np.dtype(dtype))
 
     def _write_header(self, array: Stored, result: Result) -> None:
         pass

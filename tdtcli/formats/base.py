@@ -18,6 +18,7 @@ from tdtcli import system
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.evidence import Resolved
 from tdtcli.options.settings import Hints
+from tdtcli.options.spelling import option
 from tdtcli.traces import MAX_SAMPLES, Array, Axis, Calendar
 from tdtcli.units import nanoseconds
 
@@ -42,13 +43,14 @@ class Source:
         self._cleanup.callback(self._file.close)
         self.status = os.fstat(self._file.fileno())
         self.can_seek = stat.S_ISREG(self.status.st_mode)
-        self.path = path if self.can_seek else None
-        self._origin = self._file.tell() if self.can_seek else 0
-        # A pipe's size becomes known when look-ahead reaches its end.
-        self.size = self.status.st_size - self._origin if self.can_seek else None
-        self.position = 0
+        self.path: Path | None = None
+        self.size: int | None = None  # a pipe's becomes known when look-ahead reaches its end
+        self.position = self._origin = 0
         self._ahead: Bytes = np.empty(0, np.uint8)
-        if not self.can_seek:
+        if self.can_seek:
+            self.path, self._origin = path, self._file.tell()
+            self.size = self.status.st_size - self._origin
+        else:
             system.widen_pipe(self._file.fileno())
 
     @property
@@ -177,18 +179,17 @@ class Gather:
             return
         for start in range(0, len(self), traces):
             rows = slice(start, start + traces)
-            if self.headers is None:
-                headers = None
-            else:
-                headers = self.headers[rows]
-            roles = None if self.roles is None else self.roles[rows]
             yield replace(
                 self,
                 first=self.first + start,
                 stored=self.stored[rows],
-                headers=headers,
-                roles=roles,
+                headers=_rows_of(self.headers, rows),
+                roles=_rows_of(self.roles, rows),
             )
+
+
+def _rows_of(array: Array | None, rows: slice) -> Array | None:
+    return None if array is None else array[rows]
 
 
 @dataclass
@@ -215,7 +216,7 @@ class Result:
         """The calendar time of the first sample, in nanoseconds since 1970."""
         if self.calendar is None or self.calendar.date is None:
             return None
-        return self.calendar.date + nanoseconds(self.axis.t0 or 0.0)
+        return self.calendar.date + nanoseconds(self.axis.start)
 
 
 class Reader(ABC):
@@ -274,7 +275,8 @@ class Reader(ABC):
         if samples > MAX_SAMPLES:
             raise TdtError(
                 f"{self.name} claims {samples:,} samples a trace; the limit is {MAX_SAMPLES:,}. "
-                "Its header may be damaged; if not, keep fewer samples, and pass --sim-dt."
+                "Its header may be damaged; if not, keep fewer samples, and pass "
+                f"{option('sim_dt')}."
             )
 
 
@@ -325,11 +327,7 @@ class Writer(ABC):
     def require_one_axis(self, result: Result, label: str) -> None:
         """Refuse a result whose time axis is not that of the first."""
         first = self._axis = self._axis or result.axis
-        if (first.samples, first.dt, first.t0) != (
-            result.axis.samples,
-            result.axis.dt,
-            result.axis.t0,
-        ):
+        if result.axis != first:
             raise TdtError(
                 f"{label} holds one time axis, but trace {result.gather.first + 1:,} of "
                 f"{self.reader.name} has {result.axis} and the first has {first}. Write the "

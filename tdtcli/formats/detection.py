@@ -9,21 +9,17 @@ from pathlib import Path
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.formats import provenance
 from tdtcli.formats.base import Match, Reader, Source
-from tdtcli.formats.registry import FORMATS, by_suffix
+from tdtcli.formats.registry import FORMATS, Format, by_suffix
 from tdtcli.options.settings import Hints
+from tdtcli.options.spelling import option
 
-_OPTIONS = {
-    "samples": "--samples",
-    "datasets": "--dataset",
-    "time_axis": "--time-axis",
-    "columns": "--columns",
-}
+_OF_SOME_FORMATS = ("samples", "datasets", "time_axis", "columns")  # the hints that others ignore
 
 _TO_NPY = "numpy.save the array"
 _WITH_OBSPY = "Convert it with ObsPy: obspy.read(NAME).write(NEW, format='{}')"
 _WITH_IMPDAR = (
-    "Convert it with ImpDAR: numpy.save(NEW, impdar.lib.load.load('{}', [NAME])[0].data.T). Then "
-    "pass its interval as --dt"
+    f"Convert it with ImpDAR: numpy.save(NEW, impdar.lib.load.load('{{}}', [NAME])[0].data.T). "
+    f"Then pass its interval as {option('dt')}"
 )
 _UNPACK = "Unpack or export it first"
 _KNOWN = (
@@ -86,15 +82,21 @@ def open_reader(
         if not source.window(4096).size:
             raise TdtError(f"{source.name} is empty. Check the step that should have written it.")
         entry = FORMATS[hints.format or _detect(source, hints)]
-        for hint, option in _OPTIONS.items():
-            if strict and getattr(hints, hint) not in (None, ()) and hint not in entry.hints:
-                raise UsageError(
-                    f"{source.name} is {entry.label}, where {option} means nothing. Leave it out."
-                )
+        if strict:
+            _refuse_unused_hints(hints, entry, source.name)
         with closing(entry.reader(source, hints, notes)) as reader:
             if source.path and (history := provenance.read_sidecar(source.path, notes)):
                 reader.history, reader.has_sidecar = history, True
             yield reader
+
+
+def _refuse_unused_hints(hints: Hints, entry: Format, name: str) -> None:
+    for hint in _OF_SOME_FORMATS:
+        if getattr(hints, hint) not in (None, ()) and hint not in entry.hints:
+            unused = option(Hints.OPTIONS[hint].flag_name or hint)
+            raise UsageError(
+                f"{name} is {entry.label}, where {unused} means nothing. Leave it out."
+            )
 
 
 def _detect(source: Source, hints: Hints) -> str:
@@ -102,9 +104,8 @@ def _detect(source: Source, hints: Hints) -> str:
     foreign = foreign_format(source.peek(0, 4096))
     if foreign and not _is_su_or_sac(source, replace(hints, samples=None)):
         raise TdtError(f"{source.name} {foreign}")
-    possible, start = [], source.peek(0, 2**16 + 8)
-    for name, entry in FORMATS.items():
-        match = entry.reader.match(source, hints) if re.match(entry.marker, start) else Match.NO
+    possible = []
+    for name, match in _matches(source, hints):
         if match == Match.SURE:
             return name
         if match == Match.MAYBE:
@@ -117,9 +118,18 @@ def _detect(source: Source, hints: Hints) -> str:
         return suggested
     labels = ", ".join(entry.label for entry in FORMATS.values())
     raise TdtError(
-        f"{source.name} is not in a format that tdt recognises ({labels}), or is cut short. "
-        "If it is one of these, pass --format; for bare float32 samples, --format raw --samples N."
+        f"{source.name} is not in a format that tdt recognises ({labels}), or is cut short. If it "
+        "is one of these, pass --format; for bare float32 samples, --format raw and "
+        f"{option('samples')}."
     )
+
+
+def _matches(source: Source, hints: Hints) -> Iterator[tuple[str, Match]]:
+    """How well the file matches each format whose marker it has."""
+    start = source.peek(0, 2**16 + 8)
+    for name, entry in FORMATS.items():
+        if re.match(entry.marker, start):
+            yield name, entry.reader.match(source, hints)
 
 
 def _is_su_or_sac(source: Source, hints: Hints) -> bool:

@@ -64,20 +64,20 @@ class MseedReader(Reader):
             raise TdtError(f"{self.name} ends inside a miniSEED record. Copy it again.")
         if not all(counts):  # an empty record also splits the trace that it lies in
             self.stream.merge(method=-1)
+        self._check_traces()
+        self.traces = len(self.stream)
+        self.byte_order = "little" if self.stream[0].stats.mseed.byteorder == "<" else "big"
+
+    def _check_traces(self) -> None:
         for trace in self.stream:
             if trace.data.dtype.kind not in "if" or not trace.stats.sampling_rate > 0:
                 raise TdtError(f"{trace.id} in {self.name} is not a time series. Remove it first.")
         if len({trace.id for trace in self.stream}) < len(self.stream):
-            notes.add(
+            self.notes.add(
                 "gaps",
                 f"{self.name} has gaps or repeats, and each piece is transformed as a record of "
                 "its own. If they are one record, merge them first.",
             )
-        self.traces = len(self.stream)
-        if self.stream[0].stats.mseed.byteorder == "<":
-            self.byte_order = "little"
-        else:
-            self.byte_order = "big"
 
     def _read(self, content: bytes, headonly: bool = False) -> Any:
         """Parse the records with ObsPy. Any that it would skip are an error."""

@@ -126,14 +126,10 @@ def sidecar_content(data: Path, history: History) -> bytes:
 
 
 def read_sidecar(data: Path, notes: Notes) -> History:
-    """The history in a file's sidecar.
-
-    One that is unreadable or stale is ignored, with a warning.
-    """
+    """The history in a file's sidecar. One that is unreadable or stale only gives a warning."""
+    files = [data]
     if data.is_symlink():
-        files = [data, data.resolve()]
-    else:
-        files = [data]
+        files.append(data.resolve())
     paths = (path for file in files for path in sidecars_of(file).values())
     if (path := next(filter(os.path.isfile, paths), None)) is None:
         return ()

@@ -31,6 +31,7 @@ _END_OF_HEADER = b"\x0c\x0c\x04"
 _MAX_HEADER = 4 << 20
 _WORD = re.compile(r'(?<!\S)(\w+)=(?:"([^"\n]*)"|(\S*))', re.ASCII)
 _TYPES = {"float": "f4", "complex": "c8", "double": "f8", "int": "i4", "short": "i2", "long": "i8"}
+_BYTE_ORDERS = {"native": "=", "xdr": ">"}
 _KEY = "tdt_provenance"  # once for each record
 _CHECKSUM = "tdt_binary"  # follows the in= that it is about
 _AXES = range(1, 10)
@@ -89,14 +90,13 @@ def _likelier_binary(
         is_a_copy = header is not None and (named.parent / header.name).is_file()
         taken = beside if is_a_copy else named
         problem = f"{subject}, and has another of that name beside it. {taken} is read"
-    elif named:
-        taken, problem = named, f"{subject}, which has changed since" if has_checksum else ""
-    elif beside:
+    elif named and has_checksum:
+        taken, problem = named, f"{subject}, which has changed since"
+    elif beside and not named:
         taken, problem = beside, f"{subject}, which is missing, so {beside} is read instead"
     else:
-        return None
-    if problem:
-        notes.add("binary", f"{problem}. Check that the binary belongs to this header.")
+        return named
+    notes.add("binary", f"{problem}. Check that the binary belongs to this header.")
     return taken
 
 
@@ -117,27 +117,34 @@ class RsfReader(ArrayReader):
         words = _words(self.header)
         self._values = dict(words)
         self.history = provenance.from_lines(value for key, value in words if key == _KEY)
-        sizes = [self._number(f"n{n}", 1) for n in _AXES]
-        if "n1" not in self._values or not all(size >= 1 and size.is_integer() for size in sizes):
-            raise TdtError(f"{self.name} is not RSF, or its n1 to n9 are damaged. Check with sfin.")
-        while len(sizes) > 1 and sizes[-1] == 1:
-            sizes.pop()
+        shape = self._shape()
         path, offset = self._binary(words)
-        array = Stored(tuple(int(size) for size in sizes[::-1]), self._type(), offset=offset)
+        array = Stored(shape, self._type(), offset=offset)
         if (size := path.stat().st_size) != array.end:
             raise TdtError(
                 f"The header of {self.name} describes {array.end - offset:,} bytes of samples, but "
                 f"there are {size - offset:,}. Correct its n and d values with sfput: some "
                 "versions of sfawefd2d's jdata= change the header alone."
             )
-        axes = {len(sizes) - n: n for n in range(1, len(sizes) + 1)}  # NumPy's number, and RSF's
-        labels = [(axis, self._values.get(f"label{n}", "")) for axis, n in axes.items()]
-        named = [(axis, label) for axis, label in labels if array.shape[axis] > 1]
-        # Programs copy labels from their input, so if two axes are called time, neither counts.
-        is_clear = sum(names.is_time(label) for _, label in named) == 1
-        metadata = {"dimensions": named if is_clear else (), "coordinates": self._coordinates}
-        self._begin(path, array, **metadata)
-        self.resolved.reasons = [f"time along n{axes[self.resolved.axis]}"]
+        self._begin(path, array, dimensions=self._labels(shape), coordinates=self._coordinates)
+        self.resolved.reasons = [f"time along n{len(shape) - self.resolved.axis}"]
+
+    def _shape(self) -> tuple[int, ...]:
+        """The shape in NumPy's order, in which RSF's axis 1 comes last."""
+        sizes = [self._number(f"n{n}", 1) for n in _AXES]
+        if "n1" not in self._values or not all(size >= 1 and size.is_integer() for size in sizes):
+            raise TdtError(f"{self.name} is not RSF, or its n1 to n9 are damaged. Check with sfin.")
+        while len(sizes) > 1 and sizes[-1] == 1:
+            sizes.pop()
+        return tuple(map(int, reversed(sizes)))
+
+    def _labels(self, shape: tuple[int, ...]) -> list[tuple[int, str]]:
+        """The axes' labels, if exactly one is time. Programs copy labels from their input."""
+        axes = [axis for axis, size in enumerate(shape) if size > 1]
+        labels = [(axis, self._values.get(f"label{len(shape) - axis}", "")) for axis in axes]
+        if sum(names.is_time(label) for _, label in labels) != 1:
+            return []
+        return labels
 
     def unit(self, n: int) -> names.Unit | None:
         if text := self._values.get(f"unit{n}"):
@@ -176,12 +183,12 @@ class RsfReader(ArrayReader):
     def _type(self) -> np.dtype[Any]:
         stated = self._values.get("data_format", "native_float")
         form, _, kind = stated.partition("_")
-        if form not in ("native", "xdr") or kind not in _TYPES:
+        if form not in _BYTE_ORDERS or kind not in _TYPES:
             raise TdtError(
                 f"{self.name} is RSF with data_format={stated}, which tdt does not read. Convert "
                 "it with sfdd form=native type=float."
             )
-        return np.dtype((">" if form == "xdr" else "=") + _TYPES[kind])
+        return np.dtype(_BYTE_ORDERS[form] + _TYPES[kind])
 
 
 class RsfWriter(ArrayWriter):
@@ -226,7 +233,8 @@ class RsfWriter(ArrayWriter):
             kind = "f8"
         else:
             kind = "f4"
-        return replace(usual, dtype=np.dtype((">" if is_xdr else "=") + kind))
+        order = ">" if is_xdr else "="
+        return replace(usual, dtype=np.dtype(order + kind))
 
     def _write_header(self, array: Stored, result: Result) -> None:
         """Write the input's header if it was RSF, and then a block with what has changed."""

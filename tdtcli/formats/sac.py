@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from tdtcli.errors import Notes, TdtError, UsageError
-from tdtcli.evidence.resolver import check_origin
+from tdtcli.evidence.stated_times import check_origin
 from tdtcli.formats.base import Gather, Match, Reader, Result, Source, Writer, single_precision
+from tdtcli.formats.seismic.headers import ORDER_NAMES
 from tdtcli.formats.solver_marks import SW4_COMPONENTS
 from tdtcli.options.settings import Hints
+from tdtcli.options.spelling import option
 from tdtcli.traces import Axis, Calendar
 from tdtcli.units import decimal, moment_of, parse_date
 
@@ -60,7 +62,7 @@ class SacReader(Reader):
         order = _order(self.header)
         if order is None:
             raise TdtError(f"{self.name} has no whole SAC header. If it is not SAC, pass --format.")
-        self.order, self.byte_order = order, "little" if order == "<" else "big"
+        self.order, self.byte_order = order, ORDER_NAMES[order]
         samples, kind, even = (_integer(self.header, order, at) for at in (_NPTS, _IFTYPE, _LEVEN))
         if kind in (2, 3, 51) or even == 0:
             raise TdtError(f"{self.name} is not an evenly sampled time series. Make it one first.")
@@ -97,7 +99,9 @@ class SacReader(Reader):
             axis = replace(axis, dt=dt)
         if not _is_defined(t0):
             return axis, None
-        return replace(axis, t0=t0), origin if _is_defined(origin) else None
+        if not _is_defined(origin):
+            return replace(axis, t0=t0), None
+        return replace(axis, t0=t0), origin
 
     def _code(self, place: slice) -> str:
         code = self.header[place].decode("latin-1").partition("\0")[0].strip()
@@ -108,11 +112,8 @@ class SacReader(Reader):
         year, day, hour, minute, second, ms = struct.unpack_from(
             self.order + "6i", self.header, _NZYEAR
         )
-        if (
-            min(year, day, hour, minute, second, ms) < 0
-            or day > 366
-            or max(hour, minute, second, ms) > 1000
-        ):
+        is_undefined = min(year, day, hour, minute, second, ms) < 0
+        if is_undefined or day > 366 or max(hour, minute, second, ms) > 1000:
             return None
         with suppress(ValueError):
             whole_seconds = (((day - 1) * 24 + hour) * 60 + minute) * 60 + second
@@ -144,43 +145,47 @@ class SacWriter(Writer):
             self._rewrite(self.reader, result, samples)
             return
         if axis.dt is None:
-            raise UsageError(f"SAC needs the interval, which {self.reader.name} lacks. Pass --dt.")
+            raise UsageError(
+                f"SAC needs the interval, which {self.reader.name} lacks. Pass {option('dt')}."
+            )
         from obspy.io.sac import SACTrace
 
-        words = {"b": axis.t0 or 0.0} | _words_of_calendar(result)
+        words = {"b": axis.start} | _words_of_calendar(result)
         trace = SACTrace(delta=axis.dt, data=samples, **words)
         trace.write(self.file, byteorder=self.byte_order or "little")
 
     def _rewrite(self, reader: SacReader, result: Result, samples: Any) -> None:
         """Write new samples between the input's header and footer, with their times updated."""
-        header, footer, axis = bytearray(reader.header), bytearray(reader.footer), result.axis
+        header, footer = bytearray(reader.header), bytearray(reader.footer)
         if result.resampled:
-            start, origin = _start_and_origin(result)
-            dt = (axis.dt if result.new_interval else result.gather.axis.dt) or 0.0
-            end = start + (axis.samples - 1) * dt
-            for code, offset, value in (
-                ("i", _NPTS, axis.samples),
-                ("f", _DELTA, dt),
-                ("f", _E, end),
-            ):
-                struct.pack_into(reader.order + code, header, offset, value)
-            if result.new_start:
-                struct.pack_into(reader.order + "f", header, _B, start)
-            if origin is not None:
-                struct.pack_into(reader.order + "f", header, _O, origin)
-            if footer:
-                times = [dt, start, end] + [origin] * (origin is not None)
-                struct.pack_into(f"{reader.order}{len(times)}d", footer, 0, *times)
+            _retime(header, footer, reader.order, result)
         self.file.write(header + samples.astype(reader.order + "f4").tobytes() + footer)
+
+
+def _retime(header: bytearray, footer: bytearray, order: str, result: Result) -> None:
+    """Write the output's length and times into the input's header, and into any footer."""
+    start, origin = _start_and_origin(result)
+    axis = result.axis if result.new_interval else result.gather.axis
+    dt = axis.dt or 0.0
+    # In the footer's order.
+    times = {_DELTA: dt, _B: start, _E: start + (result.axis.samples - 1) * dt}
+    if origin is not None:
+        times[_O] = origin
+    struct.pack_into(order + "i", header, _NPTS, result.axis.samples)
+    for offset, time in times.items():
+        if offset != _B or result.new_start:
+            struct.pack_into(order + "f", header, offset, time)
+    if footer:
+        struct.pack_into(f"{order}{len(times)}d", footer, 0, *times.values())
 
 
 def _start_and_origin(result: Result) -> tuple[float, float | None]:
     """The output's b and o, on the input's reference time. None leaves o as it is."""
-    old_start = result.gather.axis.t0 or 0.0
+    old_start = result.gather.axis.start
     if not (result.new_start and result.gather.calendar and result.calendar):
         return old_start, None
     return sac_times(
-        old_start, result.gather.calendar, result.axis.t0 or 0.0, result.shift, result.calendar
+        old_start, result.gather.calendar, result.axis.start, result.shift, result.calendar
     )
 
 
@@ -213,7 +218,7 @@ def _words_of_calendar(result: Result) -> dict[str, Any]:
     moment = moment_of(milliseconds * 10**6)
     words |= {"nzyear": moment.year, "nzjday": moment.timetuple().tm_yday, "nzhour": moment.hour}
     words |= {"nzmin": moment.minute, "nzsec": moment.second, "nzmsec": moment.microsecond // 1000}
-    words["b"] = (result.axis.t0 or 0.0) + rest / 1e9
+    words["b"] = result.axis.start + rest / 1e9
     if calendar.origin is not None:
         words |= {"o": calendar.origin + rest / 1e9, "iztype": "iunkn"}
     return words

@@ -39,10 +39,7 @@ class Seg2Reader(Reader):
         import obspy
 
         super().__init__(source, hints, notes)
-        if source.peek(0, 4) == _MARKS[0]:
-            self.byte_order = "little"
-        else:
-            self.byte_order = "big"
+        self.byte_order = "little" if source.peek(0, 4) == _MARKS[0] else "big"
         content = source.on_disk().read_bytes()
         try:
             # ObsPy warns that it ignores the delay, which is read here.
@@ -61,8 +58,7 @@ class Seg2Reader(Reader):
             notes.add(
                 "descaling",
                 f"The traces of {self.name} differ in their DESCALING_FACTOR, which is not "
-                "applied. "
-                "If their sizes matter, multiply each by its stats.calib in ObsPy first.",
+                "applied. If their sizes matter, multiply each by its stats.calib in ObsPy first.",
             )
 
     def gathers(self) -> Iterator[Gather]:

@@ -130,15 +130,26 @@ def needs_staging(array: Any, index: Index, slabs: int | None = None) -> bool:
         whole, each = (math.prod(np.ceil(np.divide(s, chunks))) for s in (shape, sides))
         return bool(count * each > 2 * whole)
     run = array.dtype.itemsize
-    for side, size in list(zip(sides, shape, strict=True))[:: 1 if _is_fortran(array) else -1]:
-        run *= side
-        if side < size:
+    for axis in _axes_fastest_first(array):
+        run *= sides[axis]
+        if sides[axis] < shape[axis]:
             break
     return count > 4 and run < _SHORT_RUN < math.prod(sides) // 4
 
 
-def _is_fortran(array: Any) -> bool:
-    return getattr(array, "is_fortran", False)
+def _axes_fastest_first(array: Any) -> range:
+    """The axes, from the one whose values lie next to each other in the file."""
+    axes = range(len(array.shape))
+    return axes if getattr(array, "is_fortran", False) else axes[::-1]
+
+
+def _block_shape(array: Any) -> list[int]:
+    """The shape of a block that is quick to read or write: whole chunks, or contiguous runs."""
+    steps = list(array.chunks or [1] * len(array.shape))
+    for axis in _axes_fastest_first(array):
+        room = max(1, _BLOCK_BYTES // (math.prod(steps) * array.dtype.itemsize))
+        steps[axis] = min(steps[axis] * room, array.shape[axis])
+    return steps
 
 
 class Staged:
@@ -215,11 +226,7 @@ class Staged:
 
     def _blocks(self) -> Iterator[tuple[Index, list[_Overlap]]]:
         """Yield blocks that are quick to read or write in the array, with the slabs in each."""
-        shape, slabs = self._array.shape, list(self._places)
-        steps = list(self._array.chunks or [1] * len(shape))
-        for axis in range(len(shape))[:: 1 if _is_fortran(self._array) else -1]:
-            room = max(1, _BLOCK_BYTES // (math.prod(steps) * self._array.dtype.itemsize))
-            steps[axis] = min(steps[axis] * room, shape[axis])
+        shape, slabs, steps = self._array.shape, list(self._places), _block_shape(self._array)
         starts = np.array([[part.start for part in slab] for slab in slabs])
         stops = np.array([[part.stop for part in slab] for slab in slabs])
         for corner in itertools.product(*map(range, [0] * len(shape), shape, steps)):
@@ -263,7 +270,7 @@ def slabs_of(array: Any, indices: list[Index], time_axis: int, name: str) -> Ite
 
 
 def staged_for_writing(array: Any, first: Index, time_axis: int, name: str) -> Any:
-    """What to write slabs like the first one to. Pass it to `finish` after the last."""
+    """What to write slabs like the first one to. Pass it to `finish_staging` after the last."""
     if needs_staging(array, first):
         return Staged(array, time_axis, name)
     return array

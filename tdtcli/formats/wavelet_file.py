@@ -13,6 +13,7 @@ from tdtcli.formats import provenance
 from tdtcli.formats.base import History
 from tdtcli.formats.detection import open_reader
 from tdtcli.options.settings import Hints
+from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Wavelet, parse_shape
 from tdtcli.traces import Array, Axis
 
@@ -25,14 +26,14 @@ def named_wavelet(text: str, notes: Notes) -> Wavelet | None:
         return shape
     if not os.path.exists(text):
         raise UsageError(
-            f"--wavelet {text} is neither a file nor a shape such as ricker:15Hz:0.1s. The shapes "
-            f"are {', '.join(SHAPE_NAMES)}."
+            f"{option('wavelet', text)} is neither a file nor a shape such as ricker:15Hz:0.1s. "
+            f"The shapes are {', '.join(SHAPE_NAMES)}."
         )
     samples, history = read_wavelet(Path(text), notes)
     if forward_record(history):
         raise UsageError(
-            f"{text} has had the forward transform, so --wavelet would apply that twice. Leave "
-            "--wavelet out: it is for a run that had the plain wavelet."
+            f"{text} has had the forward transform, so {option('wavelet')} would apply that "
+            f"twice. Leave {option('wavelet')} out: it is for a run that had the plain wavelet."
         )
     return samples
 

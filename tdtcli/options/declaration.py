@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
 
 from tdtcli.errors import UsageError
+from tdtcli.options.spelling import option
 from tdtcli.units import date_text, parse_date
 
 
@@ -46,10 +47,9 @@ class Whole(NamedTuple):
     def check(self, value: Any, name: str) -> int:
         value = plain(value)
         if not isinstance(value, Integral) or not self.least <= int(value) <= self.most:
+            limit = "or more"
             if self.most < math.inf:
                 limit = f"to {self.most:,}"
-            else:
-                limit = "or more"
             raise UsageError(f"{name} must be a whole number, {self.least} {limit}, not {value!r}.")
         return int(value)
 
@@ -139,22 +139,20 @@ def declared(group: Any) -> dict[str, Option]:
     return table
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def refuse_without_solver(options: Mapping[str, Any]) -> None:
     """Refuse the options that only describe a solver's parameter file, when there is none."""
     for name in OF_A_SOLVER[1:]:
         if options.get(name) is not None:
-            raise UsageError(f"{flag(name)} needs the solver's parameter file. Pass --solver.")
+            raise UsageError(
+                f"{option(name)} needs the solver's parameter file. Pass {option('solver')}."
+            )
 
 
 def check_values(values: Any) -> None:
     """Refuse a frozen dataclass's bad values, and put the rest in their plain form."""
-    for name, option in declared(values.__class__).items():
+    for name, row in declared(values.__class__).items():
         if (value := getattr(values, name)) is not None:
-            object.__setattr__(values, name, option.kind.check(value, flag(name)))
+            object.__setattr__(values, name, row.kind.check(value, option(name)))
 
 
 def given(values: Any) -> dict[str, Any]:

@@ -21,9 +21,9 @@ from tdtcli.options.declaration import (
     Whole,
     check_values,
     declared,
-    flag,
     given,
 )
+from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import Shape, Wavelet
 
 SCHEME_NAMES = (
@@ -77,12 +77,15 @@ _OPTIONS = {
 # These are in seconds or hertz, which mean nothing without the sample interval.
 _NEEDING_INTERVAL = {"sim_dt", "t0", "taper", "fmax", "out_dt", "speed"}
 # These only serve the verdict on the grid, so provenance leaves them out.
-OF_THE_GRID = {"cell", "space_order", "speed"}
+OF_THE_GRID = ("cell", "space_order", "speed")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of one transform. cli/options.py has the help that explains each."""
+    """The options of one transform, from the user or from a solver's file. None is "not given".
+
+    cli/options.py has the help that explains each. `ResolvedTimes` adds what the input states.
+    """
 
     OPTIONS: ClassVar = _OPTIONS
 
@@ -149,9 +152,9 @@ class Settings:
         return replace(self, **free)
 
     def needing_interval(self) -> list[str]:
-        """The flags whose values mean nothing without the sample interval."""
+        """The names of the given options that mean nothing without the sample interval."""
         return [
-            flag(name)
+            name
             for name, value in given(self).items()
             if isinstance(value, Shape) or (name in _NEEDING_INTERVAL and value > 0)
         ]
@@ -159,21 +162,32 @@ class Settings:
     def _check_combinations(self) -> None:
         """Refuse options that contradict each other."""
         if self.sim_dt is not None and self.every is not None:
-            raise UsageError("--sim-dt and --every say the same thing. Give one of them.")
+            raise UsageError(
+                f"{option('sim_dt')} and {option('every')} say the same thing. Give one of them."
+            )
         if self.origin is not None and {"origin", "t0"} <= self.stated:
-            raise UsageError("--origin and --t0 both say where time 0 is. Give one of them.")
+            raise UsageError(
+                f"{option('origin')} and {option('t0')} both say where time 0 is. Give one of them."
+            )
         if self.stencil is not None and self.scheme != "leapfrog":
-            raise UsageError("--stencil defines the scheme. Give --scheme or --stencil, not both.")
-        if (self.space_order or 0) % 2:
-            raise UsageError(f"--space-order must be even, such as 4 or 8, not {self.space_order}.")
+            raise UsageError(
+                f"{option('stencil')} defines the scheme. Give {option('scheme')} or "
+                f"{option('stencil')}, not both."
+            )
+        if self.space_order is not None and self.space_order % 2:
+            raise UsageError(
+                f"{option('space_order')} must be even, such as 4 or 8, not {self.space_order}."
+            )
         if self.quality is not None and self.scheme_name != "leapfrog":
-            raise UsageError("--quality is worked out for the leapfrog scheme only. Leave it out.")
+            raise UsageError(
+                f"{option('quality')} is worked out for the leapfrog scheme only. Leave it out."
+            )
 
     def _check_direction(self) -> None:
         for name in given(self):
             if self.direction not in (directions := declared(Settings)[name].directions):
                 raise UsageError(
-                    f"{flag(name)} belongs to the {directions[0]} transform. Leave it out here."
+                    f"{option(name)} belongs to the {directions[0]} transform. Leave it out here."
                 )
 
 

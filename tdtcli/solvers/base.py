@@ -15,8 +15,8 @@ from tdtcli import system
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.text.cells import encoding_of
-from tdtcli.options.declaration import flag
 from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import Shape, Wavelet
 from tdtcli.solvers.description import Caution, Seismograms, SolverOptions
 from tdtcli.units import seconds
@@ -25,6 +25,7 @@ Value = TypeVar("Value")
 
 VISCOELASTIC = "turns on attenuation, whose own time stepping leaves part of the error"
 SPONGE = "is a sponge whose damping depends on the step, so little is gained once waves have met it"
+DESCRIBE_IT = "let `tdt calibrate --save run.toml` describe it from two short runs"
 _MOST_BYTES = 64 << 20  # of a text file
 _WITHOUT_GAPS = ("ricker", "gaussian", "step")  # the starts of their names
 
@@ -87,7 +88,9 @@ class Solver(ABC):
     def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
         self.version, self.component, self.source = options
         if self.source and not self.has_source_file:
-            raise UsageError(f"{self.name} has its sources in {path} itself. Leave --source out.")
+            raise UsageError(
+                f"{self.name} has its sources in {path} itself. Leave {option('source')} out."
+            )
         self.label = str(path)
         self.folders = [path.absolute().parent, Path.cwd()]  # where it may have been run
         self.cautions: list[Caution] = []
@@ -110,7 +113,7 @@ class Solver(ABC):
         run.cautions = list(self.cautions)
         for setting, error in self._lacking.items():
             if setting not in asked.stated and (traces or setting == "sim_dt"):
-                raise TdtError(f"{error} Or pass {flag(setting)}.")
+                raise TdtError(f"{error} Or pass {option(setting)}.")
         if "sim_dt" in self._lacking:
             run.step = asked.sim_dt
         if "every" in self._lacking:
@@ -186,7 +189,9 @@ class Solver(ABC):
         return value
 
     def number(self, key: str, default: float | None = None) -> float:
-        return self.to_number(self.text(key, None if default is None else str(default)), key)
+        if key not in self.values and default is not None:
+            return float(default)
+        return self.to_number(self.text(key), key)
 
     def positive(self, key: str, default: float | None = None) -> float:
         if not (value := self.number(key, default)) > 0:
@@ -250,7 +255,7 @@ class Solver(ABC):
     def read_sources(self, name: str, meaning: str) -> str:
         """The text of the source file that the parameters name, or else that of --source."""
         if self.source:
-            return self.read(str(self.source.absolute()), "--source")
+            return self.read(str(self.source.absolute()), option("source"))
         return self.read(name, meaning)
 
     def shape(self, name: str, frequency: float, delay: float, periods: float = 0) -> Shape:
@@ -267,7 +272,7 @@ class Solver(ABC):
 
     def caution_of_memory_variables(self, setting: str) -> None:
         """Warn of attenuation of the kind that --quality models."""
-        remedy = "For a nearly constant Q, --quality removes more of it"
+        remedy = f"For a nearly constant Q, {option('quality')} removes more of it"
         text = f"{setting} in {self.label} {VISCOELASTIC}. {remedy}."
         self.cautions.append(Caution(text, is_answered_by_quality=True))
 
@@ -279,8 +284,9 @@ class Solver(ABC):
 
     def unknown_wavelet(self, setting: str) -> TdtError:
         return TdtError(
-            f"{setting} in {self.label} is a wavelet that tdt cannot rebuild. Pass its samples as "
-            "--wavelet FILE; or --wavelet none, which leaves part of the error."
+            f"{setting} in {self.label} is a wavelet that tdt cannot rebuild. Pass a file of its "
+            f"samples as {option('wavelet')}. Without one, {option('wavelet', 'none')} removes "
+            "only part of the error."
         )
 
     def unknown_value(self, setting: str) -> Unreadable:
@@ -322,10 +328,15 @@ class Solver(ABC):
         if not distinct:
             raise Unreadable(f"{self.label} has no source. Give the file that the run had.")
         if len(distinct) > 1:
+            remedy = "Run each kind on its own."
+            if meaning in ("wavelet", "frequency"):
+                remedy = (
+                    "Give each its `tdt forward` wavelet, run again, and pass "
+                    f"{option('wavelet', 'none')}."
+                )
             raise TdtError(
                 f"The sources of {self.label} differ in {meaning}, so no one correction fits their "
-                "sum. Run each kind on its own; or, if only the wavelets differ, give each its "
-                "`tdt forward` wavelet and pass --wavelet none."
+                f"sum. {remedy}"
             )
         return distinct.pop()
 

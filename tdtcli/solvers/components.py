@@ -3,6 +3,7 @@
 import re
 
 from tdtcli.errors import UsageError
+from tdtcli.options.spelling import option
 from tdtcli.solvers.base import Recording, Solver
 from tdtcli.solvers.description import Seismograms
 
@@ -24,14 +25,14 @@ def recording_of(traces: Seismograms, solver: Solver) -> Recording | None:
         components = _meant_by(solver.component, solver)
         if not components:
             raise UsageError(
-                f"{solver.name} has no output {solver.component!r}. For --component, choose from: "
-                f"{component_names(solver)}."
+                f"{solver.name} has no output {solver.component!r}. For {option('component')}, "
+                f"choose from: {component_names(solver)}."
             )
         if recording := _shared_recording(components, traces, solver):
             return recording
         raise UsageError(
-            f"--component {solver.component} may be {' or '.join(components)}, whose timings "
-            f"differ in {solver.label}. Name one of them."
+            f"{option('component', solver.component)} may be {' or '.join(components)}, whose "
+            f"timings differ in {solver.label}. Name one of them."
         )
     if recording := _shared_recording(_meant_by(traces.channel, solver), traces, solver):
         return recording
@@ -50,11 +51,18 @@ def _meant_by(word: str, solver: Solver) -> list[str]:
     """The solver's components that a word may stand for."""
     word, components = word.strip().lower(), solver.components
     if re.fullmatch(_ALONG_AN_AXIS, word):
-        return [name for name in components if components[name] in _MOTION and solver.records(name)]
+        motions = [name for name, quantity in components.items() if quantity in _MOTION]
+        return list(filter(solver.records, motions))
     if own := [name for name in components if name.lower() == word]:
         return own
-    quantity = next((q for q, words in _QUANTITIES.items() if re.fullmatch(words, word)), word)
-    return [name for name in components if components[name] == quantity]
+    return [name for name, quantity in components.items() if quantity == _quantity_called(word)]
+
+
+def _quantity_called(word: str) -> str:
+    for quantity, pattern in _QUANTITIES.items():
+        if re.fullmatch(pattern, word):
+            return quantity
+    return word
 
 
 def _shared_recording(

@@ -11,8 +11,9 @@ from typing import Self
 
 from tdtcli.errors import TdtError
 from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import Shape, Wavelet
-from tdtcli.solvers.base import WaveletFile
+from tdtcli.solvers.base import DESCRIBE_IT, WaveletFile
 from tdtcli.solvers.description import Seismograms, SolverOptions
 from tdtcli.solvers.sofi import FROM_FILE, Injection, SofiFamily, SofiSource
 from tdtcli.traces import MAX_SAMPLES
@@ -59,7 +60,12 @@ _NAMES = ("SOURCE_FILE", "MFILE", "vx", "vy")
 
 def _values(text: str) -> list[str]:
     lines = (match[1] for match in islice(re.finditer(r"\n(?!#)(.*\S.*)", text), 200))
-    return [match[1] if (match := re.match(r"\s*\S+\s+=\s*(\S*)", line)) else "" for line in lines]
+    return list(map(_value_on, lines))
+
+
+def _value_on(line: str) -> str:
+    match = re.match(r"\s*\S+\s+=\s*(\S*)", line)
+    return match[1] if match else ""
 
 
 def _in_layout(values: list[str], layout: str) -> dict[str, str] | None:
@@ -70,7 +76,9 @@ def _in_layout(values: list[str], layout: str) -> dict[str, str] | None:
     numbers = {key for key, value in named.items() if re.match(r"[-+]?[\d.]+([eE].*)?$", value)}
     if not numbers.issuperset(_NUMBERS) or numbers.intersection(_NAMES):
         return None
-    return named | ({"PHYSICS": str(_SH)} if layout == "DENISE-SH" else {})
+    if layout == "DENISE-SH":
+        named["PHYSICS"] = str(_SH)
+    return named
 
 
 class Denise(SofiFamily):
@@ -90,7 +98,7 @@ class Denise(SofiFamily):
         if len(fitting) != 1:
             raise TdtError(
                 f"{self.label} looks like DENISE's, but its lines are in an order that tdt does "
-                "not know. Leave --solver out, and give --sim-dt, --lag and --wavelet yourself."
+                f"not know. Instead, {DESCRIBE_IT}."
             )
         self.values = fitting[0]
         if self.number("PHYSICS", 1) == _SH:
@@ -159,7 +167,7 @@ class Denise(SofiFamily):
                 self.caution(
                     "SIGNAL_FILE",
                     f"differs between shots, and {traces.name} does not name its shot. The first "
-                    "shot's is taken, which leaves part of the error. Pass --wavelet",
+                    f"shot's is taken, which leaves part of the error. Pass {option('wavelet')}",
                 )
         return path
 

@@ -16,6 +16,7 @@ from tdtcli.formats.base import WaveletLayout
 from tdtcli.formats.registry import FORMATS
 from tdtcli.options.declaration import DURATION, Choice, Date, Number, Text, ValueType, Whole
 from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.spelling import flag, option
 from tdtcli.options.wavelet import Samples, Shape, parse_shape
 from tdtcli.solvers.base import WaveletFile
 from tdtcli.solvers.description import Caution, RunDescription, Seismograms, SolverOptions
@@ -81,16 +82,16 @@ class DescriptionFile:
         self.label, self._folder = str(path), path.absolute().parent
         if options.source or options.version:
             raise UsageError(
-                f"{path} describes one run, so --source and --solver-version have nothing to "
-                "change. Leave them out."
+                f"{path} describes one run, so {option('source')} and {option('solver_version')} "
+                "have nothing to change. Leave them out."
             )
         values = self._values_in(text)
         self._wavelet = values.pop("wavelet", None)
         run = RunDescription(self.label, self.label, **values)
-        if run.samples and not run.steps:
-            run = replace(run, steps=round(run.samples * (run.every or 1)))
+        if not run.steps:
+            run = replace(run, steps=_steps_for_samples(run))
         if options.component:
-            unused = f"{path} describes one component, so --component changes nothing."
+            unused = f"{path} describes one component, so {option('component')} changes nothing."
             run = replace(run, cautions=(Caution(f"{unused} Check that it is the right file."),))
         self._run, self.observed_format = run, run.format
 
@@ -161,10 +162,8 @@ class DescriptionFile:
             return hints
         samples, endian = hints.samples or run.samples, hints.endian or run.endian
         if hints.time_axis is None:
-            time_axis = run.time_axis
-        else:
-            time_axis = hints.time_axis
-        return replace(hints, format="raw", samples=samples, endian=endian, time_axis=time_axis)
+            hints = replace(hints, time_axis=run.time_axis)
+        return replace(hints, format="raw", samples=samples, endian=endian)
 
     def wavelet_layout(self, output: Path | None) -> WaveletLayout | None:
         return None
@@ -190,18 +189,32 @@ def files_of(run: RunDescription, path: Path, wavelet_file: Path | None) -> dict
         wavelet = f"{path.stem}.wavelet.txt"
         files[path.with_name(wavelet)] = _two_columns(run.wavelet, run.sim_dt)
 
+    return files | {path: _text_of(run, wavelet).encode()}
+
+
+_DEFAULTS = {"scheme": "leapfrog", "event_time": 0, "sim_start": 0}  # which are not written
+
+
+def _text_of(run: RunDescription, wavelet: str) -> str:
     values = {name: getattr(run, name) for name in KEYS} | {"wavelet": wavelet}
-    if run.samples and run.steps == round(run.samples * (run.every or 1)):
+    if run.steps == _steps_for_samples(run):
         del values["steps"]
     subject = f"{run.solver} does to {run.component or 'one component'}"
-    lines = [f"# What {subject}. Give this file to tdt as --solver.", f"version = {VERSION}"]
+    lines = [
+        f"# What {subject}. Give this file to tdt as {flag('solver')}.",
+        f"version = {VERSION}",
+    ]
     for name, value in values.items():
-        if value is not None and value != _NOT_WORTH_WRITING.get(name):
+        if value is not None and value != _DEFAULTS.get(name):
             lines.append(f"{name} = {_as_toml(value)}".ljust(34) + f"  # {KEYS[name].comment}")
-    return files | {path: "\n".join([*lines, ""]).encode()}
+    return "\n".join([*lines, ""])
 
 
-_NOT_WORTH_WRITING = {"scheme": "leapfrog", "event_time": 0, "sim_start": 0}
+def _steps_for_samples(run: RunDescription) -> int | None:
+    """The steps of a run whose description gives only its samples."""
+    if not run.samples:
+        return None
+    return round(run.samples * (run.every or 1))
 
 
 def _as_toml(value: Any) -> str:

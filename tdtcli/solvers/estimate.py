@@ -8,14 +8,16 @@ import numpy as np
 from tdtcli.checks.measurements import Spectrum
 from tdtcli.checks.verdict import Verdict, stepping_error, verdict_on
 from tdtcli.errors import Notes, UsageError
+from tdtcli.options.declaration import DURATION
 from tdtcli.options.settings import Settings
+from tdtcli.options.spelling import option
 from tdtcli.solvers.description import RunDescription, Seismograms, SolverFile
 from tdtcli.solvers.run_settings import settings_for_estimate
 from tdtcli.traces import Axis
 from tdtcli.transforms.sampling import Timing, make_timing
 from tdtcli.transforms.wavelet_filter import samples_of
 from tdtcli.transforms.wavelets import brought_to_rest
-from tdtcli.units import seconds
+from tdtcli.units import rounded, seconds
 
 _PADDING = 16  # times the wavelet's length, so that its band has enough frequencies
 
@@ -35,22 +37,16 @@ class Estimate(NamedTuple):
 def estimate_of(
     asked: Settings, duration: float | None, solver: SolverFile | None, notes: Notes
 ) -> tuple[Estimate, Verdict]:
+    if duration is not None:
+        duration = DURATION.check(duration, option("duration"))
     run = RunDescription()
     if solver:
         run = solver.describe(Seismograms.of_a_planned_run(notes), asked)
     settings = settings_for_estimate(run, asked)
     step, wavelet = settings.sim_dt, settings.wavelet
     duration = duration or _duration_of(run)
-    if not (step and duration and wavelet is not None):
-        given = {"--sim-dt": step, "--duration": duration, "--wavelet": wavelet}
-        lacking = " and ".join(flag for flag, value in given.items() if value is None)
-        if solver:
-            raise UsageError(
-                f"{solver.label} does not show all that an estimate needs. Pass {lacking}."
-            )
-        raise UsageError(
-            f"An estimate needs a step, a duration and a wavelet. Pass {lacking}, or --solver."
-        )
+    if step is None or duration is None or wavelet is None:
+        raise _lacking({"sim_dt": step, "duration": duration, "wavelet": wavelet}, solver)
     if duration < 2 * step:
         raise UsageError(
             f"A run of {seconds(duration)} has under two steps of {seconds(step)}. Check their "
@@ -69,9 +65,22 @@ def estimate_of(
     return Estimate(*error, verdict.word, tuple(limits), step, duration, str(wavelet)), verdict
 
 
+def _lacking(values: dict[str, object], solver: SolverFile | None) -> UsageError:
+    """The error that asks for the options whose values are None."""
+    lacking = " and ".join(option(name) for name, value in values.items() if value is None)
+    if solver:
+        return UsageError(
+            f"{solver.label} does not show all that an estimate needs. Pass {lacking}."
+        )
+    return UsageError(
+        f"An estimate needs a step, a duration and a wavelet. Pass {lacking}, or "
+        f"{option('solver')}."
+    )
+
+
 def _duration_of(run: RunDescription) -> float | None:
     if run.steps and run.sim_dt and not run.duration:
-        return float(f"{run.steps * run.sim_dt:.12g}")
+        return rounded(run.steps * run.sim_dt, 12)
     return run.duration
 
 

@@ -15,6 +15,7 @@ from tdtcli.formats.detection import open_reader
 from tdtcli.formats.seismic.headers import ORDERS, Trace
 from tdtcli.formats.seismic.stream import TraceReader
 from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import SPONGE, Recording, Solver, WaveletFile, single_precision_ratio
 from tdtcli.solvers.description import Caution, Seismograms, SolverOptions
@@ -30,7 +31,7 @@ from tdtcli.solvers.fdelmodc_runs import (
     values_of,
 )
 from tdtcli.solvers.shell_values import is_known, lines_in, only, shown
-from tdtcli.units import listed, seconds
+from tdtcli.units import listed, rounded, seconds
 
 _STRESSES = ("p", "txx", "tyy", "tzz", "txz", "txy", "tyz", "q")
 _VELOCITIES = ("vx", "vy", "vz", "pp", "ss", "dxvx", "dzvz")
@@ -38,7 +39,8 @@ _COMPONENTS = {name: name for name in _STRESSES + _VELOCITIES} | {
     "p": "pressure", "vx": "velocity", "vy": "velocity", "vz": "velocity",
 }  # fmt: skip
 _OUTPUT = re.compile(rf"(.*?)(?:_(\d{{3}}))?_r({'|'.join(_STRESSES + _VELOCITIES)})(?:\..*)?")
-_SIDES = ("left", "right", "top", "bottom")
+_FREE_SURFACE, _PML, _TAPER = 1, 2, 4  # the kinds of boundary
+_SIDES = {"left": _PML, "right": _PML, "top": _FREE_SURFACE, "bottom": _PML}  # by default
 _ONLY_IN_3D = (IS_3D, "ysrc", "yrcv1", "yrcva", "dyrcv", "front", "back")
 _SOURCE_TYPES = range(1, 13)
 _FORCE_X = 6  # lower types are stresses
@@ -99,16 +101,13 @@ class Fdelmodc(Solver):
 
     def _enter(self, folder: str, output: Path | None = None) -> None:
         """Look for files where a run in this working folder found them."""
-        if is_known(folder):
-            places = [start / folder for start in self._starts]
+        places = [start / folder for start in self._starts]
+        if is_known(folder) and any(place.is_dir() for place in places):
+            self.folders = places
+        elif output:  # the folder is unknown, or the project has moved
+            self.folders = [output.absolute().parent, *self._starts]
         else:
-            places = []
-        if not any(place.is_dir() for place in places):  # it is unknown, or the project has moved
-            if output:
-                places = [output.absolute().parent, *self._starts]
-            else:
-                places = self._starts
-        self.folders = places
+            self.folders = self._starts
 
     def _par_file(self, name: str, folder: str) -> str:
         self._enter(folder)
@@ -165,19 +164,16 @@ class Fdelmodc(Solver):
     def _find_timing(self, traces: Seismograms | None, asked: Settings) -> None:
         """Set the step, the steps per sample and the number of steps."""
         interval = _recorded_interval(traces, asked)
-        if asked.sim_dt and (asked.is_disperse or (traces and interval)):
-            self.step = asked.sim_dt
-        elif traces and interval and asked.every:
-            self.step = interval / asked.every
+        self.step = _step_by_options(asked, interval, has_traces=traces is not None) or self.step
         self._used |= self._keys_of_the_times(asked)
         interval, duration = self._interval_and_duration(interval, asked)
         if self.step and interval:
             self.every = max(1, math.floor(interval / self.step + 0.5))
             self.steps = _steps_in(duration or 0, self.step) or None
-        if traces and not (self.step and self.every):
+        elif traces:
             raise UsageError(
                 f"{self.label} does not show the solver's step, which is its dt= or else the "
-                "interval of its file_src. Put that file back, or pass --sim-dt."
+                f"interval of its file_src. Put that file back, or pass {option('sim_dt')}."
             )
 
     def _interval_and_duration(
@@ -198,17 +194,18 @@ class Fdelmodc(Solver):
         if not (asked.sim_dt or asked.every):
             keys.add("dt")
             if "dt" not in self.values:
-                keys.add(WAVELET_INTERVAL if WAVELET_INTERVAL in self.values else "file_src")
+                keys.add(self._key_of_wavelets_interval())
         if asked.is_disperse and not asked.out_dt:
             keys.add("dtrcv")
         if not (asked.is_inverse or asked.out_samples):
             keys.add("tmod")
         return keys
 
+    def _key_of_wavelets_interval(self) -> str:
+        return WAVELET_INTERVAL if WAVELET_INTERVAL in self.values else "file_src"
+
     def _find_grid(self) -> None:
-        """Set the order and the weights in space, the cell and the slowest speed, if they are
-        known.
-        """
+        """Set the differences in space, the cell and the slowest speed, if they are known."""
         self.space_order = round(self._known("iorder", 4) or 0) or None
         is_acoustic_4 = (self._known("ischeme", 3), self.space_order) == (1, 4)
         if is_acoustic_4 and self._date >= _WEIGHTS_CHANGED:
@@ -251,7 +248,7 @@ class Fdelmodc(Solver):
         if kinds or component != "p" or self._date < _SHIFT_REMOVED:
             raise UsageError(
                 "tdt knows the lag of fdelmodc's backward run only for pressure that is injected "
-                "with src_type=1, in versions since 10 April 2025. Pass --lag."
+                f"with src_type=1, in versions since 10 April 2025. Pass {option('lag')}."
             )
         self._source_lag(traces)  # which warns if the version is only assumed
         return Recording("pressure for the backward run", 0.0)
@@ -277,24 +274,25 @@ class Fdelmodc(Solver):
         taken = [f"{key}={self.values[key]}" for key in keys if key in self.values]
         if len(taken) < len(keys):
             taken.append("the defaults of keys that it leaves out")
+        noun = "Lines" if len(lines) > 1 else "Line"
         doubt = (
-            f"{'Lines' if lines[1:] else 'Line'} {listed(lines)} of {self.label} may have changed "
-            f"the values that the script shows, and that tdt takes: {listed(taken)}. If the run "
-            "had others, write its key=value words into a file, and pass that as --solver."
+            f"{noun} {listed(lines)} of {self.label} may have changed the values that the script "
+            f"shows, and that tdt takes: {listed(taken)}. If the run had others, write its "
+            f"key=value words into a file, and pass that as {option('solver')}."
         )
         return [*self.cautions, Caution(doubt)]
 
-    def _needed(self, key: str, default: float, option: str) -> float:
-        """A parameter's value. If it is unknown, the error asks for `option`."""
+    def _needed(self, key: str, default: float, remedy: str) -> float:
+        """A parameter's value. If it is unknown, the error asks for the options in `remedy`."""
         self._used.add(key)
         if (value := self._known(key, default)) is None:
-            raise self._unknown(key, option)
+            raise self._unknown(key, remedy)
         return value
 
-    def _unknown(self, key: str, option: str) -> UsageError:
+    def _unknown(self, key: str, remedy: str) -> UsageError:
         return UsageError(
             f"{key}= in {self.label} is not known without running it, or has several values in the "
-            f"runs that may have written this output. Pass {option}."
+            f"runs that may have written this output. Pass {remedy}."
         )
 
     def _date_of(self, traces: Seismograms | None) -> tuple[tuple[int, ...], bool]:
@@ -319,7 +317,7 @@ class Fdelmodc(Solver):
         if self.number("ischeme", 3) >= 3:
             speed = min(speed, self._su_file("file_cs").least)
         if 0 < cell < 1e30 and speed < 1e30:
-            self.cell, self.speed = float(f"{cell:.6g}"), float(f"{speed:.6g}")
+            self.cell, self.speed = rounded(cell, 6), rounded(speed, 6)
 
     def _caution_of_source(self) -> None:
         kind = self._known("src_type", 1) or 1
@@ -342,19 +340,24 @@ class Fdelmodc(Solver):
 
     def _caution_of_medium(self) -> None:
         equation = self._known("ischeme", 3) or 1
-        free = [side for side in _SIDES if self._known(side, 1 if side == "top" else 2) == 1]
-        if equation >= 3 and free:
+        is_elastic, has_pml, attenuates = equation >= 3, equation in (1, 3), equation in (2, 4)
+        if is_elastic and (side := self._first_side(_FREE_SURFACE)):
             self.caution(
-                f"The free surface {free[0]}=1",
+                f"The free surface {side}=1",
                 "is not stepped by leapfrog in the elastic schemes, so little is gained once waves "
-                f"have met it. If you can do without it, use {free[0]}=2",
+                f"have met it. If you can do without it, use {side}=2",
             )
-        if equation not in (1, 3):
+        if not has_pml:
             self.caution(f"ischeme={equation:g}", f"has no PML, and its boundary {SPONGE}")
-            if equation in (2, 4):
-                self.caution_of_memory_variables(f"ischeme={equation:g}")
-        elif sides := [side for side in _SIDES if self._known(side) == 4]:
-            self.caution(f"{sides[0]}=4", f"{SPONGE}. Use the PML, {sides[0]}=2")
+        elif side := self._first_side(_TAPER):
+            self.caution(f"{side}=4", f"{SPONGE}. Use the PML, {side}=2")
+        if attenuates:
+            self.caution_of_memory_variables(f"ischeme={equation:g}")
+
+    def _first_side(self, boundary: int) -> str | None:
+        """The first side of the model that has this kind of boundary."""
+        sides = (side for side, usual in _SIDES.items() if self._known(side, usual) == boundary)
+        return next(sides, None)
 
     def recorded_samples(self) -> int | None:
         delay = self._known("rec_delay", 0)
@@ -373,38 +376,43 @@ class Fdelmodc(Solver):
         assert self.step
         if self._is_injected:
             return None
-        return _steps_in(self._needed("rec_delay", 0, "--t0"), self.step) * self.step or None
+        return _steps_in(self._needed("rec_delay", 0, option("t0")), self.step) * self.step or None
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
         assert self.every
         if self._is_injected:
             return self._injected_recording(component, traces)
-        stated, averaged = self._asked.stated, False
-        if "averaged" not in stated:
-            # Moved onto the other field's grid, a trace is also averaged onto its times.
-            usual = 3 if "rrcv" in self.values else 0
-            to_grid = self._needed("rec_int_p", usual, "--lag and --averaged or --no-averaged")
-            averaged = component == "p" and to_grid in (1, 2)
-            if component in ("vx", "vy", "vz") and to_grid != 3:
-                averaged = self._needed(f"rec_int_{component}", 0, "--lag and --averaged") == 2
-            averaged = averaged and self._averages_in_time()
-        if "lag" in stated:
+        averaged = "averaged" not in self._asked.stated and self._is_averaged(component)
+        if "lag" in self._asked.stated:
             return Recording(component, None, averaged)
         # It stores step 0 as the second sample, K steps late.
-        lag = 0.5 * (component in _STRESSES) - self.every + self._source_lag(traces)
+        lag = self._source_lag(traces) - self.every
+        if component in _STRESSES:
+            lag += 0.5
         if averaged or self._asked.averaged:
             lag += -0.5 if component == "p" else 0.5
         return Recording(component, lag, averaged)
 
+    def _is_averaged(self, component: str) -> bool:
+        """Moved onto the other field's grid, a trace is also averaged onto that field's times."""
+        usual = 3 if "rrcv" in self.values else 0
+        interpolation = self._needed("rec_int_p", usual, _lag_and_averaging())
+        is_moved = False
+        if component == "p":
+            is_moved = interpolation in (1, 2)
+        elif component in ("vx", "vy", "vz") and interpolation != 3:
+            is_moved = self._needed(f"rec_int_{component}", 0, _lag_and_averaging()) == 2
+        return is_moved and self._averages_in_time()
+
     def _averages_in_time(self) -> bool:
         """Whether rec_int_* also averages in time, which at first only the acoustic scheme did."""
-        if self._needed("ischeme", 3, "--lag and --averaged or --no-averaged") == 1:
+        if self._needed("ischeme", 3, _lag_and_averaging()) == 1:
             return True
         if self._date == _SHIFT_ADDED and not (self.version or self._is_3d()):
             self.caution(
                 "rec_int_p, rec_int_vx or rec_int_vz",
                 "is taken not to average in time, as in release 2.1.2. Since March 2021 it does, "
-                "which changes the lag by half a step. Pass --solver-version",
+                f"which changes the lag by half a step. Pass {option('solver_version')}",
             )
         return self._date >= _ALL_AVERAGE
 
@@ -415,28 +423,32 @@ class Fdelmodc(Solver):
         """The steps that this version's way of adding the source adds to the lag."""
         assert self.every
         if self._date < _SHIFT_ADDED:
-            raise UsageError("tdt does not know fdelmodc's timing before release 1.4. Pass --lag.")
-        kind = self._needed("src_type", 1, "--lag")
+            raise UsageError(
+                f"tdt does not know fdelmodc's timing before release 1.4. Pass {option('lag')}."
+            )
+        kind = self._needed("src_type", 1, option("lag"))
         if kind not in _SOURCE_TYPES:
             raise self.unknown_value(f"src_type={kind:g}")
         if kind < _FORCE_X:
-            older = 0.5 * self.every + 1.5
+            older, newer = 0.5 * self.every + 1.5, 0.0
+        elif kind == _FORCE_X:
+            older, newer = 0.5, 0.5
         else:
-            older = 0.5
-        newer = 0.5 if kind == _FORCE_X else 0.0
+            older, newer = 0.5, 0.0
         if self._is_assumed and older != newer:
             traces.notes.add(
                 "version",
                 f"fdelmodc's timing depends on its version, which neither {self.label} nor the "
-                "output shows. A version of 10 April 2025 or later is assumed; for an earlier one "
-                f"the lag is {older - newer:g} steps larger. Pass --solver-version with its date.",
+                "output shows. A version of 10 April 2025 or later is assumed; for an earlier "
+                f"one the lag is {older - newer:g} steps larger. Pass {option('solver_version')} "
+                "with its date.",
             )
         return older if self._date < _SHIFT_REMOVED else newer
 
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         self._used.add("file_src")
         if not is_known(self.text("file_src", "$")):
-            raise self._unknown("file_src", "--wavelet")
+            raise self._unknown("file_src", option("wavelet"))
         path, made = self.locate(self.text("file_src")), self._known(WAVELET_INTERVAL)
         if not (self._wavelet_interval and self.step):
             return WaveletFile(path)
@@ -444,12 +456,28 @@ class Fdelmodc(Solver):
             self.caution(
                 f"makewave's dt={made:g}",
                 f"is not the interval of {path.name}, {seconds(self._wavelet_interval)}, so that "
-                "file was replaced after the run. If its shape has changed too, pass --wavelet",
+                "file was replaced after the run. If its shape has changed too, pass "
+                f"{option('wavelet')}",
             )
             return WaveletFile(path, None)
         # It interpolates by a whole factor, rounded down in single precision.
         interval = np.float32(self._wavelet_interval)
         return WaveletFile(path, max(1, math.floor(interval / np.float32(self.step))))
+
+
+def _lag_and_averaging() -> str:
+    return f"{option('lag')} and {option('averaged', True)} or {option('averaged', False)}"
+
+
+def _step_by_options(asked: Settings, interval: float | None, has_traces: bool) -> float | None:
+    """The step that the options give for an output with this interval, if they give one."""
+    if asked.sim_dt and asked.is_disperse:
+        return asked.sim_dt
+    if not (has_traces and interval):
+        return None
+    if asked.every:
+        return interval / asked.every
+    return asked.sim_dt
 
 
 def _is_forward(run: Run) -> bool:
@@ -477,8 +505,8 @@ def _date_in(version: str) -> tuple[int, ...]:
     """
     if not re.fullmatch(r"v?\d+(\.\d+)+|\d{4}(-\d\d?){0,2}", version):
         raise UsageError(
-            f"Cannot read --solver-version {version}. Give a release such as 2.1.2, or the date of "
-            "its last commit, such as 2025-06-30."
+            f"Cannot read {option('solver_version', version)}. Give a release such as 2.1.2, or "
+            "the date of its last commit, such as 2025-06-30."
         )
     numbers = tuple(map(int, re.findall(r"\d+", version)))
     if "." in version and numbers[0] < 1000:
@@ -487,9 +515,10 @@ def _date_in(version: str) -> tuple[int, ...]:
         if numbers <= (2, 1, 2):
             return _SHIFT_ADDED
         return (9999,)
-    if any(
-        len(numbers) < 3 and day[: len(numbers)] == numbers
-        for day in (_SHIFT_ADDED, _ALL_AVERAGE, _SHIFT_REMOVED)
-    ):
-        raise UsageError(f"fdelmodc's timing changed in {version}. Give --solver-version the day.")
+    changes = (_SHIFT_ADDED, _ALL_AVERAGE, _SHIFT_REMOVED)
+    lacks_day = len(numbers) < 3
+    if lacks_day and any(change[: len(numbers)] == numbers for change in changes):
+        raise UsageError(
+            f"fdelmodc's timing changed in {version}. Give {option('solver_version')} the day."
+        )
     return numbers

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import PurePath
 
 from tdtcli.errors import TdtError
+from tdtcli.options.spelling import option
 from tdtcli.solvers.shell import Command, commands_in
 from tdtcli.solvers.shell_syntax import NotUnderstood
 from tdtcli.solvers.shell_values import UNKNOWN_PART, Texts, is_known, only, shown, unknown_from
@@ -79,7 +80,7 @@ def runs_in(text: str, read: ReadFile, label: str) -> list[Run]:
         except NotUnderstood as error:
             raise TdtError(
                 f"tdt cannot follow the script {label}, because of {error}. Write the run's "
-                "key=value words into a file, and pass that as --solver."
+                f"key=value words into a file, and pass that as {option('solver')}."
             ) from None
     if runs or re.search(r"^[^#=\n]+\s\S*file_cp=", text, re.MULTILINE):
         return runs  # with no run, the words belong to another program's command
@@ -109,19 +110,22 @@ class _Script:
             elif parameters := self._parameters_of_run(number):
                 calls.append((Run(parameters, command.is_certain, has_exited), command))
         for run, command in calls:
-            # The file that is left shows the interval, unless the script makes it in several ways.
-            is_remade = len(self._all_intervals[_path_of(run.value("file_src"), command)]) > 1
-            if is_remade and WAVELET_INTERVAL not in run.parameters and not run.value("dt"):
+            if self._has_lost_step(run, command):
                 run.parameters["dt"] = only("$")
         runs = [run for run, _ in calls]
         return [run for run in runs if run.value("file_cp")] or runs
+
+    def _has_lost_step(self, run: Run, command: Command) -> bool:
+        """Whether only the wavelet's file gives the step, and that is made in several ways."""
+        is_remade = len(self._all_intervals[_path_of(run.value("file_src"), command)]) > 1
+        return is_remade and WAVELET_INTERVAL not in run.parameters and not run.value("dt")
 
     def _parameters_of_run(self, number: int) -> Parameters:
         """The parameters of this command, or none if it does not run fdelmodc."""
         command = self._commands[number]
         place = _place_of(_PROGRAM, command)
-        if place is None and not is_known(command.name):  # it may be known by its keys
-            place = 0 if any("file_cp=" in shown(word) for word in command.words) else None
+        if place is None and _is_known_by_its_keys(command):
+            place = 0
         if place is None or not (parameters := self._parameters_after(number, place)):
             return {}
         parameters[FOLDER] = only(command.folder)
@@ -162,10 +166,9 @@ class _Script:
         """The texts that a par file may have at command `number`."""
         run, changes = self._commands[number], self._changes[PurePath(name).name]
         earlier = bisect_left(changes, number)
+        last = run
         if earlier:
             last = self._commands[changes[earlier - 1]]
-        else:
-            last = run
         is_whole_file = last.words == [only("cat")] and last.outputs
         if is_whole_file and last.document and (last.always_precedes(run) or len(changes) == 1):
             return last.document
@@ -175,6 +178,11 @@ class _Script:
         if earlier and run.is_repeated and last.is_repeated:
             return frozenset([text, unknown_from(last.line)])
         return only(text)
+
+
+def _is_known_by_its_keys(command: Command) -> bool:
+    """Whether a program whose name is unknown is given fdelmodc's model."""
+    return not is_known(command.name) and any("file_cp=" in shown(word) for word in command.words)
 
 
 def _files_changed_by(command: Command) -> list[str]:
@@ -236,20 +244,26 @@ def _with_par_file(
     if depth == _DEEPEST or not is_known(name):
         raise TdtError(
             f"Cannot follow par={UNKNOWN_PART.sub('$', name)} in {label}. Pass that par file as "
-            "--solver."
+            f"{option('solver')}."
         )
-    texts = (read(name) if name else only("")) | {text for text in own["par"] if not is_known(text)}
-    written = _words_of_par_file(frozenset(filter(_shows_words, texts)) or only(""))
+    texts = read(name) if name else only("")
+    texts |= {text for text in own["par"] if not is_known(text)}
+    readable = frozenset(filter(_shows_words, texts))
+    written = _words_of_par_file(readable or only(""))
     in_file = _with_par_file(_parameters_in(written), read, label, depth + 1)
-    if hidden := [text for text in texts if not _shows_words(text)]:
-        in_file = _in_doubt(in_file, hidden)
+    if texts - readable:
+        in_file = _in_doubt(in_file, texts - readable)
+    return _overruling(own, in_file)
+
+
+def _overruling(own: Parameters, in_file: Parameters) -> Parameters:
+    """The command line's values, and the par file's for any key that the line may lack."""
     parameters = {}
     for key in (own.keys() | in_file.keys()) - {"par"}:
         texts = values_of(own, key)
         if ABSENT in texts:
-            parameters[key] = texts - {ABSENT} | values_of(in_file, key)
-        else:
-            parameters[key] = texts
+            texts = texts - {ABSENT} | values_of(in_file, key)
+        parameters[key] = texts
     return parameters
 
 
@@ -263,26 +277,33 @@ def _before_exit(runs: list[Run]) -> list[Run]:
 
 def parameters_for(runs: list[Run], output: str | None) -> Parameters:
     """The parameters of any run that may have written `output`, a name without its component."""
+    writers = _last_writers(_before_exit([run for run in runs if _may_write(run, output)]))
+    if not writers:
+        return either(run.parameters for run in _before_exit(runs))
+    parameters = either(run.parameters for run in writers)
+    # A run that shows another name may have been given this one.
+    others = [run for run in _before_exit(runs) if not _may_write(run, output)]
+    names = {name for run in others for name in values_of(run.parameters, "file_rcv")}
+    if unknown_names := list(filter(UNKNOWN_PART.fullmatch, names)):
+        return _in_doubt(parameters, unknown_names)
+    return parameters
 
-    def is_named(name: str) -> bool:
-        stem = os.path.basename(name or "recv.su").removesuffix(".su")
-        if is_known(stem):
-            return stem == output
-        pieces = UNKNOWN_PART.sub("$", stem).split("$")
-        return bool(re.fullmatch(".*".join(map(re.escape, pieces)), output or ""))
 
+def _may_write(run: Run, output: str | None) -> bool:
+    """Whether a run's file_rcv is this name, with any text in the place of its unknown parts."""
+    stem = os.path.basename(run.value("file_rcv") or "recv.su").removesuffix(".su")
+    if is_known(stem):
+        return stem == output
+    pieces = UNKNOWN_PART.sub("$", stem).split("$")
+    return bool(re.fullmatch(".*".join(map(re.escape, pieces)), output or ""))
+
+
+def _last_writers(runs: list[Run]) -> list[Run]:
+    """The runs whose output no later one is sure to have overwritten."""
     by_target: dict[str, list[Run]] = defaultdict(list)
-    for run in _before_exit([run for run in runs if is_named(run.value("file_rcv"))]):
+    for run in runs:
         target = os.path.join(run.value(FOLDER), run.value("file_rcv"))
-        if run.is_certain and is_known(target):  # it has overwritten the earlier outputs
+        if run.is_certain and is_known(target):
             by_target[target].clear()
         by_target[target].append(run)
-    writers = [run for alternatives in by_target.values() for run in alternatives]
-    parameters = either(run.parameters for run in writers or _before_exit(runs))
-    # A run that shows another name may have been given this one.
-    others = [run for run in _before_exit(runs) if not is_named(run.value("file_rcv"))]
-    names = {name for run in others for name in values_of(run.parameters, "file_rcv")}
-    doubts = [name for name in names if UNKNOWN_PART.fullmatch(name)]
-    if doubts and writers:
-        return _in_doubt(parameters, doubts)
-    return parameters
+    return [run for alternatives in by_target.values() for run in alternatives]

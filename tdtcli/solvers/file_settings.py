@@ -6,6 +6,7 @@ from typing import NamedTuple
 from tdtcli.formats import provenance
 from tdtcli.formats.base import Reader
 from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.spelling import option
 from tdtcli.solvers.description import RunDescription, Seismograms, SolverFile
 from tdtcli.solvers.registry import SOLVERS
 from tdtcli.solvers.run_settings import settings_for_traces
@@ -49,7 +50,7 @@ def _from_the_output_alone(reader: Reader, asked: Settings) -> FileSettings:
     if asked.is_inverse:
         settings = asked.completed(writer.settings_in_output(reader, asked.stated))
     origin, taken = f"{reader.name} comes from {writer.name}", settings.scheme_name
-    remedy = f"Pass its input file as --solver, or --scheme {writer.scheme}"
+    remedy = f"Pass its input file as {option('solver')}, or {option('scheme', writer.scheme)}"
     if not same_warp(taken, writer.scheme):
         reader.notes.add(
             "scheme",

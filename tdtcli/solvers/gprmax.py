@@ -12,6 +12,7 @@ from tdtcli.evidence.metadata import scalar
 from tdtcli.formats.base import Reader, WaveletLayout
 from tdtcli.formats.solver_marks import GPRMAX_INTERVAL
 from tdtcli.formats.wavelet_file import as_samples
+from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import Samples, Wavelet
 from tdtcli.solvers.base import Recording, Solver, Unreadable, Value, WaveletFile
 from tdtcli.solvers.description import Seismograms, SolverOptions
@@ -23,10 +24,9 @@ _EVALUATED_AT = "WaveformEvaluationTimeOffset"
 
 
 def _excitations(reader: Any) -> list[Any]:
-    if reader.states_lags:
-        sources = reader.file.get("srcs", {}).values()
-    else:
-        sources = ()
+    if not reader.states_lags:
+        return []
+    sources = reader.file.get("srcs", {}).values()
     return [source["excitation"] for source in sources if "excitation" in source]
 
 
@@ -53,9 +53,8 @@ def saved_wavelet(reader: Reader) -> Wavelet | None:
     """A built-in waveform as the output keeps it, if all sources had the same."""
     excitations = _excitations(reader)
     if any(map(_is_users, excitations)):
-        waveforms = set()
-    else:
-        waveforms = _waveforms(excitations)
+        return None
+    waveforms = _waveforms(excitations)
     return waveforms.pop() if len(waveforms) == 1 else None
 
 
@@ -69,11 +68,12 @@ def _settings_in_output(reader: Reader, stated: frozenset[str]) -> dict[str, Any
         if "plain" in appearances and "wavelet" not in stated:
             doubt = "comes from a run whose waveform does not look transformed"
     elif reader.states_lags and not settings["wavelet"] and not stated & {"averaged", "wavelet"}:
-        doubt = "does not tell one waveform that the run had, as a merged B-scan never does"
+        doubt = "does not state the one waveform that the run had, as a merged B-scan never does"
     if doubt:
         reader.notes.add(
             "source",
-            f"{reader.name} {doubt}, so error may be left. Pass gprMax's input file as --solver.",
+            f"{reader.name} {doubt}, so error may be left. Pass gprMax's input file as "
+            f"{option('solver')}.",
         )
     return settings
 
@@ -243,32 +243,41 @@ class Gprmax(Solver):
         """Whether the source takes the mean of two samples of the user's waveform."""
         kind, name, _ = self._source()
         user = self._user_file(name)
-        if user and user[2] not in _INTERPOLATIONS:
-            raise self.unknown_value(f"the interpolation {user[2]}")
-        # An electric current acts at half steps, between the samples of a user's waveform.
-        is_between = kind == "hertzian_dipole"
-        if kind in ("voltage_source", "transmission_line"):
-            if traces.output:
-                is_between = on_half_steps(traces.output)
-            elif user:
-                self.caution(
-                    f"#{kind}",
-                    "is taken to read its waveform at whole steps, which only gprMax's output "
-                    "shows. If it reads it at half steps, pass --averaged",
-                )
-        averaged = bool(user and user[2] in ("linear", "slinear") and is_between)
-        if user and averaged and user[1][0].lower() == "time":
-            first = self.read(str(user[0]), "#excitation_file").splitlines()[1:3]
-            times = [self.to_number([*line.split(), ""][0], "A time") for line in first]
-            averaged = math.isclose(times[-1] - times[0], self.step or 0, rel_tol=1e-3)
-        return averaged
+        if user is None:
+            return False
+        path, columns, interpolation = user
+        if interpolation not in _INTERPOLATIONS:
+            raise self.unknown_value(f"the interpolation {interpolation}")
+        if not self._acts_at_half_steps(kind, traces) or interpolation not in ("linear", "slinear"):
+            return False
+        has_times = columns[0].lower() == "time"
+        return not has_times or self._has_a_sample_a_step(path)
+
+    def _acts_at_half_steps(self, kind: str, traces: Seismograms) -> bool:
+        """Whether this kind of source reads its waveform between the samples, as a current does."""
+        if kind not in ("voltage_source", "transmission_line"):
+            return kind == "hertzian_dipole"
+        if traces.output:
+            return on_half_steps(traces.output)
+        self.caution(
+            f"#{kind}",
+            "is taken to read its waveform at whole steps, which only gprMax's output shows. If "
+            f"it reads it at half steps, pass {option('averaged', True)}",
+        )
+        return False
+
+    def _has_a_sample_a_step(self, path: Path) -> bool:
+        first = self.read(str(path), "#excitation_file").splitlines()[1:3]
+        times = [self.to_number([*line.split(), ""][0], "A time") for line in first]
+        return math.isclose(times[-1] - times[0], self.step or 0, rel_tol=1e-3)
 
     def wavelet(self, traces: Seismograms | None) -> Wavelet | WaveletFile:
         _, name, start = self._source()
         if user := self._user_file(name):
             path, names, _ = user
-            has_times = names[0].lower() == "time"
-            return WaveletFile(path, None if has_times else 1, names.index(name) - has_times, start)
+            if names[0].lower() == "time":  # which is not counted among the traces
+                return WaveletFile(path, every=None, column=names.index(name) - 1, delay=start)
+            return WaveletFile(path, column=names.index(name), delay=start)
         waveforms = (tuple(words) for words in self._named("waveform") if words[3:] == [name])
         kind, _, nominal, _ = self.shared_by_sources(
             self._outside_python(waveforms, "waveform"), "waveform"

@@ -34,8 +34,7 @@ class Ifos2d(SofiJson):
 
     def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
         super().__init__(path, text, options)
-        self.cell = self.if_given("DH")
-        self.use_weights(self.if_given("FDORDER"), self.number("MAXRELERROR", 0))
+        self.read_2d_grid()
         self._is_inversion = self.number("FORWARD_ONLY") == 0
         self.estimates_wavelet = self._is_inversion and self.number("INV_STF", 0) == 1
         self._waves = 1 if self.number("ACOUSTIC", 0) else self.number("WAVETYPE", 1)

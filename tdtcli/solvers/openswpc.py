@@ -8,6 +8,7 @@ from pathlib import Path
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.settings import Hints
+from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import SPONGE, VISCOELASTIC, Recording, Solver, WaveletFile
 from tdtcli.solvers.description import Seismograms, SolverOptions
@@ -58,18 +59,25 @@ class Openswpc(Solver):
         self.read_step("dt", 0.01)
         self.read_every("ntdec_w", 10)
         self.steps = round(self.if_given("nt", 1000) or 0) or None
-        kilometres = max(self.if_given(key, 0.5) or 0 for key in ("dx", "dz"))
-        self.cell = 1e3 * kilometres or None
-        is_uniform = self.text("vmodel_type", "uni") == "uni"
-        if is_uniform and (kilometres_a_second := self.if_given("vs0")):
-            self.speed = 1e3 * kilometres_a_second
-        if (
-            not is_uniform
-            or min(self.if_given(key, 1e6) or 0 for key in ("qp0", "qs0")) < _LOSSLESS
-        ):
+        self._read_grid()
+        if not self._is_lossless():
             self.caution("The medium's Q", VISCOELASTIC)
         if self.text("abc_type", "pml") != "pml":
             self.caution("abc_type", f"{SPONGE}. Use abc_type = 'pml'")
+
+    def _read_grid(self) -> None:
+        """Set the cell and the slowest speed, which the file gives in kilometres."""
+        self.cell = 1e3 * max(self.if_given(key, 0.5) or 0 for key in ("dx", "dz")) or None
+        if self._is_uniform() and (speed := self.if_given("vs0")):
+            self.speed = 1e3 * speed
+
+    def _is_uniform(self) -> bool:
+        return self.text("vmodel_type", "uni") == "uni"
+
+    def _is_lossless(self) -> bool:
+        """Only a uniform medium has its Q in this file."""
+        quality = min(self.if_given(key, 1e6) or 0 for key in ("qp0", "qs0"))
+        return self._is_uniform() and quality >= _LOSSLESS
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
         return replace(hints, given_t0=hints.given_t0 or 0.0)  # SAC's origin time does not count
@@ -97,11 +105,13 @@ class Openswpc(Solver):
         kind, columns = self.text("stftype", "kupper"), self.text("stf_format", "xym0ij")
         if kind not in _SHAPES:
             raise self.unknown_wavelet(f"stftype = '{kind}'")
-        if not (_FORCE_FORMATS if self.is_on("bf_mode") else _MOMENT_FORMATS).fullmatch(columns):
+        known_formats = _FORCE_FORMATS if self.is_on("bf_mode") else _MOMENT_FORMATS
+        if not known_formats.fullmatch(columns):
             raise self.unknown_wavelet(f"The source of stf_format = '{columns}'")
         name, shapes = _SHAPES[kind], []
         for start, rise in self._starts_and_rise_times():
-            frequency = (2 * math.pi if name == "Brune pulse" else 1) / (rise or -1)
+            cycles = 2 * math.pi if name == "Brune pulse" else 1
+            frequency = cycles / (rise or -1)  # a rise time of 0 is refused as negative
             shapes.append(self.shape(name, frequency, start - self.number("tbeg", 0)))
         return self.common(shapes)
 
@@ -116,6 +126,6 @@ class Openswpc(Solver):
 
     def wavelet_layout(self, output: Path | None) -> WaveletLayout:
         raise TdtError(
-            "OpenSWPC cannot read a wavelet from a file. Run it with its own, and give "
-            "`tdt inverse` the same --solver."
+            "OpenSWPC cannot read a wavelet from a file. Run it with its own, and give `tdt "
+            f"inverse` the same {option('solver')}."
         )

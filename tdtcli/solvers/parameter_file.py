@@ -12,10 +12,12 @@ from typing import Any
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.spelling import option
 from tdtcli.solvers.base import Solver, Unreadable, WaveletFile
 from tdtcli.solvers.components import component_names, recording_of
 from tdtcli.solvers.description import RunDescription, Seismograms
 from tdtcli.solvers.run_wavelet import wavelet_of
+from tdtcli.units import rounded
 
 
 class ParameterFile:
@@ -32,25 +34,11 @@ class ParameterFile:
                 f"{traces.name} comes from {traces.output.solver}, but {self.label} is for "
                 f"{self.name}. Give the parameter file that the run had."
             )
-        solver, errors = self._solver.for_run(traces, asked), dict[str, TdtError]()
+        solver = self._solver.for_run(traces, asked)
         run = _stepping_of(solver, asked, has_run=bool(traces and not traces.is_observed))
-        if traces is None:
-            return replace(run, cautions=tuple(solver.all_cautions()))
-        with _kept_in(errors, "t0"):
-            run = replace(run, t0=None if "t0" in asked.stated else solver.record_start())
-        with _kept_in(errors, "lag", "--lag, and --averaged if the output needs that"):
-            run = replace(run, **_timing_of_component(solver, traces, asked))
-        with _kept_in(errors, "wavelet", "--wavelet"):
-            if "wavelet" not in asked.stated:
-                run = replace(run, **wavelet_of(solver, run, traces, asked)._asdict())
-        with _kept_in(errors, "sim_start", "--out-t0"):
-            run = replace(run, sim_start=_simulation_start(solver, traces))
-        with suppress(Unreadable):
-            run = replace(run, event_time=solver.event_time(), origin=solver.origin())
-        interval = (run.sim_dt or 0) * (run.every or 0)
-        if interval and solver.misstates_interval(traces, interval):
-            run = replace(run, stated_dt=traces.axis.dt)
-        return replace(run, cautions=tuple(solver.all_cautions()), errors=errors)
+        if traces:
+            run = _with_traces(run, solver, traces, asked)
+        return replace(run, cautions=tuple(solver.all_cautions()))
 
     def hints_for(self, output: Path, hints: Hints) -> Hints:
         return self._solver.hints_for(output, hints)
@@ -65,6 +53,30 @@ class ParameterFile:
             if output and named == os.path.realpath(output):
                 return ""
         return f"Before the run, set {self._solver.wavelet_keywords.format(output or 'FILE')}"
+
+
+def _with_traces(
+    run: RunDescription, solver: Solver, traces: Seismograms, asked: Settings
+) -> RunDescription:
+    """Add what depends on the traces' component and shot. Errors are kept until they matter."""
+    errors: dict[str, TdtError] = {}
+    with _kept_in(errors, "t0"):
+        if "t0" not in asked.stated:
+            run = replace(run, t0=solver.record_start())
+    lag_options = f"{option('lag')}, and {option('averaged', True)} if the output needs that"
+    with _kept_in(errors, "lag", lag_options):
+        run = replace(run, **_timing_of_component(solver, traces, asked))
+    with _kept_in(errors, "wavelet", option("wavelet")):
+        if "wavelet" not in asked.stated:
+            run = replace(run, **wavelet_of(solver, run, traces, asked)._asdict())
+    with _kept_in(errors, "sim_start", option("out_t0")):
+        run = replace(run, sim_start=_simulation_start(solver, traces))
+    with suppress(Unreadable):
+        run = replace(run, event_time=solver.event_time(), origin=solver.origin())
+    interval = (run.sim_dt or 0) * (run.every or 0)
+    if interval and solver.misstates_interval(traces, interval):
+        run = replace(run, stated_dt=traces.axis.dt)
+    return replace(run, errors=errors)
 
 
 @contextmanager
@@ -120,8 +132,7 @@ def _timing_of_component(solver: Solver, traces: Seismograms, asked: Settings) -
     if not asked.stated & {"lag", "averaged"}:
         raise UsageError(
             f"Cannot tell which of {solver.name}'s outputs {traces.name} is, and their timings "
-            f"differ. Pass --component with one of {component_names(solver)}; or pass --lag, "
-            "and --averaged if it needs that."
+            f"differ. Pass {option('component')} with one of {component_names(solver)}."
         )
     return {}
 
@@ -130,4 +141,4 @@ def _simulation_start(solver: Solver, traces: Seismograms) -> float:
     """The start on the solver's own clock. Any doubt of it is given with the wavelet instead."""
     apart = copy.copy(solver)
     apart.cautions = []
-    return float(f"{apart.simulation_start(traces):.15g}")
+    return rounded(apart.simulation_start(traces))

@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 from tdtcli.errors import TdtError
-from tdtcli.solvers.base import Solver, text_in
+from tdtcli.options.spelling import option
+from tdtcli.solvers.base import DESCRIBE_IT, Solver, text_in
 from tdtcli.solvers.denise import Denise
 from tdtcli.solvers.description import SolverFile, SolverOptions
 from tdtcli.solvers.description_file import DescriptionFile, is_description
@@ -29,7 +30,6 @@ _RELATIVES = {
     "SPECFEM3D_GLOBE": r"^[ \t]*NCHUNKS[ \t]*=",
     "fdacrtmc": r"(?<!\S)file_mig=",
 }
-_YOUR_OWN = "let `tdt calibrate --save run.toml` describe it from two short runs"
 
 
 def open_solver(path: Path, options: SolverOptions) -> SolverFile:
@@ -44,7 +44,9 @@ def _text_of(path: Path) -> str:
     try:
         return text_in(path) or ""
     except OSError as error:
-        raise TdtError(f"Cannot read --solver {path}: {error.strerror}. Check the path.") from None
+        raise TdtError(
+            f"Cannot read {option('solver', str(path))}: {error.strerror}. Check the path."
+        ) from None
 
 
 def read_solver(path: Path, options: SolverOptions | None = None, text: str = "") -> Solver:
@@ -52,14 +54,19 @@ def read_solver(path: Path, options: SolverOptions | None = None, text: str = ""
     text = text or _text_of(path)
     known = next((solver for solver in SOLVERS if solver.recognises(text)), None)
     is_certain = known in (Asofi3d, Ifos2d) or (known is Fdelmodc and "fdelmodc" in text)
+    if not is_certain:
+        _refuse_relatives(path, text)
+    if known is None:
+        raise TdtError(
+            f"{path} is not the parameter file of a solver that tdt knows "
+            f"({', '.join(solver.name for solver in SOLVERS)}). For another solver, {DESCRIBE_IT}."
+        )
+    return known(path, text, options or SolverOptions())
+
+
+def _refuse_relatives(path: Path, text: str) -> None:
     for name, pattern in _RELATIVES.items():
-        if not is_certain and re.search(pattern, text, re.MULTILINE):
+        if re.search(pattern, text, re.MULTILINE):
             raise TdtError(
-                f"{path} is for {name}, whose timing tdt does not know. Instead, {_YOUR_OWN}."
+                f"{path} is for {name}, whose timing tdt does not know. Instead, {DESCRIBE_IT}."
             )
-    if known:
-        return known(path, text, options or SolverOptions())
-    raise TdtError(
-        f"{path} is not the parameter file of a solver that tdt knows "
-        f"({', '.join(solver.name for solver in SOLVERS)}). For another solver, {_YOUR_OWN}."
-    )

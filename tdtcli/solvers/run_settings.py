@@ -5,8 +5,9 @@ import shlex
 from typing import Any
 
 from tdtcli.errors import Notes, TdtError, UsageError
-from tdtcli.options.declaration import flag, given
+from tdtcli.options.declaration import given
 from tdtcli.options.settings import OF_THE_GRID, Settings
+from tdtcli.options.spelling import as_flag, flag, option
 from tdtcli.options.wavelet import Samples
 from tdtcli.solvers.description import RunDescription, Seismograms
 from tdtcli.solvers.run_times import output_times, solver_times
@@ -43,7 +44,7 @@ def settings_for_wavelet(run: RunDescription, wavelet: Seismograms, asked: Setti
     if start and start > 0:
         raise TdtError(
             f"{wavelet.name} starts {seconds(start)} after the simulation, and {run.solver}'s "
-            "wavelet must start with it. Put that many zeros in front, or pass --t0 0."
+            f"wavelet must start with it. Put that many zeros in front, or pass {option('t0', 0)}."
         )
     interval = asked.dt or axis.dt
     step = _step_of_wavelet(run, interval, asked, wavelet.notes)
@@ -62,12 +63,12 @@ def _step_of_wavelet(
     if step := asked.sim_dt or run.sim_dt:
         return step
     if interval is None:
-        raise UsageError(f"{run.label} does not give the solver's step. Pass --sim-dt.")
+        raise UsageError(f"{run.label} does not give the solver's step. Pass {option('sim_dt')}.")
     if run.chooses_its_step:
         notes.add(
             "step",
             f"{run.solver} chooses its own step, which is taken to be the wavelet's interval, "
-            f"{seconds(interval)}. If it prints another, pass that as --sim-dt.",
+            f"{seconds(interval)}. If it prints another, pass that as {option('sim_dt')}.",
         )
     return interval
 
@@ -96,16 +97,22 @@ def explanation(run: RunDescription, settings: Settings) -> str:
     return f"{run.solver} {run.component}".rstrip() + f": {wavelet}; {_equivalent(settings)}"
 
 
+def _words_for(name: str, value: Any) -> list[str]:
+    if isinstance(value, bool):
+        return [as_flag(name, value)]
+    if isinstance(value, float):
+        return [flag(name), f"{value:.12g}"]
+    return [flag(name), str(value)]
+
+
 def _equivalent(settings: Settings) -> str:
     """The options that would give these settings without --solver, in words."""
     words, rest = [], ""
     for name, value in given(settings).items():
         if isinstance(value, Samples) and not os.path.exists(value.name):
-            rest = f", and the wavelet ({value}) as --wavelet FILE"
-        elif isinstance(value, bool):
-            words.append(flag(name if value else f"no_{name}"))
+            rest = f", and the wavelet ({value}) as {flag('wavelet')} FILE"
         elif name not in OF_THE_GRID:
-            words += [flag(name), f"{value:.12g}" if isinstance(value, float) else str(value)]
+            words += _words_for(name, value)
     if not (words or rest):
         return "no options are needed"
     return f"the same as {shlex.join(words) or 'no options'}{rest}"

@@ -4,11 +4,13 @@ from typing import Any
 
 from tdtcli.errors import TdtError, UsageError
 from tdtcli.options.settings import Settings
+from tdtcli.options.spelling import option
 from tdtcli.solvers.description import RunDescription, Seismograms
 from tdtcli.traces import is_same_interval
-from tdtcli.units import seconds
+from tdtcli.units import rounded, seconds
 
 _SAMPLE_SLACK = 3  # solvers differ in how they count the two ends
+_OTHER_RUN = "Give the file of the run that wrote them."
 
 
 def output_times(run: RunDescription, traces: Seismograms, asked: Settings) -> dict[str, Any]:
@@ -49,23 +51,18 @@ def _true_interval(run: RunDescription, traces: Seismograms, is_overruled: bool)
         f"{seconds(interval)} ({every:g} × {seconds(step)}), and they have one every "
         f"{seconds(axis.dt)}."
     )
-    wrong_header = f"If the interval in their file is wrong, pass --dt {interval:.9g}."
-    if is_overruled:
-        if is_whole:
-            traces.notes.add(
-                "contradiction",
-                f"{contradiction} They have the run's number of samples, so they do not look "
-                f"resampled. {wrong_header}",
-            )
-        return None
+    wrong_header = f"If the interval in their file is wrong, pass {option('dt', interval)}."
+    if not is_overruled:
+        resampled = f"If you have resampled them, pass {option('sim_dt', step)}."
+        remedy = wrong_header if is_whole else resampled
+        raise TdtError(f"{contradiction} {_OTHER_RUN} {remedy}")
     if is_whole:
-        resampled = ""
-    else:
-        resampled = f" If you have resampled them, pass --sim-dt {step:.9g}."
-    raise TdtError(
-        f"{contradiction} If they come from another run, give that run's file. "
-        f"{wrong_header}{resampled}"
-    )
+        traces.notes.add(
+            "contradiction",
+            f"{contradiction} They have the run's number of samples, so they do not look "
+            f"resampled. {wrong_header}",
+        )
+    return None
 
 
 def _check_length(
@@ -75,27 +72,29 @@ def _check_length(
     axis, expected = traces.axis, run.samples
     if not expected or _is_whole_record(axis.samples, run):
         return
-    if axis.samples < expected and (axis.t0 or asked.t0 or 0) > 0:  # a window of the record
+    is_window = axis.samples < expected and (axis.t0 or asked.t0 or 0) > 0
+    if is_window:
         return
+    may_be_joined = traces.format in ("text", "raw") and axis.samples % expected == 0
     contradiction = (
         f"{run.label} contradicts the traces of {traces.name}: it records {expected:,} "
         f"samples, and they have {axis.samples:,}."
     )
-    may_be_joined = traces.format in ("text", "raw") and axis.samples % expected == 0
-    joined = f"If the file has its traces one after another, pass --samples {expected}."
-    if is_overruled:
-        if may_be_joined and axis.dt is None:
-            traces.notes.add("contradiction", f"{contradiction} {joined}")
-        return
-    changed = "If you have cut or padded their end, pass --sim-dt."
-    if axis.samples < expected:
-        changed = (
-            "If the run stopped early or you have cut their end, pass --sim-dt. If you have cut "
-            "their start, pass --t0."
-        )
-    raise TdtError(
-        f"{contradiction} If they come from another run, give that run's file. "
-        f"{joined if may_be_joined else changed}"
+    remedy = _remedy_for_length(axis.samples, expected, may_be_joined)
+    if not is_overruled:
+        raise TdtError(f"{contradiction} {_OTHER_RUN} {remedy}")
+    if may_be_joined and axis.dt is None:
+        traces.notes.add("contradiction", f"{contradiction} {remedy}")
+
+
+def _remedy_for_length(samples: int, expected: int, may_be_joined: bool) -> str:
+    """What to do if the traces do come from this run."""
+    if may_be_joined:
+        return f"If the file has its traces one after another, pass {option('samples', expected)}."
+    if samples > expected:
+        return f"If you have padded their end, pass {option('sim_dt')}."
+    return (
+        f"If their end is missing, pass {option('sim_dt')}; if their start is, pass {option('t0')}."
     )
 
 
@@ -105,20 +104,28 @@ def solver_times(run: RunDescription, traces: Seismograms, asked: Settings) -> d
         run.require("t0")
     step = asked.sim_dt or run.sim_dt
     if step is None:
-        raise UsageError(f"{run.label} does not give the solver's step. Pass --sim-dt.")
-    usual = (run.sim_dt or step) * (run.every or 1)
+        raise UsageError(f"{run.label} does not give the solver's step. Pass {option('sim_dt')}.")
     interval = asked.out_dt or step * (asked.every or run.every or 1)
-    times: dict[str, Any] = {"sim_dt": step, "out_dt": float(f"{interval:.15g}")}
+    times: dict[str, Any] = {"sim_dt": step, "out_dt": rounded(interval)}
     if "dt" not in asked.stated:
         times["dt"] = _observed_interval(run, traces, interval)
     if "out_samples" not in asked.stated:
-        samples = run.samples or (not run.every and run.wavelet_samples(step))
-        if not samples:
-            raise UsageError(
-                f"{run.label} does not show how many samples the run records. Pass --out-samples."
-            )
-        times["out_samples"] = max(round(samples * usual / interval), 1)
+        times["out_samples"] = _samples_at(interval, run, step)
     return times
+
+
+def _samples_at(interval: float, run: RunDescription, step: float) -> int:
+    """How many samples at this interval last as long as the run's own record."""
+    samples = run.samples
+    if not samples and not run.every:  # it keeps every step
+        samples = run.wavelet_samples(step)
+    if not samples:
+        raise UsageError(
+            f"{run.label} does not show how many samples the run records. Pass "
+            f"{option('out_samples')}."
+        )
+    own_interval = (run.sim_dt or step) * (run.every or 1)
+    return max(round(samples * own_interval / interval), 1)
 
 
 def _observed_interval(run: RunDescription, traces: Seismograms, interval: float) -> float | None:
@@ -127,7 +134,7 @@ def _observed_interval(run: RunDescription, traces: Seismograms, interval: float
     if stated is None:
         raise UsageError(
             f"{traces.name} does not give its sample interval, which need not be the solver's "
-            f"({seconds(interval)}). Pass --dt."
+            f"({seconds(interval)}). Pass {option('dt')}."
         )
     if is_same_interval(stated, interval):
         return None
@@ -137,6 +144,7 @@ def _observed_interval(run: RunDescription, traces: Seismograms, interval: float
         traces.notes.add(
             "rounded interval",
             f"{traces.name} is taken to have exactly the interval that it states, "
-            f"{seconds(stated)}. If its header only rounds the solver's, pass --dt {interval:.9g}.",
+            f"{seconds(stated)}. If its header only rounds the solver's, pass "
+            f"{option('dt', interval)}.",
         )
     return None

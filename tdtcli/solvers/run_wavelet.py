@@ -11,10 +11,11 @@ from tdtcli import system
 from tdtcli.errors import Notes, TdtError
 from tdtcli.formats.base import History
 from tdtcli.options.settings import Settings
+from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Shape, Wavelet
 from tdtcli.solvers.base import Solver, WaveletFile
 from tdtcli.solvers.description import RunDescription, Seismograms
-from tdtcli.traces import is_same_interval
+from tdtcli.traces import Axis, is_same_interval
 from tdtcli.transforms import wavelets
 from tdtcli.transforms.sampling import MAX_SPAN
 from tdtcli.transforms.schemes import same_warp, scheme_of
@@ -46,10 +47,8 @@ def wavelet_of(
         return wavelet_in_file(source, run, asked, traces.notes)
     # An inversion saves the wavelet of its latest stage, whose filter it gives the data too.
     if traces.is_observed:
-        saved = None
-    else:
-        saved = _saved(traces, solver)
-    return _built_in(source, saved, run, traces, asked)
+        return _built_in(source, None, run, traces, asked)
+    return _built_in(source, _saved(traces, solver), run, traces, asked)
 
 
 def _built_in(
@@ -62,35 +61,52 @@ def _built_in(
     """The wavelet that the parameters describe, or the saved one where the two differ."""
     interval, step = _interval_and_step(run, traces, asked)
     if isinstance(source, Shape) and source.name not in SHAPE_NAMES:
-        start = max(asked.t0 or run.t0 or traces.axis.t0 or 0, 0)
-        steps = (start + traces.axis.samples * interval) / step
-        if traces.is_observed:
-            steps = max(steps, run.wavelet_samples(step) or 0)
+        steps = _steps_to_the_end(run, traces, asked, interval, step)
         source = _as_samples(source, step, min(math.ceil(round(2 * steps, 6)), MAX_SPAN))
     if saved:
-        written = _read(saved, saved.path.stat().st_mtime_ns)[0]
-        if saved.delay:
-            spacing = step * (saved.every or 1)
-        else:
-            spacing = None
-        written = replace(written, dt=spacing, t0=saved.delay, rounding=0.0)
+        written = _saved_samples(saved, step)
         if source is None or not _is_the_same(source, written, step):
             note = f"the wavelet that it saved, {written}, is corrected for here"
             return RunWavelet(written, written, note)
     return RunWavelet(source, source, "its built-in wavelet is corrected for here")
 
 
+def _steps_to_the_end(
+    run: RunDescription, traces: Seismograms, asked: Settings, interval: float, step: float
+) -> float:
+    """The steps until the traces end. Observed ones may end before the run does."""
+    start = max(asked.t0 or run.t0 or traces.axis.start, 0)
+    steps = (start + traces.axis.samples * interval) / step
+    if traces.is_observed:
+        return max(steps, run.wavelet_samples(step) or 0)
+    return steps
+
+
+def _saved_samples(saved: WaveletFile, step: float) -> Samples:
+    """A saved wavelet on the solver's own times, whatever its file says of them."""
+    samples = _read(saved, saved.path.stat().st_mtime_ns)[0]
+    interval = None
+    if saved.delay:
+        interval = step * (saved.every or 1)
+    return replace(samples, dt=interval, t0=saved.delay, rounding=0.0)
+
+
 def _interval_and_step(
     run: RunDescription, traces: Seismograms, asked: Settings
 ) -> tuple[float, float]:
     """The traces' interval and the solver's step, from the options, the run or the traces."""
-    if traces.is_observed and (step := asked.sim_dt or run.sim_dt):
+    step = asked.sim_dt or run.sim_dt
+    if traces.is_observed and step:
         return asked.dt or traces.axis.dt or step, step
-    every = asked.every or run.every or traces.axis.every or 1
-    is_overruled = asked.dt or asked.sim_dt or asked.every
+    return _of_an_output(run, traces.axis, asked)
+
+
+def _of_an_output(run: RunDescription, axis: Axis, asked: Settings) -> tuple[float, float]:
+    every = asked.every or run.every or axis.every or 1
+    is_overruled = any((asked.dt, asked.sim_dt, asked.every))
     if run.sim_dt and not is_overruled:
         return run.sim_dt * every, run.sim_dt
-    interval = asked.dt or traces.axis.spacing
+    interval = asked.dt or axis.spacing
     return interval, asked.sim_dt or interval / every
 
 
@@ -110,7 +126,8 @@ def _saved(traces: Seismograms, solver: Solver) -> WaveletFile | None:
         traces.notes.add(
             "saved wavelet",
             f"The wavelet that {solver.name} saved cannot be read, so it is not compared with the "
-            f"one in {solver.label}. If the run had another wavelet, pass it as --wavelet.",
+            f"one in {solver.label}. If the run had another wavelet, pass it as "
+            f"{option('wavelet')}.",
         )
         return None
     return saved
@@ -139,8 +156,8 @@ def wavelet_in_file(
     name = system.relative(source.path)
     if not source.path.is_file():
         raise TdtError(
-            f"{name}, the wavelet of {run.label}, is missing. Pass it as --wavelet FILE if it "
-            "was plain, or --wavelet none if it came from `tdt forward`."
+            f"{name}, the wavelet of {run.label}, is missing. Pass it as {option('wavelet')} if "
+            f"it was plain, or {option('wavelet', 'none')} if it came from `tdt forward`."
         )
     samples, history, warnings = _read(source, source.path.stat().st_mtime_ns)
     for warning in warnings:
@@ -152,19 +169,27 @@ def wavelet_in_file(
         _check_forward(record, samples, source, stepping, run, notes)
         return RunWavelet(None, samples, f"{name} has had the forward transform")
     if source.every is not None:
-        interval = source.every * run.sim_dt if source.every != 1 and run.sim_dt else None
-        samples = replace(samples, dt=interval, t0=0.0, rounding=0.0)
+        samples = _with_steps_per_sample(samples, source.every, run.sim_dt)
     if appearance(samples, scheme_of(stepping)) == "transformed":
         notes.add(
             "unrecorded",
             f"{name} has no record of the forward transform, but plainly shows it, so it is taken "
-            "to have had it. Pass --wavelet none to confirm that, or --wavelet with its name.",
+            f"to have had it. Pass {option('wavelet', 'none')} to confirm that, or "
+            f"{option('wavelet')} with its name.",
         )
         return RunWavelet(None, samples, f"{name} shows the forward transform")
     if source.delay:
         samples = replace(samples, dt=samples.dt or run.sim_dt, t0=samples.t0 + source.delay)
     note = f"{name} has no record of the forward transform, so it is corrected for here"
     return RunWavelet(samples, samples, note)
+
+
+def _with_steps_per_sample(samples: Samples, every: float, step: float | None) -> Samples:
+    """A wavelet as a solver takes it that ignores the times in its file."""
+    interval = None  # which is one sample a step
+    if every != 1 and step:
+        interval = every * step
+    return replace(samples, dt=interval, t0=0.0, rounding=0.0)
 
 
 @lru_cache(maxsize=8)
@@ -178,6 +203,12 @@ def _read(source: WaveletFile, changed: int) -> tuple[Samples, History, tuple[st
         return as_samples(values, system.relative(source.path)), (), ()
     notes = Notes()
     return *read_wavelet(source.path, notes, source.column), tuple(notes)
+
+
+def _step_of_forward(record: dict[str, Any], samples: Samples) -> float:
+    """The step for which a wavelet was transformed, or 0 if that is unknown."""
+    interval = record.get("dt") or samples.dt or 0
+    return float(record.get("sim_dt") or interval / record.get("every", 1))
 
 
 def _check_forward(
@@ -194,11 +225,14 @@ def _check_forward(
     if not (settings.stencil or same_warp(made_for, settings.scheme)):
         problems.append(f"was transformed for the {made_for} scheme")
     if record.get("quality") != settings.quality and not record.get("partial"):
-        problems.append("was transformed with another --quality")
-    step = record.get("sim_dt") or (record.get("dt") or samples.dt or 0) / record.get("every", 1)
+        problems.append(f"was transformed with another {option('quality')}")
+    step = _step_of_forward(record, samples)
     if run.sim_dt and step and not is_same_interval(run.sim_dt, step, samples.rounding, 1e-3):
         problems.append(f"was transformed for a step of {seconds(step)}, not {seconds(run.sim_dt)}")
-    if delay := source.delay + (samples.t0 if source.every is None else 0):
+    delay = source.delay
+    if source.every is None:  # the solver heeds the file's own times
+        delay += samples.t0
+    if delay:
         problems.append(f"is delayed by {seconds(delay)} after its transform")
     if problems:
         notes.add(

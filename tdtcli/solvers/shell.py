@@ -74,6 +74,14 @@ def commands_in(text: str, program: str, read: ReadFile) -> list[Command]:
     return shell.commands
 
 
+def _may_hand_on_a_script(command: Command, is_piped: bool) -> bool:
+    """Whether a command's words or here-document may be run, and not only printed."""
+    if command.name == "cat":
+        files = set(command.outputs + command.appended) - {"2"}  # >&2 is no file
+        return is_piped or bool(files)
+    return command.name not in ("echo", "printf", "eval", "for")
+
+
 @dataclass
 class _Block:
     """A loop, a function or a sourced file, which may be left before its end."""
@@ -204,12 +212,11 @@ class _Shell(Expander):
 
     def _record(self, command: Simple, words: list[Texts]) -> None:
         """Keep a command, and follow any script that it hands to another shell."""
-        if command.document is None:
-            document = None
-        else:
-            document = only(command.document)
+        document = None
         if command.document and command.expands_document:
             document = self.text(command.document, is_quoted=True)
+        elif command.document is not None:
+            document = only(command.document)
         recorded = Command(
             words,
             command.line,
@@ -222,13 +229,10 @@ class _Shell(Expander):
             document=document,
         )
         self.commands.append(recorded)
-        is_kept = command.is_piped or set(recorded.outputs + recorded.appended) - {"2"}
-        is_only_printed = recorded.name == "cat" and not is_kept
-        if is_only_printed or recorded.name in ("echo", "printf", "eval", "for"):
-            return
-        for texts in (*words[1:], document or ()):
-            for text in sorted(texts):
-                self._run_text(text)
+        if _may_hand_on_a_script(recorded, command.is_piped):
+            for texts in (*words[1:], document or ()):
+                for text in sorted(texts):
+                    self._run_text(text)
 
     def _run_text(self, text: str) -> None:
         """Follow a text that another shell may run, if it has the program with its parameters."""
@@ -270,22 +274,36 @@ class _Shell(Expander):
 
     def _include(self, keyword: str, arguments: list[Texts]) -> None:
         """Run a sourced file or the words of `eval`. What cannot be read may change anything."""
-        words = [shown(argument) for argument in arguments]
-        is_whole = all(len(texts) == 1 for texts in arguments) and is_known("".join(words))
-        with suppress(NotUnderstood):
+        has_one_value_each = all(len(texts) == 1 for texts in arguments)
+        is_followed = has_one_value_each and is_known("".join(map(shown, arguments)))
+        try:
             if keyword == "eval":
-                scripts = sorted(self.listed(arguments, " "))
-                bodies = [parse(text.replace(BREAK, " "), self.line) for text in scripts]
-                self.run(bodies[0] if len(bodies) == 1 else [Choice(bodies)])
-                if is_whole:
-                    return
-            elif keyword != "alias" and words and is_whole:
-                text = self._read(words[0], shown(self.variables.get(_FOLDER, self.line)))
-                if text is not None:
-                    self._call([parse(text, self.line)], arguments[1:] or self.arguments, [])
-                    return
-        self.variables.doubts.append(self.line)
-        self._has_hidden_functions = True
+                self._evaluate(arguments)
+            elif is_followed:
+                is_followed = keyword != "alias" and self._source(arguments)
+        except NotUnderstood:
+            is_followed = False
+        if not is_followed:
+            self.variables.doubts.append(self.line)
+            self._has_hidden_functions = True
+
+    def _evaluate(self, arguments: list[Texts]) -> None:
+        scripts = sorted(self.listed(arguments, " "))
+        bodies = [parse(text.replace(BREAK, " "), self.line) for text in scripts]
+        if len(bodies) == 1:
+            self.run(bodies[0])
+        else:
+            self._run_one_of(bodies)
+
+    def _source(self, arguments: list[Texts]) -> bool:
+        """Run the file that the first argument names. Return whether it could be read."""
+        if not arguments:
+            return False
+        text = self._read(shown(arguments[0]), shown(self.variables.get(_FOLDER, self.line)))
+        if text is None:
+            return False
+        self._call([parse(text, self.line)], arguments[1:] or self.arguments, [])
+        return True
 
     def _change_folder(self, name: str, arguments: list[str]) -> None:
         folder = "$"
@@ -314,22 +332,27 @@ class _Shell(Expander):
 
     def _declare(self, keyword: str, words: list[str]) -> None:
         """Run export, local, declare, typeset or readonly. All values are worked out first."""
-        values = {word: self._assigned(word) for word in words if _ASSIGNMENT.fullmatch(word)}
+        values = {word: self._assigned(word) for word in filter(_ASSIGNMENT.fullmatch, words)}
         others = [shown(self.text(word)) for word in words if word not in values]
-        names = re.findall(rf"(?<![-\w]){NAME}", " ".join(word.split("=")[0] for word in words))
-        options = "".join(word for word in others if word.startswith("-"))
+        options = set("".join(word for word in others if word.startswith("-")))
         if not is_known("".join(others)):
             self.variables.doubts.append(self.line)
-        if self._calls and keyword in ("local", "declare", "typeset") and "g" not in options:
-            call = self._calls[-1]
-            is_sure = len(self._branches) == call.depth and not call.exits
-            for name in names:
-                call.hidden.setdefault(name, (self.variables.get(name, self.line), is_sure))
-            self._forget(word for word in others if word in names)
+        is_local = keyword in ("local", "declare", "typeset") and "g" not in options
+        if is_local and self._calls:
+            self._make_local(words, unassigned=others)
         for word, texts in values.items():
             self._assign(word, texts)
-        if keyword == "readonly" or set(options) & set("rinlu"):
+        if keyword == "readonly" or options & set("rinlu"):
             self._with_attributes.update(re.findall(NAME, " ".join(words)))
+
+    def _make_local(self, words: list[str], unassigned: list[str]) -> None:
+        """Keep the outer values of the variables that these words declare, for the call's end."""
+        names = re.findall(rf"(?<![-\w]){NAME}", " ".join(word.split("=")[0] for word in words))
+        call = self._calls[-1]
+        is_sure = len(self._branches) == call.depth and not call.exits
+        for name in names:
+            call.hidden.setdefault(name, (self.variables.get(name, self.line), is_sure))
+        self._forget(word for word in unassigned if word in names)
 
     def _assigned(self, assignment: str) -> Texts:
         """The value in an assignment. An array's has a BREAK before each of its words."""

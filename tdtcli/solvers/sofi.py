@@ -11,6 +11,7 @@ from typing import Self
 
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import Wavelet
 from tdtcli.solvers.base import SPONGE, Recording, Solver, WaveletFile, single_precision_ratio
 from tdtcli.solvers.description import Seismograms, SolverOptions
@@ -53,6 +54,16 @@ class SofiSource:
 
 def has_keys(text: str, *keys: str) -> bool:
     return all(re.search(rf'"{key}"\s*:', text) for key in keys)
+
+
+def _values_in(text: str) -> dict[str, str]:
+    """The values by their keys. One pair may hold several, with commas between them."""
+    values: dict[str, str] = {}
+    for keys, quoted, bare in _PAIR.findall(text):
+        if (value := quoted or bare) != "comment":
+            for key, part in zip(keys.split(","), value.split(","), strict=False):
+                values.setdefault(key.strip(), part.strip())  # the first of two wins
+    return values
 
 
 class SofiFamily(Solver):
@@ -118,14 +129,16 @@ class SofiFamily(Solver):
 
     def lag_after(self, steps: int, component: str, traces: Seismograms) -> float:
         """The lag of an output whose first sample is taken after so many steps."""
-        is_force = self.shared_by_sources(
-            (i is Injection.FORCE for i in self.injections_of(traces)), "type"
-        )
-        # Velocities are half a step behind the stresses, and a source in the stresses acts half a
-        # step after one in the velocities.
-        lag = steps - 0.5 * (component != "p") - 0.5 * (not is_force)
+        are_forces = (each is Injection.FORCE for each in self.injections_of(traces))
+        lag = float(steps)
+        if component != "p":  # velocities are half a step behind the stresses
+            lag -= 0.5
+        if not self.shared_by_sources(are_forces, "type"):  # stresses get it half a step later
+            lag -= 0.5
         # A built-in wavelet's first sample is its value at DT, and a file's that at 0.
-        return lag + (self.shape_number not in self.shapes_from_files)
+        if self.shape_number not in self.shapes_from_files:
+            lag += 1
+        return lag
 
     def recording(self, component: str, traces: Seismograms) -> Recording:
         kind = self.shared_by_sources(self.injections_of(traces), "type")
@@ -141,12 +154,7 @@ class SofiJson(SofiFamily):
 
     def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
         super().__init__(path, text, options)
-        values: dict[str, str] = {}
-        for match in _PAIR.finditer(text):
-            if (value := match[2] or match[3] or "") != "comment":
-                for key, part in zip(match[1].split(","), value.split(","), strict=False):
-                    values.setdefault(key.strip(), part.strip())  # the first of two wins
-        self.values = values
+        self.values = _values_in(text)
         self.folders.insert(1, self.folders[0].parent)  # its examples keep it in a subfolder
         if self.number("FDORDER_TIME", 2) != 2:
             raise self.refusal(
@@ -164,6 +172,10 @@ class SofiJson(SofiFamily):
         if self.number("L", 0) > 0 and self.text("WEQ", "V").startswith("V"):
             self.caution_of_memory_variables(f"L {self.text('L')}")
 
+    def read_2d_grid(self) -> None:
+        self.cell = self.if_given("DH")
+        self.use_weights(self.if_given("FDORDER"), self.number("MAXRELERROR", 0))
+
     def component_of(self, traces: Seismograms) -> str | None:
         components = re.findall(r"(?:^|_)(v[xyz]|p|div|curl|rot)(?=\.|$)", traces.file_name)
         return components[-1] if components else None
@@ -172,7 +184,7 @@ class SofiJson(SofiFamily):
         self.caution(
             setting,
             "lets each stage of the inversion filter or replace the wavelet, which leaves part "
-            "of the error. If it did, pass the wavelet that it saved as --wavelet",
+            f"of the error. If it did, pass the wavelet that it saved as {option('wavelet')}",
         )
 
     def source_rows(self, least: int) -> Iterator[list[float]]:
@@ -192,11 +204,7 @@ class SofiJson(SofiFamily):
         )
 
 
-_SOFI2D_SHAPES = {
-    1: ("ricker", 1.5),
-    2: ("fuchs-mueller", 0),
-    4: ("sin3", 0),
-}  # and periods of delay
+_SOFI2D_SHAPES = {1: ("ricker", 1.5), 2: ("fuchs-mueller", 0), 4: ("sin3", 0)}
 _SOFI2D_INJECTIONS: dict[float, Injection] = {
     1: Injection.DIFFERENCED_STRESS,  # an explosion
     **dict.fromkeys((2, 3, 4), Injection.FORCE),
@@ -216,8 +224,7 @@ class Sofi2d(SofiJson):
 
     def __init__(self, path: Path, text: str, options: SolverOptions) -> None:
         super().__init__(path, text, options)
-        self.cell = self.if_given("DH")
-        self.use_weights(self.if_given("FDORDER"), self.number("MAXRELERROR", 0))
+        self.read_2d_grid()
         self._is_inversion = self.text("MODE", "FW") == "FWI"
         if self._is_inversion:  # an inversion keeps every step, whatever NDT is
             self.every = 1
@@ -296,10 +303,8 @@ class Sofi3d(SofiJson):
         return Recording(component, self.lag_after(1, component, traces), self._averages(traces))
 
     def _averages(self, traces: Seismograms) -> bool:
-        return (
-            self.shared_by_sources(self.injections_of(traces), "type")
-            is Injection.DIFFERENCED_STRESS
-        )
+        kind = self.shared_by_sources(self.injections_of(traces), "type")
+        return kind is Injection.DIFFERENCED_STRESS
 
 
 _ASOFI3D_SHAPES = _SOFI2D_SHAPES | {5: ("ricker", 1.5)}

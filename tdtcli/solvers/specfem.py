@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import WaveletLayout
 from tdtcli.options.settings import Hints, Settings
+from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import Shape, Wavelet
 from tdtcli.solvers.base import VISCOELASTIC, Recording, Solver, Unreadable, WaveletFile
 from tdtcli.solvers.description import Seismograms, SolverOptions
@@ -101,10 +102,9 @@ class Specfem(Solver):
 
     def written_with(self, traces: Seismograms | None, name: str) -> Path | None:
         """A file that the run wrote beside this output, or else into OUTPUT_FILES."""
+        places = []
         if traces and traces.output:
-            places = [Path(traces.name).parent / name]
-        else:
-            places = []
+            places.append(Path(traces.name).parent / name)
         if traces and not self.source:  # with one file for each shot, it may be another shot's
             places.append(self.locate(f"OUTPUT_FILES/{name}"))
         return next((place.absolute() for place in places if place.is_file()), None)
@@ -268,7 +268,7 @@ class Specfem2d(Specfem):
             raise TdtError(
                 f"{self.label} contradicts the traces: with the f0 and tshift of its SOURCE file "
                 f"they would start at {seconds(-start)}, not {seconds(stated)}. Give the files "
-                "that the run had, or pass --wavelet."
+                f"that the run had, or pass {option('wavelet')}."
             )
         return self.common(shapes)
 
@@ -288,17 +288,12 @@ class Specfem2d(Specfem):
         """Every run saves the wavelet of its first source."""
         keys = ("time_function_type", "f0", "tshift", "burst_band_width")
         are_alike = len({tuple(map(source.get, keys)) for source in self._sources()}) == 1
-        if are_alike:
-            path = self.written_with(traces, SAVED_WAVELET)
-        else:
-            path = None
-        return WaveletFile(path) if path else None
+        if are_alike and (path := self.written_with(traces, SAVED_WAVELET)):
+            return WaveletFile(path)
+        return None
 
     def _two_columns(self, path: Path) -> WaveletFile:
-        """The wavelet's file.
-
-        One with a single column is an error, since the solver misreads it.
-        """
+        """The wavelet's file. One with a single column is refused: the solver misreads it."""
         if path.is_file():
             with path.open(errors="replace") as file:
                 if len(file.readline().replace(",", " ").split()) == 1:
@@ -312,6 +307,19 @@ class Specfem2d(Specfem):
 # The numbers of a force's source time functions.
 _GAUSSIAN, _RICKER, _STEP, _NARROW_GAUSSIAN, _BRUNE = 0, 1, 2, 4, 5
 _OLD_GAUSSIAN = -1  # before version 4, a force's file has no line for its function
+_MOMENT_TENSOR = None
+# By the source's function and whether it lies in a fluid: its shape, and its delay in half
+# durations.
+_SMOOTH_SOURCES = {
+    (_MOMENT_TENSOR, False): ("step", 2),
+    (_MOMENT_TENSOR, True): ("gaussian", 3),
+    (_GAUSSIAN, False): ("gaussian", 1.5),
+    (_GAUSSIAN, True): ("gaussian", 3),
+    (_OLD_GAUSSIAN, False): ("gaussian", 2),
+    (_OLD_GAUSSIAN, True): ("gaussian", 3),
+    (_STEP, False): ("step", 1.5),
+    (_STEP, True): ("step", 1.5),
+}
 # A catalogue's code, which may touch the year; then the date and the time.
 _HYPOCENTRE = re.compile(r"\s*[A-Za-z]*\s*(\d{4})" + 4 * r"[ \t]+(\d\d?)" + r"[ \t]+(\d+\.?\d*)")
 
@@ -322,6 +330,16 @@ class _SourceTimes(NamedTuple):
     kind: int | None  # None for a moment tensor
     width: float  # a half duration, or the frequency of a Ricker wavelet
     shift: float
+
+    @property
+    def duration(self) -> float:
+        return 1 / self.width if self.kind == _RICKER else self.width
+
+
+def _lead_time(shapes: list[Shape], sources: list[_SourceTimes]) -> float:
+    """How long before the first source's centre a run starts. Later shifts are scaled as widths."""
+    pairs = zip(shapes, sources, strict=True)
+    return max(shape.delay * (1 - source.shift / source.duration) for shape, source in pairs)
 
 
 class Specfem3d(Specfem):
@@ -392,31 +410,34 @@ class Specfem3d(Specfem):
             kinds = kinds or [_OLD_GAUSSIAN] * len(widths)
         if not 0 < len(widths) == len(shifts) == len(kinds):
             raise self.unknown_wavelet("The source, whose file lacks a time shift or a duration,")
-        sources = []
-        for kind, width, shift in zip(kinds, widths, shifts, strict=True):
-            is_ricker = kind == _RICKER or self.is_on("USE_RICKER_TIME_FUNCTION")
-            if kind is None or not (is_ricker or kind == _BRUNE):
-                width = max(width, 5 * self.timing()[0])
-            if any(map(self.is_on, ("MOVIE_SURFACE", "MOVIE_VOLUME", "CREATE_SHAKEMAP"))):
-                width = math.hypot(width, self.number("HDUR_MOVIE", 0))
-            sources.append(_SourceTimes(_RICKER if is_ricker else kind, width, shift - min(shifts)))
-        return sources
+        return [
+            self._as_the_solver_takes(_SourceTimes(kind, width, shift - min(shifts)))
+            for kind, width, shift in zip(kinds, widths, shifts, strict=True)
+        ]
+
+    def _as_the_solver_takes(self, source: _SourceTimes) -> _SourceTimes:
+        """The Par_file can change a source's function, and widen it."""
+        kind, width, shift = source
+        if self.is_on("USE_RICKER_TIME_FUNCTION"):
+            kind = _RICKER
+        if source.kind is _MOMENT_TENSOR or kind not in (_RICKER, _BRUNE):
+            width = max(width, 5 * self.timing()[0])
+        if any(map(self.is_on, ("MOVIE_SURFACE", "MOVIE_VOLUME", "CREATE_SHAKEMAP"))):
+            width = math.hypot(width, self.number("HDUR_MOVIE", 0))
+        return _SourceTimes(kind, width, shift)
 
     def _shape(self, source: _SourceTimes, is_in_fluid: bool) -> Shape:
         """A source's wavelet, with the delay that it would have as the only source."""
         kind, width, _ = source
+        if kind == _NARROW_GAUSSIAN:
+            return self.shape("gaussian", 1 / width, 1.5 * width)
+        if kind == _BRUNE:
+            return self.shape("Brune pulse", 2 * math.pi / (width or -1), 1.5 * width)
         if kind == _RICKER:
             shape = self.shape("ricker", width, 0, periods=1.2)
-        elif kind in (None, _GAUSSIAN, _OLD_GAUSSIAN, _STEP):
-            is_gaussian = is_in_fluid if kind is None else kind != _STEP
-            in_solid = 2 if kind in (None, _OLD_GAUSSIAN) else 1.5  # in half durations
-            delay = width * (3 if is_gaussian and is_in_fluid else in_solid)
-            name = "gaussian" if is_gaussian else "step"
-            shape = self.shape(name, TRIANGLE_DECAY / (math.pi * width), delay)
-        elif kind == _NARROW_GAUSSIAN:
-            return self.shape("gaussian", 1 / width, 1.5 * width)
-        elif kind == _BRUNE:
-            return self.shape("Brune pulse", 2 * math.pi / (width or -1), 1.5 * width)
+        elif (kind, is_in_fluid) in _SMOOTH_SOURCES:
+            name, half_durations = _SMOOTH_SOURCES[kind, is_in_fluid]
+            shape = self.shape(name, TRIANGLE_DECAY / (math.pi * width), width * half_durations)
         else:
             raise self.unknown_wavelet(f"The source time function {kind}")
         if is_in_fluid and self.uses_trick:
@@ -458,49 +479,53 @@ class Specfem3d(Specfem):
         """Each source's wavelet, and how long before the first one's centre the run starts."""
         sources, start = self._sources(), self._start(traces)
         # Only the mesh says whether a source lies in a fluid, but the start time shows it.
-        solid, fluid = (
-            [self._shape(s, is_in_fluid) for s in sources] for is_in_fluid in (False, True)
-        )
+        solid = [self._shape(source, is_in_fluid=False) for source in sources]
+        fluid = [self._shape(source, is_in_fluid=True) for source in sources]
+        likelier, other = solid, fluid
         if self.uses_trick:
-            options = [fluid, solid]
-        else:
-            options = [solid, fluid]
-
-        def lead(shapes: list[Shape]) -> float:
-            # The solver scales a later source's shift as it does its width.
-            return max(
-                shape.delay * (1 - s.shift / (1 / s.width if s.kind == _RICKER else s.width))
-                for shape, s in zip(shapes, sources, strict=True)
-            )
-
+            likelier, other = fluid, solid
         if start is None:
-            shapes = options[0]
-        else:
-            shapes = min(options, key=lambda o: abs(lead(o) - start))
-        delay = lead(shapes)
-        if start is not None and not math.isclose(delay, start, rel_tol=2e-3):
-            self.caution(
-                "The source",
-                f"would start the traces at {seconds(-delay)}, not {seconds(-start)}. Their own "
-                "start is taken as its delay. Check that the run had this source file",
-            )
-            delay = start
-        elif start is None and sources[0].kind == _OLD_GAUSSIAN:
+            self._caution_of_unknown_start(traces, sources[0], likelier, fluid)
+            return likelier, _lead_time(likelier, sources)
+
+        shapes = min(likelier, other, key=lambda each: abs(_lead_time(each, sources) - start))
+        delay = _lead_time(shapes, sources)
+        if math.isclose(delay, start, rel_tol=2e-3):
+            return shapes, delay
+        self.caution(
+            "The source",
+            f"would start the traces at {seconds(-delay)}, not {seconds(-start)}. Their own "
+            "start is taken as its delay. Check that the run had this source file",
+        )
+        return shapes, start
+
+    def _caution_of_unknown_start(
+        self,
+        traces: Seismograms | None,
+        first: _SourceTimes,
+        taken: list[Shape],
+        fluid: list[Shape],
+    ) -> None:
+        """Warn of what is assumed of the wavelet, where no start time confirms it."""
+        if first.kind == _OLD_GAUSSIAN:
             self.caution(
                 "The force, whose file does not name its function,",
-                f"is taken to be {shapes[0]}, as in the versions from late 2015 to December 2022. "
-                "Keep OUTPUT_FILES/output_solver.txt, which shows its delay, or pass --wavelet",
+                f"is taken to be {taken[0]}, as in the versions from late 2015 to December 2022. "
+                "Keep OUTPUT_FILES/output_solver.txt, which shows its delay, or pass "
+                f"{option('wavelet')}",
             )
-        elif start is None and solid != fluid and not self.uses_trick and self._is_pressure(traces):
+        elif taken != fluid and self._is_pressure(traces):
             self.caution(
                 "The source",
-                "is taken to lie in a solid, since this output has no start time. If it lies in a "
-                f"fluid, pass --wavelet {fluid[0]}, or keep OUTPUT_FILES/output_solver.txt",
+                "is taken to lie in a solid, since this output has no start time. If it lies in "
+                f"a fluid, pass {option('wavelet', str(fluid[0]))}, or keep "
+                "OUTPUT_FILES/output_solver.txt",
             )
-        return shapes, delay
 
     def _is_pressure(self, traces: Seismograms | None) -> bool:
-        component = self.component or (self.component_of(traces) if traces else None)
+        component = self.component
+        if traces and not component:
+            component = self.component_of(traces)
         return (component or "").lower().startswith("p")
 
     def _start(self, traces: Seismograms | None) -> float | None:
@@ -515,8 +540,6 @@ class Specfem3d(Specfem):
 
     def saved_wavelet(self, traces: Seismograms) -> WaveletFile | None:
         is_saved = self.is_on("PRINT_SOURCE_TIME_FUNCTION") and len(self._sources()) == 1
-        if is_saved:
-            path = self.written_with(traces, SAVED_WAVELET)
-        else:
-            path = None
-        return WaveletFile(path) if path else None
+        if is_saved and (path := self.written_with(traces, SAVED_WAVELET)):
+            return WaveletFile(path)
+        return None

@@ -47,6 +47,11 @@ def _commands(text: str) -> Iterator[tuple[str, dict[str, str]]]:
         yield line[1], dict(word.split("=", 1) for word in line[2].split() if "=" in word)
 
 
+def _writes(receiver: dict[str, str], file_name: str) -> bool:
+    stems = [receiver[key] for key in ("file", "hdf5file", "outfile") if key in receiver]
+    return any(file_name == stem or file_name.startswith(f"{stem}.") for stem in stems)
+
+
 class Sw4(Solver):
     name = "SW4"
     scheme = _SCHEMES[4]
@@ -81,13 +86,17 @@ class Sw4(Solver):
             self.steps = round(steps) + 1  # it records time 0 too
         else:
             self.duration = self.if_given("time t")
+        self._read_grid()
+        self._add_cautions()
+
+    def _read_grid(self) -> None:
+        """Set the cell, unless the grid is refined, and the slowest speed of the blocks."""
         if "grid h" in self.values and not self._named("refinement"):
             self.cell = self.if_given("grid h")
         speeds = [
             self.to_number(block["vs"], "vs") for block in self._named("block") if "vs" in block
         ]
         self.speed = min((speed for speed in speeds if speed > 0), default=None)
-        self._add_cautions()
 
     def _add_cautions(self) -> None:
         if self._named("attenuation"):
@@ -120,15 +129,7 @@ class Sw4(Solver):
 
     def component_of(self, traces: Seismograms) -> str | None:
         receivers, name = self._named(*_RECEIVERS), traces.file_name
-        own = [
-            receiver
-            for receiver in receivers
-            if any(
-                re.match(rf"{re.escape(receiver[key])}(\.|$)", name)
-                for key in ("file", "hdf5file", "outfile")
-                if key in receiver
-            )
-        ]
+        own = [receiver for receiver in receivers if _writes(receiver, name)]
         kinds = {receiver.get("variables", "displacement") for receiver in own or receivers}
         return kinds.pop() if len(kinds) == 1 else None
 

@@ -14,7 +14,9 @@ from typing import NamedTuple
 
 from tdtcli.errors import Notes, TdtError, UsageError
 from tdtcli.options.settings import Settings
+from tdtcli.options.spelling import option
 from tdtcli.traces import Axis, Calendar
+from tdtcli.transforms.resolved_times import ResolvedTimes
 from tdtcli.units import date_text, nanoseconds, parse_date, seconds
 
 _SHOT_FORMATS = ("su", "segy", "seg2")
@@ -60,61 +62,70 @@ class Clock:
 
     def place(self, axis: Axis, calendar: Calendar | None) -> Placement:
         zero = self._time_zero(axis, calendar)
-        is_earthquake = calendar is not None or self.format == "text"
-        states_start = axis.t0 is not None or self.settings.t0 is not None
         if self.solver is None:
             return self._without_solver(zero, axis, calendar)
-        is_on_its_clock = zero.is_event and is_earthquake and states_start
-        if not is_earthquake:
-            is_on_its_clock = self._starts_with_solver(zero.start, axis)
-        if is_on_its_clock:
-            sim_start = self._solver_start()
-        else:
-            sim_start = None
-        if sim_start is None:
-            return self._at_simulation_start(zero, axis, calendar, is_on_its_clock)
+        if not self._is_on_solvers_clock(zero, axis, calendar):
+            return _placement(zero, self._with_times(zero.start, axis, 0.0), axis, calendar)
+        sim_start = self._solver_start()
+        if sim_start is None:  # an output that starts before time 0 shows where it starts
+            sim_start = min(self.settings.out_t0 or 0.0, 0.0)
+            return _placement(zero, self._with_times(zero.start, axis, sim_start), axis, calendar)
+
+        event = 0.0
         if self._is_dated_event(calendar):
             event = self.solver.event_time
-        else:
-            event = 0.0
         start = zero.start + event
         settings = self._with_times(start, axis, sim_start)
         evidence = _evidence(zero, settings, event)
         return Placement(settings, _moved(calendar, axis, start, event), evidence)
 
+    def _is_on_solvers_clock(self, zero: _TimeZero, axis: Axis, calendar: Calendar | None) -> bool:
+        """Whether time 0 of the data is the solver's time 0, and not the simulation's start."""
+        is_earthquake_record = calendar is not None or self.format == "text"
+        if not is_earthquake_record:
+            return self._starts_with_solver(zero.start, axis)
+        states_start = axis.t0 is not None or self.settings.t0 is not None
+        return zero.is_event and states_start
+
     def _time_zero(self, axis: Axis, calendar: Calendar | None) -> _TimeZero:
         """Time 0 of the data, by the best evidence."""
-        stated = axis.t0 or 0.0
         if self.settings.origin:
             return self._from_origin(self.settings.origin, axis, calendar)
         if self.settings.t0 is not None:
             return self._from_option(self.settings.t0, calendar)
-        if calendar and calendar.origin is not None:
+        if calendar is None:
+            return _from_start_time(axis.t0)
+        if calendar.origin is not None:
             self._compare_with_source_file(calendar, axis)
-            return _TimeZero(stated - calendar.origin, "the origin time o in its header")
-        if calendar and calendar.date is not None and calendar.date >= _FIRST_REAL_DATE:
+            return _TimeZero(axis.start - calendar.origin, "the origin time o in its header")
+        if calendar.date is not None and calendar.date >= _FIRST_REAL_DATE:
             return self._from_dates(calendar.date, axis, calendar.states_start)
-        if calendar and not calendar.states_start:
-            return _TimeZero(stated, "its first sample", is_event=False)
+        if not calendar.states_start:
+            return _TimeZero(axis.start, "its first sample", is_event=False)
         return _from_start_time(axis.t0)
 
     def _from_origin(self, origin: str, axis: Axis, calendar: Calendar | None) -> _TimeZero:
         if calendar is None or calendar.date is None:
-            raise UsageError(f"{self.name} has no date for --origin to count from. Pass --t0.")
+            raise UsageError(
+                f"{self.name} has no date for {option('origin')} to count from. Pass "
+                f"{option('t0')}."
+            )
         first = calendar.date + nanoseconds(axis.t0 or 0.0)
         start = _after(parse_date(origin), first)
         if not self._overlaps(start, axis):
             raise UsageError(
                 f"{self.name} starts at {date_text(first)}, and has no time in common with a run "
-                f"whose event is at {origin}. Check --origin, which is in UTC."
+                f"whose event is at {origin}. Check {option('origin')}, which is in UTC."
             )
-        return _TimeZero(start, f"the event at {origin}, as --origin says")
+        return _TimeZero(start, f"the event at {origin}, as {option('origin')} says")
 
     def _from_option(self, t0: float, calendar: Calendar | None) -> _TimeZero:
         if calendar and not calendar.states_start and t0 >= 0:
-            evidence = "what --t0 counts from (for an event's time, pass --origin)"
+            evidence = (
+                f"what {option('t0')} counts from (for an event's time, pass {option('origin')})"
+            )
             return _TimeZero(t0, evidence, is_event=False)
-        return _TimeZero(t0, "what --t0 counts from")
+        return _TimeZero(t0, f"what {option('t0')} counts from")
 
     def _from_dates(self, date: int, axis: Axis, states_start: bool) -> _TimeZero:
         """Time 0 of a record that has a date, and no origin time of its own."""
@@ -136,7 +147,7 @@ class Clock:
         self.notes.add(
             "origin",
             f"{self.name} starts at {first}, {problem}. So time 0 is taken to be "
-            f"{fallback.evidence}. Pass the time of the event or the shot as --origin.",
+            f"{fallback.evidence}. Pass the time of the event or the shot as {option('origin')}.",
         )
         return fallback
 
@@ -157,9 +168,9 @@ class Clock:
         if max(interval / 2, 1e-3) < abs(later) < axis.samples * interval:
             self.notes.add(
                 "origin",
-                f"The origin time of {self.name}, {date_text(own)}, is put at the source's centre, "
-                f"which the solver's source file dates {self.solver.origin}. If that file is "
-                "right, pass its time as --origin.",
+                f"The origin time of {self.name}, {date_text(own)}, is put at the source's "
+                f"centre, which the solver's source file dates {self.solver.origin}. If that file "
+                f"is right, pass its time as {option('origin')}.",
             )
 
     def _is_dated_event(self, calendar: Calendar | None) -> bool:
@@ -189,19 +200,10 @@ class Clock:
         if isinstance(start, TdtError):
             raise start
         raise UsageError(
-            f"The simulation of {self.solver.label} starts at {seconds(start)}. Pass --out-t0 0, "
-            "and --t0 with the time by which the data starts after that."
+            f"The simulation of {self.solver.label} starts at {seconds(start)}. Pass "
+            f"{option('out_t0', 0)}, and {option('t0')} with the time by which the data starts "
+            "after that."
         )
-
-    def _at_simulation_start(
-        self, zero: _TimeZero, axis: Axis, calendar: Calendar | None, follows_output: bool
-    ) -> Placement:
-        """Put time 0 at the simulation's start. With `follows_output`, --out-t0 may move it."""
-        if follows_output:
-            sim_start = min(self.settings.out_t0 or 0.0, 0.0)
-        else:
-            sim_start = 0.0
-        return _placement(zero, self._with_times(zero.start, axis, sim_start), axis, calendar)
 
     def _without_solver(self, zero: _TimeZero, axis: Axis, calendar: Calendar | None) -> Placement:
         """Nothing says when the solver's clock starts, so an output that starts early says it."""
@@ -209,9 +211,8 @@ class Clock:
         if zero.start != (axis.t0 or 0.0):
             settings = replace(settings, t0=zero.start)
         # An origin time of 0 adds nothing to a start time, which may be a solver's own.
-        has_event = self._is_dated_event(calendar) and bool(
-            settings.origin or settings.t0 is not None
-        )
+        has_moved = bool(settings.origin) or settings.t0 is not None
+        has_event = self._is_dated_event(calendar) and has_moved
         is_before_trigger = self.format in _SHOT_FORMATS and zero.start < 0
         if settings.out_t0 is None and (has_event or is_before_trigger):
             settings = replace(settings, out_t0=max(zero.start, 0.0))
@@ -263,14 +264,7 @@ def _moved(
 
 def _evidence(zero: _TimeZero, settings: Settings, time: float = 0.0) -> str:
     """For the summary: what time 0 of the data is, which has this time on the solver's clock."""
-    if settings.out_t0 is None:
-        first = zero.start
-    else:
-        first = settings.out_t0
-    if settings.sim_start is None:
-        sim_start = min(first, 0.0)
-    else:
-        sim_start = settings.sim_start
+    sim_start = ResolvedTimes.of(Axis(1, t0=zero.start), settings).sim_start
     place = "at the start of the simulation"
     if time != sim_start:
         place = f"{seconds(time - sim_start)} after the simulation starts"

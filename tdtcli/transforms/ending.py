@@ -147,7 +147,7 @@ def _responses(taps: Array, samples: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Quietest:
+class FixedContinuation:
     """The fixed continuation that gives a high-pass filter the least energy."""
 
     high_pass: tuple[float, ...]
@@ -158,7 +158,7 @@ class Quietest:
 
     @property
     def factors(self) -> tuple[Array, ...]:
-        return (_quietest(self),)
+        return (_least_squares_matrix(self),)
 
     @property
     def gain(self) -> float:
@@ -167,7 +167,7 @@ class Quietest:
 
 
 @cache
-def _quietest(design: Quietest) -> Array:
+def _least_squares_matrix(design: FixedContinuation) -> Array:
     """The matrix from the last samples to the changes and the added samples, by least squares."""
     history, revised = len(design.high_pass) - 1, design.revised
     responses = _responses(np.array(design.high_pass), history + revised + design.added)[
@@ -181,15 +181,15 @@ def _quietest(design: Quietest) -> Array:
 
 
 @cache
-def avoiding_nyquist() -> Quietest:
+def avoiding_nyquist() -> FixedContinuation:
     """The continuation for a decimated or averaged record.
 
     Its sums stop sharply at the Nyquist frequency, so energy there rings through the whole trace.
     """
-    return Quietest(tuple(_NYQUIST_FILTER), 16, 3e-3)
+    return FixedContinuation(tuple(_NYQUIST_FILTER), 16, 3e-3)
 
 
-def avoiding_band_edge(spacing: float) -> Quietest:
+def avoiding_band_edge(spacing: float) -> FixedContinuation:
     """For Lax-Wendroff's inverse, which moves only the top of its band earlier.
 
     Its q′ passes 1.1 at θ = 1.4. The filter leaves data alone up to θ = 0.8, about the most that
@@ -197,11 +197,13 @@ def avoiding_band_edge(spacing: float) -> Quietest:
     """
     cut, offsets = min(1.4 * spacing, 2.5), np.arange(-24, 25)
     low_pass = np.kaiser(offsets.size, 14) * np.sinc((1 - cut / np.pi) * offsets)
-    return Quietest(tuple(low_pass / low_pass.sum() * (-1.0) ** offsets), 32, 3e-7, 16, 1e-4)
+    return FixedContinuation(
+        tuple(low_pass / low_pass.sum() * (-1.0) ** offsets), 32, 3e-7, 16, 1e-4
+    )
 
 
 @cache
-def avoiding_kinks() -> Quietest:
+def avoiding_kinks() -> FixedContinuation:
     """For a wavelet. The forward transform moves high frequencies earlier, so it would spread a
     jump to zero, or even a kink, over the whole wavelet.
 
@@ -209,7 +211,9 @@ def avoiding_kinks() -> Quietest:
     a step that the ripple stays under 1e-5. Noise at the end is amplified about 70 times.
     """
     zeros = np.array([0, 0.19, 0.29])
-    return Quietest(tuple(np.poly(np.exp(1j * np.append(zeros, -zeros))).real), 96, 0, 32, 0.1)
+    return FixedContinuation(
+        tuple(np.poly(np.exp(1j * np.append(zeros, -zeros))).real), 96, 0, 32, 0.1
+    )
 
 
 # After T steps a damping scheme has blurred time by a Gaussian √T steps wide. Lengths in blurs:
@@ -220,7 +224,7 @@ _FADE_WIDTH = 2.8  # of its erfc: twice the blur's own √2, so that undoing the
 # The sums over the band repeat after 2π/Δθ steps. A band that the operator allows is under
 # 10/blur wide, so this many frequencies keep that period above twice the history and what is added.
 _FREQUENCIES = 256
-_LEAST_DAMPING = 1e-3  # what the end leaves amplified by less than this is not worth fighting
+_LEAST_DAMPING = 1e-3  # what the end leaves amplified by less than this is left as it is
 _ROUNDING = 1e-15  # singular values this far below the largest are noise
 
 
@@ -269,7 +273,7 @@ class AvoidGrowth:
 
 
 _growth_factors = lru_cache(maxsize=16)(AvoidGrowth.fitted)
-Continuation = Predicted | Quietest | AvoidGrowth
+Continuation = Predicted | FixedContinuation | AvoidGrowth
 
 
 def _cosine_step(position: Array) -> Array:
@@ -306,7 +310,7 @@ class Ending:
     @property
     def gain(self) -> float:
         """How many times larger than a trace's own samples the added ones can be."""
-        if not isinstance(self.continuation, Quietest):
+        if not isinstance(self.continuation, FixedContinuation):
             return 1.0
         return self.continuation.gain
 
@@ -317,7 +321,7 @@ class Ending:
     @property
     def changed(self) -> int:
         """How many of the record's own last samples are tapered or bent."""
-        if isinstance(self.continuation, Quietest):
+        if isinstance(self.continuation, FixedContinuation):
             return self.continuation.revised
         return math.ceil(self.taper)
 

@@ -22,20 +22,26 @@ from tdtcli.kernels import blocks
 from tdtcli.kernels.kernel import Kernel
 from tdtcli.kernels.nufft import fast_kernel
 from tdtcli.kernels.sums import Direct, Sums
+from tdtcli.options.spelling import option
 from tdtcli.system import ProcessLock, needing_memory
 from tdtcli.traces import Array, peaks_of
 from tdtcli.transforms.ending import Ending, Predicted
 from tdtcli.transforms.passband import ROLL_OFF, roll_off
 from tdtcli.transforms.sampling import Sampling, Times
+from tdtcli.units import rounded
 
 _TOLERATED = 1e-4  # of the input's peak
 
 
 def result_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Single precision stays single; everything else becomes double."""
+    if dtype.kind == "c" and dtype.itemsize == 8:
+        return np.dtype(np.complex64)
     if dtype.kind == "c":
-        return np.dtype(np.complex64 if dtype.itemsize == 8 else np.complex128)
-    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+        return np.dtype(np.complex128)
+    if dtype.kind == "f" and dtype.itemsize <= 4:
+        return np.dtype(np.float32)
+    return np.dtype(np.float64)
 
 
 def working_type(traces: Array, ending: Ending) -> np.dtype[Any]:
@@ -95,11 +101,13 @@ class Operator:
         Also return the input's peaks.
         """
         real = np.finfo(dtype).dtype
-        size = 0 if (real, adjoint) in self._kernels else self._least_memory(real)
+        size = 0.0
+        if (real, adjoint) not in self._kernels:
+            size = self._least_memory(real)
         task = (
             f"to transform traces of {max(traces.shape[1], self.sampling.target.samples):,} samples"
         )
-        with needing_memory(size, task, "pass --fmax, or keep fewer samples and pass --sim-dt"):
+        with needing_memory(size, task, f"pass {option('fmax')}"):
             kernel = self._kernel(real, adjoint)
             out = np.empty((len(traces), kernel.samples_out), dtype)
             jobs = 1 if self.is_direct else jobs  # there BLAS uses the cores
@@ -188,7 +196,9 @@ def _inverse_gain(theta: Array, sampling: Sampling) -> Array:
 
 def _solver_gain(theta: Array, sampling: Sampling) -> Array:
     gain: Array = 1 / sampling.scheme.gain(theta)
-    return gain * sampling.scheme.averaging(theta) if sampling.averaged else gain
+    if sampling.averaged:
+        gain = gain * sampling.scheme.averaging(theta)
+    return gain
 
 
 def _at_most(values: Array, limit: float) -> Array:
@@ -196,14 +206,13 @@ def _at_most(values: Array, limit: float) -> Array:
 
 
 def _check_growth(sampling: Sampling, traces: Array, dtype: np.dtype[Any], adjoint: bool) -> None:
-    """Refuse a band in which amplified rounding would swamp the result, and name a safe one."""
+    """Refuse a band in which amplified rounding would spoil the result, and name a safe one."""
     precision = np.finfo(dtype)
     scheme, eps = sampling.scheme, float(precision.eps)
-    sign = -1 if sampling.is_inverse else 1
     if sampling.is_inverse:
-        warped = sampling.target
+        sign, warped = -1, sampling.target
     else:
-        warped = sampling.source
+        sign, warped = 1, sampling.source
     times, noise = np.array([warped.end]), np.array([eps])
     if not (sampling.is_inverse or adjoint) and traces.size:
         times, noise = _noise_of_wavelets(traces, warped.start, warped.spacing, eps)
@@ -223,9 +232,10 @@ def _check_growth(sampling: Sampling, traces: Array, dtype: np.dtype[Any], adjoi
         safe *= 0.98
     hertz = 1 / (2 * math.pi * sampling.step)
     raise UsageError(
-        f"With --fmax {sampling.passband * hertz:g} this scheme's transform amplifies rounding "
-        f"errors until they swamp the result. For this record in {precision.dtype}, a band up to "
-        f"--fmax {safe * hertz:.3g} would work; a shorter record or step widens it."
+        f"With {option('fmax', rounded(sampling.passband * hertz, 6))} this scheme's transform "
+        "amplifies rounding errors until they are larger than the result. For this record in "
+        f"{precision.dtype}, a band up to {option('fmax', rounded(safe * hertz, 3))} would work; "
+        "a shorter record or step widens it."
     )
 
 
@@ -264,7 +274,9 @@ def shared_operator(sampling: Sampling, method: str) -> Operator:
 def _is_full() -> bool:
     """Whether the cache is full. A single operator may be four times the usual limit."""
     kept = sum(_size(sampling) for sampling, _ in _operators)
-    return kept > _KEPT_SAMPLES * (4 if len(_operators) == 1 else 1)
+    if len(_operators) == 1:
+        return kept > 4 * _KEPT_SAMPLES
+    return kept > _KEPT_SAMPLES
 
 
 def _size(sampling: Sampling) -> int:
@@ -279,30 +291,38 @@ def transform_all(batches: Sequence[Batch], method: str) -> list[tuple[Array, Ar
         ]
 
     is_uniform = all(batch[:2] == batches[0][:2] for batch in batches)
-    members = defaultdict(list)
-    for index, (sampling, ending, traces) in enumerate(batches):
+    groups: dict[tuple[Sampling, np.dtype[Any]], dict[int, Batch]] = defaultdict(dict)
+    for index, batch in enumerate(batches):
+        sampling, ending, traces = batch
         common = sampling if is_uniform else _widened(sampling)
-        members[common, working_type(traces, ending)].append(index)
+        groups[common, working_type(traces, ending)][index] = batch
 
-    results = {}
-    for (common, dtype), indices in members.items():
-        stops = np.cumsum([len(batches[index][2]) for index in indices])
-        stack = np.zeros((stops[-1], common.source.samples), dtype)
-        places = {}
-        for index, stop in zip(indices, stops, strict=True):
-            sampling, ending, traces = batches[index]
-            rows = slice(stop - len(traces), stop)
-            room = stack[rows, _within(common.source, sampling.source)]
-            room[:, : traces.shape[1]] = traces
-            with np.errstate(invalid="ignore", over="ignore"):  # the operator reports these
-                ending.apply(room)
-            places[index] = rows, _within(common.target, sampling.target)
-        out = shared_operator(common, method).apply(stack, Ending(stack.shape[1]))
-        results.update({index: out[place] for index, place in places.items()})
+    results: dict[int, Array] = {}
+    for (common, dtype), members in groups.items():
+        outputs = _transform_together(list(members.values()), common, dtype, method)
+        results.update(zip(members, outputs, strict=True))
     return [
         (narrowed(results[n], result_type(traces.dtype)), peaks_of(traces))
         for n, (_, _, traces) in enumerate(batches)
     ]
+
+
+def _transform_together(
+    batches: list[Batch], common: Sampling, dtype: np.dtype[Any], method: str
+) -> list[Array]:
+    """Transform batches in one call, each at its own place within a common sampling."""
+    stops = np.cumsum([len(traces) for _, _, traces in batches])
+    stack = np.zeros((stops[-1], common.source.samples), dtype)
+    places = []
+    for (sampling, ending, traces), stop in zip(batches, stops, strict=True):
+        rows = slice(stop - len(traces), stop)
+        room = stack[rows, _within(common.source, sampling.source)]
+        room[:, : traces.shape[1]] = traces
+        with np.errstate(invalid="ignore", over="ignore"):  # the operator reports these
+            ending.apply(room)
+        places.append((rows, _within(common.target, sampling.target)))
+    out = shared_operator(common, method).apply(stack, Ending(stack.shape[1]))
+    return [out[place] for place in places]
 
 
 @lru_cache(maxsize=4096)

@@ -16,13 +16,15 @@ from tdtcli.errors import LimitError, TdtError, UsageError
 from tdtcli.kernels.kernel import fast_length
 from tdtcli.kernels.prediction import SHORTEST_HISTORY
 from tdtcli.options.settings import Settings
+from tdtcli.options.spelling import option
 from tdtcli.traces import MAX_SAMPLES, Axis
 from tdtcli.transforms import ending
 from tdtcli.transforms.ending import Ending
 from tdtcli.transforms.passband import ROLL_OFF, roll_off
+from tdtcli.transforms.resolved_times import ResolvedTimes, snapped
 from tdtcli.transforms.schemes import Scheme, Waves, scheme_of
 from tdtcli.transforms.wavelet_filter import WaveletFilter, fit_filter
-from tdtcli.units import seconds
+from tdtcli.units import rounded, seconds
 
 MAX_SPAN = MAX_SAMPLES  # samples from the start of the simulation to the end of a record
 MAX_DELAY = 2**20  # of those, samples before the record's first
@@ -72,108 +74,78 @@ class Sampling:
         return self.target
 
 
-def steps_per_sample(settings: Settings) -> float:
-    """The solver's steps between two samples of the input."""
-    if settings.sim_dt is not None:
-        return _snap(_interval(settings, "--sim-dt") / settings.sim_dt)
-    every = settings.every or 1.0
-    if settings.is_disperse and settings.out_dt:  # the samples that the solver keeps are the output
-        return _snap(every * _interval(settings, "--out-dt") / settings.out_dt)
-    return every
-
-
-class Intervals(NamedTuple):
-    """The times that the settings give, resolved once so that none is missing.
-
-    They are in seconds, or in samples of the input if its interval is unknown.
-    """
-
-    interval: float  # of the input
-    step: float  # of the solver
-    every: float  # steps in an interval
-    start: float  # of the input
-    out_start: float
-    sim_start: float
-
-    @classmethod
-    def of(cls, settings: Settings) -> "Intervals":
-        interval, every = settings.dt or 1.0, steps_per_sample(settings)
-        start = out_start = settings.t0 or 0.0
-        if settings.out_t0 is not None:
-            out_start = settings.out_t0
-        # Unless the solver says otherwise, an output that starts before time zero starts with it.
-        sim_start = min(out_start, 0.0)
-        if settings.sim_start is not None:
-            sim_start = settings.sim_start
-        return cls(interval, interval / every, every, start, out_start, sim_start)
-
-    def in_steps(self, time: float) -> float:
-        """The steps from the start of the simulation to this time."""
-        return _snap((time - self.sim_start) / self.interval) * self.every
-
-
-def sample(samples: int, settings: Settings, is_linear: bool = False) -> tuple[Sampling, Ending]:
+@lru_cache(maxsize=64)
+def sample(
+    samples: int, settings: Settings, resolved: ResolvedTimes, is_linear: bool = False
+) -> tuple[Sampling, Ending]:
     """Lay out the transform of a record that has this many samples.
 
     With `is_linear` the record's end is treated by a fixed matrix, so that there is an adjoint.
     """
-    _require_interval_where_needed(settings)
-    intervals = Intervals.of(settings)
-    source, target = _stated_times(samples, settings, intervals)
-    passband = _passband(source, target, settings, intervals.step)
+    _require_interval_where_needed(settings, resolved)
+    source, target = _stated_times(samples, settings, resolved)
+    passband = _passband(source, target, settings, resolved.step)
     if settings.is_disperse:
-        _refuse_amplified_noise(settings, passband, source.end, intervals.step)
-    fitted = _wavelet_filter(settings, intervals.step, source, target, passband)
-    length = _length(source, target, settings, fitted)
-    reach = abs(settings.lag)
+        _refuse_amplified_noise(settings, passband, source.end, resolved.step)
+    fitted = _wavelet_filter(settings, resolved, source, target, passband)
+    length = _length(source, target, settings, resolved.lag, fitted)
+    reach = abs(resolved.lag)
     if fitted:
         reach = max(reach, fitted.reach)
-    _refuse_impossible_ending(source, settings, intervals, is_linear)
-    ending = _ending(source, target, passband, reach, settings, is_linear)
+    _refuse_impossible_ending(source, settings, resolved, is_linear)
+    ending = _ending(source, target, passband, reach, settings, resolved, is_linear)
 
     # The lag belongs to the solver's samples.
     if settings.is_inverse:
-        source = source._replace(start=source.start + settings.lag)
+        source = source._replace(start=source.start + resolved.lag)
     else:
-        target = target._replace(start=target.start + settings.lag)
+        target = target._replace(start=target.start + resolved.lag)
     sampling = Sampling(
-        settings.direction,
-        scheme_of(settings),
-        source._replace(samples=samples + ending.added),
-        target,
-        length,
-        passband,
-        bool(settings.averaged),
-        settings.form == "koene",
-        intervals.step,
-        fitted,
+        direction=settings.direction,
+        scheme=scheme_of(settings),
+        source=source._replace(samples=samples + ending.added),
+        target=target,
+        length=length,
+        passband=passband,
+        averaged=settings.averaged,
+        koene=settings.form == "koene",
+        step=resolved.step,
+        wavelet_filter=fitted,
     )
     return sampling, ending
 
 
-def _require_interval_where_needed(settings: Settings) -> None:
-    for option in settings.needing_interval():
-        if option == "--t0":
-            _interval(settings, "A start time after zero")
-        _interval(settings, option)
-    if settings.out_t0 not in (None, settings.t0 or 0.0):
-        _interval(settings, "--out-t0")
+def _require_interval_where_needed(settings: Settings, resolved: ResolvedTimes) -> None:
+    """Refuse a time in seconds or a frequency in hertz, if the interval is unknown."""
+    if resolved.has_interval:
+        return
+    needing = settings.needing_interval()
+    if resolved.out_start != resolved.start:
+        needing.append("out_t0")
+    if resolved.start > 0:
+        subject = "A start time after zero"
+    elif needing:
+        subject = option(needing[0])
+    else:
+        return
+    raise UsageError(f"{subject} needs the sample interval, which is unknown. Pass {option('dt')}.")
 
 
-def _stated_times(samples: int, settings: Settings, intervals: Intervals) -> tuple[Times, Times]:
+def _stated_times(samples: int, settings: Settings, resolved: ResolvedTimes) -> tuple[Times, Times]:
     """The times of the input and of the output, before any lag."""
-    start, out_start = map(intervals.in_steps, (intervals.start, intervals.out_start))
-    every = out_every = intervals.every
+    start, out_start = resolved.in_steps(resolved.start), resolved.in_steps(resolved.out_start)
+    every = out_every = resolved.every
     if settings.out_dt:
-        out_every = _snap(settings.out_dt / intervals.step)
+        out_every = snapped(settings.out_dt / resolved.step)
     span = (samples - 1) * every + (start - out_start)
-    out_samples = settings.out_samples or math.floor(_snap(span / out_every)) + 1
-    if span < 0 or start > out_start + (out_samples - 1) * out_every:
-        end = intervals.start + (samples - 1) * intervals.interval
+    out_samples = settings.out_samples or math.floor(snapped(span / out_every)) + 1
+    starts_after_output = start > out_start + (out_samples - 1) * out_every
+    if span < 0 or starts_after_output:
+        end = resolved.start + (samples - 1) * resolved.interval
         raise UsageError(
-            f"The data runs from {seconds(intervals.start)} to {seconds(end)}, and has no time in "
-            f"common with the output, which starts at {seconds(intervals.out_start)}. If the "
-            "data's start time is wrong, pass --t0."
+            f"The data runs from {seconds(resolved.start)} to {seconds(end)}, and has no time in "
+            f"common with the output, which starts at {seconds(resolved.out_start)}. If the "
+            f"data's start time is wrong, pass {option('t0')}."
         )
     return Times(samples, start, every), Times(out_samples, out_start, out_every)
 
@@ -192,7 +164,7 @@ def _passband(source: Times, target: Times, settings: Settings, step: float) -> 
 
 
 def _wavelet_filter(
-    settings: Settings, step: float, source: Times, target: Times, passband: float
+    settings: Settings, resolved: ResolvedTimes, source: Times, target: Times, passband: float
 ) -> WaveletFilter | None:
     """The filter for a run that had the plain wavelet, or None if it had the transformed one."""
     if settings.wavelet is None:
@@ -200,8 +172,8 @@ def _wavelet_filter(
     scheme = scheme_of(settings)
     if scheme.is_complex:
         raise UsageError(
-            f"--wavelet cannot undo the {settings.scheme} scheme's change of amplitude. Run the "
-            "solver again with the wavelet from the forward transform."
+            f"{option('wavelet')} cannot undo the {settings.scheme} scheme's change of amplitude. "
+            "Run the solver again with the wavelet from the forward transform."
         )
     end, largest_gain = source.end, LARGEST_GAIN
     if settings.is_disperse:
@@ -209,7 +181,7 @@ def _wavelet_filter(
         largest_gain /= noise_gain(scheme, passband, settings.averaged)
     # The end is rounded up, so that records of nearly one length share their filter.
     end = 2 ** (math.ceil(8 * math.log2(min(end, 1e3 * MAX_SPAN))) / 8)
-    known_step = step if settings.dt else None
+    known_step = resolved.step if resolved.has_interval else None
     return fit_filter(settings.wavelet, scheme, known_step, end, largest_gain, settings.is_disperse)
 
 
@@ -235,39 +207,56 @@ def _refuse_amplified_noise(settings: Settings, passband: float, end: float, ste
     while noise_gain(scheme, safe, settings.averaged, end) > LARGEST_GAIN:
         safe *= 0.9
     if safe < passband:
-        fmax = 0.99 * safe / (2 * math.pi * step)  # the margin keeps it safe when rounded
+        fmax = rounded(0.99 * safe / (2 * math.pi * step), 3)  # the margin allows for the rounding
         raise UsageError(
             f"In this band the {settings.scheme_name} scheme would amplify the data's noise more "
-            f"than {LARGEST_GAIN:g} times. For this record, --fmax {fmax:.3g} would work; "
-            "a shorter record or step widens the band."
+            f"than {LARGEST_GAIN:g} times. For this record, {option('fmax', fmax)} would work; a "
+            "shorter record or step widens the band."
         )
 
 
-def _length(source: Times, target: Times, settings: Settings, fitted: WaveletFilter | None) -> int:
+def _length(
+    source: Times, target: Times, settings: Settings, lag: float, fitted: WaveletFilter | None
+) -> int:
     """The padded length, which must cover the delay and both records."""
     has_fft_on_input = settings.is_inverse != (settings.form == "koene")
     even = source if has_fft_on_input else target
     end = max(source.end, target.end - max(target.spacing - source.spacing, 0))
     end -= min(source.start, target.start, 0.0)  # observed data may start before the simulation
-    if abs(settings.lag) > end / 2:
-        end += abs(settings.lag)
+    if abs(lag) > end / 2:
+        end += abs(lag)
     if fitted and fitted.reach > end / 2:
         end += fitted.reach
-    if (delay := source.start / min(source.spacing, even.spacing)) > MAX_DELAY:
-        raise LimitError(
-            f"The record starts {delay:.4g} samples after the simulation; the limit is "
-            f"{MAX_DELAY:,}. If its start time or interval is wrong, pass --t0 or --dt."
-        )
-    if (longest := max(end / even.spacing, source.samples, target.samples)) > MAX_SPAN:
-        raise LimitError(
-            f"From the start of the simulation to its end, the record spans {longest:.4g} "
-            f"samples; the limit is {MAX_SPAN:,}. Check the units of --t0, --dt, --out-dt "
-            "and --lag. If they are right, keep fewer samples, and pass --sim-dt."
-        )
-    span = math.ceil(_snap(end / even.spacing))
+    delay = source.start / min(source.spacing, even.spacing)
+    _refuse_beyond_limits(delay, max(end / even.spacing, source.samples, target.samples), settings)
+    span = math.ceil(snapped(end / even.spacing))
     if settings.method == "fast":
         span = fast_length(span)
     return scheme_of(settings).padding * span
+
+
+def _refuse_beyond_limits(delay: float, span: float, settings: Settings) -> None:
+    """Refuse a record that starts or ends too many samples after the simulation starts."""
+    if delay > MAX_DELAY:
+        raise LimitError(
+            f"The record starts {delay:.4g} samples after the simulation; the limit is "
+            f"{MAX_DELAY:,}. If its start time or interval is wrong, pass {option('t0')} or "
+            f"{option('dt')}."
+        )
+    if span > MAX_SPAN:
+        remedy = f"Keep fewer samples, and pass {option('sim_dt')}."
+        if lengthening := _options_that_lengthen(settings):
+            remedy = f"Check {' and '.join(lengthening)}: a time with no unit is in seconds."
+        raise LimitError(
+            f"From the start of the simulation to its end, the record spans {span:.4g} samples; "
+            f"the limit is {MAX_SPAN:,}. {remedy}"
+        )
+
+
+def _options_that_lengthen(settings: Settings) -> list[str]:
+    """Those of the given options that can put the record's end at a later sample."""
+    names = ("dt", "t0", "lag", "out_dt", "out_samples")
+    return [option(name) for name in names if getattr(settings, name)]
 
 
 def _alias_free(nyquist: float, settings: Settings) -> float:
@@ -286,32 +275,39 @@ def _is_damped(settings: Settings) -> bool:
 
 
 def _refuse_impossible_ending(
-    source: Times, settings: Settings, intervals: Intervals, is_linear: bool
+    source: Times, settings: Settings, resolved: ResolvedTimes, is_linear: bool
 ) -> None:
-    duration = (source.end - min(source.start, 0.0)) / source.spacing * intervals.interval
+    duration = (source.end - min(source.start, 0.0)) / source.spacing * resolved.interval
     if settings.taper and settings.taper > duration * (1 + 1e-9):
         raise UsageError(
-            f"--taper is {seconds(settings.taper)}, longer than the record "
+            f"{option('taper')} is {seconds(settings.taper)}, longer than the record "
             f"({seconds(duration)}). Check its unit."
         )
     is_predicted = not (is_linear or _is_damped(settings) or settings.taper is not None)
     if settings.padded and not is_predicted:
         raise UsageError(
-            "--padded needs each trace to be predicted, which is not done with --taper, for "
-            "backward Euler, or for plans, tensors and JAX arrays. Cut the padding off instead."
+            f"{option('padded', True)} needs each trace to be predicted, which is not done with "
+            f"{option('taper')}, for backward Euler, or for plans, tensors and JAX arrays. Cut "
+            "the padding off instead."
         )
 
 
 def _ending(
-    source: Times, target: Times, passband: float, reach: float, settings: Settings, is_linear: bool
+    source: Times,
+    target: Times,
+    passband: float,
+    reach: float,
+    settings: Settings,
+    resolved: ResolvedTimes,
+    is_linear: bool,
 ) -> Ending:
     """Choose the ending. `reach` is how many steps from its own time an output sample may read."""
     scheme = scheme_of(settings)
     if _is_damped(settings):
-        quiet = ending.AvoidGrowth(scheme, passband, source.end, source.spacing)
-        return Ending(source.samples, continuation=quiet)
+        continuation = ending.AvoidGrowth(scheme, passband, source.end, source.spacing)
+        return Ending(source.samples, continuation=continuation)
     if settings.taper is not None:
-        tapered = settings.taper / Intervals.of(settings).interval
+        tapered = settings.taper / resolved.interval
         return Ending(source.samples, tapered, is_smooth=_moves_end_earlier(settings))
     if is_linear:
         return _linear_ending(source, target, settings)
@@ -340,17 +336,25 @@ def _linear_ending(source: Times, target: Times, settings: Settings) -> Ending:
     # Fixed continuations can grow large, so they must stay out of the output.
     is_hidden = target.end - target.spacing < source.end
     if _moves_end_earlier(settings):
-        can_continue = settings.is_inverse and is_hidden and spacing >= 1 and samples >= 64
-        if can_continue and scheme.waves is Waves.LATE_NEAR_EDGE:
-            return Ending(samples, continuation=ending.avoiding_band_edge(spacing))
-        return Ending(samples, min(_taper_steps(source), source.end / 4) / spacing, is_smooth=True)
+        return _ending_that_is_moved_earlier(source, settings, is_hidden)
     if settings.is_forward and not scheme.is_complex and spacing <= 1:
         if is_hidden and samples >= 128:
             return Ending(samples, continuation=ending.avoiding_kinks())
-    elif (spacing > 1 or settings.averaged) and source.end >= 32 * spacing:
+        return Ending(samples)
+    has_sharp_band_edge = spacing > 1 or settings.averaged
+    if has_sharp_band_edge and source.end >= 32 * spacing:
         return Ending(samples, continuation=ending.avoiding_nyquist())
     # Here q′ takes the sums smoothly to zero at the band's edge, and nothing rings.
     return Ending(samples)
+
+
+def _ending_that_is_moved_earlier(source: Times, settings: Settings, is_hidden: bool) -> Ending:
+    """A smooth taper, or a continuation if the scheme moves only the top of its band."""
+    samples, spacing = source.samples, source.spacing
+    can_continue = settings.is_inverse and is_hidden and spacing >= 1 and samples >= 64
+    if can_continue and scheme_of(settings).waves is Waves.LATE_NEAR_EDGE:
+        return Ending(samples, continuation=ending.avoiding_band_edge(spacing))
+    return Ending(samples, min(_taper_steps(source), source.end / 4) / spacing, is_smooth=True)
 
 
 def _taper_steps(source: Times) -> float:
@@ -358,37 +362,19 @@ def _taper_steps(source: Times) -> float:
     return max(8 * float(source.end ** (1 / 3)), 16 * source.spacing)
 
 
-def _interval(settings: Settings, needed_by: str) -> float:
-    """The sample interval. If it is unknown, the error names the option that needs it."""
-    if settings.dt is None:
-        raise UsageError(f"{needed_by} needs the sample interval, which is unknown. Pass --dt.")
-    return settings.dt
-
-
-def _snap(value: float) -> float:
-    """Undo the rounding in a ratio that is meant to be whole, such as 0.3 / 0.1."""
-    if math.isfinite(value) and math.isclose(value, round(value), rel_tol=1e-13):
-        return float(round(value))
-    return value
-
-
 class Timing(NamedTuple):
     """How traces on one axis are transformed."""
 
-    settings: Settings  # with the file's values filled in
+    settings: Settings  # as they were asked for
+    resolved: ResolvedTimes
     sampling: Sampling
     ending: Ending
     axis: Axis  # of the result
     is_linear: bool = False  # the ending was chosen so that the transform has an adjoint
 
     @property
-    def intervals(self) -> Intervals:
-        return Intervals.of(self.settings)
-
-    @property
-    def has_interval(self) -> bool:
-        """Whether times are in seconds, and not in samples."""
-        return self.settings.dt is not None
+    def input_axis(self) -> Axis:
+        return self.resolved.axis(self.ending.samples)
 
     @property
     def every(self) -> float:
@@ -410,7 +396,7 @@ class Timing(NamedTuple):
     @property
     def shift(self) -> float:
         """The seconds by which the output starts after the input."""
-        return self.axis.start - self.intervals.start
+        return self.axis.start - self.resolved.start
 
     def has_new_start(self, stated: Axis) -> bool:
         """Whether the output is given a start that an input with this axis does not state."""
@@ -424,37 +410,17 @@ class Timing(NamedTuple):
         return self.recorded.start + (self.recorded.samples - 1) * self.recorded.spacing
 
 
-def settings_for(axis: Axis, settings: Settings) -> Settings:
-    """Fill in the values that the file states, wherever the user has given none."""
-    if settings.is_disperse:  # what a file says of its own solver is not true of the next one
-        axis = replace(axis, every=None, lag=None)
-    dt, every = settings.dt or axis.dt, settings.every
-    if settings.sim_dt is None:
-        every = every or axis.every
-    elif settings.dt is None and dt is not None and not settings.is_disperse:
-        # A header holds 312.5 µs as 312 or 313, and that is still one step per sample.
-        whole = round(dt / settings.sim_dt) * settings.sim_dt
-        if whole and abs(whole - dt) < 0.999 * min(axis.rounding, settings.sim_dt / 4):
-            dt = whole
-    t0, lag = settings.t0, settings.lag
-    if t0 is None:
-        t0 = axis.t0
-    if axis.lag is not None and "lag" not in settings.stated:
-        lag = axis.lag
-    return replace(settings, dt=dt, every=every, t0=t0, lag=lag)
-
-
 @lru_cache(maxsize=1024)
-def make_timing(axis: Axis, asked: Settings, is_linear: bool = False) -> Timing:
+def make_timing(axis: Axis, settings: Settings, is_linear: bool = False) -> Timing:
     """Work out how traces on this time axis are transformed with these settings."""
-    settings = settings_for(axis, asked)
-    sampling, ending = sample(axis.samples, settings, is_linear)
-    if settings.out_t0 is None:
-        t0 = settings.t0
-    else:
-        t0 = settings.out_t0
-    result = Axis(sampling.target.samples, settings.out_dt or settings.dt, t0)
-    return Timing(settings, sampling, ending, result, is_linear)
+    resolved = ResolvedTimes.of(axis, settings)
+    sampling, ending = sample(axis.samples, settings, resolved, is_linear)
+    result = resolved.axis(sampling.target.samples)
+    if settings.out_dt is not None:
+        result = replace(result, dt=settings.out_dt)
+    if settings.out_t0 is not None:
+        result = replace(result, t0=settings.out_t0)
+    return Timing(settings, resolved, sampling, ending, result, is_linear)
 
 
 def timing_of_file(axis: Axis, settings: Settings, name: str) -> Timing:
@@ -462,8 +428,7 @@ def timing_of_file(axis: Axis, settings: Settings, name: str) -> Timing:
     try:
         return make_timing(axis, settings)
     except UsageError as error:
-        options = (settings.dt, settings.t0, settings.lag, settings.out_dt, settings.out_samples)
-        is_the_files_fault = isinstance(error, LimitError) and not any(options)
+        is_the_files_fault = isinstance(error, LimitError) and not _options_that_lengthen(settings)
         if is_the_files_fault:
             raise TdtError(f"{name}: {error}") from None
         raise UsageError(f"{name}: {error}") from None

@@ -15,11 +15,12 @@ import numpy as np
 
 from tdtcli.errors import UsageError
 from tdtcli.options.settings import Settings
+from tdtcli.options.spelling import option
 
 Curve = Callable[[Any], Any]
 
 Terms = tuple[tuple[float, float], ...]
-EXAMPLE = "--stencil 1/2:9/8,3/2:-1/24"
+EXAMPLE = "1/2:9/8,3/2:-1/24"
 
 
 class Waves(Enum):
@@ -88,7 +89,9 @@ def _lax_wendroff(curvature: Curve | None = None) -> Scheme:
 
     def gain(theta: Any) -> Any:
         q = _lax_wendroff_q(theta)
-        return (1 - q**2 / 6) / (1 - (curvature(theta) + q**2) / 12 if curvature else 1)
+        if curvature is None:
+            return 1 - q**2 / 6
+        return (1 - q**2 / 6) / (1 - (curvature(theta) + q**2) / 12)
 
     def slope(theta: Any) -> Any:
         root = np.sqrt(1 - 4 * np.sin(theta / 2) ** 2 / 3)
@@ -179,11 +182,13 @@ def scheme_of(settings: Settings) -> Scheme:
         return attenuating(settings.quality)
     scheme = SCHEMES[settings.scheme]
     if scheme.is_complex and settings.form == "koene":
-        raise UsageError(f"The koene form needs a real q, which {settings.scheme} lacks.")
+        raise UsageError(
+            f"The koene form needs a real q, which {settings.scheme} lacks. Leave form out."
+        )
     if scheme.is_complex and settings.fmax is None:
         raise UsageError(
-            f"The {settings.scheme} scheme can be corrected in a narrow band only. Pass --fmax "
-            "with the highest frequency in the data."
+            f"The {settings.scheme} scheme can be corrected in a narrow band only. Pass "
+            f"{option('fmax')} with the highest frequency in the data."
         )
     return scheme
 
@@ -202,7 +207,8 @@ def parse_stencil(text: str) -> Terms:
             f"Cannot read the stencil {text!r}. List OFFSET:WEIGHT pairs, as in {EXAMPLE}."
         ) from None
     offsets = [offset for offset, _ in terms]
-    if len(set(offsets)) < len(offsets) or not all(0 < n <= 64 and n % 0.5 == 0 for n in offsets):
+    has_repeats = len(set(offsets)) < len(offsets)
+    if has_repeats or not all(map(_is_offset, offsets)):
         raise UsageError(
             "A stencil's offsets are whole or half steps from 1/2 to 64, each given once; the "
             f"negative side follows by antisymmetry. For example: {EXAMPLE}."
@@ -216,6 +222,10 @@ def parse_stencil(text: str) -> Terms:
             f"them for a step of 1, as in {EXAMPLE}."
         )
     return terms
+
+
+def _is_offset(steps: float) -> bool:
+    return 0 < steps <= 64 and steps % 0.5 == 0
 
 
 def _number(text: str) -> float:

@@ -129,8 +129,8 @@ def samples_of(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array,
         count = math.ceil(min(wavelets.duration(wavelet) / step, 2 * end)) + 8
         if count > MAX_SAMPLES:
             raise UsageError(
-                f"--wavelet {wavelet} lasts for {count:.3g} solver steps of {seconds(step)}; the "
-                f"limit is {MAX_SAMPLES:,}. Check the unit of --sim-dt, or --every."
+                f"The wavelet {wavelet} lasts for {count:.3g} solver steps of {seconds(step)}; the "
+                f"limit is {MAX_SAMPLES:,}. Check the unit of the solver's step."
             )
         values = wavelets.sampled(wavelet, step, count)
     else:
@@ -143,8 +143,8 @@ def samples_of(wavelet: Wavelet, step: float | None, end: float) -> tuple[Array,
     in_time = values[: max(math.ceil((end - start) / spacing), 0)]
     if not np.abs(in_time).max(initial=0) > ENDED * peak:
         raise UsageError(
-            f"--wavelet {wavelet} is silent until after the record has ended. Check its delay, and "
-            "--sim-dt or --every."
+            f"The wavelet {wavelet} is silent until after the record has ended. Check its delay, "
+            "and the solver's step."
         )
     return values / peak, start, spacing
 

@@ -1,14 +1,10 @@
-"""From a reader to a writer, a chunk of traces at a time, in order and in bounded memory.
+"""From a reader to a writer, a chunk of traces at a time."""
 
-Every thread reads, transforms and writes in turn, so a chunk stays in the cache of the core that
-read it and there are no more busy threads than cores.
-"""
-
-import threading
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, islice
-from typing import Any, Generic, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,110 +32,30 @@ from tdtcli.traces import Array, Axis, Calendar
 from tdtcli.transforms.operators import shared_operator, transform_all
 from tdtcli.transforms.sampling import Timing, make_timing, timing_of_file
 from tdtcli.workflow import history
+from tdtcli.workflow.pipeline import run_in_order
 from tdtcli.workflow.settling import Settled
 
-Item = TypeVar("Item")
-Done = TypeVar("Done")
 
+class _Part(NamedTuple):
+    """Consecutive traces on one time axis, with all that is decided about them."""
 
-def run_in_order(
-    items: Iterator[Item], work: Callable[[Item], Done], write: Callable[[Done], None], threads: int
-) -> None:
-    """Do `for item in items: write(work(item))` on several threads, with the same first error."""
-    # Most files are one chunk, and need no threads.
-    for item in islice(items, 1 if threads > 1 else None):
-        write(work(item))
-    for item in items:
-        _Pipeline(chain([item], items), work, write, threads).run()
-        return
-
-
-class _Pipeline(Generic[Item, Done]):
-    """Threads that each read an item, work on it, and write whatever is next in order."""
-
-    def __init__(
-        self,
-        items: Iterator[Item],
-        work: Callable[[Item], Done],
-        write: Callable[[Done], None],
-        threads: int,
-    ) -> None:
-        self._items, self._work, self._write, self._threads = items, work, write, threads
-        self._reading, self._state = threading.Lock(), threading.Lock()
-        self._room = threading.Semaphore(threads + 2)
-        self._taken = self._written = 0
-        self._ready: dict[int, Done | BaseException] = {}
-        self._is_writing = False
-        self._stopped = threading.Event()
-        self._end: BaseException | None = None
-
-    def run(self) -> None:
-        # Daemons: one may be stuck on a pipe when the run has to end.
-        workers = [threading.Thread(target=self._loop, daemon=True) for _ in range(self._threads)]
-        try:
-            for worker in workers:
-                worker.start()
-            while not self._stopped.wait(0.1):  # wakes for a signal that another thread caught
-                pass
-        finally:
-            self._stopped.set()
-            self._room.release(self._threads)
-            for worker in workers:
-                if worker.is_alive():
-                    worker.join(0.5 / self._threads)
-        if self._end is not None and not isinstance(self._end, StopIteration):
-            raise self._end
-
-    def _loop(self) -> None:
-        while self._room.acquire() and not self._stopped.is_set():
-            try:
-                with self._reading:
-                    number, self._taken = self._taken, self._taken + 1
-                    item = next(self._items)
-                done: Done | BaseException = self._work(item)
-            except BaseException as error:  # the end of the items too: each takes its turn
-                done = error
-            self._deliver(number, done)
-            if isinstance(done, BaseException):
-                return
-
-    def _deliver(self, number: int, done: Done | BaseException) -> None:
-        """Write whatever is next in order, unless another thread is doing so."""
-        with self._state:
-            self._ready[number] = done
-            if self._is_writing:
-                return
-            self._is_writing = True
-        while not self._stopped.is_set():
-            with self._state:
-                if self._written not in self._ready:
-                    self._is_writing = False
-                    return
-                done = self._ready.pop(self._written)
-            try:
-                if isinstance(done, BaseException):
-                    raise done
-                self._write(done)
-            except BaseException as error:
-                self._end = error
-                self._stopped.set()
-            self._written += 1
-            self._room.release()
+    gather: Gather
+    timing: Timing
+    calendar: Calendar | None  # on the output's clock
+    auxiliary: Array | None  # for each trace, whether it is left untransformed; None if none is
 
 
 def _auxiliary_rows(gather: Gather, settings: Settings) -> Array | None:
-    """Which rows are not to be transformed."""
     if gather.roles is None:
         return None
     rows = are_auxiliary(gather.roles, settings.is_forward)
     return rows if rows.any() else None
 
 
-def _restore_auxiliary_traces(
-    result: Array, gather: Gather, timing: Timing, reader: Reader
-) -> None:
+def _restore_auxiliary_traces(result: Array, part: _Part, reader: Reader) -> None:
     """Put these traces into the result without correction, resampled to its time axis."""
-    if (rows := _auxiliary_rows(gather, timing.settings)) is None or gather.roles is None:
+    gather, timing, _, rows = part
+    if rows is None or gather.roles is None:
         return
     original = gather.decode(gather.stored[rows])
     is_times = gather.roles[rows] == Role.TIMES
@@ -157,7 +73,7 @@ def _restore_auxiliary_traces(
         "inverse", only_resamples=True, dt=1, out_dt=timing.stretch, out_samples=timing.axis.samples
     )
     if timing.shift:  # only `disperse` can move the start
-        start = -timing.shift / timing.intervals.interval
+        start = -timing.shift / timing.resolved.interval
         settings = replace(settings, direction="disperse", t0=start, out_t0=0.0)
     plain = make_timing(Axis(gather.axis.samples), settings)
     resampled = shared_operator(plain.sampling, "fast").apply(original, plain.ending)
@@ -187,6 +103,29 @@ def _period(timing: Timing) -> int:
     return max(sampling.length, 2 * sampling.source.samples, 2 * sampling.target.samples)
 
 
+def _findings_in_chunk(
+    number: int, parts: list[_Part], samples: list[Array], peaks: list[Array]
+) -> Findings:
+    """Measure the input of the chunk with this number, without its auxiliary traces.
+
+    Every trace's end is looked at. Spectra are checked ever more sparsely, to stay cheap.
+    """
+    is_power_of_two = number & (number - 1) == 0
+    with_spectra = range(0)
+    if is_power_of_two or number % 64 == 0:
+        with_spectra = range(0, len(parts), math.ceil(len(parts) / CHECKED_TRACES))
+    findings = Findings()
+    for n, (gather, timing, _, auxiliary) in enumerate(parts):
+        traces, own_peaks, numbers = samples[n], peaks[n], gather.first + np.arange(len(gather))
+        if auxiliary is not None:
+            traces, own_peaks, numbers = (each[~auxiliary] for each in (traces, own_peaks, numbers))
+        findings.update(findings_at_ends(traces, own_peaks, timing, numbers))
+        if n in with_spectra:
+            few = spread(traces, CHECKED_TRACES // len(with_spectra))
+            findings.update(findings_in(few, timing))
+    return findings
+
+
 class Transfer:
     """The traces of one file on their way from its reader to its writer."""
 
@@ -207,7 +146,7 @@ class Transfer:
         try:
             chunks = self._chunks(gathers)
             first = list(islice(chunks, 1))
-            period = max((_period(timing) for chunk in first for _, timing in chunk), default=1)
+            period = max((_period(part.timing) for chunk in first for part in chunk), default=1)
             threads = min(self.job.threads, _MOST_THREADS, max(1, _PERIODS_AT_ONCE // period))
             numbered = enumerate(chain(first, chunks))
             run_in_order(numbered, self._transform, self._write, threads)
@@ -221,36 +160,43 @@ class Transfer:
             self.writer.abandon()
             raise
 
-    def _chunks(self, gathers: Iterator[Gather]) -> Iterator[list[tuple[Gather, Timing]]]:
+    def _chunks(self, gathers: Iterator[Gather]) -> Iterator[list[_Part]]:
         """Cut the gathers into chunks. Small ones share a chunk, even if their time axes differ."""
         chunk, size, first_axis = [], 0, None
         for gather in gathers:
-            if gather.objection:
-                raise TdtError(gather.objection)
-            if gather.axis.lag and self.job.settings.is_disperse:
-                raise TdtError(
-                    f"{self.reader.name} is a solver's raw output, whose samples lie off their "
-                    "stated times. Correct it with `tdt inverse` first."
-                )
-            history.refuse_repeat(self._history(gather), self.job, self.reader.name, gather.first)
-            timing = timing_of_file(gather.axis, self._placed(gather)[0], self.reader.name)
+            self._refuse_unsuitable(gather)
+            settings, calendar = self._placed(gather)
+            timing = timing_of_file(gather.axis, settings, self.reader.name)
             first_axis = first_axis or gather.axis
             self.varies |= gather.axis != first_axis
             # A delay or a finer output can make a trace far longer than it is stored.
             cost = 4 * max(timing.sampling.length // 4, timing.axis.samples, gather.axis.samples)
-            for part in gather.parts(max(1, 8 * CHUNK_BYTES // cost)):
-                chunk.append((part, timing))
-                size += len(part) * cost
+            for traces in gather.parts(max(1, 8 * CHUNK_BYTES // cost)):
+                auxiliary = _auxiliary_rows(traces, settings)
+                self._has_transformed |= auxiliary is None or not auxiliary.all()
+                chunk.append(_Part(traces, timing, calendar, auxiliary))
+                size += len(traces) * cost
                 if size >= CHUNK_BYTES // 2:
                     yield chunk
                     chunk, size = [], 0
         if chunk:
             yield chunk
 
+    def _refuse_unsuitable(self, gather: Gather) -> None:
+        if gather.objection:
+            raise TdtError(gather.objection)
+        if gather.axis.lag and self.job.settings.is_disperse:
+            raise TdtError(
+                f"{self.reader.name} is a solver's raw output, whose samples lie off their "
+                "stated times. Correct it with `tdt inverse` first."
+            )
+        history.refuse_repeat(self._history(gather), self.job, self.reader.name, gather.first)
+
     def _placed(self, gather: Gather) -> tuple[Settings, Calendar | None]:
         """The settings and the calendar of a gather. Each observed trace may have its own date."""
         if self._clock and gather.calendar:
-            return self._clock.place(gather.axis, gather.calendar)[:2]
+            placement = self._clock.place(gather.axis, gather.calendar)
+            return placement.settings, placement.calendar
         return self.job.settings, gather.calendar
 
     def _history(self, gather: Gather) -> History:
@@ -259,50 +205,52 @@ class Transfer:
             return self.reader.history
         return own
 
-    def _transform(self, numbered: tuple[int, list[tuple[Gather, Timing]]]) -> _Chunk:
+    def _transform(self, numbered: tuple[int, list[_Part]]) -> _Chunk:
         """Transform, encode and measure one chunk. This runs on any thread."""
-        number, chunk = numbered
-        batches = [(timing.sampling, timing.ending, gather.samples()) for gather, timing in chunk]
+        number, parts = numbered
+        inputs = [part.gather.samples() for part in parts]
+        results, peaks = [], []
+        for part, (samples, own_peaks) in zip(parts, self._apply(parts, inputs), strict=True):
+            _restore_auxiliary_traces(samples, part, self.reader)
+            result = self._result(part, samples)
+            results.append((result, self.writer.encode(result)))
+            peaks.append(own_peaks)
+        return _Chunk(results, _findings_in_chunk(number, parts, inputs, peaks))
+
+    def _apply(self, parts: list[_Part], inputs: list[Array]) -> list[tuple[Array, Array]]:
+        """Each part's transformed samples, and its input's peaks. An error names any NaN."""
+        pairs = list(zip(parts, inputs, strict=True))
+        batches = [(part.timing.sampling, part.timing.ending, traces) for part, traces in pairs]
         try:
-            outputs = transform_all(batches, self.job.settings.method)
+            return transform_all(batches, self.job.settings.method)
         except NotFiniteError:
-            for (gather, _), (_, _, samples) in zip(chunk, batches, strict=True):
-                require_finite(gather, samples, self.reader.name)
+            for part, traces in pairs:
+                require_finite(part.gather, traces, self.reader.name)
             raise TdtError(f"Samples in {self.reader.name} overflow. Scale them down.") from None
 
-        done = _Chunk([], Findings())
-        new_interval = self.job.settings.out_dt is not None
-        for (gather, timing), (samples, _) in zip(chunk, outputs, strict=True):
-            _restore_auxiliary_traces(samples, gather, timing, self.reader)
-            records_so_far = (*self._history(gather), self._record)
-            result = Result(gather, samples, timing.axis, records_so_far, new_interval)
-            result.stretch = timing.stretch
-            result.shift = timing.shift
-            result.new_start = timing.has_new_start(gather.axis)
-            result.calendar = self._placed(gather)[1]
-            result.moved = timing.settings.lag * timing.sampling.step
-            result.moved *= -1 if timing.settings.is_disperse else 1
-            done.results.append((result, self.writer.encode(result)))
-        # Spectra are checked ever more sparsely, to stay cheap. Every trace's end is looked at.
-        is_checked = number & (number - 1) == 0 or number % 64 == 0
-        picks = range(0, len(chunk) if is_checked else 0, -(-len(chunk) // CHECKED_TRACES))
-        for n, ((gather, timing), (_, _, traces)) in enumerate(zip(chunk, batches, strict=True)):
-            numbers, peaks = gather.first + np.arange(len(gather)), outputs[n][1]
-            if (rows := _auxiliary_rows(gather, self.job.settings)) is not None:
-                traces, peaks, numbers = traces[~rows], peaks[~rows], numbers[~rows]
-            done.findings.update(findings_at_ends(traces, peaks, timing, numbers))
-            if n in picks:
-                few = spread(traces, CHECKED_TRACES // len(picks))
-                done.findings.update(findings_in(few, timing))
-        return done
+    def _result(self, part: _Part, samples: Array) -> Result:
+        gather, timing = part.gather, part.timing
+        moved = timing.resolved.lag * timing.resolved.step
+        if timing.settings.is_disperse:  # which adds the lag that `inverse` takes off
+            moved = -moved
+        return Result(
+            gather,
+            samples,
+            timing.axis,
+            history=(*self._history(gather), self._record),
+            new_interval=timing.settings.out_dt is not None,
+            stretch=timing.stretch,
+            shift=timing.shift,
+            moved=moved,
+            new_start=timing.has_new_start(gather.axis),
+            calendar=part.calendar,
+        )
 
     def _write(self, chunk: _Chunk) -> None:
         """Write one chunk. Chunks arrive here in their order."""
         for result, encoded in chunk.results:
             self.writer.write(result, encoded)
             self.traces += len(result.samples)
-            auxiliary = _auxiliary_rows(result.gather, self.job.settings)
-            self._has_transformed |= auxiliary is None or not auxiliary.all()
             self.history = self.history or result.history
         self.findings.update(chunk.findings)
         self._progress(self.traces, self.reader.traces)

@@ -1,6 +1,7 @@
 """What provenance decides: the new record, whether to refuse, and whether to skip."""
 
 from dataclasses import replace
+from typing import Any
 
 from tdtcli import __version__
 from tdtcli.errors import Notes, TdtError, UsageError
@@ -10,35 +11,50 @@ from tdtcli.formats.detection import open_reader
 from tdtcli.options import declaration
 from tdtcli.options.settings import OF_THE_GRID, Hints, Settings
 from tdtcli.options.wavelet import SHAPE_NAMES, Shape
+from tdtcli.traces import Axis
 from tdtcli.transforms.sampling import Timing
 from tdtcli.workflow.job import Job
 
 
-def new_record(job: Job, timing: Timing, reader: Reader) -> Record:
-    """The user's settings, and those values of the input's that the output no longer shows."""
+def new_record(job: Job, timing: Timing, reader: Reader, stated: Axis) -> Record:
+    """The user's settings, and those values of the input's that the output no longer shows.
+
+    `stated` is the time axis that the input's file states.
+    """
     settings = job.settings
     given = {k: v for k, v in declaration.given(settings).items() if k not in OF_THE_GRID}
-    given["lag_from_file"] = (
-        reader.states_lags and "lag" not in settings.stated and not settings.is_disperse
-    ) or None
-    given["padded"] = settings.padded or None
+    if not settings.padded:
+        given.pop("padded", None)
+    if reader.states_lags and "lag" not in settings.stated and not settings.is_disperse:
+        given["lag_from_file"] = True
     given["sim_start"] = settings.sim_start
-    given["every"] = timing.settings.every
+    if settings.sim_dt is None and not settings.is_disperse:
+        given.setdefault("every", stated.every)
     if settings.out_dt:
-        given["dt"] = timing.settings.dt
-    if settings.wavelet is not None:
-        given |= settings.wavelet.recorded()
-    if settings.stencil:
-        given["scheme"] = "stencil"
-    if settings.taper is None:
-        given["ending"] = timing.ending.name
-    given["columns"] = job.hints.columns
-    given["samples"] = job.hints.samples
-    if reader.resolved.is_guessed:
-        given["time_axis"] = reader.resolved.axis
-    else:
-        given["time_axis"] = job.hints.time_axis
+        given["dt"] = timing.resolved.interval
+    given |= _of_method(timing) | _of_reading(job.hints, reader)
     return provenance.new_record(provenance.FORMAT_VERSION, __version__, settings.direction, given)
+
+
+def _of_method(timing: Timing) -> dict[str, Any]:
+    """What the record says of the wavelet, of a stencil and of the record's end."""
+    settings = timing.settings
+    values: dict[str, Any] = {}
+    if settings.wavelet is not None:
+        values |= settings.wavelet.recorded()
+    if settings.stencil:
+        values["scheme"] = "stencil"
+    if settings.taper is None:
+        values["ending"] = timing.ending.name
+    return values
+
+
+def _of_reading(hints: Hints, reader: Reader) -> dict[str, Any]:
+    """What the record says of how the input was read."""
+    time_axis = hints.time_axis
+    if reader.resolved.is_guessed:
+        time_axis = reader.resolved.axis
+    return {"columns": hints.columns, "samples": hints.samples, "time_axis": time_axis}
 
 
 def refuse_repeat(history: History, job: Job, name: str, trace: int) -> None:
@@ -48,16 +64,10 @@ def refuse_repeat(history: History, job: Job, name: str, trace: int) -> None:
     if job.reapply or not repeated:
         return
     if trace:
-        subject = f"Trace {trace + 1:,} of {name}"
-    else:
-        subject = name
-    if job.settings.is_disperse:
-        sign = ""
-    else:
-        sign = " with its sign reversed"
+        name = f"Trace {trace + 1:,} of {name}"
     raise TdtError(
-        f"{subject} has already had the {repeated} transform, and a second one would add "
-        f"the error again{sign}. Pass --reapply if you mean it."
+        f"{name} has already had the {repeated} transform, and a second one would add an error "
+        "as large as that of time stepping. Pass --reapply if you mean it."
     )
 
 
@@ -66,7 +76,9 @@ def times_after_disperse(reader: Reader, first: Gather) -> dict[str, float | Non
     record = reader.history[-1]
     times = {"sim_start": record.get("sim_start")}
     # The headers of an earthquake record count from its date, and not from the simulation.
-    stated = {"dt": first.axis.dt, "t0": None if first.calendar else first.axis.t0}
+    stated = {"dt": first.axis.dt, "t0": first.axis.t0}
+    if first.calendar:
+        stated["t0"] = None
     for name in ("dt", "t0"):
         written = record.get(f"out_{name}")
         if written is None:
@@ -86,12 +98,10 @@ def undoing(reader: Reader, first: Gather, asked: Settings) -> tuple[Settings, s
                 "the settings. Pass the --solver or the options that it had."
             )
         return asked, ""
-    recorded = {name: record.get(name) for name in ("stencil", "quality", "lag", "averaged")}
-    if record.get("stencil"):
-        recorded["scheme"] = None
-    else:
-        recorded["scheme"] = record.get("scheme")
-    recorded["sim_dt"], recorded["every"] = record.get("sim_dt"), record.get("every")
+    names = ("scheme", "stencil", "quality", "sim_dt", "every", "lag", "averaged")
+    recorded = {name: record.get(name) for name in names}
+    if recorded["stencil"]:
+        del recorded["scheme"]  # which only says "stencil"
     recorded |= times_after_disperse(reader, first)
     if "wavelet" in record and "wavelet" not in asked.stated:
         if record["wavelet"] not in SHAPE_NAMES:

@@ -47,6 +47,12 @@ class Job:
             return self.solver.observed_format
         return None
 
+    def wavelet_layout(self, output: Path | None) -> WaveletLayout | None:
+        """The form in which the solver will read the output of `forward` from this file."""
+        if self.solver and self.settings.is_forward:
+            return self.solver.wavelet_layout(output)
+        return None
+
 
 class Outcome(NamedTuple):
     """How one job went, in values that another process can receive."""
@@ -68,29 +74,49 @@ def plan_jobs(
     template: Job, inputs: list[str], output: str | None, folder: str | None
 ) -> list[Job]:
     """One job for each input. "-" is a standard stream."""
-    # A shell pattern picks up sidecars too.
-    sidecars = {name + provenance.SIDECAR_SUFFIX for name in inputs}
-    inputs = [name for name in inputs if name not in sidecars]
+    inputs = _without_sidecars(inputs)
     if shape := _shape_among(template, inputs):
         template, inputs = replace(template, shape=shape), [f"{shape.name}.txt"]
-    paths = [None if name == "-" else Path(name) for name in inputs or ["-"]]
-    if output is None and (layout := _wavelet_layout(template, None)):
+    paths = [_path_of(name) for name in inputs]
+    if output is None and (layout := template.wavelet_layout(None)):
         _check_readable(template, None, template.out_format)
         template = replace(template, out_format=layout.format)
     _check_destination(paths, output, folder, template.resume)
     if output is not None:
         return [_named_job(template, paths[0], output)]
+    return _jobs_with_default_names(template, paths, folder)
 
-    outputs = [_default(template, path, folder) for path in paths]
-    template = replace(template, out_format=template.out_format or template.observed_format)
-    jobs = [replace(template, input=i, output=o) for i, o in zip(paths, outputs, strict=True)]
+
+def _without_sidecars(inputs: list[str]) -> list[str]:
+    """The inputs without the others' sidecars, which a shell's pattern matches too."""
+    sidecars = {name + provenance.SIDECAR_SUFFIX for name in inputs}
+    return [name for name in inputs if name not in sidecars]
+
+
+def _path_of(name: str) -> Path | None:
+    return None if name == "-" else Path(name)
+
+
+def _jobs_with_default_names(
+    template: Job, paths: list[Path | None], folder: str | None
+) -> list[Job]:
+    """The jobs where -o names no output. The folder is made, once no names are seen to clash."""
+    out_format = template.out_format or template.observed_format
+    jobs = [
+        replace(
+            template, input=path, output=_default(template, path, folder), out_format=out_format
+        )
+        for path in paths
+    ]
     if len(jobs) > 1:
         _refuse_clashes(jobs)
     if folder is not None:
         try:
             os.makedirs(folder, exist_ok=True)
         except OSError as error:
-            raise TdtError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+            raise TdtError(
+                f"Cannot make the folder {folder}: {error.strerror}. Choose another --out-dir."
+            ) from None
     return jobs
 
 
@@ -102,7 +128,8 @@ def _check_destination(
         raise UsageError("-o and --out-dir both say where to write. Give one of them.")
     if output is not None and len(paths) > 1:
         raise UsageError(f"-o names one file, but there are {len(paths):,} inputs. Use --out-dir.")
-    if any(map(is_stream, paths)) and (folder is not None or resume or len(paths) > 1):
+    needs_named_files = folder is not None or resume or len(paths) > 1
+    if needs_named_files and any(map(is_stream, paths)):
         raise UsageError(
             "A pipe has no name or date, so it cannot go with --out-dir, --resume or other "
             "inputs. Give it alone, with -o."
@@ -113,8 +140,9 @@ def _check_destination(
 
 def _named_job(template: Job, source: Path | None, output: str) -> Job:
     """The job for an output that -o names."""
-    path = None if output == "-" else Path(output)
-    out_format = template.out_format or (by_suffix(path.suffix) if path else None)
+    path, out_format = _path_of(output), template.out_format
+    if out_format is None and path is not None:
+        out_format = by_suffix(path.suffix)
     _check_readable(template, path, out_format)
     out_format = out_format or template.observed_format
     return replace(template, input=source, output=path, out_format=out_format)
@@ -122,10 +150,9 @@ def _named_job(template: Job, source: Path | None, output: str) -> Job:
 
 def _shape_among(template: Job, inputs: list[str]) -> Shape | None:
     """A named wavelet given in the place of a file, which then lends its name to the output."""
-    if template.settings.is_forward:
-        names = [n for n in inputs if not os.path.exists(n)]
-    else:
-        names = []
+    if not template.settings.is_forward:
+        return None
+    names = [name for name in inputs if not os.path.exists(name)]
     shape = next(filter(None, map(parse_shape, names)), None)
     if shape and (len(inputs) > 1 or template.resume):
         raise UsageError(f"{shape} is not a file. Give it alone, and without --resume.")
@@ -136,30 +163,28 @@ def _default(job: Job, path: Path | None, folder: str | None) -> Path | None:
     """An input's output where -o names none: in the folder, or else beside it with a mark."""
     if path is None or is_stream(path):
         return None
-    suffix = path.suffix
-    if by_suffix(suffix) == "seg2":  # which is read, and written as SU
-        suffix = FORMATS["su"].usual_suffix
-    if job.out_format and by_suffix(suffix) != job.out_format:
-        suffix = FORMATS[job.out_format].usual_suffix
-    elif not job.out_format and job.observed_format and by_suffix(suffix):
-        # Any other suffix, such as .shot1, is part of the name that the solver looks for.
-        is_right = by_suffix(suffix) == job.observed_format
-        if not is_right:
-            suffix = FORMATS[job.observed_format].usual_suffix
+    suffix = _output_suffix(job, path.suffix)
     if folder is not None:
         return Path(folder, path.stem + suffix)
     return path.parent / f"{path.stem}.{_MARKS[job.settings.direction]}{suffix}"
 
 
-def _wavelet_layout(job: Job, output: Path | None) -> WaveletLayout | None:
-    if job.solver and job.settings.is_forward:
-        return job.solver.wavelet_layout(output)
-    return None
+def _output_suffix(job: Job, suffix: str) -> str:
+    """The input's suffix, unless that names another format than the one that is written."""
+    if by_suffix(suffix) == "seg2":  # which is read, and written as SU
+        suffix = FORMATS["su"].usual_suffix
+    written = job.out_format
+    # A suffix that names no format, such as .shot1, is part of the name that the solver looks for.
+    if written is None and by_suffix(suffix):
+        written = job.observed_format
+    if written is None or written == by_suffix(suffix):
+        return suffix
+    return FORMATS[written].usual_suffix
 
 
 def _check_readable(job: Job, output: Path | None, out_format: str | None) -> None:
     """Refuse a format in which the solver could not read the wavelet."""
-    layout = _wavelet_layout(job, output)
+    layout = job.wavelet_layout(output)
     if job.solver and layout and out_format not in (None, layout.format):
         entry = FORMATS[layout.format]
         raise UsageError(

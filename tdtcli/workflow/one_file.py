@@ -40,7 +40,10 @@ def transform_file(
             writer = _writer_to(output, settled, reader, inputs)
             transfer = Transfer(settled, reader, writer, progress)
             transfer.run(chain([first], gathers))
-            output.publish(() if writer.holds_history else transfer.history, job.sidecar)
+            if writer.holds_history:
+                output.publish()
+            else:
+                output.publish(transfer.history, job.sidecar)
         return _report(settled, transfer, first.axis.samples)
 
 
@@ -77,9 +80,10 @@ def _writer_to(
     writer.byte_order = settled.byte_order(reader) or writer.byte_order
     reads_interval = settled.run is not None and settled.run.reads_interval
     writer.is_for_a_solver = settled.is_for_the_solver and not reads_interval
-    if job.output:
-        writer.suffix = job.output.suffix.lower()
-    if job.output and not output.is_stream:
+    if job.output is None:
+        return writer
+    writer.suffix = job.output.suffix.lower()
+    if not output.is_stream:
         writer.binary = writer.binary_for(Path(os.path.realpath(job.output)), inputs)
     if writer.binary:
         writer.file = output.second_file(writer.binary)

@@ -1,5 +1,6 @@
 """An output that appears whole or not at all, and never at the cost of another file."""
 
+import errno
 import os
 import re
 import stat
@@ -25,6 +26,10 @@ class Replace(Enum):
     NEVER = auto()
     IF_CONTAINED = auto()  # only what the new output starts with, so nothing is lost
     ALWAYS = auto()
+
+    @classmethod
+    def if_forced(cls, force: bool) -> "Replace":
+        return cls.ALWAYS if force else cls.NEVER
 
 
 class _File(FileIO):
@@ -57,17 +62,17 @@ def check_output(path: Path | None, replace: Replace, inputs: Iterable[os.stat_r
         existing = None
     except OSError as error:
         raise _cannot_write(path, error) from None
-    if (
-        existing
-        and stat.S_ISREG(existing.st_mode)
-        and system.identity(existing) in map(system.identity, inputs)
-    ):
+    if existing and _is_among(existing, inputs):
         raise UsageError(
             f"The output, {name_of(path)}, is the same file as the input or a part of it, which "
             "is never replaced. Choose another name with -o or --out-dir."
         )
     if path is not None and not is_stream(path):
         _check_place(path, existing, replace)
+
+
+def _is_among(file: os.stat_result, others: Iterable[os.stat_result]) -> bool:
+    return stat.S_ISREG(file.st_mode) and system.identity(file) in map(system.identity, others)
 
 
 def _check_place(path: Path, existing: os.stat_result | None, replace: Replace) -> None:
@@ -263,11 +268,8 @@ def _exists(path: Path) -> TdtError:
 
 
 def _cannot_write(path: Path | None, error: OSError) -> TdtError:
-    if error.errno:
-        reason = os.strerror(error.errno)
-    else:
-        reason = str(error)
-    return TdtError(
-        f"Cannot write {name_of(path)}: {reason}. Check the space and permissions there, and "
-        "that no program has it open; or write somewhere else."
-    )
+    reason = os.strerror(error.errno) if error.errno else str(error)
+    remedy = "Check its permissions, and that no other program has it open."
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "Make room there, or write somewhere else."
+    return TdtError(f"Cannot write {name_of(path)}: {reason}. {remedy}")

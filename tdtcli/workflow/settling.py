@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Settled:
     """All that is decided about a file before its samples are transformed."""
 
-    job: Job  # with the complete settings of the first trace
+    job: Job  # with the settings that the solver, the provenance and the clock have added
     timing: Timing  # of that trace
     record: Record  # for the provenance
     out_format: Format
@@ -35,9 +35,7 @@ class Settled:
     @property
     def wavelet_layout(self) -> WaveletLayout | None:
         """The form in which the solver will read this output, if it is a wavelet."""
-        if self.job.solver and self.job.settings.is_forward:
-            return self.job.solver.wavelet_layout(self.job.output)
-        return None
+        return self.job.wavelet_layout(self.job.output)
 
     @property
     def is_for_the_solver(self) -> bool:
@@ -67,7 +65,7 @@ def settle(job: Job, reader: Reader, first: Gather) -> Settled:
         settings, _, time_zero = clock.place(first.axis, first.calendar)
     job = replace(job, settings=settings, out_format=_out_format(job, reader, run))
     timing = timing_of_file(first.axis, settings, reader.name)
-    record = history.new_record(job, timing, reader)
+    record = history.new_record(job, timing, reader, first.axis)
     out_format = FORMATS[job.out_format or reader.format]
     return Settled(job, timing, record, out_format, run, clock, time_zero, note, is_undoing)
 
@@ -106,19 +104,24 @@ def _run_of_wavelet(
 
 def _out_format(job: Job, reader: Reader, run: "RunDescription | None") -> str | None:
     """The format to write, or None for the input's."""
-    is_wavelet = job.settings.is_forward
-    if job.solver and is_wavelet and (layout := job.solver.wavelet_layout(job.output)):
+    if layout := job.wavelet_layout(job.output):
         return layout.format
     name = job.out_format or reader.format
     if not FORMATS[name].writer_name:
-        if job.out_format and name != reader.format:
+        if name != reader.format:
             raise UsageError(f"tdt reads {FORMATS[name].label}, but cannot write it. Write SU.")
         return "su"
-    is_time_first = run is not None and run.time_axis in (0, -2)
-    is_for_solver = job.observed_format == job.out_format == "raw"
-    if is_for_solver and is_time_first and not (reader.shape and reader.time_axis == 0):
+    if run and job.observed_format == job.out_format == "raw":
+        _refuse_other_order(run, reader)
+    return job.out_format
+
+
+def _refuse_other_order(run: "RunDescription", reader: Reader) -> None:
+    """Refuse raw output that would have its samples in another order than the solver reads."""
+    reads_time_first = run.time_axis in (0, -2)
+    has_time_first = reader.shape is not None and reader.time_axis == 0
+    if reads_time_first and not has_time_first:
         raise UsageError(
             f"The solver reads one time after another, and {reader.name} has one trace after "
             "another. Write .npy, and store its transpose with numpy's tofile."
         )
-    return job.out_format

@@ -7,6 +7,7 @@ from tdtcli.errors import Notes, UsageError
 from tdtcli.formats.base import Gather, Match, Reader, Source
 from tdtcli.options.settings import Hints
 from tdtcli.options.wavelet import Shape
+from tdtcli.solvers.description import RunDescription
 from tdtcli.traces import Axis
 from tdtcli.transforms import wavelets
 from tdtcli.workflow.job import Job
@@ -20,20 +21,17 @@ class ShapeReader(Reader):
 
     def __init__(self, shape: Shape, job: Job, notes: Notes) -> None:
         self.name, self.hints, self.notes = str(shape), job.hints, notes
-        settings = job.settings
+        settings, run = job.settings, RunDescription()
         if job.solver:
             run = job.solver.describe(None, settings)
-        else:
-            run = None
-        dt = settings.dt or settings.sim_dt or (run and run.sim_dt) or None
+        dt = settings.dt or settings.sim_dt or run.sim_dt
         if dt is None:
             raise UsageError(f"{shape} needs the solver's step. Pass --sim-dt or --solver.")
-        samples = settings.out_samples or (run and run.wavelet_samples(dt))
-        if samples:
-            length = samples * (settings.out_dt or dt)
-        else:
-            length = wavelets.duration(shape)
-        self.check_samples(count := math.ceil(length / dt - 1e-6))
+        duration = wavelets.duration(shape)
+        if samples := settings.out_samples or run.wavelet_samples(dt):
+            duration = samples * (settings.out_dt or dt)
+        count = math.ceil(duration / dt - 1e-6)
+        self.check_samples(count)
         wavelets.require_sensible(shape, dt, count)
         self.shape = (count,)
         self._gather = Gather(Axis(count, dt, 0.0), 0, wavelets.sampled(shape, dt, count)[None])

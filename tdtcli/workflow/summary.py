@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 from tdtcli.checks.advice import frequency_text, stepping_text
 from tdtcli.checks.measurements import end_samples, highest_frequency
 from tdtcli.formats.base import Reader
-from tdtcli.traces import Axis
 from tdtcli.transforms.sampling import Timing
 from tdtcli.units import counted, listed
 
@@ -60,7 +59,7 @@ def _wavelet(settled: "Settled") -> str:
 
 
 def _times(timing: Timing) -> str:
-    given = str(Axis(timing.ending.samples, timing.settings.dt, timing.settings.t0))
+    given = str(timing.input_axis)
     if given == str(timing.axis):
         return given
     return f"{given}  ->  {timing.axis}"
@@ -89,7 +88,7 @@ def _end(timing: Timing) -> str:
         if timing.ending.is_predicted:
             basis = "a prediction"
         highest = frequency_text(timing.sampling.scheme.q(highest_frequency(timing)).real, timing)
-        return f"the last {counted(count, 'sample')} rest on {basis} (for waves up to {highest})"
+        return f"the last {counted(count, 'sample')} depend on {basis} (for waves up to {highest})"
     if timing.ending.taper:
         return f"last {math.ceil(timing.ending.taper)} samples tapered"
     return ""

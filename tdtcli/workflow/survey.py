@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
@@ -89,8 +89,26 @@ WORKER_SECONDS = 60
 
 def run_on_cluster(jobs: list[Job], address: str) -> Generator[Outcome, None, None]:
     """Run each job on a worker of a Dask cluster that shares this machine's file system."""
-    if any(job.shape or is_stream(job.input) or is_stream(job.output) for job in jobs):
+    if not all(map(_has_only_files, jobs)):
         raise UsageError("Workers cannot reach a pipe. With --scheduler, read and write files.")
+    client = _connect(address)
+    folders, token = output_folders(jobs), jobs[0].token
+    try:
+        _wait_for_a_worker(client, address)
+        _check_workers(client, folders, token)
+        yield from _outcomes_on_cluster(client, jobs, address)
+    finally:
+        sweep(folders, token)
+        with suppress(Exception):
+            client.close(timeout=2)
+
+
+def _has_only_files(job: Job) -> bool:
+    return not (job.shape or is_stream(job.input) or is_stream(job.output))
+
+
+def _connect(address: str) -> Any:
+    """A client of the Dask scheduler at this address."""
     try:
         import distributed
     except ImportError:
@@ -99,45 +117,39 @@ def run_on_cluster(jobs: list[Job], address: str) -> Generator[Outcome, None, No
             "tdtcli[cluster]: in a clone, pip install '.[cluster]'."
         ) from None
     logging.disable(logging.CRITICAL)  # Dask logs a traceback for every fault reported below
-
-    folders, token = output_folders(jobs), jobs[0].token
     try:
         with warnings.catch_warnings(action="ignore"):
-            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # a malformed address raises many kinds
         raise TdtError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Start one with `dask "
             "scheduler`, and pass the address that it prints."
         ) from None
-    try:
-        _wait_for_a_worker(client, address)
-        _check_workers(client, folders, token)
-        tasks = [_for_a_worker(job) for job in jobs]
-        futures = client.map(_attempt_there, tasks, key=f"tdt-{token}", pure=False)
-        inputs = {future.key: job.input for future, job in zip(futures, jobs, strict=True)}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                yield future.result()
-            except distributed.KilledWorker:
-                yield Outcome(error=f"{inputs[future.key]}: every worker that tried it died.")
-            except Exception as error:
-                raise TdtError(
-                    f"The cluster at {address} failed ({error!r}). Finished outputs are whole; "
-                    "repeat the command with --resume."
-                ) from None
-    finally:
-        sweep(folders, token)
-        with suppress(Exception):
-            client.close(timeout=2)
+
+
+def _outcomes_on_cluster(client: Any, jobs: list[Job], address: str) -> Iterator[Outcome]:
+    """Hand the jobs to the workers, and yield each outcome when it arrives."""
+    import distributed
+
+    tasks = [_for_a_worker(job) for job in jobs]
+    futures = client.map(_attempt_there, tasks, key=f"tdt-{jobs[0].token}", pure=False)
+    inputs = {future.key: job.input for future, job in zip(futures, jobs, strict=True)}
+    for future in distributed.as_completed(futures, loop=client.loop):
+        try:
+            yield future.result()
+        except distributed.KilledWorker:
+            yield Outcome(error=f"{inputs[future.key]}: every worker that tried it died.")
+        except Exception as error:
+            raise TdtError(
+                f"The cluster at {address} failed ({error!r}). Finished outputs are whole; "
+                "repeat the command with --resume."
+            ) from None
 
 
 def _for_a_worker(job: Job) -> tuple[Job, int | None]:
     """The job with absolute paths, and the input's size, by which a worker checks the file."""
     assert job.input and job.output
-    if os.path.isfile(job.input):
-        size = job.input.stat().st_size
-    else:
-        size = None
+    size = _size_of(job.input)
     # If a worker dies just after finishing, its task runs again and finds its own output.
     is_new = not os.path.lexists(job.output)
     job = replace(job, input=job.input.absolute(), output=job.output.absolute())
@@ -147,11 +159,15 @@ def _for_a_worker(job: Job) -> tuple[Job, int | None]:
 def _attempt_there(task: tuple[Job, int | None]) -> Outcome:
     """Run a job on a worker, if that sees the same input as the command did."""
     job, size = task
-    if size is not None and not (
-        job.input and os.path.isfile(job.input) and job.input.stat().st_size == size
-    ):
+    if size is not None and _size_of(job.input) != size:
         return Outcome(error=_unseen(job.input))
     return attempt(job)
+
+
+def _size_of(path: Path | None) -> int | None:
+    if path is None or not os.path.isfile(path):
+        return None
+    return path.stat().st_size
 
 
 def _wait_for_a_worker(client: Any, address: str) -> None:

@@ -30,7 +30,7 @@ def warned(call, *arguments, **keywords):
     ("direction", "options", "raises", "near", "phrase"),
     [
         ("forward", {}, packet(N, 300, 9, 2.1), packet(N, 300, 9, 1.5), "outside the band"),
-        ("inverse", {}, packet(N, 300, 9, 2.9), packet(N, 300, 9, 2.3), "pass sim_dt or every"),
+        ("inverse", {}, packet(N, 300, 9, 2.9), packet(N, 300, 9, 2.3), "decimated, pass sim_dt"),
         ("forward", {}, ricker(N, 0.04, 18), ricker(N, 0.04, 30), "onset is lost"),
         ("inverse", {"every": 4}, packet(N, 300, 9, 2.6), packet(N, 300, 9, 2.3), "aliased"),
         ("inverse", {"out_dt": 4}, packet(N, 300, 30, 0.7), packet(N, 300, 30, 0.5), "out_dt"),
@@ -52,7 +52,7 @@ def test_both_routes_give_the_same_warning(tdt, direction, options, raises, near
 def test_a_step_in_the_wrong_unit(sim_dt):
     for call, first in ((tdtcli.inverse, gather()), (Transform.inverse, 200)):
         _, (message,) = warned(call, first, dt=3e-3, sim_dt=sim_dt)
-        assert "Check sim_dt" in message
+        assert "Correct sim_dt or dt" in message
 
 
 @pytest.mark.parametrize(

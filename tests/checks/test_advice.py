@@ -47,7 +47,7 @@ def test_each_warning_about_data_and_a_near_miss(tdt, command, phrase, raises, n
     [
         ("0.5", "2ms", "250 times longer"),
         ("2.1ms", "2ms", "longer"),
-        ("0.5us", "20us", "slip of units"),
+        ("0.5us", "20us", "a wrong unit"),
     ],
 )
 def test_each_warning_about_the_step_and_a_near_miss(tdt, raises, near, phrase):

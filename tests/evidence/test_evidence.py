@@ -219,11 +219,11 @@ def test_rival_clues_are_not_settled_by_their_order(tdt, order):
     assert t0 == 0.2 and "tstart says 300 ms" in said
 
 
-def test_rival_dimensions_are_named(tdt):
+def test_dimension_names_that_disagree_are_listed(tdt):
     with h5py.File("a.h5", "w") as file:
         file["p"] = survey(260, 150, 1, 1, "plain")[1]
         file["p"].dims[0].label, file["p"].dims[1].label = "time_of_shot", "t"
-    assert "time_of_shot to axis 0" in tdt("inverse a.h5").err
+    assert "time_of_shot points to axis 0" in tdt("inverse a.h5").err
 
 
 def test_obspy_takes_the_start_from_sac():

@@ -77,14 +77,14 @@ def test_columns_that_are_no_traces_are_kept_or_chosen(tdt, refused):
     refused("inverse a.csv --columns vz --out-dt 1ms", "2 (vx)", status=2)
 
 
-def test_long_tables_and_short_digits(refused):
+def test_a_table_with_one_trace_after_another_is_refused(refused):
     values = X.ravel()
-    for columns in (
-        [np.tile(T, 4)],
-        [np.repeat(T, 4)],
-        [np.repeat(np.arange(4), 200), np.tile(T, 4)],
-    ):
+    refused(f"inverse {table('a.csv', '', np.tile(T, 4), values)}", "pass --samples 200")
+    for columns in ([np.repeat(T, 4)], [np.repeat(np.arange(4), 200), np.tile(T, 4)]):
         refused(f"inverse {table('a.csv', '', *columns, values)}", "own column")
+
+
+def test_times_with_too_few_digits_are_refused(refused):
     refused(f"inverse {table('a.csv', '', T / 8000, X[0], fmt='%f')}", "more digits")
     refused(f"inverse {table('a.csv', 'time,p', 0 * T, X[0])}", "more digits")
 

@@ -164,10 +164,10 @@ def test_headers_that_conflict_or_say_nothing(tdt, quirk, traces):
     assert shape(tdt, "a.sgy") == (traces, 200, 0.002, 0)
 
 
-def test_the_times_in_a_junk_header_are_not_obeyed(tdt):
+def test_the_times_in_a_damaged_header_are_not_obeyed(tdt):
     content = bytearray(segy(X))
     content[3600 + 1040 : 3600 + 1280] = np.random.default_rng(0).bytes(240)
-    assert "junk" in tdt(f"inverse {write('a.sgy', content)}").err
+    assert "The file fits 200" in tdt(f"inverse {write('a.sgy', content)}").err
     assert relative(read("a.itdt.sgy"), tdtcli.inverse(X)) < 1e-6
 
 

@@ -99,7 +99,7 @@ def with_line(text, number, line):
         (with_line(TWO, 30, "0.058\n"), "Line 30"),
         (with_line(TWO, 30, ""), "line 30"),
         ("".join(reversed(TWO.splitlines(keepends=True))), "rise evenly"),
-        ("".join(f"{w} {t}\n" for t, w in zip(T, W, strict=True)), "first column"),
+        ("".join(f"{w} {t}\n" for t, w in zip(T, W, strict=True)), "Column 2 of w.txt rises"),
         ("0,1;1.234,5\n0,2;2.000,0\n", "thousands"),
         (ONE.replace("\n", " "), "one sample on each line"),
         ("Dear colleague,\nno numbers here.\n", "no rows of numbers"),

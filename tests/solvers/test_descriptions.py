@@ -98,7 +98,7 @@ def test_a_description_moves_with_its_wavelet(tdt):
 
 def test_every_warns_where_it_counts_in_the_field_datas_interval(tdt):
     write("obs.su", su(ricker(np.arange(400) * 2e-3, 20, 0.3)[None]))
-    warning = "Pass the step itself as --sim-dt"
+    warning = "another interval, pass that as --out-dt"
     assert warning in tdt("disperse obs.su --every 2 -o a.su").err
     assert warning not in tdt("disperse obs.su --every 2 --out-dt 3ms -o b.su").err
 

@@ -218,7 +218,12 @@ def test_a_wavelet_transformed_elsewhere_or_for_another_run(tdt):
         (sofi2d, {"TIME": 0.9}, "a_p.su", "records 300 samples, and they have 200"),
         (sofi2d, {"TIME": 0.615}, "a_p.su", "records 205 samples, and they have 200"),
         (sofi2d, {"DT": "soon"}, "a_p.su", "not a number"),
-        (sofi2d, {"SOURCE_SHAPE": 6, "sources": "5 5 0 1 2 1 1 1"}, "a_p.su", "--wavelet FILE"),
+        (
+            sofi2d,
+            {"SOURCE_SHAPE": 6, "sources": "5 5 0 1 2 1 1 1"},
+            "a_p.su",
+            "samples as --wavelet",
+        ),
         (sofi2d, {"SOURCE_SHAPE": 4, "sources": "5 5 0 9 1\n5 5 0 8 1"}, "a_p.su", "differ in"),
         (
             sofi2d,
@@ -247,7 +252,7 @@ def test_a_run_that_cannot_be_corrected_is_refused_with_its_cause(
 
 
 def test_an_output_that_has_lost_its_name(tdt, refused):
-    refused(f"inverse {traces('a.su')} --solver {sofi2d()}", "pass --lag", status=2)
+    refused(f"inverse {traces('a.su')} --solver {sofi2d()}", "Pass --component", status=2)
     assert "--every 3 --lag 2 --wavelet" in tdt("inverse a.su --solver sofi --lag 2").described
 
 

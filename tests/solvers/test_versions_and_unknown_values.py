@@ -215,7 +215,7 @@ def test_a_wavelets_file_may_have_a_delay_and_copies_of_one_trace(tdt, refused):
 def test_advice_on_a_contradiction_is_safe_to_follow(tdt, refused):
     line = f"--solver {sofi2d()} -o out.npy --force"
     wrong_header = f"inverse {traces('a_p.su', dt=1000)} {line}"
-    assert "--sim-dt" not in refused(wrong_header, "another run", "pass --dt 0.003")
+    assert "--sim-dt" not in refused(wrong_header, "run that wrote them", "pass --dt 0.003")
     assert "do not look resampled" in tdt(f"{wrong_header} --sim-dt 1ms").described
     assert "warning" not in tdt(f"{wrong_header} --dt 0.003").described
 

@@ -163,7 +163,7 @@ def test_with_enough_data_no_sample_rests_on_the_end():
 
 
 def test_data_that_ends_too_soon_is_named():
-    with pytest.warns(tdtcli.TdtWarning, match=r"ends 100 s before .* last \d+ samples rest"):
+    with pytest.warns(tdtcli.TdtWarning, match=r"ends 100 s before .* last \d+ samples depend"):
         tdtcli.disperse(arrivals(np.arange(800)), dt=1, out_samples=900)
 
 

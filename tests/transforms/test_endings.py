@@ -307,7 +307,7 @@ def test_zeros_are_data_and_a_jump_to_them_is_named_once(tdt, zeros):
     for option in ("--no-padded", "--taper 0"):
         assert "jumps" not in tdt(f"inverse a.npy {option} -o c.npy --force").err
         assert relative(np.load("c.npy"), np.load("b.npy")) < 1e-11
-    with pytest.warns(TdtWarning, match="pass padded; if not, confirm that with padded=False"):
+    with pytest.warns(TdtWarning, match="pass padded=True; if not, confirm that with padded=False"):
         tdtcli.inverse(traces)
 
 

@@ -48,7 +48,7 @@ def test_too_little_memory_is_named(here):
 def test_a_step_in_the_wrong_unit_is_refused_before_it_takes_memory(here):
     np.save("a.npy", packet(np.arange(500), 200, 30, 0.2))
     options = ["--dt", "1ms", "--sim-dt", "1ns", "--wavelet", "ricker:15Hz:0.1s"]
-    assert "unit of --sim-dt" in under_a_cap("inverse", "a.npy", *options, status=2)
+    assert "unit of the solver's step" in under_a_cap("inverse", "a.npy", *options, status=2)
 
 
 def test_the_checks_of_a_long_wavelet_make_no_second_long_transform(monkeypatch):

@@ -133,7 +133,7 @@ def test_euler_works_in_the_band_that_its_refusal_names(scheme):
     step = 0.005
     t = np.arange(4000) * step
     arguments = (euler_solver(scheme, step), response(t).real, t < 20, step, t)
-    with pytest.raises(ValueError, match="swamp") as refusal:
+    with pytest.raises(ValueError, match="larger than the result") as refusal:
         errors(*arguments, scheme=scheme, fmax=12)
     for fmax in (2.5, float(re.search(r"up to fmax=([\d.]+)", str(refusal.value))[1])):
         before, after = errors(*arguments, scheme=scheme, fmax=fmax)

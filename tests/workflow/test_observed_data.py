@@ -61,7 +61,7 @@ def test_without_a_solver_the_interval_and_the_headers_are_kept(tdt):
     (before, _), (after, samples) = records("a.su", 12), records("a.disp.su", 12)
     assert np.array_equal(before[:, :212], after[:, :212])
     assert np.array_equal(samples, tdtcli.disperse(field_data(), dt=2e-3, sim_dt=1e-3, lag=0.5))
-    assert "samples rest on a prediction" in printed and "kept up to 180 Hz" in printed
+    assert "samples depend on a prediction" in printed and "kept up to 180 Hz" in printed
 
 
 def test_field_data_is_neither_warned_of_nor_amplified_nor_spread(tdt):

@@ -17,7 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tdtcli
-from tdtcli.workflow.chunks import run_in_order
+from tdtcli.workflow.pipeline import run_in_order
 
 X = gather()
 

@@ -43,9 +43,8 @@ def decode(stored: Array, code: int, order: str) -> Array:
         return samples
     if SIZES[code] == 3:
         words = np.zeros((len(stored), stored.shape[1] // 3, 4), np.uint8)
-        words[..., slice(0, 3) if order == ">" else slice(1, 4)] = stored.reshape(
-            len(stored), -1, 3
-        )
+        high_bytes = slice(0, 3) if order == ">" else slice(1, 4)
+        words[..., high_bytes] = stored.reshape(len(stored), -1, 3)
         return as_floats(words.view(f"{order}{_TYPES[code][0]}4")[..., 0] >> 8)
     return as_floats(stored.view(order + _TYPES[code]))
 

@@ -152,7 +152,9 @@ def roles_of(codes: Array) -> Array | None:
 
 def objection_to(codes: Array, first: int, name: str, is_su: bool) -> str:
     """Why these traces are not time series, by their codes; empty if they are."""
-    known = _NOT_TIME_SERIES | ({_SNAPSHOT: "a snapshot"} if is_su else {})
+    known = _NOT_TIME_SERIES
+    if is_su:
+        known = known | {_SNAPSHOT: "a snapshot"}
     for row in np.flatnonzero(codes >= min(known)).tolist():
         if (code := int(codes[row])) in known:
             return (
@@ -216,31 +218,35 @@ def microseconds(dt: float | None) -> tuple[int, bool]:
     return (0, False)
 
 
+# The delay's unit in milliseconds, by the time scalar. Of those that fit alike, the first is taken.
+_DELAY_UNITS = {0: 1.0} | {-s: 1 / s for s in TIME_SCALARS} | {s: float(s) for s in TIME_SCALARS}
+
+
 def set_delay(headers: Array, order: str, t0: float | None, notes: Notes, scaled: bool) -> None:
     """Write the delay. With `scaled` it may use SEG-Y's time scalar, which other fields share."""
-    options = [(0, 1.0)]
-    if scaled:
-        options += [(-s, 1 / s) for s in TIME_SCALARS] + [(s, float(s)) for s in TIME_SCALARS]
     milliseconds = (t0 or 0.0) * 1e3
-    options = [(scalar, unit) for scalar, unit in options if abs(milliseconds / unit) < 2**15 - 0.5]
-    if not options:
+    units = _DELAY_UNITS if scaled else {0: 1.0}
+    fitting = [scalar for scalar, unit in units.items() if abs(milliseconds / unit) < 2**15 - 0.5]
+    if not fitting:
         raise TdtError(
-            f"A start time of {seconds(t0 or 0.0)} does not fit the trace header's delay, at most "
-            "32,767 ms. Write HDF5 instead, or pass --t0."
+            f"A start time of {seconds(milliseconds / 1e3)} does not fit the trace header's delay, "
+            "at most 32,767 ms. Write HDF5 instead."
         )
-
-    def error(option: tuple[int, float]) -> float:
-        miss = abs(round(milliseconds / option[1]) * option[1] - milliseconds)
-        return miss if miss > 2e-7 * abs(milliseconds) else 0
-
-    scalar, unit = best = min(options, key=error)
+    scalar = min(fitting, key=lambda scalar: _rounding_error(milliseconds, units[scalar]))
+    unit = units[scalar]
     Trace.DELAY.of(headers, order)[:] = round(milliseconds / unit)
     if scalar:
         Trace.TIME_SCALAR.of(headers, order)[:] = scalar
-    if error(best):
+    if _rounding_error(milliseconds, unit):
         notes.add(
             "delay",
             f"The start time of {seconds(milliseconds / 1e3)} is written as "
             f"{seconds(round(milliseconds / unit) * unit / 1e3)}, the nearest that the header "
             "holds. Pass --t0 when you read the output, or write HDF5.",
         )
+
+
+def _rounding_error(value: float, unit: float) -> float:
+    """The error of a value in whole units, or 0 if single precision would not show it."""
+    error = abs(round(value / unit) * unit - value)
+    return error if error > 2e-7 * abs(value) else 0

@@ -1,9 +1,7 @@
-"""Reading SEG-Y, revisions 0 to 2.1, and the text header in which its provenance is kept."""
+"""Reading SEG-Y, revisions 0 to 2.1."""
 
 import math
 import re
-import string
-import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from tdtcli.errors import Notes, TdtError
-from tdtcli.formats import provenance
 from tdtcli.formats.base import Gather, History, Match, Source
 from tdtcli.formats.seismic import encodings
 from tdtcli.formats.seismic.headers import (
@@ -29,110 +26,10 @@ from tdtcli.formats.seismic.headers import (
     start_time,
 )
 from tdtcli.formats.seismic.stream import Layout, TraceReader, weigh
+from tdtcli.formats.seismic.text_header import ends_text, is_text, read_history, starts_a_record
 from tdtcli.options.settings import Hints
+from tdtcli.options.spelling import option
 from tdtcli.traces import Array, Axis
-
-_CARD, _CARDS = 80, 40
-_ROOM = 74  # after the card's number, and before a line ending
-_EBCDIC = "cp037"
-_BLANK = re.compile(r"(?:[Cc] ?\d{0,2})?[\x00- \x7f-\xa0]*")
-_TEXT = re.compile(r"[ -~\s]+")
-_LETTERS = {
-    encoding: f"{string.ascii_letters}{string.digits} ".encode(encoding)
-    for encoding in (_EBCDIC, "latin-1")
-}
-
-
-def text_encoding_of(text: bytes) -> str:
-    """EBCDIC or Latin-1, whichever leaves fewer bytes that are no letter, digit or blank."""
-    return min(_LETTERS, key=lambda encoding: len(text.translate(None, _LETTERS[encoding])))
-
-
-def is_text(data: bytes) -> bool:
-    """Whether these bytes, apart from NULs, are text in ASCII or EBCDIC."""
-    written = data.replace(b"\0", b"")
-    runs = _TEXT.findall(written.decode(text_encoding_of(written)))
-    return sum(map(len, runs)) >= 0.9 * len(written)
-
-
-def starts_a_record(data: bytes) -> bool:
-    """Whether these bytes start extended text, or a stanza, which may hold any data."""
-    return is_text(data) or data.startswith(("((".encode(_EBCDIC), b"(("))
-
-
-def ends_text(record: bytes) -> bool:
-    end = re.compile(r"\s*\(\(\s*SEG\s*:\s*END\s*TEXT\s*\)\)", re.IGNORECASE)
-    return any(end.match(record.decode(encoding)) for encoding in (_EBCDIC, "latin-1"))
-
-
-def blank_text_header() -> bytes:
-    cards = {39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
-    lines = (f"C{n:2d} {cards.get(n, '')}".ljust(_CARD) for n in range(1, _CARDS + 1))
-    return "".join(lines).encode(_EBCDIC)
-
-
-def as_revision_2(text: bytes) -> bytes:
-    """The text header with its revision card, if it has one, changed to revision 2."""
-    encoding = text_encoding_of(text)
-    revised = re.sub(
-        r"SEG[ -]Y[ _]REV ?[01] *",
-        lambda old: "SEG-Y_REV2.0".ljust(len(old[0])),
-        text.decode(encoding),
-    )
-    if len(revised) == len(text):
-        return revised.encode(encoding)
-    return text
-
-
-def read_history(text: bytes) -> History:
-    """The provenance in the cards of a text header."""
-    entries: list[str] = []
-    for card in _cards(text):
-        body = card[4 : 4 + _ROOM].strip(" \0\r\n")
-        if body.startswith("TDT/"):
-            entries.append(body)
-        elif body.startswith("TDT+") and entries:
-            entries[-1] += body.removeprefix("TDT+")
-    return provenance.from_lines(entries)
-
-
-def _card_lines(record: str) -> list[str]:
-    return textwrap.wrap(
-        record, _ROOM, subsequent_indent="TDT+ ", break_long_words=False, break_on_hyphens=False
-    )
-
-
-def _first_run(free: list[int], length: int) -> int:
-    """Where so many free cards follow each other, so that a record reads as one piece; or 0."""
-    for first in range(len(free) - length + 1):
-        if free[first + length - 1] - free[first] < length:
-            return first
-    return 0
-
-
-def with_history(text: bytes, history: History) -> bytes:
-    """The header with the records that it lacks on blank cards; unchanged if there is no room."""
-    present = read_history(text)
-    missing = history[-1:]
-    if history[: len(present)] == present:
-        missing = history[len(present) :]
-    lines = [line for record in missing for line in _card_lines(provenance.to_line(record))]
-    cards = _cards(text)
-    after = max((n + 1 for n, card in enumerate(cards) if card[4:8] in ("TDT/", "TDT+")), default=0)
-    free = [n for n in range(after, _CARDS) if _BLANK.fullmatch(cards[n])]
-    if len(free) < len(lines) or any(len(line) > _ROOM or not line.isascii() for line in lines):
-        return text
-    start = _first_run(free, len(lines))
-    for n, line in zip(free[start:], lines, strict=False):
-        label = re.sub(r"[^ -~]", "", cards[n][:4]).strip() or f"C{n + 1:2d}"
-        cards[n] = label.ljust(4) + line.ljust(_ROOM) + cards[n][4 + _ROOM :]
-    return "".join(cards).encode(text_encoding_of(text))
-
-
-def _cards(text: bytes) -> list[str]:
-    decoded = text.decode(text_encoding_of(text))
-    return [decoded[n * _CARD : (n + 1) * _CARD] for n in range(_CARDS)]
-
 
 MAX_TEXT_RECORDS = 10_000  # before the traces, and again after them
 MAX_MORE_HEADERS = 255
@@ -202,11 +99,8 @@ class SegyReader(TraceReader):
 
     def gathers(self) -> Iterator[Gather]:
         yield from super().gathers()
-        if self.revision >= 2:
-            claimed = self._field(Binary.TRACES)
-        else:
-            claimed = 0
-        if claimed not in (0, self.traces):
+        claimed = self._field(Binary.TRACES)
+        if self.revision >= 2 and claimed not in (0, self.traces):
             self.notes.add(
                 "traces",
                 f"{self.name} holds {self.traces:,} traces, but its header claims {claimed:,}. "
@@ -219,11 +113,9 @@ class SegyReader(TraceReader):
         return field.read(self._header, self.order)
 
     def _refuse_format(self) -> str:
-        if Binary.BYTE_ORDER.read(self._header, "<") == BYTE_ORDER_MARK:
-            marked = "<"
-        else:
-            marked = ">"
-        code = Binary.FORMAT.read(self._header, marked)
+        is_little_endian = Binary.BYTE_ORDER.read(self._header, "<") == BYTE_ORDER_MARK
+        order = "<" if is_little_endian else ">"
+        code = Binary.FORMAT.read(self._header, order)
         if code == 4:
             raise TdtError(f"{self.name} has the obsolete sample format 4. Convert it to floats.")
         raise TdtError(
@@ -255,7 +147,9 @@ class SegyReader(TraceReader):
             for samples in self._counts(start)
         ]
         if not readings:
-            raise TdtError(f"{self.name} has no sample count in its headers. Pass --samples.")
+            raise TdtError(
+                f"{self.name} has no sample count in its headers. Pass {option('samples')}."
+            )
         self.check_samples(readings[0].samples)
         if self.most_traces or self.ends_at_text:
             return readings[0]
@@ -267,7 +161,9 @@ class SegyReader(TraceReader):
             varying = replace(reading, varies=not self.hints.samples)
             if weigh(self.source, reading).fits or weigh(self.source, varying).is_convincing:
                 return reading
-        overflowed = () if self.hints.samples else readings[0].wrapped()
+        if self.hints.samples:
+            return readings[0]
+        overflowed = readings[0].wrapped()
         return next((r for r in overflowed if weigh(self.source, r).is_convincing), readings[0])
 
     def _extended(self, layout: Layout) -> Layout | None:
@@ -300,8 +196,13 @@ class SegyReader(TraceReader):
             records = (offset - FILE_HEADER) // TEXT_RECORD
             self._limit(records, MAX_TEXT_RECORDS, "records before its first trace")
             # Writers differ in whether they count a tape label.
-            is_counted = (offset - FILE_HEADER) % TEXT_RECORD == len(self.tape_label)
-            return [offset - len(self.tape_label) if is_counted else offset]
+            if (offset - FILE_HEADER) % TEXT_RECORD == len(self.tape_label):
+                offset -= len(self.tape_label)
+            return [offset]
+        return self._starts_after_text()
+
+    def _starts_after_text(self) -> list[int]:
+        """Where the first trace may be by the count of extended text headers."""
         count = self._field(Binary.TEXT_RECORDS)
         # In revision 0 this field is unassigned: some files use it, and others have junk there.
         following = self.source.peek(FILE_HEADER, TRACE_HEADER)
@@ -339,7 +240,9 @@ class SegyReader(TraceReader):
         if self.revision >= 2:
             counts = [long, usual]
         else:
-            counts = [usual, long * (2**16 <= long < 2**24)]
+            counts = [usual]
+            if 2**16 <= long < 2**24:  # the field is unassigned, but some writers use it
+                counts.append(long)
         return [count for count in counts if count > 0]
 
     def _choose_interval(self, first: int) -> None:
@@ -348,17 +251,22 @@ class SegyReader(TraceReader):
         self._usual, self._stand_ins, self._rounding = stated or first, {0}, MICROSECOND
         if self.revision >= 2 and 1e-12 < exact < 1e12:
             self._usual, self._rounding = exact, 0.0
-            self._stand_ins |= {math.floor(exact), math.ceil(exact)} if exact < 2**16 else {first}
+            if exact < 2**16:
+                self._stand_ins |= {math.floor(exact), math.ceil(exact)}
+            else:
+                self._stand_ins.add(first)
         if first not in self._stand_ins and first != self._usual:
             self.notes.add(
                 "interval",
-                f"The binary header of {self.name} gives an interval of {self._usual:g} us and its "
-                f"first trace {first} us. Each trace's own is used; pass --dt if that is wrong.",
+                f"The binary header of {self.name} gives an interval of {self._usual:g} us and "
+                f"its first trace {first} us. Each trace's own is used; pass {option('dt')} if "
+                "that is wrong.",
             )
 
     def _keys(self, headers: Array) -> list[Array]:
         fields = [Trace.TIME_SCALAR, Trace.DELAY, Trace.INTERVAL]
-        fields += [Trace.WEIGHT] if encodings.is_integer(self.code) else []
+        if encodings.is_integer(self.code):
+            fields.append(Trace.WEIGHT)
         scalars, *others = (field.of(headers, self.order) for field in fields)
         if self.is_extended:
             others.append(np.nan_to_num(Extension.INTERVAL.of(headers, self.order)))
@@ -371,8 +279,9 @@ class SegyReader(TraceReader):
         if self.is_extended and 1e-12 < (own := Extension.INTERVAL.read(header, self.order)) < 1e12:
             interval, rounding = own, 0.0
         delay, scalar = (f.read(header, self.order) for f in (Trace.DELAY, Trace.TIME_SCALAR))
-        t0 = start_time(delay, scalar if self.revision >= 1 else 0)
-        return Axis(samples, interval / 1e6 or None, t0, rounding)
+        if self.revision < 1:  # which has no time scalar
+            scalar = 0
+        return Axis(samples, interval / 1e6 or None, start_time(delay, scalar), rounding)
 
     def _history(self, header: bytes) -> History:
         """Read the provenance. Seismic Unix's segywrite may have left it in the trace headers."""
@@ -380,10 +289,9 @@ class SegyReader(TraceReader):
 
     def _decoder(self, header: bytes) -> Callable[[Array], Array]:
         plain = super()._decoder(header)
-        if encodings.is_integer(self.code):
-            weight = Trace.WEIGHT.read(header, self.order)
-        else:
-            weight = 0
+        if not encodings.is_integer(self.code):
+            return plain
+        weight = Trace.WEIGHT.read(header, self.order)
         if abs(weight) > _LARGEST_WEIGHT:
             self.notes.add(
                 "weight",

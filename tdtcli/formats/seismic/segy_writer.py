@@ -6,7 +6,7 @@ import numpy as np
 
 from tdtcli.errors import TdtError
 from tdtcli.formats.base import Reader, Result, Writer, real_samples, single_precision
-from tdtcli.formats.seismic import encodings, segy_reader, su_stamp
+from tdtcli.formats.seismic import encodings, su_stamp, text_header
 from tdtcli.formats.seismic.headers import (
     BYTE_ORDER_MARK,
     FILE_HEADER,
@@ -26,15 +26,19 @@ from tdtcli.formats.seismic.headers import (
 )
 from tdtcli.formats.seismic.segy_reader import SegyReader
 from tdtcli.traces import Array, Axis
-from tdtcli.units import seconds
+from tdtcli.units import rounded, seconds
 
 
 class SegyWriter(Writer):
     def __init__(self, file: BinaryIO, reader: Reader) -> None:
         super().__init__(file, reader)
         self._original = reader if isinstance(reader, SegyReader) else None
-        self._order = self._original.order if self._original else ">"
-        self._code = encodings.output_code(self._original.code if self._original else 5)
+        self._order, self._code = ">", encodings.FLOAT32
+        if self._original:
+            self._order, self._code = (
+                self._original.order,
+                encodings.output_code(self._original.code),
+            )
         self._first: Axis | None = None
 
     def encode(self, result: Result) -> Array:
@@ -53,7 +57,8 @@ class SegyWriter(Writer):
         axis = result.axis
         if self._first is None:
             self._first = axis
-            self.file.write(self._original.tape_label if self._original else b"")
+            if self._original:
+                self.file.write(self._original.tape_label)
             self.file.write(self._file_header(result).data)
         elif self._retimes(result):
             self._check_variation(self._first, axis)
@@ -84,17 +89,22 @@ class SegyWriter(Writer):
             headers = new_headers(result, order, self.notes)
             set_delay(headers, order, axis.t0, self.notes, scaled=True)
         elif not self._original:  # from SU
-            headers = (swapped(headers) if self.reader.byte_order == "little" else headers).copy()
+            if self.reader.byte_order == "little":
+                headers = swapped(headers)
+            headers = headers.copy()
             su_stamp.erase(headers, order)
             clear_time_scalars(headers, order)
             set_delay(headers, order, axis.t0, self.notes, scaled=False)
         elif result.resampled or encodings.is_integer(self._original.code):
             headers = headers.copy()
-            if encodings.is_integer(self._original.code):
-                clear_weights(headers, order)
-            if result.resampled:
-                self._retime_original(headers, result, self._original)
+            self._update_original(headers, result, self._original)
         return headers
+
+    def _update_original(self, headers: Array, result: Result, original: SegyReader) -> None:
+        if encodings.is_integer(original.code):
+            clear_weights(headers, self._order)
+        if result.resampled:
+            self._retime_original(headers, result, original)
 
     def _retime_original(self, headers: Array, result: Result, original: SegyReader) -> None:
         """Write a new start, length and interval into the input's own trace headers."""
@@ -108,7 +118,7 @@ class SegyWriter(Writer):
         if original.is_extended:
             changes: dict[Field, float] = {Extension.SAMPLES: result.axis.samples}
             if result.new_interval and result.axis.dt:
-                changes[Extension.INTERVAL] = float(f"{result.axis.dt * 1e6:.15g}")
+                changes[Extension.INTERVAL] = rounded(result.axis.dt * 1e6)
             for field, value in changes.items():
                 words = field.of(headers, self._order)
                 words[words != 0] = value
@@ -119,13 +129,12 @@ class SegyWriter(Writer):
 
     def _file_header(self, result: Result) -> Array:
         """The text and binary headers, with the provenance and the output's time axis."""
-        blank = segy_reader.blank_text_header().ljust(FILE_HEADER, b"\0")
         if self._original:
             prelude = self._original.prelude
         else:
-            prelude = blank
-        text = segy_reader.with_history(prelude[:TEXT_RECORD], result.history)
-        self.holds_history = segy_reader.read_history(text) == result.history
+            prelude = text_header.blank_text_header().ljust(FILE_HEADER, b"\0")
+        text = text_header.with_history(prelude[:TEXT_RECORD], result.history)
+        self.holds_history = text_header.read_history(text) == result.history
         header = np.frombuffer(bytearray(text + prelude[TEXT_RECORD:]), np.uint8)
         values: dict[Any, float] = {Binary.FORMAT: self._code}
         if not self._original:
@@ -180,10 +189,16 @@ def _make_revision_2(header: Array) -> dict[Any, float]:
     """Change an older file header in place, and return the fields that must still be set."""
     # These bytes were unassigned, and revision 2 would give their content a meaning.
     header[3260:3300] = header[3506:3532] = 0
-    text = segy_reader.as_revision_2(header[:TEXT_RECORD].tobytes())
+    text = text_header.as_revision_2(header[:TEXT_RECORD].tobytes())
     header[:TEXT_RECORD] = np.frombuffer(text, np.uint8)
-    values: dict[Any, float] = {Binary.TEXT_RECORDS: 0} if header.size == FILE_HEADER else {}
-    return values | {Binary.MAJOR: 2, Binary.MINOR: 0, Binary.BYTE_ORDER: BYTE_ORDER_MARK}
+    values: dict[Any, float] = {
+        Binary.MAJOR: 2,
+        Binary.MINOR: 0,
+        Binary.BYTE_ORDER: BYTE_ORDER_MARK,
+    }
+    if header.size == FILE_HEADER:
+        values[Binary.TEXT_RECORDS] = 0
+    return values
 
 
 def _short(samples: int) -> int:

@@ -24,6 +24,7 @@ from tdtcli.formats.seismic.headers import (
     objection_to,
     roles_of,
 )
+from tdtcli.options.spelling import option
 from tdtcli.traces import MAX_SAMPLES, Array, Axis
 
 LOOK_AHEAD = 1 << 20  # a pipe that ends within this is judged by its size, as a file is
@@ -99,19 +100,24 @@ def weigh(source: Source, layout: Layout) -> Evidence:
     headers, offset = _next_headers(source, layout)
     if not headers:
         return Evidence(False, 0)
-    scores = likenesses(headers[0], headers[1:])
-    if scores:
+    likeness = None
+    if scores := likenesses(headers[0], headers[1:]):
         likeness = min(scores[0], sorted(scores)[len(scores) // 2])
-    else:
-        likeness = None
     if source.remaining is None:
         return Evidence(None, likeness)
     left = source.remaining - layout.trailer - offset
-    if layout.varies and left >= TRACE_HEADER:
-        return Evidence(None, likeness)
-    if layout.varies:  # a chain of counts does not end on the last byte by chance
-        return Evidence(left == 0, likeness if left or likeness is None else max(likeness, 1))
+    if layout.varies:
+        return _evidence_of_varying_lengths(left, likeness)
     return Evidence(left >= 0 and left % layout.record_size() == 0, likeness)
+
+
+def _evidence_of_varying_lengths(bytes_left: int, likeness: int | None) -> Evidence:
+    if bytes_left >= TRACE_HEADER:
+        return Evidence(None, likeness)
+    # A chain of counts does not end on the last byte by chance.
+    if bytes_left == 0 and likeness is not None:
+        likeness = max(likeness, 1)
+    return Evidence(bytes_left == 0, likeness)
 
 
 def _next_headers(source: Source, layout: Layout) -> tuple[list[bytes], int]:
@@ -125,10 +131,9 @@ def _next_headers(source: Source, layout: Layout) -> tuple[list[bytes], int]:
         if len(header) < TRACE_HEADER + layout.trailer:
             break
         headers.append(header[:TRACE_HEADER])
+        count = layout.samples
         if layout.varies:
             count = Trace.SAMPLES.read(header, layout.order)
-        else:
-            count = None
         offset += layout.record_size(count)
     return headers, offset
 
@@ -240,13 +245,10 @@ class TraceReader(Reader):
 
     def spread(self, traces: int) -> Iterator[Gather]:
         size = self.layout.record_size()
-        if (
-            self.traces is None
-            or self.layout.varies
-            or self.layout.is_extended
-            or self.traces * size < 4 * CHUNK_BYTES
-            or self._are_all_marked(self.first_header[None])
-        ):
+        if self.traces is None or self.layout.varies or self.layout.is_extended:
+            return self.gathers()  # the places of the traces are not known
+        is_small = self.traces * size < 4 * CHUNK_BYTES
+        if is_small or self._are_all_marked(self.first_header[None]):
             return self.gathers()
         picks: list[Gather] = []
         for number in np.unique(np.linspace(0, self.traces - 1, traces).astype(int)).tolist():
@@ -295,7 +297,11 @@ class TraceReader(Reader):
         is_junk = (counts != usual) & (counts != 0) & (counts != self.layout.samples % 2**16)
         if not is_junk.any():
             return headers
-        self.notes.add("junk", f"Some headers of {self.name} are junk. They get the first's times.")
+        self.notes.add(
+            "junk",
+            f"Some trace headers of {self.name} have a false sample count, so their other times "
+            "are not trusted either. Those traces get the first trace's interval and delay.",
+        )
         return np.where(is_junk[:, None], self.first_header, headers)
 
     def _runs(self) -> Iterator[tuple[int, Array]]:
@@ -362,29 +368,34 @@ class TraceReader(Reader):
         """This trace's sample count. The first conflict decides whether headers are trusted."""
         stated, usual = self.layout.count_in(header), self.layout.samples
         if not self._settled and stated not in (0, usual):
-            layout = settle(self.source, self.layout, stated)
-            conflict = (
-                f"The header of trace {done + 1:,} of {self.name} claims {stated:,} samples where "
-                f"{usual:,} were expected"
-            )
-            if layout is None and weigh(self.source, self.layout).ends_well:
-                layout = self.layout
-            if layout == self.layout and not self._can_pass_over(header):
-                layout = None
-            if layout is None:
-                raise TdtError(
-                    f"{conflict}, and the file's size does not settle it. It is truncated or "
-                    "damaged; if you know the true count, pass --samples."
-                )
-            if layout.varies:
-                self.layout, self.traces = layout, None
-            else:
-                self.notes.add("count", f"{conflict}. The file fits {usual:,}.")
-            self._settled = True
+            self._settle_conflict(header, done)
         if self.layout.varies and stated:
             self.check_samples(stated)
             return stated
         return usual
+
+    def _settle_conflict(self, header: bytes, done: int) -> None:
+        """Decide whether lengths vary, or whether this header's sample count is false."""
+        stated, usual = self.layout.count_in(header), self.layout.samples
+        layout = settle(self.source, self.layout, stated)
+        conflict = (
+            f"The header of trace {done + 1:,} of {self.name} claims {stated:,} samples where "
+            f"{usual:,} were expected"
+        )
+        if layout is None and weigh(self.source, self.layout).ends_well:
+            layout = self.layout
+        if layout == self.layout and not self._can_pass_over(header):
+            layout = None
+        if layout is None:
+            raise TdtError(
+                f"{conflict}, and the file's size does not settle it. It is truncated or damaged; "
+                f"if you know the true count, pass {option('samples')}."
+            )
+        if layout.varies:
+            self.layout, self.traces = layout, None
+        else:
+            self.notes.add("count", f"{conflict}. The file fits {usual:,}.")
+        self._settled = True
 
     def _can_pass_over(self, header: bytes) -> bool:
         """Whether a header with a false count can be accepted: it must still look like a header."""
@@ -396,8 +407,8 @@ class TraceReader(Reader):
             return TdtError(f"{self.name} has headers but no traces. Check that the run finished.")
         return TdtError(
             f"{self.name} ends {present:,} bytes into trace {done + 1:,} (each is "
-            f"{self.layout.record_size(samples):,} bytes), so it looks truncated. If "
-            f"{samples:,} samples a trace is wrong, pass --samples."
+            f"{self.layout.record_size(samples):,} bytes), so it looks truncated. If {samples:,} "
+            f"samples a trace is wrong, pass {option('samples')}."
         )
 
 

@@ -27,6 +27,7 @@ from tdtcli.formats.seismic.headers import (
 from tdtcli.formats.seismic.stream import LOOK_AHEAD, Layout, TraceReader, weigh
 from tdtcli.formats.solver_marks import SPECFEM_TOO_LONG
 from tdtcli.options.settings import Hints
+from tdtcli.options.spelling import option
 from tdtcli.traces import MAX_SAMPLES, Array, Axis
 from tdtcli.units import decimal, seconds
 
@@ -52,7 +53,7 @@ class SuReader(TraceReader):
         if not layouts:
             raise TdtError(
                 f"{self.name} is not SU, or is truncated or damaged: no sample count in its first "
-                "header fits it. If you know them, pass --samples and --endian, or --format."
+                f"header fits it. If it is SU, pass its true count as {option('samples')}."
             )
         layout, header = layouts[0], source.peek(0, TRACE_HEADER)
         stated = Trace.SAMPLES.read(header, layout.order)
@@ -60,7 +61,7 @@ class SuReader(TraceReader):
             notes.add(
                 "count",
                 f"The headers of {self.name} cannot hold its sample count. From the spacing of "
-                f"its traces it is {layout.samples:,}; if not, pass --samples.",
+                f"its traces it is {layout.samples:,}; if not, pass {option('samples')}.",
             )
         self._begin(replace(layout, varies=False), bool(hints.samples) or stated != layout.samples)
         self.history = self._history(header)
@@ -93,25 +94,28 @@ def _layouts(source: Source, hints: Hints) -> list[Layout]:
         fitting = _fitting_layouts(source, header, stated)
         layouts = list({layout.order: layout for layout in reversed(fitting)}.values())
     if len(layouts) > 1:
-        layouts.sort(key=lambda layout: _strangeness(source, layout))
+        layouts.sort(key=lambda layout: _implausibility(source, layout))
     return layouts
 
 
 def _fitting_layouts(source: Source, header: bytes, stated: list[Layout]) -> list[Layout]:
     """The layouts that the following headers confirm, the plainest first."""
     plain = [*stated, *(replace(layout, varies=True) for layout in stated)]
-    if confirmed := [layout for layout in plain if weigh(source, layout).is_convincing]:
-        return confirmed
-    is_header = _looks_like_a_header(header)
-    if is_header:  # its count of samples may be wrong
+    confirmed, is_header = _convincing(source, plain), _looks_like_a_header(header)
+    if is_header and not confirmed:  # its count of samples may be wrong
         for layout in stated:
-            unusual = (*_measured(source, layout, header), *layout.wrapped())
-            confirmed += [other for other in unusual if weigh(source, other).is_convincing]
+            confirmed += _convincing(
+                source, [*_measured(source, layout, header), *layout.wrapped()]
+            )
     if confirmed:
         return confirmed
     # The file may be truncated, and the reader will say where.
     with_samples = [layout for layout in plain if layout.samples]
     return [layout for layout in with_samples if is_header or weigh(source, layout).likeness]
+
+
+def _convincing(source: Source, layouts: list[Layout]) -> list[Layout]:
+    return [layout for layout in layouts if weigh(source, layout).is_convincing]
 
 
 def _looks_like_a_header(header: bytes) -> bool:
@@ -149,7 +153,7 @@ def _measured(source: Source, layout: Layout, header: bytes) -> list[Layout]:
     return []
 
 
-def _strangeness(source: Source, layout: Layout) -> tuple[float, float]:
+def _implausibility(source: Source, layout: Layout) -> tuple[float, float]:
     """How unlike data the file is in this byte order: first by its samples, then by its header."""
     ahead, size = source.window(LOOK_AHEAD), layout.record_size()
     if size <= ahead.size:
@@ -165,7 +169,9 @@ def _strangeness(source: Source, layout: Layout) -> tuple[float, float]:
         roughness = np.abs(np.diff(exponents)).mean() + 64 * extreme
 
     header = ahead[None, :TRACE_HEADER]
-    big = (header if layout.order == ">" else swapped(header))[0]
+    if layout.order == "<":
+        header = swapped(header)
+    big = header[0]
     numbers = np.concatenate([big[:28].view(">i4"), big[28:36].view(">i2")]).astype(float)
     interval = int(Trace.INTERVAL.of(big, ">"))
     return roughness // 24, np.log2(1 + np.abs(numbers)).sum() + 4 * (interval % 10 != 0)
@@ -217,7 +223,7 @@ class SuWriter(Writer):
         if axis.samples > LARGEST_WORD:
             raise TdtError(
                 f"An SU header holds at most 65,535 samples, not {axis.samples:,}. Write SEG-Y or "
-                "HDF5 instead, or resample with --out-dt."
+                f"HDF5 instead, or resample with {option('out_dt')}."
             )
         Trace.SAMPLES.of(headers, order)[:] = axis.samples
         if self._converting:
@@ -244,7 +250,9 @@ class SuWriter(Writer):
         elif not self._converting:
             with np.errstate(invalid="ignore"):  # these bytes may hold anything
                 was_interval = np.abs(d1 - (result.gather.axis.dt or np.inf)) < MICROSECOND
-            d1[was_interval if exact else was_interval | (d1 == 0)] = dt
+            d1[was_interval] = dt
+            if not exact:
+                d1[d1 == 0] = dt
         if not interval:
             self.notes.add(
                 "interval",

@@ -54,7 +54,8 @@ class Encoding:
             chunks = map(utf8, codecs.iterdecode(chunks, self.name, self._errors))
         for chunk in chunks:
             content += chunk
-        del content[: len(codecs.BOM_UTF8) if self.mark else 0]
+        if self.mark:
+            del content[: len(codecs.BOM_UTF8)]
         return content
 
     def from_utf8(self, content: bytes) -> bytes:
@@ -78,9 +79,8 @@ def encoding_of(start: bytes) -> Encoding | None:
     for encoding in possible:
         text = encoding.decode(start)
         is_plain = len(text.encode("ascii", "ignore")) > len(text) / 2
-        if not _BINARY.search(text) and (
-            is_plain or marked or re.search(r"\n[-+\d ]\d?[.,]\d", text)
-        ):
+        looks_like_text = is_plain or marked or re.search(r"\n[-+\d ]\d?[.,]\d", text)
+        if looks_like_text and not _BINARY.search(text):
             return encoding
     return None
 
@@ -100,7 +100,8 @@ def blocks(content: bytearray, start: int, name: str, size: int = 1 << 18) -> It
                 "sample on each line."
             )
         stop = line_end.end() if line_end else len(content)
-        stop += content[stop - 1 : stop + 1] == b"\r\n"
+        if content[stop - 1 : stop + 1] == b"\r\n":
+            stop += 1
         yield bytes(memoryview(content)[start:stop])
         start = stop
 
@@ -132,13 +133,14 @@ def to_number(cell: str) -> float | None:
 
 def body_of(line: str, number: int, name: str) -> str:
     """The line up to its comment; empty if that holds nothing."""
-    comment = _COMMENT.search(line)
-    if comment and _SPREADSHEET_ERROR.match(line, comment.start()):
-        raise bad_line(name, number, line, "holds a spreadsheet's error value")
-    body = line[: comment.start()] if comment else line
-    if comment and line[comment.start()] == "%" and body[-1:].isdigit():
-        body = line  # a percentage, not a comment
-    return body if body.strip(FILLER) else ""
+    if comment := _COMMENT.search(line):
+        before, rest = line[: comment.start()], line[comment.start() :]
+        if _SPREADSHEET_ERROR.match(rest):
+            raise bad_line(name, number, line, "holds a spreadsheet's error value")
+        is_percentage = rest.startswith("%") and before[-1:].isdigit()
+        if not is_percentage:
+            line = before
+    return line if line.strip(FILLER) else ""
 
 
 def refuse_clock_times(line: str, name: str) -> None:
@@ -168,7 +170,9 @@ class Grammar:
 
     def pieces(self, body: str) -> list[str]:
         """Split a line into separator, number, separator and so on, ending with the rest of it."""
-        return re.split(f"({_PART}(?:,{_PART})*)" if self.decimal_comma else f"({_PART})", body)
+        if self.decimal_comma:
+            return re.split(f"({_PART}(?:,{_PART})*)", body)
+        return re.split(f"({_PART})", body)
 
     def parse(self, block: bytes, line: int) -> tuple[Array, Array]:
         """The values, and the line that each row is on, for a block that starts at this line."""

@@ -40,7 +40,8 @@ def _with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterato
     if reader.stacked > 1:
         raise UsageError(f"{reader.name} has one trace after another. To resample it, write .npy.")
     pieces = [piece.replace("%", "%%") for piece in table.first_rows[0]]
-    pieces[-1] = pieces[-1][:1] * (pieces[-1][:1] in ('"', "'")) + _line_end(reader)
+    closing_quote = pieces[-1][0] if pieces[-1].startswith(('"', "'")) else ""
+    pieces[-1] = closing_quote + _line_end(reader)
     new = {column: traces[n] for n, column in enumerate(reader.trace_columns)}
     new |= _new_leading_columns(reader, samples, result)
     for column in range(table.values.shape[1]):
@@ -53,15 +54,20 @@ def _with_new_rows(reader: TextReader, traces: Array, result: Result) -> Iterato
             )
     yield _heading(reader, result)
     order, line = sorted(new), utf8("".join(pieces))
-    formats = [
-        b"%.16e" if n in reader.trace_columns else b"%.12e" if n == kinds.time else b"%d"
-        for n in order
-    ]
+    formats = [_format_of_column(reader, column) for column in order]
     stride = max(1, _CELLS_AT_A_TIME // len(order))
     for start in range(0, samples, stride):
         cells = np.column_stack([new[column][start : start + stride] for column in order])
         yield line * len(cells) % _words(reader, cells, formats)
     yield from _remarks(reader)
+
+
+def _format_of_column(reader: TextReader, column: int) -> bytes:
+    if column in reader.trace_columns:
+        return b"%.16e"
+    if column == reader.columns.time:
+        return b"%.12e"
+    return b"%d"  # row numbers
 
 
 def _new_leading_columns(reader: TextReader, samples: int, result: Result) -> dict[int, Array]:
@@ -90,24 +96,27 @@ def _with_new_columns(reader: TextReader, traces: Array, result: Result) -> Iter
     else:
         rows = list(traces)
         if labels is not None:
-            old = labels[-len(reader.trace_columns) :]
-            step = (
-                (old[-1] - old[0])
-                / (old.size - 1)
-                * (result.stretch if result.gather.axis.dt else 1)
-            )
-            start = _new_start(old[0], (old[-1] - old[0]) / (old.size - 1), result)
-            times = _words(reader, start + step * np.arange(traces.shape[1]), [b"%.12g"])
+            new_labels = _new_labels(labels[-len(reader.trace_columns) :], result)
+            times = _words(reader, new_labels, [b"%.12g"])
             last = max(n for n, line in enumerate(table.heading) if body_of(line, n, reader.name))
             lines[last] = gap.join([*[b""] * len(leading), *times]) + end
     yield b"".join(lines)
     for number, row in enumerate(rows):
+        front: tuple[bytes, ...] = ()
         if leading:
             front = _words(reader, table.values[number, leading], [b"%.15g"])
-        else:
-            front = ()
         yield gap.join([*front, *_words(reader, row)]) + end
     yield from _remarks(reader)
+
+
+def _new_labels(old: Array, result: Result) -> Array:
+    """The heading's times for the new samples, or their numbers if it only counts them."""
+    step = (old[-1] - old[0]) / (old.size - 1)
+    start = _new_start(old[0], step, result)
+    if result.gather.axis.dt:
+        step *= result.stretch
+    labels: Array = start + step * np.arange(result.axis.samples)
+    return labels
 
 
 def _new_start(old: float, old_step: float, result: Result) -> float:
@@ -115,7 +124,7 @@ def _new_start(old: float, old_step: float, result: Result) -> float:
     stated = result.gather.axis
     if not (result.new_start and stated.dt):
         return old
-    return old + ((result.axis.t0 or 0.0) - (stated.t0 or 0.0)) * old_step / stated.dt
+    return old + (result.axis.start - stated.start) * old_step / stated.dt
 
 
 def _new_step(old: float, result: Result) -> float:
@@ -163,10 +172,7 @@ def _words(
     text = b" ".join([*formats, b""]) * (cells.size // len(formats)) % tuple(cells.ravel().tolist())
     example = "".join(reader.table.first_cells(reader.trace_columns[0]))
     letter = next((letter for letter in "DdE" if letter in example), "e")
-    if reader.table.grammar.decimal_comma:
-        mark = ","
-    else:
-        mark = "."
+    mark = "," if reader.table.grammar.decimal_comma else "."
     return tuple(text.translate(bytes.maketrans(b"e.", utf8(letter + mark))).split())
 
 
@@ -198,29 +204,28 @@ class TextWriter(Writer):
         traces, reader = self._traces[: self._count], self.reader
         if self.layout:
             self._write_wavelet(traces.T, self.layout)
-            return
-        if isinstance(reader, TextReader) and self._suits(reader):
-            own = reader
+        elif isinstance(reader, TextReader) and self._suits(reader):
+            _refuse_single_row(traces, has_other_columns=bool(reader.columns.leading))
+            self._rewrite(reader, traces)
         else:
-            own = None
-        if traces.shape[1] == 1 and (traces.size > 1 or (own and own.columns.leading)):
-            raise TdtError("A single row of text could not be read back as traces. Write .npy.")
-        if own:
-            self._rewrite(own, traces)
-            return
+            _refuse_single_row(traces, has_other_columns=False)
+            self._write_columns(traces)
+
+    def _write_columns(self, traces: Array) -> None:
+        """Write a column for each trace, after one of times if those are known and needed."""
         axis, rows = self._last.axis, traces.T
-        formats = ["%.8e" if rows.dtype == np.float32 else "%.16e"] * len(traces)
-        # A lone wavelet is one bare column, which is what solvers read.
-        if axis.dt and len(rows) > 1 and (len(traces) > 1 or axis.t0):
+        sample_format = "%.8e" if rows.dtype == np.float32 else "%.16e"
+        formats = [sample_format] * len(traces)
+        is_lone_wavelet = len(traces) == 1 and not axis.t0  # solvers read one bare column
+        if axis.dt and len(rows) > 1 and not is_lone_wavelet:
             rows, formats = np.column_stack([_times(axis), rows]), ["%.12e", *formats]
         np.savetxt(self.file, rows, formats, delimiter=_DELIMITERS.get(self.suffix, " "))
 
     def _suits(self, reader: TextReader) -> bool:
         """Whether the input's layout is what the output's name promises."""
         between = reader.table.first_rows[0][2:-1:2]
-        is_delimited = all(
-            re.search({".csv": "[,;]", ".tsv": "\t"}.get(self.suffix, ""), s) for s in between
-        )
+        promised = {".csv": "[,;]", ".tsv": "\t"}.get(self.suffix, "")
+        is_delimited = all(re.search(promised, separator) for separator in between)
         return is_delimited or Path(reader.name).suffix.lower() == self.suffix
 
     def _rewrite(self, reader: TextReader, traces: Array) -> None:
@@ -256,6 +261,12 @@ class TextWriter(Writer):
             columns = [rows]
         heading = layout.heading.format(dt=axis.dt, samples=axis.samples)
         np.savetxt(self.file, np.column_stack(columns), "%.12e", header=heading, comments="")
+
+
+def _refuse_single_row(traces: Array, has_other_columns: bool) -> None:
+    count, samples = traces.shape
+    if samples == 1 and (count > 1 or has_other_columns):
+        raise TdtError("A single row of text could not be read back as traces. Write .npy.")
 
 
 def _times(axis: Axis) -> Array:
