@@ -8,7 +8,7 @@ import pytest
 pytestmark = pytest.mark.filterwarnings("error::tdtcli.TdtWarning")
 
 
-def test_model_equation(tmp_path):
+def test_the_model_equation_is_solved_to_rounding_error(tmp_path):
     for (step, a), (euler, central, corrected) in model_equation.four_cases(tmp_path).items():
         assert euler > central > 1e-4
         assert corrected > 1e-3 if (step, a) == (0.02, 7.5) else corrected <= 1e-11
@@ -30,13 +30,13 @@ def devito(folder, *arguments):
 
 
 @pytest.mark.extras
-def test_devito_elastic(tmp_path):
+def test_the_error_of_devitos_elastic_solver_is_removed(tmp_path):
     # This small model gives 2,738; its reference, at 1/100 of the step, allows 10,000.
     assert devito(tmp_path)[None] > 2500
 
 
 @pytest.mark.extras
-def test_devito_viscoelastic(tmp_path):
+def test_quality_improves_devitos_viscoelastic_solver(tmp_path):
     reductions = devito(tmp_path, "--constant-q", "50", "--refinement", "50")
     assert reductions[50] >= 3 * reductions[None] > 100
 
@@ -48,7 +48,7 @@ def small(name, folder, needs="numpy"):
     return list(figures.values())
 
 
-def test_snapshot(tmp_path):
+def test_the_error_of_a_snapshot_is_removed(tmp_path):
     plain, corrected = small("snapshot", tmp_path)
     assert plain > 0.1 and corrected < 1e-5
 
@@ -74,7 +74,7 @@ def test_fwi_gradient_through_deepwave_matches_finite_differences():
 
 
 @pytest.mark.extras
-def test_deepwave_elastic(tmp_path):
+def test_the_error_of_deepwaves_elastic_solver_is_removed(tmp_path):
     reductions = small("deepwave_elastic", tmp_path, "deepwave")
     assert len(reductions) == 4 and min(reductions) > 100
 

@@ -107,7 +107,7 @@ def test_the_picture_shows_the_window_that_was_compared(tdt):
     assert f"reference.segy: {100 * error:.2g}%" in Path("p.svg").read_text()
 
 
-def test_awkward_plots(tdt):
+def test_dead_traces_one_sample_and_odd_names_are_drawn(tdt):
     write("dead$_{.su", su(0 * X))
     write("one.su", su(X[:1, :1], dt=0))
     assert "not drawn" in tdt("plot 'dead$_{.su' one.su -o a.png").err

@@ -109,7 +109,7 @@ def test_calibrate_takes_the_steps_of_files_without_an_interval(tdt, refused):
     refused(runs(2), "--every 2 --finer-every 2")
 
 
-def test_calibrate_sofi2d(tdt, data):
+def test_calibrate_finds_the_lag_of_sofi2d(tdt, data):
     found = tdt(
         f"calibrate {data}/sofi2d/elastic_p.su {data}/sofi2d/elastic_p_halfstep.su --json"
     ).json

@@ -148,7 +148,7 @@ def test_xarray_gives_and_gets_its_times(kind):
     xr.testing.assert_allclose(plan.adjoint(expected).time, data.time)
 
 
-def test_xarray_mistakes():
+def test_a_data_array_with_a_wrong_time_coordinate_is_refused():
     xr = pytest.importorskip("xarray")
     data = xr.DataArray(gather(), {"t": np.arange(200) * 0.002}, ("x", "t"))
     with pytest.raises(TdtError, match="not what"):

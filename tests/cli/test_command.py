@@ -25,7 +25,7 @@ def test_everyday_options_come_first(tdt):
     assert sorted(listed) == sorted([*flags, "--help"])
 
 
-def test_shell_completion():
+def test_the_shell_completes_the_names_of_schemes():
     words = {
         "_TDT_COMPLETE": "bash_complete",
         "COMP_WORDS": "tdt inverse --scheme c",

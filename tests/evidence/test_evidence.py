@@ -57,7 +57,9 @@ def folder(data):
         ("inverse seconds_since.nc", "d", {}, "--t0 0.5"),
     ],
 )
-def test_misleading_files(tdt, folder, line, place, options, warning):
+def test_a_file_with_misleading_names_is_corrected_or_warned_of(
+    tdt, folder, line, place, options, warning
+):
     direction, name, *flags = line.split()
     printed = tdt(f"{direction} {folder / name} {' '.join(flags)} --out-dir out -q").err
     assert "axis" not in printed if warning is None else warning in printed

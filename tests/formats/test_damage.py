@@ -35,7 +35,7 @@ def survives(tdt, name, content):
 @pytest.mark.parametrize("name", HEALTHY)
 @settings(max_examples=100)
 @given(data=st.data())
-def test_damaged_headers(tdt, name, data):
+def test_a_damaged_header_gives_a_result_or_one_error(tdt, name, data):
     content, places = HEALTHY[name]
     content = bytearray(content)
     for place, byte in data.draw(

@@ -88,3 +88,16 @@ def test_sac_whose_numbers_spell_the_marks_of_dt1_is_still_sac(tdt):
     samples = np.round(100 * ricker(np.arange(200), 0.05, 90)).astype("f4")
     SACTrace(delta=1, b=2, data=samples).write("a.sac")
     assert tdt("info a.sac --json").json["format"] == "sac"
+
+
+@pytest.mark.parametrize(
+    ("start", "phrase"),
+    [
+        (b"CDF\x01", "nccopy"),
+        (b"MATLAB 5.0 MAT-file, Platform", "-v7.3"),
+        (b"MS\x03", "miniSEED 3"),
+        (b"TIMESERIES _A___, 396 samples, 500 sps", "SLIST"),
+    ],
+)
+def test_a_foreign_format_is_named(refused, start, phrase):
+    refused(f"inverse {write('a.dat', start + bytes(range(256)) * 20)}", phrase)

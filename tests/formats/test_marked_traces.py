@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from files import gather, header, process, su, su_samples, write
+from files import gather, header, patched, process, segy, su, su_samples, write
 from oracles import relative
 
 import tdtcli
 from tdtcli.formats.seismic import stream
+
+X = gather()
 
 
 def marked(codes):
@@ -46,3 +48,25 @@ def test_a_command_that_transforms_nothing_fails(refused, monkeypatch):
     monkeypatch.setattr(stream.TraceReader, "_are_all_marked", lambda self, headers: False)
     write("a.su", su(gather(), fields={29: ("h", 7)}))
     refused("inverse a.su", "no trace to transform")
+
+
+def with_codes(codes, make=su, start=0):
+    content = make(X)
+    return patched(
+        content,
+        "<" if make is su else ">",
+        {start + 1040 * n + 29: ("h", code) for n, code in enumerate(codes)},
+    )
+
+
+def test_traces_marked_as_no_wavefield_are_kept_or_refused(tdt, refused):
+    for code, phrase in ((111, "spectrum"), (118, "spectrum"), (130, "depth"), (30, "snapshot")):
+        refused(f"inverse {write('a.su', with_codes([1, code, 1, 1]))}", "Trace 2", phrase, "trid")
+    assert "snapshot" in tdt("info a.su").err
+    write("a.sgy", with_codes([4, 6, 1, 30], segy, 3600))
+    for command, kept in (("inverse", 2), ("forward", 1)):
+        assert "time break" in tdt(f"{command} a.sgy -o {command}.npy").err
+        assert np.array_equal(np.load(f"{command}.npy")[:kept], X[:kept])
+        assert relative(np.load(f"{command}.npy")[kept:], getattr(tdtcli, command)(X)[kept:]) < 1e-6
+    tdt("inverse a.sgy --out-dt 1ms -o fine.npy")
+    assert relative(np.load("fine.npy")[:2, ::2], X[:2]) < 1e-5

@@ -64,7 +64,7 @@ def test_reruns_are_byte_identical(here, suffix):
     ]
 
 
-def test_reapply(tdt, refused):
+def test_a_second_transform_needs_reapply(tdt, refused):
     tdt(f"inverse {write('a.su', su(X))} -o b.su")
     refused("inverse b.su", "already had the inverse", "--reapply")
     tdt("inverse b.su --reapply -o c.su")

@@ -23,7 +23,7 @@ ROWS = (
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row.get("file"))
-def test_real_file(tdt, data, row):
+def test_a_real_file_is_corrected_and_keeps_its_headers(tdt, data, row):
     source = FOLDER / row["file"]
     tdt(f"inverse {source} --out-dir out")
     output = Path("out", source.name)

@@ -1,5 +1,6 @@
 """SAC, miniSEED, NumPy, ObsPy's objects, and conversion between all formats."""
 
+import io
 import re
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 import obspy
 import pytest
 import segyio
-from files import ROOT, gather, segy, su, su_samples, write
+from files import ROOT, gather, patched, segy, su, su_samples, write
 from hypothesis import given
 from hypothesis import strategies as st
 from obspy.io.sac import SACTrace
@@ -17,6 +18,7 @@ from oracles import relative
 import tdtcli
 
 X = gather()
+RIGHT = tdtcli.inverse(X)
 SUFFIXES = ["su", "sgy", "h5", "npy", "txt", "sac", "mseed"]
 
 
@@ -191,3 +193,30 @@ def test_miniseed_starts_later_if_the_output_does(tdt):
     obspy.Trace(gather()[0], {"delta": 0.002}).write("a.mseed", format="MSEED")
     tdt("disperse a.mseed --out-t0 0.05 -o b.mseed")
     assert obspy.read("b.mseed")[0].stats.starttime == obspy.UTCDateTime(0.05)
+
+
+@pytest.mark.parametrize("place", [0, 512, None])
+@pytest.mark.parametrize("kind", ["noise", "empty"])
+def test_miniseed_with_records_that_hold_no_samples(tdt, kind, place):
+    file = io.BytesIO()
+    obspy.Trace(X[0], {"delta": 0.002}).write(file, "MSEED", reclen=512, byteorder=">")
+    content = file.getvalue()
+    extra = b"000007".ljust(512) if kind == "noise" else patched(content[:512], ">", {31: ("H", 0)})
+    place = len(content) if place is None else place
+    write("a.mseed", content[:place] + extra + content[place:])
+    assert "warning" not in tdt("inverse a.mseed -o b.mseed").err
+    (trace,) = obspy.read("b.mseed")
+    assert relative(trace.data, RIGHT[0]) < 1e-6
+
+
+def test_a_stream_keeps_the_headers_of_its_segy_file(here):
+    stream = obspy.read(write("a.sgy", segy(X, code=1, binary={3201: ("i", 77)})), "SEGY")
+    tdtcli.inverse(stream, out_dt=0.001).write("b.sgy", "SEGY")
+    stats = obspy.read("b.sgy", "SEGY").stats
+    assert (stats.textual_file_header[:160], stats.data_encoding) == (
+        stream.stats.textual_file_header[:160],
+        1,
+    )
+    words = stats.binary_file_header
+    assert (words.job_identification_number, words.sample_interval_in_microseconds) == (77, 1000)
+    assert words.number_of_samples_per_data_trace == 399

@@ -69,7 +69,7 @@ def test_resampling_writes_new_times_in_the_files_unit(tdt):
     assert relative(second, tdtcli.inverse(2 * W, dt=2, t0=10, out_dt=1)) < 1e-12
 
 
-def test_jittery_times(tdt):
+def test_times_rounded_to_float32_give_the_exact_interval(tdt):
     np.savetxt("w.txt", np.column_stack([np.float32(-9.375 + 0.11 * np.arange(80)), W]), "%.8f")
     info = tdt("info w.txt --json").json
     assert (info["traces"], info["dt"], info["t0"]) == (1, 0.11, -9.375)

@@ -2,14 +2,18 @@
 
 import os
 import shutil
+import signal
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from files import gather
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import relative, ricker
 
+import tdtcli
 from tdtcli import TdtError, Transform, native
 from tdtcli.formats.seismic import encodings
 from tdtcli.kernels import kernel as scratch
@@ -17,6 +21,8 @@ from tdtcli.kernels.compiled import Compiled
 from tdtcli.kernels.kernel import fast_length
 from tdtcli.kernels.prediction import predicted
 from tdtcli.transforms import operators
+
+X = gather()
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdtcli.TdtWarning")  # the data is noise
 BOTH = pytest.mark.parametrize("direction", ["forward", "inverse"])
@@ -257,3 +263,26 @@ def test_a_large_job_says_once_that_the_compiled_kernel_is_missing(tdt, monkeypa
     assert (notices("a.npy b.npy"), notices("a.npy")) == (1, 0)
     monkeypatch.setattr(transform, "_LARGE_JOB", 400)
     assert (notices("a.npy"), notices("a.npy b.npy"), notices("a.npy -q")) == (1, 1, 0)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_fork_while_another_thread_builds_a_kernel(monkeypatch):
+    plan, sums_of, parent = tdtcli.Transform.inverse(200, lag=0.123), operators.sums_of, os.getpid()
+    is_building, is_forked = threading.Event(), threading.Event()
+
+    def slowly(sampling):
+        if os.getpid() == parent:
+            is_building.set()
+            is_forked.wait()
+        return sums_of(sampling)
+
+    monkeypatch.setattr(operators, "sums_of", slowly)
+    (thread := threading.Thread(target=plan, args=[X])).start()
+    is_building.wait()
+    if not (child := os.fork()):
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.alarm(60)
+        os._exit(int(plan(X).shape != X.shape))
+    is_forked.set()
+    thread.join()
+    assert os.waitpid(child, 0)[1] == 0

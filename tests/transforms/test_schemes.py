@@ -40,7 +40,7 @@ def test_the_papers_model_equation(step, a):
     assert np.abs(result - response(t, a=a))[t <= 17].max() <= 1e-12
 
 
-def test_leapfrog():
+def test_the_error_of_a_leapfrog_run_is_removed():
     def solve(f):
         return three_point(f, STEP, FREQUENCIES**2)
 
@@ -49,7 +49,7 @@ def test_leapfrog():
     assert after < 1e-6
 
 
-def test_crank_nicolson():
+def test_the_error_of_a_crank_nicolson_run_is_removed():
     rate = 0.02 - 1j * FREQUENCIES
 
     def solve(f):
@@ -66,7 +66,7 @@ def test_crank_nicolson():
 
 
 @pytest.mark.parametrize("corrects_source", [False, True])
-def test_lax_wendroff(corrects_source):
+def test_the_error_of_a_lax_wendroff_run_is_removed(corrects_source):
     step = 0.125
     t = np.arange(480) * step
 
@@ -84,7 +84,7 @@ def test_lax_wendroff(corrects_source):
     ("stencil", "weights"),
     [("1:2/3,2:-1/12", {1: 2 / 3, 2: -1 / 12}), ({0.5: 9 / 8, 1.5: -1 / 24},) * 2],
 )
-def test_stencils(stencil, weights):
+def test_the_error_of_a_run_with_a_given_stencil_is_removed(stencil, weights):
     """These stencils are unstable to march, so all steps of Dv + v = g are solved at once."""
     step = 0.06
     t = np.arange(700) * step
@@ -158,7 +158,7 @@ def test_koene_form_corrects_too_but_wraps_late_high_frequencies():
 
 
 @pytest.mark.parametrize("variant", [1, 2])
-def test_nonmatching_schemes(variant):
+def test_the_error_of_two_coupled_schemes_is_removed(variant):
     """u₁′ = −u₁ − 3u₂ + f with central differences, and u₂′ = 2u₁ − Cu₂ with backward Euler."""
     step, size, decay = 0.04, 600, 1.5
     t = np.arange(size) * step

@@ -128,7 +128,7 @@ def test_sofi2d_cut_off_while_loud(data):
     assert relative(result, truth[:, :600:4]) <= 5e-4
 
 
-def test_sofi2d_wavelet(tdt, data):
+def test_forward_gives_the_wavelet_that_sofi2d_was_run_with(tdt, data):
     assert "warning" not in tdt(f"forward {data}/sofi2d/wavelet.txt -o out.txt").err
     assert np.abs(np.loadtxt("out.txt") - np.loadtxt(data / "sofi2d/wavelet_ftdt.txt")).max() < 1e-6
 
@@ -142,25 +142,28 @@ def test_forward_resampling_filters_what_would_alias():
 
 
 def documented_lags():
-    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
-    rows = re.findall(r"^\| (.+?) \| (before|after) [^|]+\| ([−\d.]+) \|$", page, re.MULTILINE)
-    return {(field, when): float(lag.replace("−", "-")) for field, when, lag in rows}
+    page = (ROOT / "docs/tutorial.md").read_text().replace("−", "-")
+    rows = re.findall(r"^\| (.+?) \| ([-\d.]+) \| ([-\d.]+) \|$", page, re.MULTILINE)
+    return {
+        field: {"before": float(before), "after": float(after)} for field, before, after in rows
+    }
 
 
 @pytest.mark.parametrize("when", ["before", "after"])
-@pytest.mark.parametrize("row", range(5))
-def test_each_lag_in_the_tutorial(row, when):
+@pytest.mark.parametrize(
+    ("row", "is_first"), [(0, True), (1, True), (1, False), (2, False), (3, True)]
+)
+def test_each_lag_in_the_tutorial(row, is_first, when):
     """An oscillator, u″ = −ω²u + s, or staggered: a′ = −ωb + s for the driven field, b′ = ωa."""
     lags = documented_lags()
-    assert len(lags) == 10
-    field = list(dict.fromkeys(name for name, _ in lags))[row]
+    assert len(lags) == 4
+    field = list(lags)[row]
     step, omega = 0.05, 4.0
     t = np.arange(600) * step
     wavelet = np.exp(-((2 * (t - 3)) ** 2))
     a = b = 0.0
     records = []
     is_displacement, is_driven = "displacement" in field, "the source drives" in field
-    is_first = "updated first" in field
     for sample in wavelet:
         before = a if is_driven or is_displacement else b
         if is_displacement:  # b is the displacement of the step before
@@ -174,5 +177,5 @@ def test_each_lag_in_the_tutorial(row, when):
         records.append(before if when == "before" else a if is_driven or is_displacement else b)
     size = np.sqrt(np.pi) / 2 * np.exp(-(omega**2) / 16) / (omega if is_displacement else 1)
     exact = size * (np.cos if is_driven else np.sin)(omega * (t - 3))
-    corrected = tdtcli.inverse(records, wavelet=wavelet, lag=lags[field, when])
+    corrected = tdtcli.inverse(records, wavelet=wavelet, lag=lags[field][when])
     assert relative(corrected[120:], exact[120:]) < 1e-4
