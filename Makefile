@@ -2,12 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PYTEST := -m pytest -n auto --maxprocesses 4
+INSTALL := pip install --quiet --no-compile
 INSTALLED_FROM := pyproject.toml setup.py $(wildcard tdtcli/native/*.[ch])
 
-test test-extras test-oldest test-oldest-jax test-sanitized scoreboard compare: export OPENBLAS_NUM_THREADS = 1
-test-extras: export OMP_NUM_THREADS = 1
+TESTS := test test-extras test-long-examples test-oldest test-oldest-jax test-sanitized
 
-.PHONY: demo docs test test-extras test-oldest test-oldest-jax test-sanitized scoreboard compare lint examples bench dist clean
+$(TESTS) scoreboard compare: export OPENBLAS_NUM_THREADS = 1
+test-extras test-long-examples: export OMP_NUM_THREADS = 1
+
+.PHONY: $(TESTS) demo docs environment scoreboard compare lint examples bench dist clean
 
 demo: $(VENV)/.installed
 	@mkdir -p out
@@ -27,16 +30,21 @@ test: $(VENV)/.developing
 
 # The tests that need heavy optional packages.
 test-extras: $(VENV)/.extras
-	$(BIN)/python $(PYTEST) -m extras
+	$(BIN)/python $(PYTEST) -m 'extras and not slow'
 
-# The tests again, on the lowest version of each dependency that pyproject.toml allows,
-# and on the NumPy kernel.
+# The examples with Devito and Deepwave that take over a minute each.
+test-long-examples: $(VENV)/.extras
+	$(BIN)/python $(PYTEST) -m 'extras and slow'
+
+# The quick tests again, on the lowest version of each dependency that pyproject.toml allows,
+# on the NumPy kernel, and without the larger data.
 test-oldest: $(VENV)/oldest/.installed
-	TDT_KERNEL=numpy $(abspath $(VENV))/oldest/bin/python $(PYTEST) -m 'not extras'
+	TDT_KERNEL=numpy TDT_TEST_DATA= $(abspath $(VENV))/oldest/bin/python $(PYTEST) \
+		-m 'not extras and not slow'
 
 # JAX's tests on its oldest version that works.
 test-oldest-jax: $(VENV)/.extras
-	$(BIN)/pip install --quiet --upgrade --no-deps --target $(VENV)/jax jax==0.4.38 jaxlib==0.4.38
+	$(BIN)/$(INSTALL) --upgrade --no-deps --target $(VENV)/jax jax==0.4.38 jaxlib==0.4.38
 	PYTHONPATH=$(VENV)/jax $(BIN)/python $(PYTEST) -m extras -k jax tests/api tests/kernels
 
 # The compiled kernel at each vector width, under GCC's address and undefined-behaviour sanitizers.
@@ -84,11 +92,16 @@ bench: $(VENV)/.developing
 
 # The source distribution, and on Linux a manylinux wheel for this processor's architecture.
 dist: $(VENV)/.developing
-	$(BIN)/pip install --quiet auditwheel patchelf
+	$(BIN)/$(INSTALL) auditwheel patchelf
 	rm -rf dist
 	$(BIN)/python -m build --outdir dist
 	PATH=$(BIN):$$PATH auditwheel repair --wheel-dir dist dist/*-linux_*.whl
 	rm dist/*-linux_*.whl
+
+# Every optional package in one step, so that the kernel is compiled once.
+environment: | $(BIN)/pip
+	$(BIN)/$(INSTALL) --editable '.[dev,docs,test-extras]'
+	@for stamp in installed developing documenting extras; do touch $(VENV)/.$$stamp; done
 
 clean:
 	rm -rf out build dist
@@ -97,23 +110,24 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: $(INSTALLED_FROM) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/$(INSTALL) --editable .
 	@touch $@
 
 $(VENV)/.developing: $(INSTALLED_FROM) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/$(INSTALL) --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
 
 $(VENV)/.documenting: $(VENV)/.installed
-	$(BIN)/pip install --quiet --editable '.[docs]'
+	$(BIN)/$(INSTALL) --editable '.[docs]'
 	@touch $@
 
 $(VENV)/.extras: $(VENV)/.developing
-	$(BIN)/pip install --quiet --editable '.[dev,test-extras]'
+	$(BIN)/$(INSTALL) --editable '.[dev,test-extras]'
 	@touch $@
 
+# With no compiler, so that a kernel which other tests have loaded is not replaced.
 $(VENV)/oldest/.installed: pyproject.toml | $(BIN)/pip
 	$(PYTHON) -m venv $(@D)
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > $(@D)/lowest.txt
-	$(@D)/bin/pip install --quiet --requirement $(@D)/lowest.txt --editable '.[test]'
+	CC=false $(@D)/bin/$(INSTALL) --requirement $(@D)/lowest.txt --editable '.[test]'
 	@touch $@

@@ -27,6 +27,7 @@ def having(language):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
+@pytest.mark.slow
 @having("console")
 def test_commands_run_and_print_what_is_shown(here, page):
     shutil.copytree(SAMPLE_DATA, "sample_data", ignore=OUTPUTS)

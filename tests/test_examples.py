@@ -35,6 +35,7 @@ def test_the_error_of_devitos_elastic_solver_is_removed(tmp_path):
     assert devito(tmp_path)[None] > 2500
 
 
+@pytest.mark.slow
 @pytest.mark.extras
 def test_quality_improves_devitos_viscoelastic_solver(tmp_path):
     reductions = devito(tmp_path, "--constant-q", "50", "--refinement", "50")
@@ -53,6 +54,7 @@ def test_the_error_of_a_snapshot_is_removed(tmp_path):
     assert plain > 0.1 and corrected < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.extras
 def test_fwi_with_tdt_is_as_good_as_with_a_fine_step(tmp_path):
     plain, corrected, fine = small("deepwave_fwi", tmp_path, "deepwave")
@@ -79,6 +81,7 @@ def test_the_error_of_deepwaves_elastic_solver_is_removed(tmp_path):
     assert len(reductions) == 4 and min(reductions) > 100
 
 
+@pytest.mark.slow
 @pytest.mark.extras
 def test_devito_acoustic_gains_from_a_centred_boundary(tmp_path):
     one_sided, demo, centred, centred_demo = small("devito_acoustic", tmp_path, "devito")

@@ -69,6 +69,7 @@ def like_windows(here):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["shotgather.segy", "shotgather.h5", "sofi2d/shot_p.su"])
 def test_files_and_pipes_get_the_same_bytes(like_windows, tdt, monkeypatch, name):
     monkeypatch.setenv("TDT_KERNEL", "numpy")

@@ -27,6 +27,7 @@ def test_the_citation_has_this_version():
     assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler", ["cc", "no-compiler"])
 def test_the_wheel_does_the_main_job(here, compiler):
     ignored = shutil.ignore_patterns("*.so", "__pycache__", "*.?tdt.*")

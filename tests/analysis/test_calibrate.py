@@ -18,6 +18,7 @@ def two_runs(lag, averaged, every=1, seeds=(0, 0)):
     return "calibrate coarse.su finer.su"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [-0.5, 0, 0.5, 1])
 @pytest.mark.parametrize("averaged", [False, True])
 def test_calibrate_finds_the_settings(tdt, lag, averaged):
@@ -47,6 +48,7 @@ def test_calibrate_finds_a_lag_between_half_steps_and_a_factor_of_the_step(tdt):
     assert "multiplied by 0.5" in ran.err
 
 
+@pytest.mark.slow
 def test_calibrate_says_when_nothing_fits(tdt, refused):
     refused(two_runs(0, False, seeds=(0, 1)), "No lag or averaging fits")
     refused(two_runs(0.5, True) + " --scheme central", "No lag or averaging fits")
@@ -57,6 +59,7 @@ def test_calibrate_says_when_nothing_fits(tdt, refused):
     refused("calibrate coarse.itdt.su finer.su", "corrected already")
 
 
+@pytest.mark.slow
 def test_calibrate_says_when_two_settings_fit_alike(refused):
     """At 4 and 8 steps a sample, two lags give the same shift, and noise hides the rest."""
     for name, step, every in (("coarse.su", 0.05, 4), ("finer.su", 0.025, 8)):

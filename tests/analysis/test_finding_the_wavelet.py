@@ -60,6 +60,7 @@ def test_a_gaussian_wavelet_is_found(tdt, wavelet, name, lag, every):
     assert error_after(tdt, wavelet, every) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wavelet", [cubed_sine, with_ghost])
 def test_another_wavelet_fits_in_part_and_its_file_does_better(tdt, wavelet):
     line = f"{two_runs(wavelet, lag=1)} --save run.toml --force --json"

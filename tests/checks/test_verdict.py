@@ -31,6 +31,7 @@ def simulate(order, courant, wavelet):
     return np.array(traces).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "slowness", "cells", "word"),
     [

@@ -130,6 +130,7 @@ SURVEYS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(**SURVEYS)
 def test_time_last_is_never_turned(**sizes):
@@ -137,6 +138,7 @@ def test_time_last_is_never_turned(**sizes):
     assert "Time is taken to run along" not in with_warnings(transform, traces, **options)[1]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(**SURVEYS)
 def test_time_first_is_turned_or_warned_of(**sizes):
@@ -156,6 +158,7 @@ NUMBERS = ["ns", "nt", "npts", "delta", "dt", "fs", "t0", "tstart", "sample_rate
 VECTORS = ["time_delays", "T", "t", "times", "time_shift", "twt", "offset", "t_source", "steps"]
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(
     shape=st.sampled_from([(12,), (5, 10), (40,), (20, 30)]),

@@ -32,6 +32,7 @@ def survives(tdt, name, content):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HEALTHY)
 @settings(max_examples=100)
 @given(data=st.data())

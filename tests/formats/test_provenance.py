@@ -53,6 +53,7 @@ def test_every_setting_is_recorded_in_order(tdt, suffix):
     assert Path(f"c.{suffix}.tdt.json").exists() == (suffix in ("su", "npy"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["su", "sgy", "h5", "npy", "txt", "mseed"])
 def test_reruns_are_byte_identical(here, suffix):
     write("a.su", su(X))
@@ -71,6 +72,7 @@ def test_a_second_transform_needs_reapply(tdt, refused):
     assert [record["direction"] for record in history(tdt, "c.su")] == ["inverse"] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("content", [su(X), segy(X)], ids=["su", "segy"])
 @pytest.mark.parametrize("options", ["--lag 0.5", MANY])
 def test_a_repeat_is_refused_across_a_pipe(here, content, options):

@@ -61,6 +61,7 @@ def test_the_extension_is_built_wherever_there_is_a_compiler():
     assert "portable" in native.available()
 
 
+@pytest.mark.slow
 @BOTH
 def test_every_short_length_and_every_radix(kernel, direction):
     for samples in [*range(1, 70), 77, 121, 128, 243, 343, 385, 512, 625, 997]:

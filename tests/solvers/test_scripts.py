@@ -164,6 +164,7 @@ def missing(name, folder):
     raise TdtError(name)
 
 
+@pytest.mark.slow
 def test_random_scripts_never_give_a_wrong_value_in_silence():
     """Each value that tdt is sure of is that of the last run, whose output is left."""
     rng, compared = random.Random(1), 0
@@ -317,6 +318,7 @@ def test_the_version_is_read_from_the_output_or_else_named(tdt, refused):
         refused(f"inverse a_rp.su {line} --solver-version {version}", phrase, status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["", "grid h=1\ntime t=1\n"])
 def test_a_large_parameter_file_takes_little_memory(start):
     path = Path(save("large", start + "source x=1 y=2 z=3 mxy=1e15 t0=1 freq=2\n" * 30_000))

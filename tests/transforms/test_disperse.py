@@ -62,6 +62,7 @@ def test_the_lag_and_the_averaging_are_added(lag, averaged, every):
     assert relative(prepared, run) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES, ids=str)
 @given(solver=solvers, every=decimations, interval=intervals)
 def test_inverse_undoes_it(scheme, solver, every, interval):
@@ -72,6 +73,7 @@ def test_inverse_undoes_it(scheme, solver, every, interval):
     assert relative(back, arrivals(np.arange(back.shape[1]) * every)) < 2e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["euler", "backward-euler"])
 def test_inverse_undoes_it_for_euler(scheme):
     observed = packet(np.arange(1600), 700, 120, 0.004)
@@ -89,6 +91,7 @@ def test_euler_refuses_a_band_in_which_it_would_amplify_noise():
     assert 1.5 < np.linalg.norm(plan(np.eye(1000)), 2) <= 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES, ids=str)
 @given(solver=solvers, every=decimations, interval=intervals, t0=st.sampled_from([-20, 0, 33]))
 def test_the_adjoint_is_exact(scheme, solver, every, interval, t0):

@@ -64,6 +64,7 @@ def test_miniseed_has_the_limit_too(refused, monkeypatch):
     refused("inverse a.mseed", "limit is 2,999")
 
 
+@pytest.mark.slow
 def test_calibrate_takes_only_what_it_needs_of_long_runs(tdt, monkeypatch):
     for name, step in (("coarse", 0.05), ("finer", 0.025)):
         np.save(name, staggered_run(step, 0.5, False, duration=1500)[0][:2])

@@ -142,7 +142,7 @@ def test_forward_resampling_filters_what_would_alias():
 
 
 def documented_lags():
-    page = (ROOT / "docs/tutorial.md").read_text().replace("−", "-")
+    page = (ROOT / "docs/tutorial.md").read_text("utf-8").replace("−", "-")
     rows = re.findall(r"^\| (.+?) \| ([-\d.]+) \| ([-\d.]+) \|$", page, re.MULTILINE)
     return {
         field: {"before": float(before), "after": float(after)} for field, before, after in rows

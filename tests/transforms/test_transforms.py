@@ -53,6 +53,7 @@ def test_fast_is_direct_on_smooth_signals_at_any_length(direction, samples, dtyp
     assert relative(transform(x.astype(dtype)), transform(x, method="direct")) <= TOLERANCE[dtype]
 
 
+@pytest.mark.slow
 def test_a_million_samples():
     n = np.arange(1_000_000)
     x = packet(n, 500_000, 4000, 1.0).astype(np.float32)

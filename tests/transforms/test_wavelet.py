@@ -58,6 +58,7 @@ def reduction(result, raw, truth, share=1):
     return relative(raw[:, :keep], truth[:, :keep]) / relative(result[:, :keep], truth[:, :keep])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WAVELETS)
 def test_a_plain_wavelet_is_corrected_for_on_oscillators(name):
     wavelet, least = WAVELETS[name]
@@ -111,6 +112,7 @@ def test_it_is_recorded_and_tells_wavelets_apart(tdt, here, run):
         assert word in tdt("inverse a.su --wavelet w.txt -o c.su --resume").err
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 999), length=st.sampled_from([2, 7, 60, 900]), every=st.sampled_from([1, 4])
 )

@@ -151,6 +151,7 @@ def test_it_is_refused_twice_and_undone_by_inverse(tdt, refused, suffix):
     tdt("disperse c.su -o d.su")
 
 
+@pytest.mark.slow
 def test_inverse_undoes_it_with_the_same_solver(tdt):
     write("a_p.su", su(waves(np.arange(400) * 2e-3)))
     solver = sofi2d(SOURCE_SHAPE=1)

@@ -96,6 +96,7 @@ def test_a_bad_trace_halfway(refused, jobs, value):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_a_signal_leaves_no_partial_output(here, number, jobs):
@@ -116,6 +117,7 @@ def test_a_signal_leaves_no_partial_output(here, number, jobs):
         assert (status, left) == (128 + number, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "target"),
     [
@@ -156,6 +158,7 @@ def test_a_full_disk(here, source, target):
     assert Path(f"out.{target}").read_bytes() == b"earlier"
 
 
+@pytest.mark.slow
 def test_devices_fifos_and_process_substitution(here):
     write("a.su", su(X))
     process("inverse", "a.su", "-o", "file.su")
@@ -257,6 +260,7 @@ STREAMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STREAMS)
 @given(cuts=st.lists(st.integers(1, 9000), max_size=12))
 def test_the_result_does_not_depend_on_how_a_pipe_splits_its_bytes(tdt, kind, cuts):

@@ -82,6 +82,7 @@ def test_resume_does_not_replace_what_tdt_did_not_write(tdt, refused):
     assert "up to date" in tdt("inverse shots/0.su --out-dir out --resume --force").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_survey_leaves_only_whole_files(here, number):
     names = shots(10, LARGE[:40])
