@@ -68,7 +68,7 @@ def _settings_in_output(reader: Reader, stated: frozenset[str]) -> dict[str, Any
         if "plain" in appearances and "wavelet" not in stated:
             doubt = "comes from a run whose waveform does not look transformed"
     elif reader.states_lags and not settings["wavelet"] and not stated & {"averaged", "wavelet"}:
-        doubt = "does not state the one waveform that the run had, as a merged B-scan never does"
+        doubt = "does not state one waveform for the run (a merged B-scan states none)"
     if doubt:
         reader.notes.add(
             "source",
