@@ -117,7 +117,7 @@ def test_the_break_even_speed_is_given_only_where_it_matters(tdt):
     line = f"info {SAMPLE_DATA}/shotgather.segy --space-order 4 --cell"
     assert "slower than" in tdt(f"{line} 10").out
     assert "slower than" not in tdt(f"{line} 10 --speed 3000").out
-    assert "m/s" not in tdt(f"{line} 0.01").out
+    assert " m/s" not in tdt(f"{line} 0.01").out
 
 
 def test_files_with_ambiguous_times_get_a_warning_or_an_error(tdt, refused, data):

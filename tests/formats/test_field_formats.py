@@ -1,5 +1,6 @@
 """What the files of field instruments declare is used, or the format is named."""
 
+import io
 import struct
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import tdtcli
 
 NOISE = np.random.default_rng(0).standard_normal((60, 90)).astype("f4")
 FAIRFIELD = Path(obspy.__file__).parent / "io/rg16/tests/data/three_chans_six_traces.fcnt"
+FULL_SEED = Path(obspy.__file__).parent / "io/mseed/tests/data/fullseed.mseed"
 
 
 @pytest.mark.parametrize(
@@ -101,3 +103,20 @@ def test_sac_whose_numbers_spell_the_marks_of_dt1_is_still_sac(tdt):
 )
 def test_a_foreign_format_is_named(refused, start, phrase):
     refused(f"inverse {write('a.dat', start + bytes(range(256)) * 20)}", phrase)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # ObsPy's, about any SEG-2 delay
+def test_an_obspy_trace_from_seg2_starts_at_its_delay():
+    t = np.arange(400) * 2e-3
+    (trace,) = obspy.read(io.BytesIO(seg2(ricker(t - 0.1, 20, 0.3), -0.1)), "SEG2")
+    result = tdtcli.disperse(trace, sim_dt=1e-3, out_samples=300)
+    expected = tdtcli.disperse(ricker(t, 20, 0.3), dt=2e-3, sim_dt=1e-3, out_samples=300)
+    assert relative(result.data, expected) < 1e-5
+    assert float(result.stats.seg2["DELAY"]) == 0
+    assert result.stats.starttime == trace.stats.starttime
+
+
+@pytest.mark.skipif(not FULL_SEED.exists(), reason="this ObsPy has no test data")
+def test_full_seed_is_said_to_lose_its_station_headers(tdt):
+    assert "keep the input for those" in tdt(f"inverse {FULL_SEED} -o a.mseed").err
+    assert [trace.id for trace in obspy.read("a.mseed")] == [t.id for t in obspy.read(FULL_SEED)]

@@ -106,3 +106,36 @@ def test_a_missing_filter_is_named(refused):
         )
         dataset.id.write_direct_chunk((0, 0), X.tobytes())
     refused("inverse a.h5", "filter 30999", "hdf5plugin")
+
+
+def test_a_sampling_rate_follows_resampling(tdt):
+    tdt(f"inverse {hdf5({'p': X}, sampling_rate=500.0)} --out-dt 0.8ms -o b.h5")
+    with h5py.File("b.h5") as file:
+        assert file.attrs["sampling_rate"] == 1250
+
+
+def test_t0_beside_a_frequency_is_a_wavelets_delay(tdt):
+    found = tdt(f"info {hdf5({'p': X}, dt=0.002, t0=0.1, f0=10.0)} --json").json
+    assert found["t0"] == 0
+    assert "may be only the wavelet's delay" in " ".join(found["warnings"])
+
+
+def test_specfem3ds_times_are_kept_beside_its_pressures(tdt):
+    times = np.tile(T[:, None], 4)
+    tdt(f"inverse {hdf5({'time_pressure': np.array([times, X.T], 'f4')})} -o b.h5")
+    with h5py.File("b.h5") as file:
+        assert np.array_equal(file["time_pressure"][0], times.astype("f4"))
+        assert relative(file["time_pressure"][1].T, RIGHT) < 1e-6
+
+
+def test_a_new_start_moves_the_date_and_the_name_of_an_asdf_waveform(tdt):
+    name = "Waveforms/A.B/A.B..Z__2021-03-04T05:06:{}__2021-03-04T05:06:{}__observed"
+    start = np.datetime64("2021-03-04T05:06:07", "ns").astype("i8")
+    hdf5({name.format("07", "26"): (X[0], {"sampling_rate": 10.0, "starttime": start})})
+    times = "--origin 2021-03-04T05:06:10 --sim-dt 0.05 --out-samples 101"
+    tdt(f"disperse a.h5 {times} --out-t0 0 -o b.h5")
+    with h5py.File("b.h5") as file:
+        moved = file[name.format("10", "20")]
+        assert moved.attrs["starttime"] == start + 3 * 10**9
+        expected = tdtcli.disperse(X[0], dt=0.1, t0=-3, sim_dt=0.05, out_t0=0, out_samples=101)
+        assert relative(moved[()], expected) < 1e-5

@@ -118,3 +118,9 @@ def test_raw_binary_is_read_with_its_length_given(tdt, refused):
     refused("inverse double.bin --format raw --samples 200", "float64")
     tdt(f"inverse {write('b.su', su(X))} --out-format raw")
     assert Path("b.itdt.bin").read_bytes() == RIGHT.tobytes()
+
+
+def test_an_rsf_file_may_hold_its_samples_behind_its_header(tdt):
+    write("a.rsf", RSF.format("stdin").encode() + b"\f\f\4" + X.tobytes())
+    tdt("inverse a.rsf -o b.npy")
+    assert relative(np.load("b.npy"), RIGHT) < 1e-6

@@ -140,3 +140,20 @@ def test_a_table_with_a_labelled_trace_on_each_line(tdt, refused):
         "".join(f"rec{n // 200},{x!r}\n" for n, x in enumerate(X.ravel().tolist()))
     )
     refused("inverse long.csv", "labels in column 1", "own column")
+
+
+def test_info_and_compare_leave_a_line_of_times_out(tdt):
+    np.save("with.npy", np.vstack([T, X]))
+    tdt(f"inverse {write('plain.su', su(X))} -o plain.npy")
+    tdt("inverse with.npy -o corrected.npy")
+    assert tdt("compare corrected.npy plain.npy --json").json["relative_l2"] < 1e-6
+    bands = [
+        tdt(f"info {name} --json").json["diagnosis"]["band"] for name in ("with.npy", "plain.su")
+    ]
+    assert np.allclose(*bands)
+
+
+def test_whole_numbers_under_a_name_of_time_are_times_and_not_row_numbers(tdt):
+    table("a.csv", "time,p", 200 + 2 * np.arange(200), X[0], fmt=["%d", "%.9e"])
+    found = tdt("info a.csv --dt 2ms --json").json
+    assert (found["traces"], found["t0"]) == (1, 0.2)

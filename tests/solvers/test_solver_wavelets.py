@@ -15,6 +15,7 @@ from parameter_files import (
     specfem2d,
     specfem3d,
     sw4,
+    traces,
 )
 
 from tdtcli.errors import Notes
@@ -107,3 +108,13 @@ def test_denises_filtered_spike():
     spike = wavelets.filtered_spike(1 + round(0.03 / step), 4 * step, 15 * step, 5, 200)
     ours = np.frombuffer(spike.content)[1::4][: theirs.size]
     assert np.abs(ours * (ours @ theirs) / (ours @ ours) - theirs).max() < 2e-4
+
+
+def test_denises_spike_is_rebuilt_from_its_parameter_file(tdt):
+    parameters = denise(shape=6, second="0.03 15", changes={18: 4, 19: 15, 20: 5})
+    name = traces("a_y.su.shot2")
+    tdt(f"inverse {name} --solver {parameters} -o theirs.npy")
+    spike = wavelets.filtered_spike(31, 0.004, 0.015, 5, 1200)
+    np.save("spike.npy", np.frombuffer(spike.content))
+    tdt(f"inverse {name} --solver {parameters} --wavelet spike.npy -o given.npy")
+    assert np.array_equal(np.load("theirs.npy"), np.load("given.npy"))

@@ -1,6 +1,7 @@
 """Parameter files in, options out. The expected timings were measured on the solvers themselves."""
 
 import os
+import tomllib
 from pathlib import Path
 
 import h5py
@@ -263,6 +264,7 @@ def test_an_output_that_has_lost_its_name(tdt, refused):
         (sofi2d, {"L": 1}, "a_p.su", "--quality"),
         (sofi2d, {"FDORDER": 2}, "a_p.su", "spatial error will dominate"),
         (specfem2d, {"STACEY_ABSORBING_CONDITIONS": ".true."}, "a.semd", "STACEY"),
+        (specfem3d, {"ATTENUATION": ".true."}, "a.semd", "ATTENUATION"),
         (fdelmodc, {"more": "src_injectionrate=0"}, "a_rp.su", "src_injectionrate=1"),
         (fdelmodc, {"more": "ischeme=3"}, "a_rp.su", "free surface top=1"),
         (sofi2d, {"SOURCE_SHAPE": 1, "sources": "5 5 0 9 1\n5 5 0.1 9 1"}, "a_p.su", "Their mean"),
@@ -405,3 +407,53 @@ def test_traces_one_after_another_in_text(tdt, refused):
     result = np.loadtxt("b.ascii", comments="A")[:, 1].reshape(4, 200)
     options = {"dt": 3e-3, "every": 3, "averaged": True, "wavelet": "ricker:15Hz:0.08s"}
     assert relative(result, tdtcli.inverse(x, **options)) < 1e-6
+
+
+def test_gprmax_output_with_no_waveform_asks_for_the_input_file(tdt):
+    gprmax_output("ricker")
+    with h5py.File("g.h5", "a") as file:
+        del file["srcs"]
+    assert "does not state one waveform" in tdt("inverse g.h5").err
+
+
+def test_attenuation_in_sw4_is_said_to_limit_the_gain(tdt):
+    parameters = sw4("type=Gaussian freq=60 t0=0.1", "attenuation nmech=3")
+    limits = tdt(f"estimate --solver {parameters} --sim-dt 3ms --json").json["limits"]
+    assert any("attenuation" in limit for limit in limits)
+
+
+def test_fdelmodc_is_read_from_a_par_file_and_its_models(tdt):
+    write("w.su", su([ricker(np.arange(600) * 1e-3, 12, 0.12)], dt=1000))
+    for name, speed in (("cp.su", 2000), ("cs.su", 1100)):
+        write(name, su(np.full((3, 20), speed), fields={181: ("f", 7.5)}))
+    words = "file_cp=cp.su file_cs=cs.su file_den=ro.su file_src=w.su tmod=0.6 dtrcv=0.003"
+    save("run.par", words.replace(" ", "\n"))
+    tdt(f"info {traces('a_rp.su')} --solver run.par --save run.toml")
+    run = tomllib.loads(Path("run.toml").read_text())
+    assert [run[key] for key in ("sim_dt", "every", "cell", "speed")] == [0.001, 3, 7.5, 1100]
+
+
+@pytest.mark.parametrize(
+    ("solver", "changes"),
+    [
+        (specfem2d, {"source": {"time_function_type": 1}, "seismotype": "2,4"}),
+        (
+            specfem3d,
+            {
+                "SAVE_SEISMOGRAMS_DISPLACEMENT": ".false.",
+                "SAVE_SEISMOGRAMS_ACCELERATION": ".false.",
+            },
+        ),
+    ],
+)
+def test_a_channel_code_means_the_motion_that_specfem_records(tdt, solver, changes):
+    line = (
+        f"disperse {traces('field.su', samples=300)} --solver {solver(**changes)} --component BHZ"
+    )
+    assert ", velocity\n" in tdt(line).err
+
+
+def test_specfem3ds_pressure_with_no_start_time_may_come_from_a_fluid(tdt):
+    parameters, warning = specfem3d(kind=None, width=0.05), "is taken to lie in a solid"
+    assert warning in tdt(f"inverse {traces('0_p_SU')} --solver {parameters} -o p.su").err
+    assert warning not in tdt(f"inverse {traces('0_dz_SU')} --solver {parameters} -o d.su").err

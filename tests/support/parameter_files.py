@@ -27,7 +27,7 @@ def ifos2d(source="5 0 5 0.01 20 1", **changes):
     return save("ifos", "{\n" + "".join(f'"{k}" : "{v}",\n' for k, v in values.items()) + "}")
 
 
-def denise(kind=1, shape=3, second="0.02 15"):
+def denise(kind=1, shape=3, second="0.02 15", changes=()):
     values = dict.fromkeys(range(1, 70), 0) | {2: 1, 5: 8, 9: 10.0, 10: 0.6, 11: 0.001, 12: shape}
     values |= {
         13: "w",
@@ -39,6 +39,7 @@ def denise(kind=1, shape=3, second="0.02 15"):
         54: "su/a_y.su",
         57: "su/a.su",
     }
+    values |= dict(changes)
     save("s.dat", f"2\n5 0 5 0 15 1 0 3\n5 0 5 {second} 1 0 {kind}\n")
     return save(
         "denise", "#\n" + "".join(f"# A remark\nany(label=1) = {v}\n" for v in values.values())
