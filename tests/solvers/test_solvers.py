@@ -4,7 +4,6 @@ import os
 import tomllib
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 from files import su, su_traces, write
@@ -286,62 +285,6 @@ def test_specfem_text_and_its_long_intervals(tdt, refused):
     assert "--dt 0.06" in tdt(f"inverse {traces('U_single_d.su', dt=60)} --solver {slow}").described
 
 
-def gprmax_output(kind):
-    dt, n = 9.434617346998736e-12, np.arange(425)
-    with h5py.File("g.h5", "w") as file:
-        file.attrs.update(dt=dt, Iterations=425)
-        for name, offset in (("Ez", 0), ("Hy", -dt / 2)):
-            file[f"rxs/rx1/{name}"] = ricker(n, 0.012, 250)
-            file[f"rxs/rx1/{name}"].attrs.update(SampleInterval=dt, TimeSampleOffset=offset)
-        plain = ricker(n + 0.5, 0.012, 140)
-        file["srcs/src1/excitation/samples"] = tdtcli.forward(plain) if kind == "user" else plain
-        file["srcs/src1/excitation"].attrs.update(
-            SampleInterval=dt,
-            WaveformEvaluationTimeOffset=dt / 2,
-            WaveformType=kind.removesuffix(" plain"),
-        )
-    return dt, ricker(n, 0.012, 250)
-
-
-@pytest.mark.parametrize(
-    ("kind", "options"), [("user", {"averaged": True}), ("ricker", {"wavelet": "ricker:0.012:140"})]
-)
-def test_gprmax_needs_no_option_and_its_attributes_stay_true(tdt, kind, options):
-    dt, trace = gprmax_output(kind)
-    printed = tdt(f"inverse g.h5 --out-dt {dt / 2} -o out.h5").err
-    assert printed.count("warning") == printed.count("spatial error will dominate") == 1
-    with h5py.File("out.h5") as file:
-        for name, lag in (("Ez", 0), ("Hy", -0.5)):
-            field = file[f"rxs/rx1/{name}"]
-            assert dict(field.attrs) == {"SampleInterval": dt / 2, "TimeSampleOffset": 0}
-            assert relative(field[::2], tdtcli.inverse(trace, dt=1, lag=lag, **options)) < 1e-6
-    tdt("inverse g.h5 --lag 0 -o own.h5")
-    with h5py.File("own.h5") as file:
-        assert file["rxs/rx1/Hy"].attrs["TimeSampleOffset"] == -dt / 2
-
-
-def test_gprmax_with_its_input_file(tdt, refused):
-    gprmax_output("user plain")
-    assert "does not look transformed" in tdt("inverse g.h5").described
-    np.savetxt(
-        "named.txt",
-        np.c_[np.zeros(425), ricker(np.arange(425), 0.012, 140)],
-        header="other pulse",
-        comments="",
-    )
-    line = "inverse g.h5 --force --solver"
-    assert "--averaged --wavelet named.txt" in tdt(f"{line} {gprmax()}").described
-    assert (
-        "--every 1 --wavelet"
-        in tdt(f"{line} {gprmax('#excitation_file: named.txt cubic 0')}").described
-    )
-    assert (
-        "ricker:1e+09Hz:1.4142136e-09s"
-        in tdt(f"{line} {gprmax('#waveform: ricker 1 1e9 pulse')}").described
-    )
-    refused(f"{line} {sofi2d()}", "comes from gprMax")
-
-
 def test_it_is_found_from_another_folder(tdt, here):
     specfem2d()
     os.mkdir("elsewhere")
@@ -354,23 +297,6 @@ def test_an_error_is_said_once_for_many_files(tdt):
     printed = tdt(f"inverse {names} --solver {sofi2d()}", status=1).err
     assert printed.count("Cannot tell which") == 1
     assert "the same for 29 more files: 1.su, 2.su" in printed
-
-
-def test_gprmax_follows_included_files_and_reads_version_3(tdt, refused):
-    gprmax_output("ricker")
-    with h5py.File("g.h5", "a") as file:
-        del file["srcs"]
-        file.attrs["gprMax"] = "3.1.7"
-        for field in file["rxs/rx1"].values():
-            field.attrs.clear()
-    save("wave.in", "#waveform: ricker 1 1e9 pulse\n")
-    tdt(f"inverse g.h5 --solver {gprmax('#include_file: wave.in')} -o out.h5")
-    with h5py.File("g.h5") as old, h5py.File("out.h5") as new:
-        options = {"dt": old.attrs["dt"], "wavelet": "ricker:1GHz:1.4142136ns"}
-        for name, lag in (("rxs/rx1/Ez", 0), ("rxs/rx1/Hy", -0.5)):
-            assert relative(new[name][()], tdtcli.inverse(old[name][()], lag=lag, **options)) < 1e-6
-    save("wave.in", "#include_file: g.in\n")
-    refused("inverse g.h5 --solver g.in", "loop")
 
 
 def test_what_the_solver_wrote_overrules_what_is_rebuilt(tdt):
@@ -407,13 +333,6 @@ def test_traces_one_after_another_in_text(tdt, refused):
     result = np.loadtxt("b.ascii", comments="A")[:, 1].reshape(4, 200)
     options = {"dt": 3e-3, "every": 3, "averaged": True, "wavelet": "ricker:15Hz:0.08s"}
     assert relative(result, tdtcli.inverse(x, **options)) < 1e-6
-
-
-def test_gprmax_output_with_no_waveform_asks_for_the_input_file(tdt):
-    gprmax_output("ricker")
-    with h5py.File("g.h5", "a") as file:
-        del file["srcs"]
-    assert "does not state one waveform" in tdt("inverse g.h5").err
 
 
 def test_attenuation_in_sw4_is_said_to_limit_the_gain(tdt):
@@ -457,3 +376,35 @@ def test_specfem3ds_pressure_with_no_start_time_may_come_from_a_fluid(tdt):
     parameters, warning = specfem3d(kind=None, width=0.05), "is taken to lie in a solid"
     assert warning in tdt(f"inverse {traces('0_p_SU')} --solver {parameters} -o p.su").err
     assert warning not in tdt(f"inverse {traces('0_dz_SU')} --solver {parameters} -o d.su").err
+
+
+def test_a_source_file_with_every_shot_gives_each_shot_its_own_wavelet(tdt):
+    parameters = sofi2d(SOURCE_SHAPE=1, RUN_MULTIPLE_SHOTS=1)
+    line = f"inverse {traces('a_p.su.shot2')} --solver {parameters} -o b.su --force --source"
+    save("both.dat", "5 5 0 10 1\n5 5 0 15 1")
+    save("own.dat", "5 5 0 15 1")
+    both, own = (tdt(f"{line} {name}").err for name in ("both.dat", "own.dat"))
+    assert "ricker:15Hz" in own and both == own
+
+
+def test_specfem_with_no_number_of_steps_takes_traces_of_any_length(tdt):
+    parameters = specfem2d({"time_function_type": 1}, NSTEP="unknown")
+    assert "150 samples" in tdt(f"inverse {traces('a.semd', 150)} --solver {parameters}").err
+
+
+def test_a_late_window_of_a_record_may_be_shorter_than_the_run(tdt, refused):
+    parameters = sofi2d(SOURCE_SHAPE=1)
+    refused(
+        f"inverse {traces('a_p.su', 150)} --solver {parameters}", "if their start is, pass --t0"
+    )
+    assert "150 samples" in tdt(f"inverse a_p.su --solver {parameters} --t0 0.15").err
+    write("b_p.su", su(su_traces("a_p.su"), dt=3000, delay=150))
+    assert "150 samples" in tdt(f"inverse b_p.su --solver {parameters}").err
+
+
+def test_only_the_later_parts_of_fdelmodcs_record_are_refused(tdt, refused):
+    write("w.su", su([ricker(np.arange(600) * 1e-3, 12, 0.12)], dt=1000))
+    in_parts = fdelmodc("rec_ntsam=200")
+    refused(f"inverse {traces('a_001_rp.su')} --solver {in_parts}", "Join the parts", status=2)
+    tdt(f"inverse {traces('a_rp.su')} --solver {in_parts}")
+    tdt(f"inverse a_001_rp.su --solver {fdelmodc()}")

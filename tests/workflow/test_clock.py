@@ -132,3 +132,10 @@ def test_an_origin_in_the_header_lies_at_specfems_time_0(tdt, is_external, delay
     force = specfem3d("w.txt", kind=0, width=0.04, USE_EXTERNAL_SOURCE_FILE=is_external)
     tdt(f"disperse a.sac --solver {force} --component d --wavelet none -o b.sac")
     assert relative(SACTrace.read("b.sac").data, expected(delay)) < 1e-4
+
+
+def test_an_unknown_event_is_warned_of_only_where_the_file_states_no_start(tdt):
+    warning, options = "nothing gives the time of its event", "--sim-dt 1ms -o b.npy --force"
+    assert warning in tdt(f"disperse {dated(0.1)} {options}").err
+    printed = tdt(f"disperse {dated(0.1, 'a.sac')} {options}").err
+    assert warning not in printed and "its reference time" in printed
