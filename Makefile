@@ -32,7 +32,7 @@ test: $(VENV)/.developing
 test-extras: $(VENV)/.extras
 	$(BIN)/python $(PYTEST) -m 'extras and not slow'
 
-# The examples with Devito and Deepwave that take over a minute each.
+# The slowest examples with Devito and Deepwave.
 test-long-examples: $(VENV)/.extras
 	$(BIN)/python $(PYTEST) -m 'extras and slow'
 

@@ -19,7 +19,12 @@ jobs:
           python-version: "3.11"
       - run: .ci/run
 
-  long-examples:
+  # These do not fit into the twenty minutes of .ci/run.
+  further-tests:
+    strategy:
+      fail-fast: false
+      matrix:
+        target: [test-oldest, test-oldest-jax, test-long-examples]
     runs-on: ubuntu-latest
     timeout-minutes: 20
     steps:
@@ -27,7 +32,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make test-long-examples
+      - run: make ${{ matrix.target }}
 
   other-systems:
     strategy:
