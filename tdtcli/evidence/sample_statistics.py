@@ -21,8 +21,9 @@ _LOUDEST = 8  # traces, by which the level of a sample is judged
 # second samples; a dead first trace beside a live one does not.
 _QUIET, _QUIET_SECOND = 0.02, 0.2
 # The energy of the differences over that of the values. White noise has 2, and a Ricker wavelet
-# with 5 samples a period has 1.5.
-_ROUGH = 1.85
+# with 5 samples a period has 1.5. Between these two, an axis may be time, but may as well be a line
+# of widely spaced or noisy receivers.
+_SMOOTH, _ROUGH = 1.0, 1.85
 
 
 class Start(Enum):
@@ -56,6 +57,8 @@ class SampleStatistics:
     def replacement(self, axis: int, start: Start) -> int | None:
         """If time cannot run along this axis, the axis along which it does. Otherwise None."""
         others = [n for n in range(len(self._shape)) if self._rules_out(axis, n, start)]
+        if self._shape[axis] >= SHORTEST:
+            others = [n for n in others if self._roughness(n) < _SMOOTH]
         return max(others, key=lambda n: (self._is_quiet(n), self._shape[n]), default=None)
 
     def alternative(self, axis: int, start: Start) -> int | None:
@@ -70,7 +73,7 @@ class SampleStatistics:
             if self._is_much_longer(other, axis, 100):
                 return True
             allowed = start if starts_well else Start.UNKNOWN
-            return self._is_smooth(other) and self._starts_like_time(other, allowed)
+            return self._may_be_waves(other) and self._starts_like_time(other, allowed)
 
         others = filter(is_alternative, range(len(self._shape)))
         return max(others, key=self._shape.__getitem__, default=None)
@@ -89,7 +92,7 @@ class SampleStatistics:
         if self._shape[axis] < SHORTEST:
             return True
         if not self._starts_like_time(axis, start):
-            scales_a_waveform = self._is_smooth(axis) and self._only_scales(by, axis)
+            scales_a_waveform = self._may_be_waves(axis) and self._only_scales(by, axis)
             return start is Start.AT_REST or not scales_a_waveform
         is_longer = self._shape[by] > self._shape[axis]
         return is_longer and (self._spreads(by, axis) or self._only_scales(axis, by))
@@ -105,7 +108,7 @@ class SampleStatistics:
         is_reversed = start is Start.EITHER_END and self._is_quiet(axis, -1)
         return start is Start.UNKNOWN or is_reversed or self._is_quiet(axis)
 
-    def _is_smooth(self, axis: int) -> bool:
+    def _may_be_waves(self, axis: int) -> bool:
         return self._shape[axis] >= SHORTEST and self._peak > 0 and self._roughness(axis) < _ROUGH
 
     def _only_scales(self, axis: int, other: int) -> bool:
@@ -136,7 +139,7 @@ class SampleStatistics:
 
     def _is_at_rest(self, axis: int) -> bool:
         """Whether the traces start quiet, and rise as waves do."""
-        return self._is_smooth(axis) and self._is_quiet(axis) and self._rises_gently(axis)
+        return self._may_be_waves(axis) and self._is_quiet(axis) and self._rises_gently(axis)
 
     def _rises_gently(self, axis: int) -> bool:
         return self._level(np.abs(self._at(axis, 1).take(0, axis)), axis) <= _QUIET_SECOND

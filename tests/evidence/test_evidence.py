@@ -147,6 +147,24 @@ def test_time_first_is_turned_or_warned_of(**sizes):
     assert "Pass axis=0" in with_warnings(transform, traces.T, **options)[1]
 
 
+@pytest.mark.parametrize("receivers_a_wavelength", [5, 6])
+@pytest.mark.parametrize("period", [5, 12, 25])
+def test_widely_spaced_receivers_are_not_taken_for_time(period, receivers_a_wavelength):
+    """The wave is there at time 0, and never reaches the first receivers."""
+    delays = np.arange(200)[::-1, None] * period / receivers_a_wavelength
+    traces = ricker(np.arange(150) - delays, 1 / period, 0)
+    result, warning = with_warnings(tdtcli.inverse, traces, every=4)
+    assert np.array_equal(result, plainly(tdtcli.inverse, traces, every=4))
+    assert "could run along axis 0" in warning
+
+
+def test_coarse_traces_with_time_first_are_turned_if_too_few_to_be_a_record():
+    traces = np.outer(ricker(np.arange(300), 1 / 5, 40), [1, -2, 3])
+    result, warning = with_warnings(tdtcli.inverse, traces, every=4)
+    assert np.array_equal(result, plainly(tdtcli.inverse, traces, axis=0, every=4))
+    assert "Time is taken to run along axis 0" in warning
+
+
 @pytest.mark.parametrize("sources", [1, 3, 40, 900])
 @pytest.mark.parametrize("wavelet", [ricker(np.arange(400), 0.03, 60), gather(1, 400)[0] ** 2])
 def test_copies_of_a_wavelet_with_time_first_are_turned(sources, wavelet):
