@@ -18,8 +18,8 @@ _OF_SOME_FORMATS = ("samples", "datasets", "time_axis", "columns")  # the hints 
 _TO_NPY = "numpy.save the array"
 _WITH_OBSPY = "Convert it with ObsPy: obspy.read(NAME).write(NEW, format='{}')"
 _WITH_IMPDAR = (
-    f"Convert it with ImpDAR: numpy.save(NEW, impdar.lib.load.load('{{}}', [NAME])[0].data.T). "
-    f"Then pass its interval as {option('dt')}"
+    "Convert it with ImpDAR: numpy.save(NEW, impdar.lib.load.load('{}', [NAME])[0].data.T). "
+    "Then pass its interval as {{dt}}"
 )
 _UNPACK = "Unpack or export it first"
 _KNOWN = (
@@ -139,5 +139,7 @@ def _is_su_or_sac(source: Source, hints: Hints) -> bool:
 
 def foreign_format(start: bytes) -> str | None:
     """If these first bytes are of a format that tdt cannot read, its name and how to convert it."""
-    remedies = (f"is {name}. {remedy}." for magic, name, remedy in _KNOWN if re.match(magic, start))
-    return next(remedies, None)
+    for magic, name, remedy in _KNOWN:
+        if re.match(magic, start):
+            return f"is {name}. {remedy.format(dt=option('dt'))}."
+    return None

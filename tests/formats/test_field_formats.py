@@ -79,6 +79,13 @@ def test_a_format_that_is_not_read_is_named(refused, start, phrases):
     refused(f"disperse {write('line1.dat', start + NOISE.tobytes())}", *phrases)
 
 
+def test_each_interface_spells_the_option_in_the_advice_on_converting(refused):
+    name = write("line1.dat", struct.pack("<5H", 0x00FF, 1024, 512, 16, 0) + NOISE.tobytes())
+    with pytest.raises(tdtcli.TdtError, match=r"interval as dt\.$"):
+        tdtcli.inverse(np.zeros(100), dt=1, wavelet=name)
+    refused(f"disperse {name}", "interval as --dt.")
+
+
 @pytest.mark.skipif(not FAIRFIELD.exists(), reason="this ObsPy has no test data")
 def test_a_real_seg_d_file_is_named_and_converts_as_the_message_says(tdt, refused):
     refused(f"disperse {FAIRFIELD} -o a.su", "SEG-D", "format='MSEED'")
