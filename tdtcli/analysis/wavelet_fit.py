@@ -18,6 +18,7 @@ from tdtcli.options.wavelet import Shape
 from tdtcli.traces import Array
 from tdtcli.transforms.sampling import LARGEST_GAIN
 from tdtcli.transforms.schemes import scheme_of
+from tdtcli.units import rounded
 
 # For each power of ω: the commonest shape that has it, that shape's own power, and any averaging.
 _SHAPES = {
@@ -96,7 +97,7 @@ class WaveletFit:
             fitted = self._fitted(start, ("delay", "sharpness"), exact)
             frequency = self._mean_omega / math.sqrt(fitted.sharpness) / (2 * np.pi)
             seconds = fitted.delay * 2 * np.pi / self._mean_omega
-            shapes.append((exact, Shape(name, float(f"{frequency:.4g}"), float(f"{seconds:.4g}"))))
+            shapes.append((exact, Shape(name, rounded(frequency, 4), rounded(seconds, 4))))
         return shapes
 
     def _fitted(self, start: Guess, free: tuple[str, ...], lags: Candidate | None = None) -> Guess:

@@ -22,7 +22,7 @@ from tdtcli.transforms.ending import AvoidGrowth, Ending, Predicted
 from tdtcli.transforms.operators import result_type, shared_operator
 from tdtcli.transforms.passband import ROLL_OFF
 from tdtcli.transforms.sampling import Sampling, Times, Timing, sample
-from tdtcli.units import counted, percent
+from tdtcli.units import counted, percent, rounded
 
 _UNRELIABLE = 1e-2  # of a trace's peak; the samples are counted from a tenth of this on
 _FAINT = 1e-2  # of the loudest trace's peak, which stands in for the peak of a fainter trace
@@ -59,7 +59,7 @@ class EndError(NamedTuple):
     number: int  # of the worst trace, from 0
 
     def __str__(self) -> str:
-        size = percent(float(f"{self.share:.1g}"))
+        size = percent(rounded(self.share, 1))
         return f"its last {counted(self.samples, 'sample')}, by about {size} of the trace's peak"
 
 

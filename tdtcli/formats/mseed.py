@@ -150,7 +150,7 @@ class MseedWriter(Writer):
             raise UsageError(f"miniSEED can name {_MAX_NEW_TRACES:,} traces. Write SU instead.")
         header = {
             "station": f"{number + 1:05d}",
-            "starttime": obspy.UTCDateTime(result.axis.t0 or 0),
+            "starttime": obspy.UTCDateTime(result.axis.start),
         }
         if result.start_date is not None:
             header["starttime"] = obspy.UTCDateTime(ns=result.start_date)

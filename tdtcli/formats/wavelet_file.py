@@ -76,7 +76,7 @@ def as_samples(values: Array, name: str, axis: Axis | None = None) -> Samples:
         raise TdtError(f"{name} is all zeros, or not finite. Give the wavelet that the run had.")
     axis = axis or Axis(values.size)
     content = values.astype("<f8").tobytes()
-    return Samples(content, axis.dt, max(axis.t0 or 0.0, 0.0), axis.rounding, name)
+    return Samples(content, axis.dt, max(axis.start, 0.0), axis.rounding, name)
 
 
 def _are_alike(traces: Array) -> bool:

@@ -27,7 +27,7 @@ class Shape:
 
     def recorded(self) -> dict[str, Any]:
         """What provenance keeps of it."""
-        frequency, delay = (float(f"{value:.6g}") for value in (self.frequency, self.delay))
+        frequency, delay = (units.rounded(value, 6) for value in (self.frequency, self.delay))
         return {"wavelet": self.name, "wavelet_frequency": frequency, "wavelet_delay": delay}
 
 

@@ -55,7 +55,8 @@ def _meant_by(word: str, solver: Solver) -> list[str]:
         return list(filter(solver.records, motions))
     if own := [name for name in components if name.lower() == word]:
         return own
-    return [name for name, quantity in components.items() if quantity == _quantity_called(word)]
+    meant = _quantity_called(word)
+    return [name for name, quantity in components.items() if quantity == meant]
 
 
 def _quantity_called(word: str) -> str:

@@ -15,7 +15,7 @@ from tdtcli.options.spelling import option
 from tdtcli.options.wavelet import SHAPE_NAMES, Samples, Shape, Wavelet
 from tdtcli.solvers.base import Solver, WaveletFile
 from tdtcli.solvers.description import RunDescription, Seismograms
-from tdtcli.traces import Axis, is_same_interval
+from tdtcli.traces import is_same_interval
 from tdtcli.transforms import wavelets
 from tdtcli.transforms.sampling import MAX_SPAN
 from tdtcli.transforms.schemes import same_warp, scheme_of
@@ -98,15 +98,11 @@ def _interval_and_step(
     step = asked.sim_dt or run.sim_dt
     if traces.is_observed and step:
         return asked.dt or traces.axis.dt or step, step
-    return _of_an_output(run, traces.axis, asked)
-
-
-def _of_an_output(run: RunDescription, axis: Axis, asked: Settings) -> tuple[float, float]:
-    every = asked.every or run.every or axis.every or 1
+    every = asked.every or run.every or traces.axis.every or 1
     is_overruled = any((asked.dt, asked.sim_dt, asked.every))
     if run.sim_dt and not is_overruled:
         return run.sim_dt * every, run.sim_dt
-    interval = asked.dt or axis.spacing
+    interval = asked.dt or traces.axis.spacing
     return interval, asked.sim_dt or interval / every
 
 

@@ -110,7 +110,7 @@ class Clock:
                 f"{self.name} has no date for {option('origin')} to count from. Pass "
                 f"{option('t0')}."
             )
-        first = calendar.date + nanoseconds(axis.t0 or 0.0)
+        first = calendar.date + nanoseconds(axis.start)
         start = _after(parse_date(origin), first)
         if not self._overlaps(start, axis):
             raise UsageError(
@@ -129,7 +129,7 @@ class Clock:
 
     def _from_dates(self, date: int, axis: Axis, states_start: bool) -> _TimeZero:
         """Time 0 of a record that has a date, and no origin time of its own."""
-        stated = axis.t0 or 0.0
+        stated = axis.start
         first = date_text(date + nanoseconds(stated))
         fallback = _TimeZero(stated, "its first sample", is_event=False)
         if states_start:
@@ -208,7 +208,7 @@ class Clock:
     def _without_solver(self, zero: _TimeZero, axis: Axis, calendar: Calendar | None) -> Placement:
         """Nothing says when the solver's clock starts, so an output that starts early says it."""
         settings = self.settings
-        if zero.start != (axis.t0 or 0.0):
+        if zero.start != axis.start:
             settings = replace(settings, t0=zero.start)
         # An origin time of 0 adds nothing to a start time, which may be a solver's own.
         has_moved = bool(settings.origin) or settings.t0 is not None
@@ -222,7 +222,7 @@ class Clock:
         """The settings for data with this start, and for a simulation with this one."""
         assert self.solver
         settings = self.settings
-        if settings.t0 is not None or start != (axis.t0 or 0.0):
+        if settings.t0 is not None or start != axis.start:
             settings = replace(settings, t0=start)
         if settings.out_t0 is None:
             settings = replace(settings, out_t0=sim_start + self.solver.first_sample)
@@ -258,7 +258,7 @@ def _moved(
         return None
     date = calendar.date
     if date is not None:
-        date += nanoseconds((axis.t0 or 0.0) - start)
+        date += nanoseconds(axis.start - start)
     return calendar._replace(date=date, origin=event)
 
 

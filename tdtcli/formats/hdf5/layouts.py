@@ -175,13 +175,11 @@ def left_out(contents: Contents, layout: TraceDatasets, selected: dict[str, Reso
     along_time = [
         name
         for name, dataset in contents.datasets.items()
-        if dataset.size > 3 and lengths & set(dataset.shape)
+        if name not in selected and dataset.size > 3 and lengths & set(dataset.shape)
     ]
     if layout.traces:
-        names = _records_in_layout(layout, along_time)
-    else:
-        names = _records_in_plain_file(contents, selected, along_time)
-    return [name for name in names if name not in selected]
+        return [name for name in _records_in_layout(layout, along_time) if name not in selected]
+    return _records_in_plain_file(contents, selected, along_time)
 
 
 def _records_in_layout(layout: TraceDatasets, along_time: list[str]) -> list[str]:
@@ -199,7 +197,7 @@ def _records_in_plain_file(
     # Where there are as many traces as samples, only an array as large is taken to run along time.
     if main.shape.count(resolved.time.samples) != 1:
         least_size = main.size
-    large = [n for n in along_time if n not in selected and contents.datasets[n].size >= least_size]
+    large = [n for n in along_time if contents.datasets[n].size >= least_size]
     return [
         name for name in large if not (contents.datasets[name].is_scale or contents.vector(name))
     ]

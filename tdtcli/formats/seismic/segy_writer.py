@@ -97,14 +97,11 @@ class SegyWriter(Writer):
             set_delay(headers, order, axis.t0, self.notes, scaled=False)
         elif result.resampled or encodings.is_integer(self._original.code):
             headers = headers.copy()
-            self._update_original(headers, result, self._original)
+            if encodings.is_integer(self._original.code):
+                clear_weights(headers, order)
+            if result.resampled:
+                self._retime_original(headers, result, self._original)
         return headers
-
-    def _update_original(self, headers: Array, result: Result, original: SegyReader) -> None:
-        if encodings.is_integer(original.code):
-            clear_weights(headers, self._order)
-        if result.resampled:
-            self._retime_original(headers, result, original)
 
     def _retime_original(self, headers: Array, result: Result, original: SegyReader) -> None:
         """Write a new start, length and interval into the input's own trace headers."""
